@@ -1,0 +1,84 @@
+/** A place in a text. Both count from 1. */
+export interface Position {
+  readonly line: number;
+  readonly column: number;
+}
+
+/**
+ * What a statement means for the transaction and the session around it.
+ *
+ * - `begin`, `commit`: opens a transaction, or commits it and opens no other.
+ * - `control`: any other way of starting or ending a transaction, such as `ROLLBACK`. Savepoints are `ordinary`.
+ * - `standalone`: the engine refuses it inside a transaction, as with `VACUUM`.
+ * - `session`: changes the session and nothing else, as with `SET` or `USE`.
+ */
+export type Role = "ordinary" | "begin" | "commit" | "control" | "standalone" | "session";
+
+/** One piece of text for the engine. Its position is that of its first character. */
+export interface Statement extends Position {
+  /** An exact slice of the text, without the comments before it or its terminator. Never empty. */
+  readonly sql: string;
+  readonly role: Role;
+  /** The rows that follow `COPY … FROM stdin`, each ending in a newline. */
+  readonly data?: string;
+  /** The text may hold several statements: it was wrapped by markers, or a boundary was in doubt. */
+  readonly unsplit?: true;
+}
+
+/** A comment that stands outside every string and routine body. */
+export interface Comment extends Position {
+  /** The whole comment, with the characters that open and close it. */
+  readonly text: string;
+  /** Only white space precedes it on its line. */
+  readonly ownLine: boolean;
+}
+
+/**
+ * A comment that means something to the caller.
+ *
+ * - `cut` ends the statement before it, terminator or not, and restores the default delimiter.
+ * - `open` also cuts, and keeps all text up to the next `close` or `cut` as one unsplit statement.
+ * - `note` leaves the statement around it alone.
+ */
+export interface Marker {
+  readonly effect: "cut" | "open" | "close" | "note";
+}
+
+/** Which finished statements must run again to give a new session the state that the remaining ones expect. */
+export interface Replay {
+  /** Indexes into the finished statements, ascending. */
+  readonly indexes: readonly number[];
+  /** A finished statement whose session state is still needed but cannot be rebuilt faithfully. */
+  readonly lost?: Statement;
+}
+
+/** How one engine reads SQL text. Everything here is pure and takes linear time. */
+export interface Dialect {
+  /**
+   * Cuts text with LF line ends into statements, and returns them in order with the markers that `readMarker` found.
+   * Throws `SqlSyntaxError` for text that no server could accept, such as a string that never ends.
+   */
+  split<M extends Marker = never>(text: string, readMarker?: (comment: Comment) => M | undefined): (Statement | M)[];
+
+  /** The statement without comments or layout. Checksums are made from this, so its results must never change. */
+  normalize(sql: string): string;
+
+  replay(finished: readonly Statement[], remaining: readonly Statement[]): Replay;
+
+  /** The statement as the engine's own client would need it in a script: terminator, delimiters and rows included. */
+  print(statement: Pick<Statement, "sql" | "data">): string;
+
+  quoteIdentifier(name: string): string;
+  quoteString(text: string): string;
+}
+
+/** Text that cannot be cut into statements. The caller knows the file, and adds it. */
+export class SqlSyntaxError extends Error {
+  constructor(
+    message: string,
+    readonly position: Position,
+    readonly hint: string,
+  ) {
+    super(message);
+  }
+}
