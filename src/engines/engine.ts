@@ -68,7 +68,7 @@ export interface Engine {
 
 export type LockAttempt =
   | { readonly acquired: true; release(): Promise<void> }
-  | { readonly acquired: false; /** Who has it, in words, where the engine can tell. */ readonly holder?: string };
+  | { readonly acquired: false /** Who has it, in words, where the engine can tell. */; readonly holder?: string };
 
 export interface TransactionProgress {
   /** The statement at this index has started; an error that follows is its error. */

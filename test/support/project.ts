@@ -67,7 +67,8 @@ export function project(files = {}, { url, env = {}, folder = "database/migratio
     /** Runs a command that must succeed. */
     async ok(...args) {
       const result = await self.drift(...args);
-      if (result.code !== 0) throw new Error(`drift ${args.join(" ")}: ${result.code}\n${result.stdout}${result.stderr}`);
+      if (result.code !== 0)
+        throw new Error(`drift ${args.join(" ")}: ${result.code}\n${result.stdout}${result.stderr}`);
       return result;
     },
     /** The state of each migration, by id. */
