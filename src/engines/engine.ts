@@ -1,3 +1,4 @@
+import type { SchemaTools } from "../schema/tools.ts";
 import type { Dialect, Statement } from "../sql/dialect.ts";
 import type { Cell, RowChange, Tables } from "./tables.ts";
 
@@ -64,6 +65,9 @@ export interface Engine {
   createDatabase(url: string, options: OpenOptions): Promise<boolean>;
   /** Returns false if it was not there. */
   dropDatabase(url: string, options: OpenOptions): Promise<boolean>;
+
+  /** Loads what reads and restores a schema. Without it `dump`, `load`, `check` and `diff` are refused. */
+  schemaTools?(): Promise<SchemaTools>;
 }
 
 export type LockAttempt =

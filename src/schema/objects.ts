@@ -1,0 +1,100 @@
+/** Every kind of object that Drift can write, in the order of the schema file. */
+export const KINDS = [
+  "index",
+  "statistics",
+  "trigger",
+  "rule",
+  "policy",
+  "constraint",
+  "schema",
+  "extension",
+  "collation",
+  "type",
+  "domain",
+  "sequence",
+  "function",
+  "procedure",
+  "aggregate",
+  "table",
+  "dictionary",
+  "view",
+  "materialized view",
+  "event",
+] as const;
+
+export type Kind = (typeof KINDS)[number];
+
+export interface TableColumn {
+  readonly name: string;
+  /** It refuses NULL and nothing fills it in, so every `INSERT` must give it a value. */
+  readonly required: boolean;
+}
+
+/** A piece of an object, such as a foreign key, that can be added afterwards to break a cycle. */
+export interface Part {
+  readonly dependencies: readonly string[];
+  /** What adds it afterwards. Empty where the engine lets the definition name what does not exist yet. */
+  readonly statements: readonly string[];
+}
+
+/** One thing in a database. Nothing in it depends on the host, the time or the name of the database. */
+export interface SchemaObject {
+  readonly kind: Kind;
+  /** Unique within its kind, such as `public.users` or `public.add(integer, integer)`. */
+  readonly name: string;
+  /** The name of the table or view that it belongs to. */
+  readonly table?: string | undefined;
+  /** The statements that create it, without terminators. */
+  readonly definition: readonly string[];
+  /** The ids of the objects that must exist first. */
+  readonly dependencies: readonly string[];
+
+  /** The definition in pieces whose order does not matter, where that is finer than its statements. */
+  readonly clauses?: readonly string[] | undefined;
+  readonly columns?: readonly TableColumn[] | undefined;
+  /** Session settings that it captures when it is created, as one statement for each setting's name. */
+  readonly settings?: Readonly<Record<string, string>> | undefined;
+  readonly parts?: readonly Part[] | undefined;
+  /** The definition less the parts at these indexes. */
+  definitionWithout?(parts: ReadonlySet<number>): readonly string[];
+}
+
+export interface Schema {
+  readonly objects: readonly SchemaObject[];
+  /** What the database holds that Drift cannot write. */
+  readonly unsupported: readonly { readonly kind: string; readonly name: string }[];
+  /** The history table, if it exists: its name among the objects, and as SQL. */
+  readonly history?: { readonly name: string; readonly sql: string } | undefined;
+  /** A clause without its quoting, layout and comments. */
+  canonical(clause: string): string;
+}
+
+export function idOf({ kind, name }: { readonly kind: string; readonly name: string }): string {
+  return `${kind} ${name}`;
+}
+
+/** Takes a table's name without its schema. */
+export function isJournal(table: string): boolean {
+  return table.startsWith("drift_journal");
+}
+
+/** By code unit, so that no locale has a say. */
+export function compareText(a: string, b: string): number {
+  return a < b ? -1 : Number(a > b);
+}
+
+export function compareObjects(a: SchemaObject, b: SchemaObject): number {
+  return KINDS.indexOf(a.kind) - KINDS.indexOf(b.kind) || compareText(a.name, b.name);
+}
+
+/** `Map.groupBy`, which Node 20 lacks. */
+export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) => Key): Map<Key, Item[]> {
+  const groups = new Map<Key, Item[]>();
+  for (const item of items) {
+    const key = keyOf(item);
+    const group = groups.get(key);
+    if (group) group.push(item);
+    else groups.set(key, [item]);
+  }
+  return groups;
+}
