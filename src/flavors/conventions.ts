@@ -1,0 +1,67 @@
+// What several tools have in common.
+
+import type { FileIdentity, Wording } from "./flavor.ts";
+
+const LARGEST_INT64 = "9223372036854775807";
+
+/** `0042_add_tags` is id `0042`, named `add_tags`. */
+export function splitStem(stem: string): FileIdentity | undefined {
+  const [, id, name = ""] = /^(\d+)[-_. ]?(.*)$/s.exec(stem) ?? [];
+  return id === undefined ? undefined : { id, name };
+}
+
+/** The same, for tools to which `05` and `5` are one id. */
+export function splitNumberedStem(stem: string): FileIdentity | undefined {
+  const identity = splitStem(stem);
+  return identity && { id: withoutLeadingZeros(identity.id), name: identity.name };
+}
+
+export function withoutLeadingZeros(digits: string): string {
+  return digits.startsWith("0") ? digits.replace(/^0+(?=\d)/, "") : digits;
+}
+
+/** Compares runs of digits of any length as numbers. */
+export function compareNumbers(left: string, right: string): number {
+  const [a, b] = [withoutLeadingZeros(left), withoutLeadingZeros(right)];
+  return a.length - b.length || compareText(a, b);
+}
+
+export function compareText(a: string, b: string): number {
+  return a < b ? -1 : Number(a > b);
+}
+
+export function beyondInt64(id: string): string | undefined {
+  return compareNumbers(id, LARGEST_INT64) > 0 ? `holds ids up to ${LARGEST_INT64}` : undefined;
+}
+
+export function longerThan(limit: number): (id: string) => string | undefined {
+  return (id) => (id.length > limit ? `holds ids of up to ${limit} characters` : undefined);
+}
+
+/** `HTTPServer2Go` becomes `http_server2_go`. */
+export function snakeCase(name: string): string {
+  return name
+    .replace(/(\p{Lu})(?=\p{Lu}\p{Ll})|([\p{Ll}\d])(?=\p{Lu})/gu, "$1$2_")
+    .replace(/\s+/g, "_")
+    .toLowerCase();
+}
+
+/** UTC, as `2026-12-21 03:31:33.489`. */
+export function formatTimestamp(time: Date): string {
+  return time.toISOString().slice(0, -1).replace("T", " ");
+}
+
+export function parseTimestamp(text: string | null | undefined): Date | undefined {
+  if (!text) return undefined;
+  const time = new Date(`${text.replace(" ", "T")}Z`);
+  return Number.isNaN(time.getTime()) ? undefined : time;
+}
+
+export const DRIFT_WORDING: Wording = {
+  created: (path) => `Created: ${path}`,
+  started: (direction, { label }) => `${direction === "migrate" ? "Migrating:" : "Rolling back:"} ${label}`,
+  finished: (direction, { label }, duration) =>
+    `${direction === "migrate" ? "Migrated:" : "Rolled back:"}  ${label} (${duration})`,
+  idle: { migrate: "Nothing to migrate", rollback: "Nothing to rollback" },
+  status: "table",
+};

@@ -1,0 +1,85 @@
+import {
+  beyondInt64,
+  compareNumbers,
+  DRIFT_WORDING,
+  parseTimestamp,
+  snakeCase,
+  splitNumberedStem,
+} from "./conventions.ts";
+import type { Flavor, HistoryFormat } from "./flavor.ts";
+
+const history: HistoryFormat = {
+  shape: {
+    columns: [
+      { name: "id", type: "bigint" },
+      { name: "batch", type: "bigint" },
+      { name: "applied_at", type: "text" },
+      { name: "duration_ns", type: "bigint" },
+    ],
+    key: ["id"],
+    exact: {
+      sqlite: [
+        `CREATE TABLE {table} (
+  id INTEGER PRIMARY KEY NOT NULL,
+  batch INTEGER NOT NULL,
+  applied_at TEXT NOT NULL,
+  duration_ns INTEGER NOT NULL
+)`,
+      ],
+    },
+  },
+  rejects: beyondInt64,
+  read: (rows) => ({
+    entries: rows
+      .map((row) => ({
+        id: String(row.id),
+        batch: Number(row.batch),
+        appliedAt: parseTimestamp(row.applied_at),
+        durationNs: Number(row.duration_ns),
+      }))
+      .sort((a, b) => a.batch - b.batch || compareNumbers(a.id, b.id)),
+  }),
+  record: ({ id, batch, appliedAt, durationNs }) => [
+    { action: "insert", cells: { id: BigInt(id), batch, applied_at: appliedAt, duration_ns: durationNs } },
+  ],
+  unrecord: (id) => [{ action: "delete", cells: { id: BigInt(id) } }],
+  // A batch each, so that a rollback after `load` undoes one migration and not all of them.
+  portableRows: (ids) =>
+    ids.map((id, index) => ({
+      id: BigInt(id),
+      batch: index + 1,
+      applied_at: "1970-01-01 00:00:00.000",
+      duration_ns: 0,
+    })),
+};
+
+export const drift: Flavor = {
+  name: "drift",
+  folder: "database/migrations",
+  identify: (filename) => (filename.endsWith(".sql") ? splitNumberedStem(filename.slice(0, -4)) : undefined),
+  order: "numeric",
+  markers: {
+    "drift:migrate": "migrate",
+    "drift:rollback": "rollback",
+    "drift:begin": "begin",
+    "drift:end": "end",
+    "drift:allow": "allow",
+  },
+  rollbackSections: "top-down",
+  transactionOptOut: "add transaction:false to the section's marker",
+  template: (id, name) => ({ [`${id}_${snakeCase(name)}.sql`]: "-- drift:migrate\n\n-- drift:rollback\n" }),
+
+  historyTable: "drift_migrations",
+  ownsTable: (columns) => history.shape.columns.every(({ name }) => columns.includes(name)),
+  history: () => history,
+
+  rollbackUnit: "batch",
+  transaction: "batch",
+  lateFile: "warn",
+  missingFile: "warn",
+  schemaFile: "once-written",
+
+  urlVariables: ["DB_URL", "DATABASE_URL"],
+  urlConventions: { tls: "prefer", doubleSlash: "relative" },
+  wording: DRIFT_WORDING,
+};

@@ -1,0 +1,123 @@
+import type { Engine, UrlConventions } from "../engines/engine.ts";
+import type { Cell, Cells, RowChange, TableSpec, TextRow } from "../engines/tables.ts";
+
+export type Direction = "migrate" | "rollback";
+export type FlavorName = "drift" | "dbmate" | "rambler" | "goose" | "golang-migrate";
+
+/** What a marker comment does. `no-transaction` covers the whole file; the `variables` pair covers the lines between. */
+export type Meaning = Direction | "begin" | "end" | "allow" | "no-transaction" | "variables-on" | "variables-off";
+
+/** What a file's name says about it. */
+export interface FileIdentity {
+  readonly id: string;
+  readonly name: string;
+  /** The whole file is this direction, and needs no markers. */
+  readonly direction?: Direction;
+  /** It is a migration in this language, which Drift cannot run. */
+  readonly language?: string;
+}
+
+/** One tool's conventions. Whatever differs between tools is a property or a method here. */
+export interface Flavor {
+  readonly name: FlavorName;
+
+  /** Where the tool looks when told nothing. */
+  readonly folder?: string;
+  /** Undefined for a file that is no migration. */
+  identify(filename: string): FileIdentity | undefined;
+  readonly order: "numeric" | "by-name";
+  /** The markers as the tool documents them, without the dashes. */
+  readonly markers: Readonly<Record<string, Meaning>>;
+  readonly rollbackSections: "top-down" | "bottom-up";
+  /** How a user takes a migration out of its transaction, as an instruction. */
+  readonly transactionOptOut: string;
+  /** The files of an empty migration: their texts by name. */
+  template(id: string, name: string): Record<string, string>;
+
+  readonly historyTable: string;
+  /** Whether a table with these columns, in lower case, is this tool's history. */
+  ownsTable(columns: readonly string[]): boolean;
+  history(engine: Engine): HistoryFormat;
+
+  /** What `rollback` undoes when told nothing. */
+  readonly rollbackUnit: "batch" | "migration";
+  /** What one transaction covers. `batch` holds for embedded engines, and means `migration` on the others. */
+  readonly transaction: "batch" | "migration" | "section";
+  /** What to do about a pending file that sorts before an applied one. */
+  readonly lateFile: "warn" | "refuse-migrate" | "refuse-both";
+  /** What to do about an applied migration whose file is gone. `status` always shows it. */
+  readonly missingFile: "ignore" | "warn" | "refuse";
+  /** When the schema file is rewritten after a change. */
+  readonly schemaFile: "always" | "once-written";
+
+  readonly urlVariables: readonly string[];
+  readonly urlConventions: UrlConventions;
+  /** Settings that the tool takes from parameters of the URL. */
+  urlSettings?(parameters: ReadonlyMap<string, string>): { table?: string | undefined; transaction?: "none" };
+
+  readonly wording: Wording;
+}
+
+/** How the command line speaks, since scripts read it. */
+export interface Wording {
+  created(path: string): string;
+  started(direction: Direction, migration: Named): string;
+  finished(direction: Direction, migration: Named, duration: string): string;
+  /** Printed when there is nothing to do. */
+  readonly idle: Readonly<Partial<Record<Direction, string>>>;
+  /** Scripts rely on these being errors: a folder with no migrations, and a rollback with nothing to undo. */
+  readonly refusals?: { readonly noFiles: string; readonly nothingApplied: string };
+  readonly status: "table" | "checklist";
+}
+
+interface Named {
+  readonly filename: string;
+  readonly label: string;
+}
+
+/** An applied migration, with as much as the tool's own table knows about it. */
+export interface HistoryEntry {
+  readonly id: string;
+  readonly batch?: number | undefined;
+  readonly appliedAt?: Date | undefined;
+  readonly durationNs?: number | undefined;
+}
+
+export interface HistoryContent {
+  /** In order of application, as far as the table can tell. */
+  readonly entries: readonly HistoryEntry[];
+  /** The migration that the table marks as failed halfway. */
+  readonly dirty?: string | undefined;
+}
+
+/** For a table that names only the newest migration, and implies the rest. */
+export interface KnownIds {
+  readonly files: readonly string[];
+  readonly journaled: readonly string[];
+}
+
+export interface NewEntry {
+  readonly id: string;
+  readonly batch: number;
+  /** UTC, as `2026-12-21 03:31:33.489`. */
+  readonly appliedAt: string;
+  readonly durationNs: Cell;
+}
+
+export type HistoryChange = Omit<RowChange, "table">;
+
+/** A tool's history table on one engine. `newest` is the highest applied id once the change has been made. */
+export interface HistoryFormat {
+  readonly shape: Omit<TableSpec, "name">;
+  /** Rows that a new table starts with. */
+  readonly seed?: readonly Cells[];
+  /** Why the table cannot hold an id, if it cannot. */
+  rejects(id: string): string | undefined;
+  read(rows: readonly TextRow[], known: KnownIds): HistoryContent;
+  record(entry: NewEntry, newest: string): HistoryChange[];
+  unrecord(id: string, newest: string | undefined): HistoryChange[];
+  /** For a table that can say that a migration stopped halfway. */
+  setDirty?(dirty: boolean, newest: string | undefined): HistoryChange[];
+  /** Rows that say that these ids are applied, with nothing in them that differs between hosts. */
+  portableRows(ids: readonly string[]): Cells[];
+}

@@ -1,0 +1,47 @@
+import { compareText, DRIFT_WORDING, longerThan } from "./conventions.ts";
+import type { Flavor, HistoryFormat } from "./flavor.ts";
+
+const history: HistoryFormat = {
+  shape: {
+    columns: [{ name: "migration", type: "key" }],
+    key: ["migration"],
+    exact: {
+      sqlite: ["CREATE TABLE {table} (migration VARCHAR(255) NOT NULL)"],
+      postgres: ["CREATE TABLE {table} (migration VARCHAR(255) NOT NULL)"],
+      mysql: ["CREATE TABLE {table} (migration VARCHAR(255) NOT NULL, PRIMARY KEY (migration)) DEFAULT CHARSET=utf8"],
+    },
+  },
+  rejects: longerThan(255),
+  // Rambler takes no lock, so runners that raced have left the same name more than once.
+  read: (rows) => ({
+    entries: [...new Set(rows.map((row) => String(row.migration)))].sort(compareText).map((id) => ({ id })),
+  }),
+  record: ({ id }) => [{ action: "insert", cells: { migration: id } }],
+  unrecord: (id) => [{ action: "delete", cells: { migration: id } }],
+  portableRows: (ids) => ids.map((id) => ({ migration: id })),
+};
+
+export const rambler: Flavor = {
+  name: "rambler",
+  identify: (filename) => (filename.endsWith(".sql") ? { id: filename, name: filename.slice(0, -4) } : undefined),
+  order: "by-name",
+  markers: { "rambler up": "migrate", "rambler down": "rollback" },
+  rollbackSections: "bottom-up",
+  transactionOptOut: "give the statement a section of its own",
+  template: (id, name) => ({ [`${id}_${name}.sql`]: "-- rambler up\n\n-- rambler down\n" }),
+
+  historyTable: "migrations",
+  // Laravel's table has this name and this column too, beside a batch.
+  ownsTable: (columns) => columns.includes("migration") && !columns.includes("batch"),
+  history: () => history,
+
+  rollbackUnit: "migration",
+  transaction: "section",
+  lateFile: "refuse-both",
+  missingFile: "refuse",
+  schemaFile: "once-written",
+
+  urlVariables: ["DB_URL", "DATABASE_URL"],
+  urlConventions: { tls: "disable", doubleSlash: "relative" },
+  wording: DRIFT_WORDING,
+};

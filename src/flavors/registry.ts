@@ -1,0 +1,17 @@
+import { SettingsError } from "../errors.ts";
+import { dbmate } from "./dbmate.ts";
+import { drift } from "./drift.ts";
+import type { Flavor } from "./flavor.ts";
+import { golangMigrate } from "./golang-migrate.ts";
+import { goose } from "./goose.ts";
+import { rambler } from "./rambler.ts";
+
+export const FLAVORS: readonly Flavor[] = [drift, dbmate, rambler, goose, golangMigrate];
+
+export function flavorNamed(name: string): Flavor {
+  const flavor = FLAVORS.find((candidate) => candidate.name === name);
+  if (flavor) return flavor;
+  throw new SettingsError(`There is no flavor named "${name}".`, {
+    hint: `Use one of ${FLAVORS.map((known) => known.name).join(", ")}.`,
+  });
+}

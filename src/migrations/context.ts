@@ -1,0 +1,153 @@
+import { resolve } from "node:path";
+import { ContextError } from "../errors.ts";
+import { splitNumberedStem, withoutLeadingZeros } from "../flavors/conventions.ts";
+import { drift } from "../flavors/drift.ts";
+import type { Flavor, FlavorName } from "../flavors/flavor.ts";
+import { flavorNamed } from "../flavors/registry.ts";
+import { detectFlavor } from "./detect.ts";
+import { filesIn } from "./folder.ts";
+import { Migration, type Part } from "./migration.ts";
+import { comparatorOf } from "./order.ts";
+import { SourceFile } from "./source-file.ts";
+
+export interface ContextOptions {
+  /** Whose conventions the files follow. By default their markers decide. */
+  readonly flavor?: FlavorName | undefined;
+  /** The flavor to assume while no file shows one. */
+  readonly defaultFlavor?: FlavorName | undefined;
+}
+
+/** The migrations of a project, in running order. */
+export class Context {
+  readonly #options: ContextOptions;
+  readonly #files = new Map<string, SourceFile>();
+  readonly #added: Migration[] = [];
+  #flavor: Flavor;
+  #byId = new Map<string, Migration>();
+  #sorted: Migration[] | undefined;
+
+  constructor(options: ContextOptions = {}) {
+    this.#options = options;
+    this.#flavor = flavorNamed(options.flavor ?? options.defaultFlavor ?? drift.name);
+  }
+
+  static fromPath(folders: string | readonly string[], options?: ContextOptions): Context {
+    return new Context(options).loadPath(folders);
+  }
+
+  /** From texts by file name, as a bundler gives them. Folders in the names are ignored. */
+  static fromSources(
+    sources: Readonly<Record<string, string>> | Iterable<readonly [string, string]>,
+    options?: ContextOptions,
+  ): Context {
+    const entries = Symbol.iterator in sources ? [...sources] : Object.entries(sources);
+    const files = entries.map(([name, text]) => {
+      if (typeof text === "string") return new SourceFile(name, text);
+      throw new ContextError(`The source of ${name} is not a string.`, { hint: "Have the bundler import it as text." });
+    });
+    return new Context(options).#load(files);
+  }
+
+  /** Adds the migrations that lie directly in one folder or several. */
+  loadPath(folders: string | readonly string[]): this {
+    return this.#load([folders].flat().flatMap(filesIn));
+  }
+
+  add(migration: Migration): this {
+    this.#index(migration, this.#byId);
+    this.#added.push(migration);
+    this.#sorted = undefined;
+    return this;
+  }
+
+  get flavorName(): FlavorName {
+    return this.#flavor.name;
+  }
+
+  get migrations(): readonly Migration[] {
+    this.#sorted ??= [...this.#byId.values()].sort(comparatorOf(this.#flavor));
+    return this.#sorted;
+  }
+
+  get ids(): string[] {
+    return this.migrations.map(({ id }) => id);
+  }
+
+  get isEmpty(): boolean {
+    return this.#byId.size === 0;
+  }
+
+  /** By id. A file's name, or an id with other leading zeros, works too if only one migration fits it. */
+  find(id: string): Migration | undefined {
+    const exact = this.#byId.get(id);
+    if (exact) return exact;
+    const number = withoutLeadingZeros(String(id));
+    const fitting = this.migrations.filter(
+      ({ filename, label }) => id === filename || id === label || number === splitNumberedStem(filename)?.id,
+    );
+    return fitting.length === 1 ? fitting[0] : undefined;
+  }
+
+  get(id: string): Migration {
+    const migration = this.find(id);
+    if (migration) return migration;
+    throw new ContextError(`There is no migration with the id "${id}".`, { hint: '"drift status" lists them.' });
+  }
+
+  /** @internal */
+  get flavor(): Flavor {
+    return this.#flavor;
+  }
+
+  /** @internal */
+  get byId(): ReadonlyMap<string, Migration> {
+    return this.#byId;
+  }
+
+  /** @internal SQL files that were passed over for their names, although they look like migrations. */
+  get misnamed(): SourceFile[] {
+    return [...this.#files.values()].filter(
+      ({ filename }) => /\.sql\s*$/i.test(filename) && filename !== "schema.sql" && !this.#flavor.identify(filename),
+    );
+  }
+
+  /** Later files can settle the flavor, and with it every id, so all of them are sorted out afresh. */
+  #load(more: readonly SourceFile[]): this {
+    const byPath = new Map([...this.#files, ...more.map((file) => [resolve(file.path), file] as const)]);
+    const files = [...byPath.values()];
+    const flavor = this.#options.flavor ? this.#flavor : (detectFlavor(files) ?? this.#flavor);
+    const byId = new Map<string, Migration>();
+    for (const migration of [...migrationsOf(files, flavor), ...this.#added]) this.#index(migration, byId);
+
+    for (const [path, file] of byPath) this.#files.set(path, file);
+    [this.#flavor, this.#byId, this.#sorted] = [flavor, byId, undefined];
+    return this;
+  }
+
+  #index(migration: Migration, byId: Map<string, Migration>): void {
+    const other = byId.get(migration.id);
+    if (other) throw sharedId(migration.id, other.path, migration.path);
+    byId.set(migration.id, migration);
+  }
+}
+
+function migrationsOf(files: readonly SourceFile[], flavor: Flavor): Migration[] {
+  const partsById = new Map<string, Part[]>();
+  for (const file of files) {
+    const identity = flavor.identify(file.filename);
+    if (!identity) continue;
+    const { id, direction } = identity;
+    const parts = partsById.get(id) ?? [];
+    const rival = parts.find((part) => part.direction === direction);
+    if (rival) throw sharedId(id, rival.file.path, file.path);
+    const part = { file, ...identity };
+    partsById.set(id, direction === "migrate" ? [part, ...parts] : [...parts, part]);
+  }
+  return [...partsById].map(([id, parts]) => Migration.fromParts(id, flavor, parts));
+}
+
+function sharedId(id: string, first: string, second: string): ContextError {
+  return new ContextError(`${first} and ${second} share the id ${id}.`, {
+    hint: "Give a new id to the one that has not been applied anywhere.",
+  });
+}

@@ -1,0 +1,84 @@
+import { readFileSync, statSync } from "node:fs";
+import { codeOf, MigrationError, messageOf } from "../errors.ts";
+
+const LARGEST_FILE = 256 * 1024 * 1024;
+const SAVE_AS_UTF8 = "Save the file as UTF-8.";
+
+const READ_FAULTS: Readonly<Record<string, string>> = {
+  ENOENT: "The file does not exist.",
+  EACCES: "Permission to read the file was denied.",
+  EISDIR: "This is a folder, not a file.",
+};
+
+type Encoding = "utf-8" | "utf-16le" | "utf-16be";
+
+/** A file's text, with LF line ends and no byte-order mark, whatever it was saved with. */
+export function readTextFile(path: string): string {
+  return decodeText(readBytes(path), path);
+}
+
+export function decodeText(bytes: Uint8Array, file: string): string {
+  const encoding = encodingOf(bytes, file);
+  let text: string;
+  try {
+    text = decoder(encoding, true).decode(bytes);
+  } catch {
+    const lenient = normalizeLineEnds(decoder(encoding, false).decode(bytes));
+    const guess = encoding === "utf-8" ? "; it may be Latin-1 or Windows-1252" : "";
+    throw new MigrationError(
+      `The text is not valid ${encoding.toUpperCase()}${guess}.`,
+      { file, line: lineAt(lenient, lenient.indexOf("\uFFFD")) },
+      { hint: SAVE_AS_UTF8 },
+    );
+  }
+  return cleanText(text, file);
+}
+
+/** The same treatment for text that did not come from a file. */
+export function cleanText(raw: string, file: string): string {
+  const text = normalizeLineEnds(raw.startsWith("\uFEFF") ? raw.replace(/^\uFEFF+/, "") : raw);
+  const nul = text.indexOf("\0");
+  if (nul < 0) return text;
+  throw new MigrationError(
+    "The text holds a NUL byte, which is binary data or a mix of UTF-16 and UTF-8.",
+    { file, line: lineAt(text, nul) },
+    { hint: `Remove it: engines drop whatever follows one. ${SAVE_AS_UTF8}` },
+  );
+}
+
+function readBytes(file: string): Uint8Array {
+  try {
+    if (statSync(file).size <= LARGEST_FILE) return readFileSync(file);
+  } catch (cause) {
+    const fault = READ_FAULTS[codeOf(cause) ?? ""] ?? `The file cannot be read: ${messageOf(cause)}.`;
+    throw new MigrationError(fault, { file }, { cause, hint: "Check the path and its permissions." });
+  }
+  throw new MigrationError(
+    "The file is larger than 256 MiB.",
+    { file },
+    { hint: "Split it into several files, or load the data with the engine's own client." },
+  );
+}
+
+function encodingOf(bytes: Uint8Array, file: string): Encoding {
+  const [first, second, third, fourth] = [bytes[0], bytes[1], bytes[2], bytes[3]];
+  const littleEndian = (first === 0xff && second === 0xfe) || (first !== 0 && second === 0 && fourth === 0);
+  if ((littleEndian && third === 0 && fourth === 0) || (first === 0 && second === 0 && fourth)) {
+    throw new MigrationError("The text is UTF-32.", { file, line: 1 }, { hint: SAVE_AS_UTF8 });
+  }
+  if (littleEndian) return "utf-16le";
+  return (first === 0xfe && second === 0xff) || (first === 0 && second !== 0 && third === 0) ? "utf-16be" : "utf-8";
+}
+
+function decoder(encoding: Encoding, fatal: boolean): TextDecoder {
+  // Bun's types list fewer encodings than it decodes.
+  return new TextDecoder(encoding as "utf-8", { fatal });
+}
+
+function normalizeLineEnds(text: string): string {
+  return text.includes("\r") ? text.replace(/\r\n?/g, "\n") : text;
+}
+
+function lineAt(text: string, index: number): number {
+  return text.slice(0, index).split("\n").length;
+}

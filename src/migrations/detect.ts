@@ -1,0 +1,38 @@
+import { ContextError, MigrationError } from "../errors.ts";
+import type { Flavor } from "../flavors/flavor.ts";
+import { FLAVORS } from "../flavors/registry.ts";
+import { flavorOfText } from "./markers.ts";
+import type { SourceFile } from "./source-file.ts";
+
+/** The one flavor that the files are written in, or undefined if none of them shows it. */
+export function detectFlavor(files: readonly SourceFile[]): Flavor | undefined {
+  const examples = new Map<Flavor, SourceFile>();
+  for (const file of files) {
+    const flavor = flavorOfFile(file);
+    if (flavor && !examples.has(flavor)) examples.set(flavor, file);
+  }
+  if (examples.size <= 1) return [...examples.keys()][0];
+
+  const evidence = [...examples].map(([flavor, file]) => `${file.path} is written for ${flavor.name}`);
+  throw new ContextError(`The migrations mix flavors: ${evidence.join(", but ")}.`, {
+    hint: "Each tool keeps its own history, so one project has one flavor. Mend the odd file, or choose with --flavor.",
+  });
+}
+
+/** By its markers, or failing those by a name that states its direction. */
+export function flavorOfFile(file: SourceFile): Flavor | undefined {
+  if (!file.filename.endsWith(".sql")) return undefined;
+  const marked = flavorOfReadable(file);
+  if (marked?.identify(file.filename)) return marked;
+  return FLAVORS.find((flavor) => flavor.identify(file.filename)?.direction !== undefined);
+}
+
+/** A file that cannot be read is reported when it is about to run. It may have been applied long ago. */
+function flavorOfReadable(file: SourceFile): Flavor | undefined {
+  try {
+    return flavorOfText(file.text);
+  } catch (error) {
+    if (error instanceof MigrationError) return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,30 @@
+import { compareNumbers, compareText } from "../flavors/conventions.ts";
+import type { Flavor } from "../flavors/flavor.ts";
+
+interface Sortable {
+  readonly id: string;
+  readonly filename: string;
+}
+
+export function comparatorOf(flavor: Flavor): (a: Sortable, b: Sortable) => number {
+  return flavor.order === "numeric"
+    ? (a, b) => compareNumbers(a.id, b.id)
+    : (a, b) => compareText(a.filename, b.filename);
+}
+
+/** A warning for an order by name that puts `10_` before `9_`, if either of the two matters now. */
+export function surprisingOrder<T extends Sortable>(sorted: readonly T[], matters: (item: T) => boolean): string[] {
+  // A date such as `2017-01-02` is not a number.
+  const numberOf = ({ filename }: Sortable): string | undefined => /^\d+(?!\d|-\d)/.exec(filename)?.[0];
+  for (const [index, later] of sorted.entries()) {
+    const earlier = sorted[index - 1];
+    if (!earlier || !(matters(earlier) || matters(later))) continue;
+    const [first, second] = [numberOf(earlier), numberOf(later)];
+    if (first && second && first !== second && compareNumbers(first, second) >= 0) {
+      return [
+        `${earlier.filename} runs before ${later.filename}, because this project is ordered by name and not by number.`,
+      ];
+    }
+  }
+  return [];
+}

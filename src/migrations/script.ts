@@ -1,0 +1,147 @@
+import { MigrationError } from "../errors.ts";
+import { drift } from "../flavors/drift.ts";
+import type { Direction, Flavor } from "../flavors/flavor.ts";
+import { type Dialect, SqlSyntaxError, type Statement } from "../sql/dialect.ts";
+import { type FoundMarker, readMarker, type Spelling, spell } from "./markers.ts";
+import type { SourceFile } from "./source-file.ts";
+import { type Expansion, expandBetweenMarkers, expandNamed } from "./variables.ts";
+
+/** The statements under one marker. */
+export interface Section {
+  readonly direction: Direction;
+  readonly file: SourceFile;
+  /** The line of its marker. */
+  readonly line: number;
+  readonly statements: Statement[];
+  /** False when the file asks to run without one. */
+  transaction: boolean;
+  expand?: Expansion;
+}
+
+/** What a migration's text says. */
+export interface Script {
+  /** In the order in which they are written. */
+  readonly sections: Section[];
+  /** The rules that `drift:allow` accepts. */
+  readonly allowed: string[];
+  readonly warnings: string[];
+}
+
+/** @param direction Given for a file that is all one direction, with no markers for sections. */
+export function parseScript(file: SourceFile, flavor: Flavor, dialect: Dialect, direction?: Direction): Script {
+  const builder = new ScriptBuilder(file, flavor, direction);
+  for (const piece of split(file, flavor, dialect)) {
+    if ("sql" in piece) builder.addStatement(piece);
+    else builder.addMarker(piece);
+  }
+  return builder.finish();
+}
+
+function split(file: SourceFile, flavor: Flavor, dialect: Dialect): (Statement | FoundMarker)[] {
+  try {
+    return dialect.split(file.text, (comment) => readMarker(comment, flavor));
+  } catch (error) {
+    if (!(error instanceof SqlSyntaxError)) throw error;
+    throw new MigrationError(error.message, file.locate(error.position), { hint: error.hint });
+  }
+}
+
+class ScriptBuilder {
+  readonly #script: Script = { sections: [], allowed: [], warnings: [] };
+  readonly #file: SourceFile;
+  readonly #flavor: Flavor;
+  #section: Section | undefined;
+  #openBlock: { readonly line: number; readonly spelling: Spelling } | undefined;
+  #strayLine: number | undefined;
+  #transaction = true;
+
+  constructor(file: SourceFile, flavor: Flavor, direction: Direction | undefined) {
+    this.#file = file;
+    this.#flavor = flavor;
+    if (direction) this.#openSection(direction, 1);
+  }
+
+  addStatement(statement: Statement): void {
+    if (this.#section) this.#section.statements.push(statement);
+    else this.#strayLine ??= statement.line;
+  }
+
+  addMarker(marker: FoundMarker): void {
+    if ("fault" in marker) throw this.#fault(marker.line, marker.fault, marker.hint);
+    const { spelling, options, line } = marker;
+    const { meaning } = spelling;
+    if (meaning === "allow") {
+      this.#script.allowed.push(...options.toLowerCase().split(/[\s,]+/));
+      return;
+    }
+    if (meaning === "migrate" || meaning === "rollback") {
+      this.#requireClosedBlock();
+      this.#applyOptions(this.#openSection(meaning, line), spelling, options);
+      return;
+    }
+    if (options !== "") this.#rejectOption(line, spelling, options);
+    if (meaning === "begin") {
+      this.#requireClosedBlock();
+      this.#openBlock = { line, spelling };
+    } else if (meaning === "end") {
+      const opener = spell(spelling.flavor, "begin");
+      if (!this.#openBlock) throw this.#fault(line, "This marker ends no block.", `Add "${opener}" or remove it.`);
+      this.#openBlock = undefined;
+    } else if (meaning === "no-transaction") this.#transaction = false;
+  }
+
+  finish(): Script {
+    const { sections } = this.#script;
+    const opener = spell(this.#flavor, "migrate");
+    if (sections.length === 0) {
+      throw this.#fault(this.#strayLine ?? 1, "The file has no marker.", `Put "${opener}" above its statements.`);
+    }
+    if (this.#strayLine !== undefined) {
+      throw this.#fault(this.#strayLine, "This SQL stands before the first marker.", `Move it below "${opener}".`);
+    }
+    this.#requireClosedBlock();
+
+    const expand = spell(this.#flavor, "variables-on") ? expandBetweenMarkers(this.#file.text) : undefined;
+    for (const section of sections) {
+      section.transaction &&= this.#transaction;
+      if (expand) section.expand ??= expand;
+    }
+    return this.#script;
+  }
+
+  #openSection(direction: Direction, line: number): Section {
+    this.#section = { direction, file: this.#file, line, statements: [], transaction: true };
+    this.#script.sections.push(this.#section);
+    return this.#section;
+  }
+
+  #applyOptions(section: Section, spelling: Spelling, options: string): void {
+    if (options === "") return;
+    const variables: string[] = [];
+    for (const option of options.replace(/\s*([:,])\s*/g, "$1").split(/\s+/)) {
+      if (/^transaction:(true|false)$/i.test(option)) section.transaction = /true$/i.test(option);
+      else if (/^env:\w+(,\w+)*$/i.test(option)) variables.push(...option.slice("env:".length).split(","));
+      else this.#rejectOption(section.line, spelling, option);
+    }
+    if (variables.length > 0) section.expand = expandNamed(variables);
+  }
+
+  /** Other tools ignore what they do not know, so their files may hold anything here. */
+  #rejectOption(line: number, spelling: Spelling, option: string): void {
+    const message = `"${option}" is not an option of "-- ${spelling.text}".`;
+    if (spelling.flavor === drift) {
+      throw this.#fault(line, message, "A section's marker takes transaction:false and env:NAME,OTHER.");
+    }
+    this.#script.warnings.push(`${this.#file.path}:${line}: ${message} It is ignored.`);
+  }
+
+  #requireClosedBlock(): void {
+    if (!this.#openBlock) return;
+    const { line, spelling } = this.#openBlock;
+    throw this.#fault(line, "This block never ends.", `Add "${spell(spelling.flavor, "end")}" after its last line.`);
+  }
+
+  #fault(line: number, message: string, hint: string): MigrationError {
+    return new MigrationError(message, this.#file.locate({ line }), { hint });
+  }
+}

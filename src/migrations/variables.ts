@@ -1,0 +1,44 @@
+import type { Statement } from "../sql/dialect.ts";
+import { parseMarker } from "./markers.ts";
+
+/** Gives a variable's value. With no `fallback`, an unset variable is an error. */
+export type Lookup = (name: string, fallback?: { readonly text: string; readonly whenEmpty: boolean }) => string;
+
+/** A statement's SQL with values in place of its placeholders. */
+export type Expansion = (statement: Statement, lookup: Lookup) => string;
+
+/** For the `env:NAME,OTHER` option: `${NAME}` is replaced for just these names. */
+export function expandNamed(names: readonly string[]): Expansion {
+  return ({ sql }, lookup) =>
+    sql.replace(/\$\{(\w+)\}/g, (placeholder, name: string) => (names.includes(name) ? lookup(name) : placeholder));
+}
+
+/** `\$`, `$$`, `$NAME`, and `${NAME}` with an optional `:-default`, `-default` or `?complaint`. */
+const SHELL_PLACEHOLDER = /[\\$]\$|\$([a-z_]\w*)|\$\{(\w+)(?:(:?-)([^}]*)|:?\?[^}]*)?\}/gi;
+
+/**
+ * For markers that switch substitution on and off. They are read by line and not as SQL, because their usual place is
+ * inside a function body, to keep its `$$` out of reach.
+ */
+export function expandBetweenMarkers(text: string): Expansion | undefined {
+  let switchedOn = false;
+  const expands = text.split("\n").map((line) => {
+    const meaning = parseMarker(line)?.spelling.meaning;
+    if (meaning === "variables-on" || meaning === "variables-off") switchedOn = meaning === "variables-on";
+    return switchedOn;
+  });
+  if (!expands.includes(true)) return undefined;
+  return ({ sql, line }, lookup) =>
+    sql
+      .split("\n")
+      .map((part, index) => (expands[line - 1 + index] ? expandLikeShell(part, lookup) : part))
+      .join("\n");
+}
+
+function expandLikeShell(text: string, lookup: Lookup): string {
+  return text.replace(SHELL_PLACEHOLDER, (_, bare?: string, braced?: string, operator?: string, fallback = "") => {
+    const name = bare ?? braced;
+    if (name === undefined) return "$";
+    return lookup(name, operator === undefined ? undefined : { text: fallback, whenEmpty: operator === ":-" });
+  });
+}
