@@ -2,6 +2,7 @@ import { ConnectionError, NoSuchDatabaseError, SettingsError } from "../errors.t
 import type { FlavorName } from "../flavors/flavor.ts";
 import { flavorNamed } from "../flavors/registry.ts";
 import { pause } from "../pause.ts";
+import { absentSession } from "./absent.ts";
 import { Connection } from "./connection.ts";
 import type { Engine, OpenOptions } from "./engine.ts";
 import { engineFor, engineOwning } from "./registry.ts";
@@ -17,6 +18,8 @@ export interface ConnectOptions {
   /** Where variables such as `PGPASSWORD` are looked up. By default, the process's environment. */
   readonly env?: Readonly<Record<string, string | undefined>> | undefined;
   readonly signal?: AbortSignal | undefined;
+  /** If given, a database that does not exist is reported here, and then reads as one with nothing applied. */
+  readonly onAbsent?: ((error: NoSuchDatabaseError) => void) | undefined;
 }
 
 export interface WaitOptions extends ConnectOptions {
@@ -32,7 +35,11 @@ export interface WaitOptions extends ConnectOptions {
 export async function connect(target: string | URL | object, settings: ConnectOptions = {}): Promise<Connection> {
   if (typeof target !== "string" && !(target instanceof URL)) return borrow(target, settings);
   const { engine, url, options } = await resolve(target, settings);
-  const session = await withRetries(url, options, () => engine.open(url, options));
+  const session = await withRetries(url, options, () => engine.open(url, options)).catch((error: unknown) => {
+    if (!(error instanceof NoSuchDatabaseError) || !settings.onAbsent) throw error;
+    settings.onAbsent(error);
+    return absentSession(engine, error);
+  });
   return new Connection(session, { url, options });
 }
 

@@ -129,7 +129,7 @@ export interface Session {
    * Called after a statement of a migration that may have to be resumed. If it stored values in the session that
    * running it again might not reproduce (`SET @id = LAST_INSERT_ID()`), returns SQL that restores those values.
    */
-  remember?(statement: Statement): Promise<string | undefined>;
+  remember?(statement: Statement, remaining: () => readonly Statement[]): Promise<string | undefined>;
 
   /**
    * Undoes what migration statements did to the session (settings, variables, temporary tables), and keeps the

@@ -1,6 +1,6 @@
 import type { Engine } from "../engines/engine.ts";
 import { compareText, longerThan, splitStem } from "./conventions.ts";
-import type { Flavor, HistoryFormat } from "./flavor.ts";
+import type { Flavor, HistoryChange, HistoryFormat } from "./flavor.ts";
 
 function history({ appendOnly }: Engine): HistoryFormat {
   return {
@@ -25,7 +25,7 @@ function history({ appendOnly }: Engine): HistoryFormat {
         .sort((a, b) => compareText(`${a.id}_`, `${b.id}_`)),
     }),
     record: ({ id }) => [{ action: "insert", cells: { version: id } }],
-    unrecord: (id) => [
+    unrecord: (id): HistoryChange[] => [
       appendOnly
         ? { action: "insert", cells: { version: id, applied: 0 } }
         : { action: "delete", cells: { version: id } },

@@ -104,11 +104,13 @@ export class Context {
     return this.#byId;
   }
 
-  /** @internal SQL files that were passed over for their names, although they look like migrations. */
-  get misnamed(): SourceFile[] {
-    return [...this.#files.values()].filter(
-      ({ filename }) => /\.sql\s*$/i.test(filename) && filename !== "schema.sql" && !this.#flavor.identify(filename),
-    );
+  /** Names each SQL file that is passed over because its name does not fit the flavor. */
+  get warnings(): string[] {
+    const example = Object.keys(this.#flavor.template("1", "name"))[0];
+    return [...this.#files.values()]
+      .filter(({ filename }) => /\.sql\s*$/i.test(filename) && filename !== "schema.sql")
+      .filter(({ filename }) => !this.#flavor.identify(filename))
+      .map(({ path }) => `${path} is ignored, because its name is not like ${example}.`);
   }
 
   /** Later files can settle the flavor, and with it every id, so all of them are sorted out afresh. */

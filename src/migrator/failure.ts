@@ -1,0 +1,125 @@
+import {
+  DatabaseError,
+  DriftError,
+  formatLocation,
+  InterruptedError,
+  messageOf,
+  type SourceLocation,
+} from "../errors.ts";
+import type { Direction } from "../flavors/flavor.ts";
+import type { Migration } from "../migrations/migration.ts";
+import { count, list } from "../text.ts";
+import { describePartial, settlingHint } from "./partial.ts";
+import { locate, type Step } from "./step.ts";
+import type { Aftermath } from "./step-run.ts";
+
+export interface Failure {
+  readonly error: unknown;
+  readonly step: Step;
+  /** The index of the statement that failed, unless something else did. */
+  readonly index: number | undefined;
+  readonly aftermath: Aftermath;
+  /** A commit had been sent, or was on its way with the statements. */
+  readonly committing: boolean;
+  readonly interrupted: boolean;
+  readonly recorded: boolean;
+  readonly completed: readonly Step[];
+  readonly undone: readonly Step[];
+  /** Takes variables' values out of a text. */
+  conceal(text: string): string;
+}
+
+/** A migration started and did not finish. */
+export class MigrationFailedError extends DriftError {
+  override readonly name: string = "MigrationFailedError";
+  readonly migration: Migration;
+  readonly direction: Direction;
+  readonly location: SourceLocation;
+  /** What became of its work: nothing of it remains, some does, or Drift cannot tell. */
+  readonly outcome: "undone" | "partial" | "unknown";
+  /** The state of the database, in words. */
+  readonly state: string;
+  /** The migrations that this run committed before the failure. */
+  readonly completed: readonly Migration[];
+  /** The earlier migrations that shared its transaction, and were undone with it. */
+  readonly undone: readonly Migration[];
+
+  /** @internal */
+  constructor(failure: Failure) {
+    const { step, aftermath } = failure;
+    const cause = concealed(failure);
+    const location = locationOf(failure);
+    const reason = failure.interrupted && !(cause instanceof InterruptedError) ? "Interrupted: " : "";
+    super(`${formatLocation(location)}: ${reason}${messageOf(cause)}`, { cause, hint: nextStep(failure) });
+    this.migration = step.migration;
+    this.direction = step.direction;
+    this.location = location;
+    this.outcome = aftermath.unknown || commitInDoubt(failure) ? "unknown" : aftermath.partial ? "partial" : "undone";
+    this.state = describeState(failure);
+    this.completed = failure.completed.map(({ migration }) => migration);
+    this.undone = commitInDoubt(failure) ? [] : failure.undone.map(({ migration }) => migration);
+  }
+}
+
+function commitInDoubt({ committing, aftermath }: Failure): boolean {
+  return committing && !aftermath.settled;
+}
+
+function concealed({ error, conceal }: Failure): unknown {
+  if (!(error instanceof DatabaseError)) return error;
+  const { code, offset, lockTimedOut } = error;
+  const [message = "", detail, hint] = [error.message, error.detail, error.hint].map((text) => text && conceal(text));
+  const isSame = message === error.message && detail === error.detail && hint === error.hint;
+  return isSame ? error : new DatabaseError(message, { code, offset, lockTimedOut, detail, hint });
+}
+
+function locationOf({ step, index, error }: Failure): SourceLocation {
+  if (index === undefined) return locate(step, step.statements.length);
+  // An offset into text with values in it says nothing about the text with placeholders.
+  const asWritten = step.sent[index] === step.statements[index];
+  return locate(step, index, asWritten && error instanceof DatabaseError ? error.offset : undefined);
+}
+
+function stoppageOf({ step, aftermath }: Failure): Parameters<typeof settlingHint>[0] {
+  const progress = { done: aftermath.done, total: step.statements.length, running: aftermath.unknown };
+  return { id: step.migration.id, direction: step.direction, progress };
+}
+
+function describeState(failure: Failure): string {
+  const { step, aftermath, completed, undone } = failure;
+  const { filename } = step.migration;
+  const sentences: string[] = [];
+
+  if (commitInDoubt(failure)) {
+    sentences.push(`Whether the transaction that ends ${filename} was committed is unknown; the history tells.`);
+  } else if (aftermath.partial) {
+    sentences.push(describePartial(filename, stoppageOf(failure)));
+    if (aftermath.compound) sentences.push(`Statement ${aftermath.done + 1} runs others, and some may be committed.`);
+  } else {
+    const state = step.direction === "migrate" ? "is not applied" : "is still applied";
+    const redone = undone.some(({ migration }) => migration === step.migration);
+    sentences.push(`${filename} ${redone ? "is still applied as it was" : state}: nothing of this attempt remains.`);
+    const others = [...new Set(undone.map(({ migration }) => migration.filename))].filter((name) => name !== filename);
+    if (others.length > 0)
+      sentences.push(`The batch was one transaction, so the work on ${list(others)} was undone too.`);
+  }
+  if (completed.length > 0) {
+    sentences.push(
+      `The ${count(completed.length, "migration")} that finished before it ${completed.length > 1 ? "stay" : "stays"} so.`,
+    );
+  }
+  return sentences.join(" ");
+}
+
+function nextStep(failure: Failure): string {
+  const { error, aftermath, interrupted, recorded } = failure;
+  if (commitInDoubt(failure)) return 'See "drift status", and run the command again: nothing runs twice.';
+  if (aftermath.partial && !recorded) return "This run was not recorded, so finish or undo its work by hand.";
+  const waited = error instanceof DatabaseError && error.lockTimedOut;
+  const patience = waited
+    ? "Another session holds a lock that it needs; --lock-retries and --lock-timeout allow more time. "
+    : "";
+  if (aftermath.partial) return patience + settlingHint(stoppageOf(failure));
+  const isFilesFault = error instanceof DatabaseError && failure.index !== undefined && !interrupted && !waited;
+  return patience + (isFilesFault ? "Mend the cause and run the command again." : "Run the command again when ready.");
+}

@@ -1,0 +1,79 @@
+import { formatTimestamp, parseTimestamp } from "../flavors/conventions.ts";
+import type { Direction, HistoryContent, HistoryEntry } from "../flavors/flavor.ts";
+import type { JournalEntry, Progress } from "./journal.ts";
+
+export interface AppliedMigration extends HistoryEntry {
+  /** Absent if another tool applied it and Drift has written nothing since. */
+  readonly journal: JournalEntry | undefined;
+}
+
+export interface PartialMigration {
+  readonly id: string;
+  readonly direction: Direction;
+  /** Absent if another tool left it halfway, without saying where. */
+  readonly progress: Progress | undefined;
+}
+
+/** What the history table and the journal say together, at one moment. */
+export interface Ledger {
+  /** In order of application. A migration whose rollback stopped halfway is still among them. */
+  readonly applied: ReadonlyMap<string, AppliedMigration>;
+  readonly partial: ReadonlyMap<string, PartialMigration>;
+  /** The journal's rows that still hold. */
+  readonly journal: ReadonlyMap<string, JournalEntry>;
+  /** Ids whose journal rows another tool has overtaken. */
+  readonly stale: readonly string[];
+}
+
+/**
+ * The history table has the last word, since other tools change it without a thought for the journal.
+ *
+ * @param tracksDirty The table can itself say that a migration is partial, so its silence means that none is.
+ */
+export function reconcile(
+  { entries, dirty }: HistoryContent,
+  rows: ReadonlyMap<string, JournalEntry>,
+  tracksDirty: boolean,
+): Ledger {
+  const recorded = new Map(entries.map((entry) => [entry.id, entry]));
+  const partial = new Map<string, PartialMigration>();
+  for (const { id, progress } of rows.values()) {
+    if (!progress) continue;
+    const holds = tracksDirty ? dirty !== undefined : recorded.has(id) === (progress.direction === "rollback");
+    if (holds) partial.set(id, { id, direction: progress.direction, progress });
+  }
+  if (dirty !== undefined && partial.size === 0) {
+    partial.set(dirty, { id: dirty, direction: "migrate", progress: undefined });
+  }
+  for (const { id, direction } of partial.values()) if (direction === "migrate") recorded.delete(id);
+
+  const journal = new Map<string, JournalEntry>();
+  const stale: string[] = [];
+  for (const row of rows.values()) {
+    if (row.progress ? partial.has(row.id) : describes(row, recorded.get(row.id))) journal.set(row.id, row);
+    else stale.push(row.id);
+  }
+
+  // Drift journals everything that is applied whenever it writes, so what has no row came later than what has one.
+  const order = (migration: AppliedMigration): number => migration.journal?.order ?? Number.MAX_SAFE_INTEGER;
+  const applied = [...recorded.values()]
+    .map((entry) => ({ entry, migration: combine(entry, journal.get(entry.id)) }))
+    .sort((a, b) => (a.entry.batch ?? 0) - (b.entry.batch ?? 0) || order(a.migration) - order(b.migration));
+  return { applied: new Map(applied.map(({ migration }) => [migration.id, migration])), partial, journal, stale };
+}
+
+/** A table with batches holds the very time that the journal does, unless another tool has applied the file again. */
+function describes(row: JournalEntry, entry: HistoryEntry | undefined): boolean {
+  if (entry?.batch === undefined) return entry !== undefined;
+  return row.appliedAt === (entry.appliedAt && formatTimestamp(entry.appliedAt));
+}
+
+function combine(entry: HistoryEntry, journal: JournalEntry | undefined): AppliedMigration {
+  return {
+    id: entry.id,
+    batch: entry.batch ?? journal?.batch,
+    appliedAt: parseTimestamp(journal?.appliedAt) ?? entry.appliedAt,
+    durationNs: entry.durationNs ?? journal?.durationNs,
+    journal,
+  };
+}

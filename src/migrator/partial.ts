@@ -1,0 +1,31 @@
+// How a half-done migration is put into words, wherever it is reported.
+
+import type { Direction } from "../flavors/flavor.ts";
+import { count } from "../text.ts";
+import type { Progress } from "./journal.ts";
+
+export interface Stoppage {
+  readonly id: string;
+  readonly direction: Direction;
+  readonly progress: Pick<Progress, "done" | "total" | "running"> | undefined;
+}
+
+export function describePartial(filename: string, { direction, progress }: Stoppage): string {
+  if (!progress) return `${filename} is partial: another tool marked it dirty, and did not record how far it got.`;
+  const { done, total, running } = progress;
+  const subject = direction === "migrate" ? filename : `The rollback of ${filename}`;
+  const committed = `${done} of ${count(total, "statement")} ${done === 1 ? "is" : "are"} committed`;
+  return `${subject} is partial: ${committed}${running ? `, and whether statement ${done + 1} took effect is unknown` : ""}.`;
+}
+
+export function settlingHint({ id, direction, progress }: Stoppage): string {
+  const [finished, undone] = direction === "migrate" ? ["applied", "pending"] : ["pending", "applied"];
+  const byHand = `Or finish it by hand and run "drift mark ${finished} ${id}", or undo it by hand and run "drift mark ${undone} ${id}".`;
+  const resume = (at: number | string): string => `"drift ${direction} --resume-at ${at}"`;
+  if (!progress)
+    return `Look at the database, and run ${resume("N")} with the first statement that has not run. ${byHand}`;
+
+  const next = progress.done + 1;
+  if (!progress.running) return `Mend the cause, and "drift ${direction}" resumes at statement ${next}. ${byHand}`;
+  return `Look at the database. If statement ${next} did not take effect, run ${resume(next)}; if it did, run ${resume(next + 1)}. ${byHand}`;
+}

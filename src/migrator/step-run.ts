@@ -1,0 +1,228 @@
+import type { ExecResult, Session } from "../engines/engine.ts";
+import { ConnectionLostError, DatabaseError } from "../errors.ts";
+import { pause, throwIfInterrupted } from "../pause.ts";
+import type { Role, Statement } from "../sql/dialect.ts";
+import { Checkpoints } from "./checkpoints.ts";
+import type { Callbacks, Emit, MigrationResult } from "./events.ts";
+import type { History } from "./history.ts";
+import type { Bookkeeping } from "./recorder.ts";
+import type { Segment } from "./segments.ts";
+import type { Step } from "./step.ts";
+
+export interface RunEnvironment {
+  readonly session: Session;
+  readonly history: History;
+  readonly callbacks: Callbacks;
+  readonly emit: Emit;
+  readonly signal: AbortSignal | undefined;
+}
+
+/** Where a failed migration stands once everything that can be rolled back has been. */
+export interface Aftermath {
+  /** How many statements have taken effect for good. */
+  readonly done: number;
+  /** Some work remains in the database, or may. */
+  readonly partial: boolean;
+  /** Nobody can say whether the next statement took effect. */
+  readonly unknown: boolean;
+  /** The statement that failed runs others, and some of those may be committed. */
+  readonly compound: boolean;
+  /** The session could still be used to clean up and to record all this. */
+  readonly settled: boolean;
+}
+
+type Undo = "yes" | "no" | "perhaps";
+
+/** Statements with these roles leave nothing in the database by themselves. */
+const TRACELESS: ReadonlySet<Role> = new Set(["session", "begin"]);
+
+/** An embedded engine never waits, so timers and signals get a turn this often. */
+const TURN_MS = 50;
+
+/**
+ * Runs one migration. Statements that a transaction can undo share one. Before any other statement, the journal is
+ * told that it is about to run, so that no crash can hide it.
+ */
+export class StepRun {
+  readonly step: Step;
+  /** The index of the statement in flight, or of the one that failed. */
+  current: number | undefined;
+  readonly #environment: RunEnvironment;
+  readonly #session: Session;
+  readonly #bookkeeping: Bookkeeping | undefined;
+  readonly #checkpoints: Checkpoints;
+  #done: number;
+  /** The segment that Drift's own open transaction belongs to. */
+  #guarding: Segment | undefined;
+  /** What a rollback would do to the statement in flight. */
+  #undo: Undo = "yes";
+  #result = { durationMs: 0, rowsAffected: 0, lastInsertId: undefined as string | undefined };
+
+  constructor(step: Step, bookkeeping: Bookkeeping | undefined, environment: RunEnvironment) {
+    this.step = step;
+    this.#environment = environment;
+    this.#session = environment.session;
+    this.#bookkeeping = bookkeeping;
+    this.#checkpoints = new Checkpoints(step, environment.session, environment.history, bookkeeping);
+    this.#done = step.resume?.done ?? 0;
+  }
+
+  get result(): MigrationResult {
+    return { migration: this.step.migration, direction: this.step.direction, ...this.#result };
+  }
+
+  /** Whether a clean session can be brought to where this run stopped. */
+  get resumable(): boolean {
+    return this.#checkpoints.replay(this.#done).complete;
+  }
+
+  /** Runs and records the migration. The caller opens the transaction of an atomic step, and commits the last one. */
+  async run(): Promise<void> {
+    const { migration, direction, segments, sent, atomic } = this.step;
+    const { before, after } = this.#environment.callbacks[direction];
+    this.#startAttempt();
+    this.#guarding = atomic ? segments[0] : undefined;
+    for (const callback of before) await callback(migration.id);
+    if (this.#done > 0) {
+      for (const statement of this.#checkpoints.replay(this.#done).statements) await this.#session.run(statement);
+    }
+
+    const start = performance.now();
+    let lastTurn = start;
+    for (const segment of segments) {
+      for (let index = Math.max(segment.from, this.#done); index < segment.to; index++) {
+        if (performance.now() - lastTurn > TURN_MS && this.#session.engine.embedded) {
+          await pause(0);
+          lastTurn = performance.now();
+        }
+        await this.#runStatement(sent[index] as Statement, index, segment);
+      }
+    }
+    this.#result.durationMs = performance.now() - start;
+
+    await this.#session.reset();
+    if (this.#bookkeeping) {
+      if (!this.#session.inTransaction && this.#session.engine.transactions !== "nothing") await this.#session.begin();
+      await this.#session.tables.write(this.#bookkeeping.finished(Math.round(this.#result.durationMs * 1e6)));
+    }
+    for (const callback of after) await callback(migration.id, this.#result.durationMs);
+  }
+
+  /** The same for an atomic step, commit included, where the session has a shortcut and no callback is in the way. */
+  get runsInOneTrip(): boolean {
+    const { atomic, segments, direction } = this.step;
+    const { before, after } = this.#environment.callbacks[direction];
+    const isPlain = atomic && !segments[0]?.opening && before.length + after.length === 0;
+    return isPlain && this.#session.runTransaction !== undefined;
+  }
+
+  async runInOneTrip(): Promise<void> {
+    const { sent } = this.step;
+    this.#startAttempt();
+    const start = performance.now();
+    await this.#session.runTransaction?.(sent, (durationNs) => this.#bookkeeping?.finished(durationNs) ?? [], {
+      started: (index) => (index < sent.length ? this.#announce(index) : this.#announce(undefined)),
+      finished: (_index, result) => this.#count(result),
+    });
+    this.#result.durationMs = performance.now() - start;
+  }
+
+  /** Rolls back what can be, and leaves the journal saying what remains. */
+  async recover(error: unknown): Promise<Aftermath> {
+    if (error instanceof ConnectionLostError) return this.#assess(error, false);
+    try {
+      await this.#session.rollback();
+      await this.#session.reset();
+      this.#done = Math.max(this.#done, await this.#checkpoints.survivor());
+      const aftermath = this.#assess(error, true);
+      if (!aftermath.partial) await this.#checkpoints.erase();
+      else if (this.#checkpoints.written) await this.#checkpoints.write(aftermath.done, aftermath.unknown);
+      return aftermath;
+    } catch {
+      // The first error is the one to report, and the journal's last checkpoint is still true.
+      return this.#assess(error, false);
+    }
+  }
+
+  #startAttempt(): void {
+    this.current = undefined;
+    if (this.#done === 0) this.#result = { durationMs: 0, rowsAffected: 0, lastInsertId: undefined };
+  }
+
+  async #runStatement(statement: Statement, index: number, segment: Segment): Promise<void> {
+    const session = this.#session;
+    if (segment.transaction && (statement.role === "begin" || statement.role === "commit")) return;
+    throwIfInterrupted(this.#environment.signal);
+
+    const undo = session.engine.transactions === "everything" ? "yes" : ((await session.undoes?.(statement)) ?? "no");
+    if (undo !== "yes" || this.#guarding !== segment) await this.#prepare(statement, index, segment, undo);
+    this.#undo = undo === "yes" && !(session.inTransaction && statement.role !== "commit") ? "no" : undo;
+    this.#announce(index);
+    this.#count(await session.run(statement));
+    this.current = undefined;
+    if (this.step.atomic) return;
+
+    if (!session.inTransaction) [this.#done, this.#guarding] = [index + 1, undefined];
+    await this.#checkpoints.remember(index, statement);
+    // It may have committed on its own, so a later rollback must not be taken to have undone it.
+    if (undo === "perhaps" && this.#guarding) await this.#checkpoint(index + 1, false);
+  }
+
+  /** Brings the journal and the transaction into the state that a statement must start from. */
+  async #prepare({ role }: Statement, index: number, segment: Segment, undo: Undo): Promise<void> {
+    const leavesTrace = !TRACELESS.has(role);
+    if (this.#session.inTransaction && !this.#guarding) {
+      // In the migration's own transaction, a checkpoint survives exactly if the work before it does.
+      if (role === "commit") await this.#checkpoints.write(index + 1, false);
+      else if (role === "control" || undo !== "yes") await this.#checkpoints.write(index, leavesTrace);
+      return;
+    }
+    const guarded = segment.transaction && undo !== "no";
+    await this.#checkpoint(index, leavesTrace && !(guarded && undo === "yes"));
+    if (!guarded) return;
+    await this.#session.begin(this.step.sent.slice(index, undo === "yes" ? segment.to : index + 1), segment.opening);
+    this.#guarding = segment;
+  }
+
+  async #checkpoint(done: number, running: boolean): Promise<void> {
+    if (running || this.#guarding || this.#checkpoints.outdated) await this.#checkpoints.write(done, running);
+    if (!this.#guarding) return;
+    await this.#session.commit();
+    [this.#done, this.#guarding] = [done, undefined];
+  }
+
+  #announce(index: number | undefined): void {
+    const { migration, direction, statements } = this.step;
+    this.current = index;
+    if (index === undefined) return;
+    this.#environment.emit({ type: "statement", migration, direction, number: index + 1, total: statements.length });
+  }
+
+  #count({ rowsAffected, lastInsertId }: ExecResult): void {
+    this.#result.rowsAffected += rowsAffected;
+    this.#result.lastInsertId = lastInsertId ?? this.#result.lastInsertId;
+  }
+
+  #assess(error: unknown, settled: boolean): Aftermath {
+    const { sent, atomic } = this.step;
+    const done = this.#done;
+    const failed = this.current === done && !atomic ? sent[done] : undefined;
+    const exposed = failed !== undefined && this.#undo !== "yes" && !TRACELESS.has(failed.role);
+    const unknown = exposed && !(settled && this.#failedAsAWhole(failed, error));
+    const compound = exposed && this.#undo === "perhaps" && !failed.unsplit;
+    const partial = unknown || compound || sent.slice(0, done).some(({ role }) => !TRACELESS.has(role));
+    return { done, partial, unknown, compound, settled };
+  }
+
+  /** Whether the engine's refusal means that none of the statement took effect. */
+  #failedAsAWhole(statement: Statement, error: unknown): boolean {
+    const { dialect, transactions } = this.#session.engine;
+    if (!(error instanceof DatabaseError)) return false;
+    if (transactions === "nothing" && this.#environment.signal?.aborted) return false;
+    try {
+      return !statement.unsplit || dialect.split(statement.sql).length === 1;
+    } catch {
+      return false;
+    }
+  }
+}
