@@ -1,0 +1,61 @@
+import { rmSync, statSync, writeFileSync } from "node:fs";
+import { dirname } from "node:path";
+import { ConnectionError, codeOf, messageOf } from "../../errors.ts";
+import { SqliteFile } from "./file.ts";
+import { IN_MEMORY } from "./url.ts";
+
+/** Refuses a path at which no database is or can be. */
+export function requirePlaceFor(path: string): void {
+  if (path === IN_MEMORY) return;
+  const hint = "Check the path in the URL. sqlite3:app.db is relative, and sqlite3:///srv/app.db is absolute.";
+  if (!isFolder(dirname(path))) throw new ConnectionError(`The folder of ${path} does not exist.`, { hint });
+  if (isFolder(path)) throw new ConnectionError(`${path} is a folder, not a SQLite database.`, { hint });
+}
+
+/** An empty file is an empty database. */
+export function createFile(path: string): boolean {
+  if (path === IN_MEMORY) return false;
+  requirePlaceFor(path);
+  try {
+    writeFileSync(path, "", { flag: "wx" });
+    return true;
+  } catch (cause) {
+    if (codeOf(cause) === "EEXIST") return false;
+    throw refusal(path, "created", cause);
+  }
+}
+
+export function dropFile(path: string): boolean {
+  const file = SqliteFile.at({ path, pragmas: new Map() }, true);
+  if (file.isPrivate || !file.exists) return false;
+  requirePlaceFor(path);
+  try {
+    file.use((driver) => driver.scalar("PRAGMA schema_version"));
+  } catch (error) {
+    // A slip in the URL must not delete some other file. A damaged database may go.
+    if (error instanceof ConnectionError) throw error;
+  } finally {
+    file.close();
+  }
+  try {
+    for (const suffix of ["", "-journal", "-wal", "-shm"]) rmSync(path + suffix, { force: true });
+    return true;
+  } catch (cause) {
+    throw refusal(path, "deleted", cause);
+  }
+}
+
+function isFolder(path: string): boolean {
+  try {
+    return statSync(path).isDirectory();
+  } catch {
+    return false;
+  }
+}
+
+function refusal(path: string, action: string, cause: unknown): ConnectionError {
+  return new ConnectionError(`${path} cannot be ${action}: ${messageOf(cause)}.`, {
+    cause,
+    hint: "Check the permissions of its folder.",
+  });
+}

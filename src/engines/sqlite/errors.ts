@@ -1,0 +1,70 @@
+import { ConnectionError, codeOf, DatabaseError, DriftError, messageOf } from "../../errors.ts";
+
+/** node:sqlite gives only the number. */
+const NAMES: Readonly<Record<number, string>> = {
+  1: "SQLITE_ERROR",
+  5: "SQLITE_BUSY",
+  6: "SQLITE_LOCKED",
+  8: "SQLITE_READONLY",
+  10: "SQLITE_IOERR",
+  11: "SQLITE_CORRUPT",
+  13: "SQLITE_FULL",
+  14: "SQLITE_CANTOPEN",
+  19: "SQLITE_CONSTRAINT",
+  26: "SQLITE_NOTADB",
+};
+
+const NO_SPACE = "Free some space on the database's disk, and check its quota and the limit on file size.";
+
+/** Faults of the file rather than the SQL. SQLite's own words name neither the file nor a way out. */
+const FILE_FAULTS: Readonly<Record<string, { says: string; hint: string }>> = {
+  SQLITE_BUSY: {
+    says: "is locked by another connection",
+    hint: "End its transaction, or allow more with --lock-timeout.",
+  },
+  SQLITE_READONLY: { says: "is read-only", hint: "Drift needs permission to write to the file and to its folder." },
+  SQLITE_IOERR: { says: "could not be read or written", hint: NO_SPACE },
+  SQLITE_FULL: { says: "cannot grow", hint: NO_SPACE },
+  SQLITE_CORRUPT: { says: "is damaged", hint: "Restore it from a backup; PRAGMA integrity_check shows the damage." },
+};
+
+export function codeOfSqliteError(error: unknown): string | undefined {
+  const { errcode } = error as { errcode?: number };
+  return errcode === undefined ? codeOf(error) : NAMES[errcode & 0xff];
+}
+
+export function translateError(error: unknown, path: string, sql = ""): DriftError {
+  if (error instanceof DriftError) return error;
+  const code = codeOfSqliteError(error);
+  const kind = code?.split("_", 2).join("_") ?? "";
+  const message = messageOf(error);
+
+  if (kind === "SQLITE_NOTADB") {
+    return new ConnectionError(`${path} is not a SQLite database.`, {
+      cause: error,
+      hint: "Check the path in the URL.",
+    });
+  }
+  if (kind === "SQLITE_CANTOPEN" && !/^attach\b/i.test(sql)) {
+    const hint = "Check the path in the URL, and the permissions of the file and its folder.";
+    return new ConnectionError(`${path} cannot be opened.`, { cause: error, hint });
+  }
+  const fault = FILE_FAULTS[kind];
+  return new DatabaseError(fault ? `${path} ${fault.says}: ${message}` : message, {
+    cause: error,
+    code,
+    hint: fault?.hint ?? hintFor(message),
+    offset: offsetOf(error, sql),
+    lockTimedOut: kind === "SQLITE_BUSY",
+  });
+}
+
+function hintFor(message: string): string | undefined {
+  return /(within|inside) a transaction/.test(message) ? "Give its section the option transaction:false." : undefined;
+}
+
+function offsetOf(error: unknown, sql: string): number | undefined {
+  const { byteOffset = -1 } = error as { byteOffset?: number };
+  const bytes = Buffer.from(sql);
+  return byteOffset >= 0 && byteOffset < bytes.length ? bytes.toString("utf8", 0, byteOffset).length : undefined;
+}

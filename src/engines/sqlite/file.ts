@@ -1,0 +1,88 @@
+import { existsSync } from "node:fs";
+import { ConnectionLostError } from "../../errors.ts";
+import { Driver, type NativeDatabase } from "./driver.ts";
+import { translateError } from "./errors.ts";
+import { IN_MEMORY, type SqliteTarget } from "./url.ts";
+
+/** How long to wait for the application's own transactions. SQLite itself would not wait at all. */
+export const BUSY_TIMEOUT_MS = 30_000;
+
+/** A database that is opened on first use, so that a run which is refused creates no file. */
+export class SqliteFile {
+  readonly path: string;
+  readonly isBorrowed: boolean;
+  readonly #open: () => Driver;
+  #driver: Driver | undefined;
+  #closed = false;
+
+  private constructor(path: string, open: () => Driver, borrowed: boolean) {
+    this.path = path;
+    this.#open = open;
+    this.isBorrowed = borrowed;
+  }
+
+  static at(target: SqliteTarget, readOnly: boolean): SqliteFile {
+    return new SqliteFile(target.path, () => openWithPragmas(target, readOnly), false);
+  }
+
+  static borrow(db: NativeDatabase): SqliteFile {
+    const driver = new Driver(db);
+    try {
+      const path = String(driver.query("PRAGMA database_list")[0]?.file || IN_MEMORY);
+      return new SqliteFile(path, () => driver, true);
+    } catch (error) {
+      throw translateError(error, "The database");
+    }
+  }
+
+  get exists(): boolean {
+    return this.#driver !== undefined || this.isBorrowed || this.isPrivate || existsSync(this.path);
+  }
+
+  /** No other connection can reach it. An empty path is SQLite's name for a temporary file. */
+  get isPrivate(): boolean {
+    return this.path === IN_MEMORY || this.path === "";
+  }
+
+  get inTransaction(): boolean {
+    return !this.#closed && (this.#driver !== undefined || this.isBorrowed) && this.driver.inTransaction;
+  }
+
+  get driver(): Driver {
+    if (this.#closed) throw new ConnectionLostError("The connection is closed.", { hint: "Connect again." });
+    this.#driver ??= this.#open();
+    return this.#driver;
+  }
+
+  /** @param sql The text that an error's offset refers to. */
+  use<T>(work: (driver: Driver) => T, sql?: string): T {
+    try {
+      return work(this.driver);
+    } catch (error) {
+      throw translateError(error, this.path, sql);
+    }
+  }
+
+  close(): void {
+    if (this.isBorrowed) this.#driver?.release();
+    else this.#driver?.close();
+    [this.#driver, this.#closed] = [undefined, true];
+  }
+}
+
+function openWithPragmas({ path, pragmas }: SqliteTarget, readOnly: boolean): Driver {
+  const driver = Driver.open(path);
+  try {
+    driver.run(`PRAGMA busy_timeout = ${BUSY_TIMEOUT_MS}`);
+    // A file opened for reading only could not be recovered after a crash, and so could not be read.
+    if (readOnly) driver.run("PRAGMA query_only = ON");
+    for (const [name, value] of pragmas) {
+      const changesFile = name === "journal_mode" || name === "auto_vacuum";
+      if (!(readOnly && changesFile)) driver.run(`PRAGMA ${name} = ${value}`);
+    }
+    return driver;
+  } catch (error) {
+    driver.close();
+    throw error;
+  }
+}

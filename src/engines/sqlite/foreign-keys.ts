@@ -1,0 +1,103 @@
+import { DatabaseError } from "../../errors.ts";
+import type { Statement } from "../../sql/dialect.ts";
+import { count } from "../../text.ts";
+import type { Driver } from "./driver.ts";
+import { pragmaSetBy, statementsIn } from "./pragma.ts";
+
+/** Rows of one table that refer to no row of another. Row ids change in a rebuild, so only the number is kept. */
+interface Orphans {
+  readonly table: string;
+  readonly parent: string;
+  readonly rows: number;
+}
+
+/**
+ * Makes `PRAGMA foreign_keys=OFF` work inside a transaction, where SQLite ignores it, and a table rebuild would
+ * cascade into its children. Keys go off before `BEGIN`, are checked before `COMMIT`, and come back after.
+ */
+export class ForeignKeyGuard {
+  readonly #driver: () => Driver;
+  #suspended = false;
+  /** The violations that were there already, while a check is owed. */
+  #before: Orphans[] | undefined;
+
+  constructor(driver: () => Driver) {
+    this.#driver = driver;
+  }
+
+  beforeBegin(upcoming: readonly Statement[]): void {
+    const wanted = upcoming.some((whole) =>
+      whole.unsplit ? statementsIn(whole).some(switchesOff) : switchesOff(whole),
+    );
+    if (!wanted || this.#driver().scalar("PRAGMA foreign_keys") !== 1) return;
+    this.#driver().run("PRAGMA foreign_keys = OFF");
+    this.#suspended = true;
+  }
+
+  afterBegin(): void {
+    if (this.#suspended) this.#before = this.#orphans();
+  }
+
+  beforeStatement(statement: Statement): void {
+    if (switchesOff(statement) && this.#driver().inTransaction) this.#before ??= this.#orphans();
+  }
+
+  /** Called at the end of each migration, so that the one at fault is the one that fails. */
+  check(): void {
+    const before = this.#before;
+    if (!before) return;
+    const after = this.#orphans();
+    if (!this.#suspended) this.#before = undefined;
+
+    const same = (a: Orphans) => (b: Orphans) => a.table === b.table && a.parent === b.parent;
+    const grown = after.filter((now) => now.rows > (before.find(same(now))?.rows ?? 0));
+    // A table that was renamed takes its old violations with it.
+    const renamed = before.filter(
+      (old) => !this.#hasTable(old.table) || (!this.#hasTable(old.parent) && !after.some(same(old))),
+    );
+    const fresh = grown.find(
+      (now) => !renamed.some((old) => old.rows >= now.rows && (old.table === now.table || old.parent === now.parent)),
+    );
+    if (!fresh) return;
+    throw new DatabaseError(
+      `FOREIGN KEY constraint failed: ${fresh.table} has ${count(fresh.rows, "row")} with no parent in ${fresh.parent}`,
+      {
+        code: "SQLITE_CONSTRAINT_FOREIGNKEY",
+        hint: "PRAGMA foreign_keys=OFF holds for the whole transaction, so nothing in it cascades. Mend those rows in the migration, or use --transaction each if another file of the batch relies on a cascade.",
+      },
+    );
+  }
+
+  afterTransaction(): void {
+    if (this.#suspended) this.#driver().run("PRAGMA foreign_keys = ON");
+    [this.#suspended, this.#before] = [false, undefined];
+  }
+
+  #hasTable(name: string): boolean {
+    return this.#driver().scalar("SELECT 1 FROM sqlite_master WHERE name = ? COLLATE NOCASE", [name]) === 1;
+  }
+
+  #orphans(): Orphans[] {
+    const driver = this.#driver();
+    const children = driver.query("SELECT name FROM sqlite_master WHERE type = 'table' AND sql LIKE '%REFERENCES%'");
+    return children.flatMap(({ name }) => {
+      const table = String(name).toLowerCase();
+      try {
+        const sql = "SELECT lower(parent) AS parent, count(*) AS n FROM pragma_foreign_key_check(?) GROUP BY 1";
+        return driver
+          .query(sql, [String(name)])
+          .map(({ parent, n }) => ({ table, parent: String(parent), rows: Number(n) }));
+      } catch (error) {
+        // SQLite cannot check a key whose parent columns are not unique. That is a violation of its own.
+        const parent = /foreign key mismatch.* referencing "(.*)"/.exec(String(error))?.[1];
+        if (parent === undefined) throw error;
+        return [{ table, parent: `${parent} (which has no such key)`, rows: 1 }];
+      }
+    });
+  }
+}
+
+function switchesOff(statement: Statement): boolean {
+  const pragma = pragmaSetBy(statement);
+  return pragma?.name === "foreign_keys" && !/^(on|true|yes|0*[1-9]\d*)$/.test(pragma.value);
+}

@@ -1,0 +1,70 @@
+import { closeSync, fstatSync, openSync, realpathSync, rmSync, statSync } from "node:fs";
+import { basename, dirname, join } from "node:path";
+import { codeOf } from "../../errors.ts";
+import { Driver } from "./driver.ts";
+import { codeOfSqliteError } from "./errors.ts";
+
+/** Closing any descriptor of a file drops all of a process's locks on it, so runners in this one must not open it. */
+const heldHere = new Set<string>();
+
+export function lockPathOf(database: string): string {
+  const exists = statSync(database, { throwIfNoEntry: false }) !== undefined;
+  return `${exists ? realpathSync(database) : join(realpathSync(dirname(database)), basename(database))}-drift-lock`;
+}
+
+/**
+ * Takes the migration lock, which has to last across transactions and `VACUUM`: a write lock on an empty database
+ * beside the real one. The system frees it when the process dies.
+ *
+ * @returns How to release it, or undefined if another runner has it.
+ */
+export function tryFileLock(path: string): (() => void) | undefined {
+  if (heldHere.has(path)) return undefined;
+  const descriptor = openSync(path, "a", 0o666);
+  let driver: Driver | undefined;
+  const close = (): void => {
+    driver?.close();
+    closeSync(descriptor);
+  };
+
+  try {
+    driver = Driver.open(path);
+    driver.run("PRAGMA busy_timeout = 0");
+    driver.run("PRAGMA journal_mode = MEMORY");
+    driver.run("BEGIN IMMEDIATE");
+  } catch (error) {
+    const lostRace = /^SQLITE_BUSY/.test(codeOfSqliteError(error) ?? "") || !isStillAt(path, descriptor);
+    close();
+    if (lostRace) return undefined;
+    throw error;
+  }
+  if (!isStillAt(path, descriptor)) return void close();
+
+  heldHere.add(path);
+  return () => {
+    heldHere.delete(path);
+    // Deleted while still locked, so that nobody locks a file that is about to go. Windows allows it only afterwards,
+    // and only if nobody else has it open.
+    const deleted = process.platform !== "win32" && remove(path);
+    close();
+    if (!deleted) remove(path);
+  };
+}
+
+export function isReadOnlyPlace(error: unknown): boolean {
+  return ["EROFS", "EACCES", "EPERM"].includes(codeOf(error) ?? "");
+}
+
+/** The last holder deletes the file, and a lock on a deleted file keeps nobody out. */
+function isStillAt(path: string, descriptor: number): boolean {
+  return statSync(path, { bigint: true, throwIfNoEntry: false })?.ino === fstatSync(descriptor, { bigint: true }).ino;
+}
+
+function remove(path: string): boolean {
+  try {
+    rmSync(path, { force: true });
+    return true;
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,165 @@
+import { ConnectionError, DatabaseError, messageOf } from "../../errors.ts";
+import type { Statement } from "../../sql/dialect.ts";
+import type { Engine, ExecResult, LockAttempt, Row, Session, Value } from "../engine.ts";
+import type { Driver } from "./driver.ts";
+import { BUSY_TIMEOUT_MS, type SqliteFile } from "./file.ts";
+import { ForeignKeyGuard } from "./foreign-keys.ts";
+import { isReadOnlyPlace, lockPathOf, tryFileLock } from "./lock.ts";
+import { statementsIn } from "./pragma.ts";
+import { SessionState } from "./state.ts";
+import { SqliteTables } from "./tables.ts";
+
+export class SqliteSession implements Session {
+  readonly engine: Engine;
+  readonly tables: SqliteTables;
+  readonly #file: SqliteFile;
+  readonly #foreignKeys: ForeignKeyGuard;
+  readonly #state: SessionState;
+  #restoreLockWaits: (() => void) | undefined;
+
+  constructor(engine: Engine, file: SqliteFile) {
+    this.engine = engine;
+    this.#file = file;
+    this.tables = new SqliteTables(file);
+    this.#foreignKeys = new ForeignKeyGuard(() => file.driver);
+    this.#state = new SessionState(() => file.driver);
+  }
+
+  get inTransaction(): boolean {
+    return this.#file.inTransaction;
+  }
+
+  async exec(sql: string, values: readonly Value[] = []): Promise<ExecResult> {
+    if (values.length > 0) return this.#file.use((driver) => driver.runWith(single(sql), values), sql);
+    return this.#runEach(whole(sql), (driver, statement) => driver.run(statement.sql));
+  }
+
+  async query(sql: string, values: readonly Value[] = []): Promise<Row[]> {
+    return this.#file.use((driver) => driver.query(single(sql), values), sql);
+  }
+
+  async begin(upcoming: readonly Statement[] = [], opening?: Statement): Promise<void> {
+    this.#file.use((driver) => {
+      this.#foreignKeys.beforeBegin(upcoming);
+      // A deferred transaction that reads and then writes fails at once if another writer came in between.
+      const readsOnly = driver.scalar("PRAGMA query_only") === 1;
+      driver.run(
+        /\bexclusive\b/i.test(opening?.sql ?? "") ? "BEGIN EXCLUSIVE" : readsOnly ? "BEGIN" : "BEGIN IMMEDIATE",
+      );
+      this.#foreignKeys.afterBegin();
+    });
+  }
+
+  async commit(): Promise<void> {
+    this.#file.use((driver) => driver.run("COMMIT"));
+    this.#afterTransaction();
+  }
+
+  async rollback(): Promise<void> {
+    if (this.inTransaction) this.#file.use((driver) => driver.run("ROLLBACK"));
+    this.#afterTransaction();
+  }
+
+  async run(statement: Statement): Promise<ExecResult> {
+    return this.#runEach(statement, this.#runTracked);
+  }
+
+  async reset(): Promise<void> {
+    if (!this.#file.exists) return;
+    this.#file.use(() => {
+      this.#state.restore();
+      if (this.inTransaction) this.#foreignKeys.check();
+    });
+  }
+
+  async tryLock(): Promise<LockAttempt> {
+    let unlock: (() => void) | undefined;
+    try {
+      unlock = this.#file.isPrivate ? () => {} : tryFileLock(lockPathOf(this.#file.path));
+    } catch (cause) {
+      if (!isReadOnlyPlace(cause) || !this.#file.exists) {
+        const hint = "Drift needs permission and space to write in the database's folder.";
+        throw new ConnectionError(`${this.#file.path} cannot be locked: ${messageOf(cause)}.`, { cause, hint });
+      }
+      // A runner that cannot take the lock may still find that there is nothing to do.
+      unlock = this.#override("query_only", 1);
+    }
+    if (!unlock) return { acquired: false, holder: `another runner on ${this.#file.path}` };
+
+    const impatient = this.#file.isBorrowed && this.#file.driver.scalar("PRAGMA busy_timeout") === 0;
+    const restoreTimeout = impatient ? this.#override("busy_timeout", BUSY_TIMEOUT_MS) : undefined;
+    const release = async (): Promise<void> => {
+      unlock();
+      restoreTimeout?.();
+    };
+    return { acquired: true, release };
+  }
+
+  async limitLockWaits(milliseconds: number | undefined): Promise<void> {
+    this.#restoreLockWaits?.();
+    this.#restoreLockWaits =
+      milliseconds === undefined ? undefined : this.#override("busy_timeout", Math.ceil(milliseconds));
+  }
+
+  async close(): Promise<void> {
+    this.#file.close();
+  }
+
+  readonly #runTracked = (driver: Driver, statement: Statement): ExecResult => {
+    this.#foreignKeys.beforeStatement(statement);
+    this.#state.beforeStatement(statement);
+    return driver.run(statement.sql);
+  };
+
+  #runEach(text: Statement, run: (driver: Driver, statement: Statement) => ExecResult): ExecResult {
+    if (!text.unsplit) return this.#file.use((driver) => run(driver, text), text.sql);
+    let total: ExecResult = { rowsAffected: 0 };
+    let position = 0;
+    for (const statement of statementsIn(text)) {
+      position = text.sql.indexOf(statement.sql, position);
+      try {
+        const result = this.#file.use((driver) => run(driver, statement), statement.sql);
+        total = { ...result, rowsAffected: total.rowsAffected + result.rowsAffected };
+      } catch (error) {
+        if (!(error instanceof DatabaseError)) throw error;
+        throw new DatabaseError(error.message, {
+          ...error,
+          cause: error.cause,
+          offset: position + (error.offset ?? 0),
+        });
+      }
+      position += statement.sql.length;
+    }
+    return total;
+  }
+
+  #afterTransaction(): void {
+    if (!this.#file.exists) return;
+    this.#file.use(() => {
+      this.#foreignKeys.afterTransaction();
+      this.#state.afterTransaction();
+    });
+  }
+
+  /** Sets a pragma, and returns how to set it back. */
+  #override(pragma: string, value: number): () => void {
+    const set = (to: unknown): void => void this.#file.use((driver) => driver.run(`PRAGMA ${pragma} = ${to}`));
+    const usual = this.#file.use((driver) => driver.scalar(`PRAGMA ${pragma}`));
+    set(value);
+    return () => set(usual);
+  }
+}
+
+function whole(sql: string): Statement {
+  if (!sql.includes("\0")) return { sql, line: 1, column: 1, role: "ordinary", unsplit: true };
+  throw new DatabaseError("The SQL holds a NUL character.", { hint: "Pass such text as a value." });
+}
+
+/** A driver that is given several statements to prepare drops all but the first. */
+function single(sql: string): string {
+  const [first, second] = statementsIn(whole(sql));
+  if (first && !second) return first.sql;
+  throw new DatabaseError("A query, or SQL with values, must be exactly one statement.", {
+    hint: "Send them one at a time.",
+  });
+}

@@ -1,0 +1,63 @@
+import { sqlite } from "../../sql/sqlite.ts";
+import { changeSql, createTableSql, type TableSyntax } from "../table-sql.ts";
+import type { RowChange, TableSpec, Tables, TextRow } from "../tables.ts";
+import type { SqliteFile } from "./file.ts";
+
+const SYNTAX: TableSyntax = {
+  engine: "sqlite",
+  types: {
+    key: "TEXT",
+    text: "TEXT",
+    bigint: "INTEGER",
+    boolean: "INTEGER",
+    serial: "INTEGER",
+    now: "TEXT DEFAULT CURRENT_TIMESTAMP",
+  },
+  quoteColumn: (name) => sqlite.quoteIdentifier(name),
+  placeholder: () => "?",
+  upsert: (insert) => insert.replace("INSERT", "INSERT OR REPLACE"),
+};
+
+export class SqliteTables implements Tables {
+  readonly #file: SqliteFile;
+
+  constructor(file: SqliteFile) {
+    this.#file = file;
+  }
+
+  async describe(names: readonly string[]): Promise<Map<string, string[]>> {
+    if (!this.#file.exists) return new Map();
+    const described = names.map((name) => [name, this.#columnsOf(name)] as const);
+    return new Map(described.filter(([, columns]) => columns.length > 0));
+  }
+
+  async create(table: TableSpec): Promise<void> {
+    for (const sql of createTableSql(table, sqlite.quoteIdentifier(table.name), SYNTAX)) {
+      this.#file.use((driver) => driver.run(sql));
+    }
+  }
+
+  async read(name: string): Promise<TextRow[]> {
+    const columns = this.#columnsOf(name).map(
+      (column) => `CAST(${sqlite.quoteIdentifier(column)} AS TEXT) AS ${sqlite.quoteIdentifier(column.toLowerCase())}`,
+    );
+    return this.#file.use((driver) => driver.query(`SELECT ${columns.join(", ")} FROM ${inMain(name)}`) as TextRow[]);
+  }
+
+  async write(changes: readonly RowChange[]): Promise<void> {
+    for (const change of changes) {
+      const { sql, values } = changeSql(change, inMain(change.table.name), SYNTAX);
+      this.#file.use((driver) => driver.runWith(sql, values, true));
+    }
+  }
+
+  #columnsOf(table: string): string[] {
+    const sql = `PRAGMA main.table_info(${sqlite.quoteIdentifier(table)})`;
+    return this.#file.use((driver) => driver.query(sql).map(({ name }) => String(name)));
+  }
+}
+
+/** A temporary table of the same name would otherwise take its place. */
+function inMain(table: string): string {
+  return `main.${sqlite.quoteIdentifier(table)}`;
+}
