@@ -52,6 +52,18 @@ export interface Replay {
   readonly lost?: Statement;
 }
 
+/** One piece of a statement. An `identifier` is a quoted name; a bare one is a `word`, as keywords are. */
+export interface Token {
+  /** An operator such as `<=`, `:=` or `@@` is one piece of punctuation. The `@` of `@name` is one too. */
+  readonly kind: "word" | "identifier" | "string" | "number" | "punctuation";
+  /** As written. */
+  readonly text: string;
+  /** The text without its quotes and escapes. Letter case is kept. */
+  readonly value: string;
+  /** Where the text starts in the statement, counting from 0. */
+  readonly offset: number;
+}
+
 /** How one engine reads SQL text. Everything here is pure and takes linear time. */
 export interface Dialect {
   /**
@@ -59,6 +71,12 @@ export interface Dialect {
    * Throws `SqlSyntaxError` for text that no server could accept, such as a string that never ends.
    */
   split<M extends Marker = never>(text: string, readMarker?: (comment: Comment) => M | undefined): (Statement | M)[];
+
+  /**
+   * Reads a statement lazily and never throws. Comments are left out, and what an executable comment holds is code.
+   * Strings are read as under the engine's default settings.
+   */
+  tokens(sql: string): Generator<Token, void>;
 
   /** The statement without comments or layout. Checksums are made from this, so its results must never change. */
   normalize(sql: string): string;

@@ -1,0 +1,74 @@
+import { Cursor, keySet } from "../cursor.ts";
+import { type LexicalRules, lineEnd, trimmedEnd } from "../lexer.ts";
+import type { Scanner } from "../scanner.ts";
+
+const STATEMENT_WORDS = keySet(`
+  ALTER ATTACH BACKUP BEGIN CHECK COMMIT CREATE DELETE DESC DESCRIBE DETACH DROP EXCHANGE EXISTS EXPLAIN GRANT INSERT
+  KILL MOVE OPTIMIZE RENAME REPLACE RESTORE REVOKE ROLLBACK SELECT SET SHOW SYSTEM TRUNCATE UNDROP UPDATE USE WITH`);
+const FIRST_WORD = /^\s*([a-z]+)(?: |;|$)/i;
+const BEFORE_ROWS = /[ \t]*\n?/y;
+
+/** From a statement's first token, finds where the rows of `INSERT … FORMAT name` start. Values are plain SQL. */
+export function seekRows(cursor: Cursor): number | undefined {
+  if (cursor.key !== "INSERT") return undefined;
+  while (cursor.accept("INSERT", "INTO", "TABLE", "FUNCTION"));
+  cursor.dottedName();
+  cursor.seek("FORMAT", "VALUES", "SELECT", "WITH");
+  // A query has rows after it only to feed input().
+  if (cursor.at("SELECT", "WITH") && !(cursor.seek("INPUT") && cursor.advance() === "(")) return undefined;
+  if (cursor.at("VALUES") || !cursor.seek("FORMAT") || cursor.advance() === "VALUES" || !cursor.onName)
+    return undefined;
+  BEFORE_ROWS.lastIndex = cursor.lexer.end;
+  BEFORE_ROWS.test(cursor.lexer.text);
+  return BEFORE_ROWS.lastIndex;
+}
+
+export function rowsOffset(sql: string, rules: LexicalRules): number | undefined {
+  return /format/i.test(sql) ? seekRows(Cursor.over(sql, rules)) : undefined;
+}
+
+/**
+ * Passes the rows that a statement may end in, without lexing them. They run to a marker or the end of the text, or
+ * to a blank line or a line's final semicolon after which a statement starts.
+ */
+export function passRows(scanner: Scanner): true {
+  const start = seekRows(scanner);
+  if (start === undefined) return true;
+  const { source, lexer } = scanner;
+  const { text } = lexer;
+  let last = lexer.end;
+  /** Where the rows end if no more of them follow. */
+  let ending: { last: number; next: number; semicolon: boolean } | undefined;
+  let suspect: number | undefined;
+
+  for (let at = start; at < text.length; at = lineEnd(text, at) + 1) {
+    const line = text.slice(at, lineEnd(text, at));
+    const content = line.trim();
+    const isComment = /^(--|# |\/\/|\/\*)/.test(content);
+    const isStatement = STATEMENT_WORDS.has(FIRST_WORD.exec(line)?.[1]?.toUpperCase() ?? "");
+    if (isComment && source.marker(at + line.indexOf(content), at + line.length)) break;
+    if (ending && (isStatement || content.startsWith("/*"))) break;
+    if (line === "" || (ending && (isComment || content === ""))) {
+      ending ??= { last, next: at, semicolon: false };
+      continue;
+    }
+
+    if (isStatement) suspect ??= at;
+    const semicolon = /;(?:\s+-- .*)?$/.exec(line.trimEnd())?.index;
+    if (semicolon === undefined) {
+      last = at + line.length;
+      ending = undefined;
+    } else {
+      const bare = trimmedEnd(text, at, at + semicolon) === at;
+      ending = { last: bare ? last : at + semicolon, next: at + semicolon + 1, semicolon: true };
+      last = at + line.length;
+    }
+  }
+
+  if (suspect !== undefined && ending?.semicolon) {
+    const hint = "End the rows before it with a blank line. If it is a row, leave out the semicolon after the rows.";
+    throw source.error(suspect, "This line could be a statement, or a row of the INSERT above it.", hint);
+  }
+  scanner.terminate(ending?.last ?? last, ending?.next ?? last);
+  return true;
+}

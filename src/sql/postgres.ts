@@ -1,0 +1,65 @@
+import type { Cursor } from "./cursor.ts";
+import type { Dialect } from "./dialect.ts";
+import { type Grammar, passParenthesizedBodies, passStatementList } from "./grammar.ts";
+import type { LexicalRules } from "./lexer.ts";
+import { normalize } from "./normalize.ts";
+import { passCopy, passDirective, refuseBackslash } from "./postgres/psql.ts";
+import { isOff, roles, sessionEffect } from "./postgres/roles.ts";
+import { quoted, terminated } from "./print.ts";
+import { replay } from "./replay.ts";
+import type { Scanner } from "./scanner.ts";
+import { split } from "./split.ts";
+import { tokens } from "./tokens.ts";
+
+// An operator is up to 63 of these. It ends in + or - only if it has a rare character, so `a=-1` is `a = -1`.
+const RARE = "[~!@#%^&|`?]";
+const PART = `(?:(?!--|/\\*)(?:[-+*/<>=]|${RARE}))`;
+
+const rules: LexicalRules = {
+  quotes: { "'": { kind: "string", escape: "doubling" }, '"': { kind: "identifier", escape: "doubling" } },
+  stringPrefixes: "eExXbBnN",
+  lineComment: /--/y,
+  operator: new RegExp(`:[:=]|(?=${PART}{0,62}${RARE})${PART}{1,63}|${PART}{0,62}(?![-+])${PART}`, "y"),
+  dollarQuote: /\$(?!\d)[\w\u0080-\uffff]*\$/y,
+  nestedComments: true,
+  unicodeQuotes: true,
+  continuedStrings: true,
+};
+
+/** With `standard_conforming_strings` off. */
+const escapingRules: LexicalRules = {
+  ...rules,
+  quotes: { ...rules.quotes, "'": { kind: "string", escape: "backslash" } },
+};
+
+function rulesAfter(cursor: Cursor): LexicalRules | undefined {
+  const resets = cursor.at("RESET");
+  cursor.advance();
+  if (resets && cursor.at("ALL")) return rules;
+  cursor.accept("SESSION", "LOCAL");
+  if (cursor.dottedName().join(".").toLowerCase() !== "standard_conforming_strings") return undefined;
+  return cursor.accept("=", "TO") && isOff(cursor) ? escapingRules : rules;
+}
+
+function passBody(scanner: Scanner): boolean {
+  if (scanner.key === "COPY") passCopy(scanner);
+  if (scanner.key !== "CREATE") return true;
+  while (scanner.accept("CREATE", "OR", "REPLACE"));
+  if (scanner.at("RULE")) return passParenthesizedBodies(scanner);
+  if (!scanner.at("FUNCTION", "PROCEDURE")) return true;
+  while (scanner.seek("BEGIN")) if (scanner.advance() === "ATOMIC") return passStatementList(scanner);
+  return true;
+}
+
+const grammar: Grammar = { rules, roles, passBody, passDirective, refuseBackslash, rulesAfter };
+
+export const postgres: Dialect = {
+  split: (text, readMarker) => split(text, grammar, readMarker),
+  tokens: (sql) => tokens(sql, rules),
+  normalize: (sql) => normalize(sql, rules, escapingRules),
+  replay: (finished, remaining) => replay(finished, remaining, { grammar, sessionEffect, rollsBackSettings: true }),
+  print: ({ sql, data }) => terminated(sql, rules) + (data === undefined ? "" : `\n${data}\\.`),
+  quoteIdentifier: (name) => quoted(name, '"'),
+  // The E form means the same whatever standard_conforming_strings is.
+  quoteString: (text) => (text.includes("\\") ? `E${quoted(text.replaceAll("\\", "\\\\"), "'")}` : quoted(text, "'")),
+};

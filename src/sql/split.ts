@@ -1,0 +1,195 @@
+import { Cursor, END } from "./cursor.ts";
+import { type Comment, type Marker, type Role, SqlSyntaxError, type Statement } from "./dialect.ts";
+import { combinedRole, type Grammar } from "./grammar.ts";
+import { BYTE_ORDER_MARK, Lexer, type LexicalRules, lineEnd, trimmedEnd } from "./lexer.ts";
+import { Scanner } from "./scanner.ts";
+import { type MarkerLine, Source } from "./source.ts";
+
+export function split<M extends Marker>(
+  text: string,
+  grammar: Grammar,
+  readMarker?: (comment: Comment) => M | undefined,
+): (Statement | M)[] {
+  const splitter = new Splitter(new Source(text, readMarker), grammar, new Lexer(text, grammar.rules));
+  splitter.readAll();
+  return splitter.items;
+}
+
+class Splitter<M extends Marker> {
+  readonly items: (Statement | M)[] = [];
+  private readonly scanner: Scanner<M>;
+  /** The offsets of the first statement's start and the last one's end. */
+  private first = -1;
+  private last = -1;
+  /** Some of the text is for the client, so it cannot be sent as it stands. */
+  private needsClient = false;
+
+  constructor(
+    private readonly source: Source<M>,
+    private readonly grammar: Grammar,
+    private readonly lexer: Lexer,
+  ) {
+    this.scanner = new Scanner(source, grammar, lexer);
+  }
+
+  readAll(): void {
+    for (let cut = this.readToMarker(); cut; cut = this.readToMarker()) {
+      this.items.push(cut.marker);
+      this.scanner.setDelimiter(";");
+      // The next section runs in a session of its own.
+      if (cut.marker.effect === "cut") this.lexer.rules = this.grammar.rules;
+      if (cut.marker.effect === "open") this.readBlock();
+    }
+  }
+
+  private readToMarker(): MarkerLine<M> | undefined {
+    for (;;) {
+      this.readStatement();
+      const { stop } = this.scanner;
+      if (stop === "end") return undefined;
+      if (typeof stop === "object") return stop;
+    }
+  }
+
+  /** Reads up to a terminator. Under a custom delimiter or in an executable comment, that may be several statements. */
+  private readStatement(): void {
+    const { scanner, grammar } = this;
+    let start = -1;
+    let end = -1;
+    let role: Role | undefined;
+    let unsplit = false;
+    do {
+      scanner.begin();
+      if (start < 0) this.takeNotes();
+      if (scanner.first < 0) continue;
+      if (grammar.passDirective?.(scanner)) {
+        this.needsClient = true;
+        break;
+      }
+      const opening = scanner.key;
+      const closed = grammar.passBody(scanner);
+      if (closed) scanner.finish();
+      else scanner.abandonBody();
+      if (start < 0) start = scanner.first;
+      end = scanner.last;
+      if (opening === END || opening === ";") continue;
+
+      const own = closed ? this.interpret(opening) : "ordinary";
+      unsplit = !closed || role !== undefined;
+      role = role === undefined ? own : combinedRole([role, own]);
+    } while (!scanner.stop && !scanner.onTerminator);
+
+    if (start >= 0) this.add(start, end, role ?? "ordinary", unsplit, scanner.data);
+    this.takeNotes();
+  }
+
+  /** Returns the role of the statement just passed, and follows a change that it makes to how strings are read. */
+  private interpret(opening: string): Role {
+    const { grammar, lexer, scanner } = this;
+    const role = grammar.roles[opening] ?? "ordinary";
+    const changesRules = grammar.rulesAfter !== undefined && (opening === "SET" || opening === "RESET");
+    if (typeof role === "string" && !changesRules) return role;
+
+    const sql = lexer.text.slice(scanner.first, scanner.last);
+    const cursor = Cursor.over(sql, lexer.rules);
+    cursor.advance();
+    if (changesRules) lexer.rules = grammar.rulesAfter?.(Cursor.over(sql, lexer.rules)) ?? lexer.rules;
+    return typeof role === "string" ? role : role(cursor);
+  }
+
+  private add(start: number, end: number, role: Role, unsplit: boolean, data?: string): void {
+    const { source } = this;
+    const { line, column } = source.position(start);
+    let sql = source.text.slice(start, end);
+    if (source.hasByteOrderMarks) sql = blankByteOrderMarks(sql, this.lexer.rules);
+    if (this.first < 0) this.first = start;
+    this.last = end;
+    this.needsClient ||= data !== undefined;
+
+    if (data !== undefined) this.items.push({ sql, role, line, column, data });
+    else this.items.push(unsplit ? { sql, role, line, column, unsplit } : { sql, role, line, column });
+  }
+
+  private takeNotes(): void {
+    const { notes } = this.scanner;
+    if (notes.length === 0) return;
+    for (const note of notes.splice(0)) this.items.push(note);
+  }
+
+  /** Reads from an `open` marker up to the marker that ends its block. */
+  private readBlock(): void {
+    const { source, lexer } = this;
+    const from = lexer.end;
+    const { lines, limit } = blockOutline(source, from, lexer.rules);
+    const inner = new Splitter(source, this.grammar, new Lexer(source.text.slice(0, limit), lexer.rules));
+    inner.lexer.end = from;
+    let end: number;
+    try {
+      end = inner.readToMarker()?.start ?? limit;
+      this.addBlock(inner, end);
+    } catch (error) {
+      if (!(error instanceof SqlSyntaxError)) throw error;
+      end = lines.find(({ marker }) => marker.effect !== "note")?.start ?? limit;
+      this.addUnreadableBlock(inner, end);
+    }
+    // Notes count even inside a function's body here, which is where goose's users put ENVSUB.
+    for (const { marker, start } of lines) if (marker.effect === "note" && start < end) this.items.push(marker);
+    lexer.rules = inner.lexer.rules;
+    lexer.end = end;
+  }
+
+  private addBlock(inner: Splitter<M>, end: number): void {
+    const statements = inner.items.filter((item): item is Statement => !("effect" in item));
+    if (inner.needsClient || this.grammar.singleStatements) {
+      for (const statement of statements) this.items.push(statement);
+    } else if (statements.length > 0) {
+      // What looks like a comment after the last token may be the rest of a misread string.
+      const { text } = inner.lexer;
+      const rest = text.slice(inner.last, Math.min(end, lineEnd(text, inner.last))).trim();
+      const last = rest === "" || rest.startsWith(";") ? inner.last : trimmedEnd(text, inner.last, end);
+      this.add(inner.first, last, combinedRole(statements.map(({ role }) => role)), true);
+    }
+  }
+
+  private addUnreadableBlock(inner: Splitter<M>, end: number): void {
+    const { text } = this.source;
+    const start = [inner.first, inner.scanner.first].find((offset) => offset >= 0) ?? inner.lexer.start;
+    let last = trimmedEnd(text, start, end);
+    if (text[last - 1] === ";") last = trimmedEnd(text, start, last - 1);
+    if (last > start) this.add(start, last, "ordinary", true);
+  }
+}
+
+/**
+ * The marker lines of a block, and the offset that it cannot reach beyond however its strings are read: the last
+ * `close` before another block or section starts.
+ */
+function blockOutline<M extends Marker>(
+  source: Source<M>,
+  from: number,
+  rules: LexicalRules,
+): { lines: MarkerLine<M>[]; limit: number } {
+  const lines: MarkerLine<M>[] = [];
+  let close: number | undefined;
+  for (const line of source.markerLines(from, source.text.length, rules)) {
+    const { effect } = line.marker;
+    if (effect === "open" || (effect === "cut" && close !== undefined)) return { lines, limit: close ?? line.start };
+    if (effect === "close") close = line.start;
+    lines.push(line);
+  }
+  return { lines, limit: close ?? source.text.length };
+}
+
+/** Joined files leave these at the start of a line. A space in their place keeps every offset right. */
+function blankByteOrderMarks(sql: string, rules: LexicalRules): string {
+  if (!sql.includes(`\n${BYTE_ORDER_MARK}`)) return sql;
+  const lexer = new Lexer(sql, rules);
+  let result = "";
+  let copied = 0;
+  for (let gap = 0; lexer.next() !== "end"; gap = lexer.end) {
+    if (!sql.slice(gap, lexer.start).includes(BYTE_ORDER_MARK)) continue;
+    result += sql.slice(copied, gap) + sql.slice(gap, lexer.start).replaceAll(BYTE_ORDER_MARK, " ");
+    copied = lexer.start;
+  }
+  return result + sql.slice(copied);
+}

@@ -1,0 +1,90 @@
+import { type Cursor, keySet } from "./cursor.ts";
+import type { Dialect, Role } from "./dialect.ts";
+import { type Grammar, passParenthesizedBodies, passStatementList, rollbackRole } from "./grammar.ts";
+import { COMMON_OPERATORS, type LexicalRules } from "./lexer.ts";
+import { normalize } from "./normalize.ts";
+import { quoted, terminated } from "./print.ts";
+import { replay, type SessionEffect } from "./replay.ts";
+import type { Scanner } from "./scanner.ts";
+import { split } from "./split.ts";
+import { tokens } from "./tokens.ts";
+
+const rules: LexicalRules = {
+  quotes: {
+    "'": { kind: "string", escape: "doubling" },
+    '"': { kind: "identifier", escape: "doubling" },
+    "`": { kind: "identifier", escape: "doubling" },
+    "[": { kind: "identifier", escape: "none" },
+  },
+  stringPrefixes: "xX",
+  lineComment: /--/y,
+  operator: COMMON_OPERATORS,
+};
+
+/** Setting one of these inside a transaction is an error, or is ignored. */
+const STANDALONE_PRAGMAS = keySet("journal_mode synchronous temp_store temp_store_directory");
+
+const CONNECTION_PRAGMAS = keySet(`
+  analysis_limit automatic_index busy_timeout cache_size cache_spill case_sensitive_like cell_size_check
+  checkpoint_fullfsync count_changes defer_foreign_keys empty_result_callbacks foreign_keys full_column_names fullfsync
+  hard_heap_limit ignore_check_constraints journal_size_limit legacy_alter_table locking_mode max_page_count mmap_size
+  query_only read_uncommitted recursive_triggers reverse_unordered_selects secure_delete short_column_names
+  soft_heap_limit threads trusted_schema wal_autocheckpoint writable_schema`);
+
+function pragmaName(cursor: Cursor): string {
+  return cursor.dottedName().at(-1)?.toLowerCase() ?? "";
+}
+
+function pragmaRole(cursor: Cursor): Role {
+  const name = pragmaName(cursor);
+  if (name === "wal_checkpoint") return "standalone";
+  if (cursor.done) return "ordinary";
+  if (STANDALONE_PRAGMAS.has(name)) return "standalone";
+  return CONNECTION_PRAGMAS.has(name) ? "session" : "ordinary";
+}
+
+function passBody(scanner: Scanner): boolean {
+  if (scanner.key === "EXPLAIN") while (scanner.accept("EXPLAIN", "QUERY", "PLAN"));
+  if (scanner.key !== "CREATE") return true;
+  scanner.advance();
+  if (scanner.at("VIRTUAL")) return passParenthesizedBodies(scanner);
+  scanner.accept("TEMP", "TEMPORARY");
+  return scanner.at("TRIGGER") && scanner.seek("ON") && scanner.seek("BEGIN") ? passStatementList(scanner) : true;
+}
+
+function sessionEffect(cursor: Cursor): SessionEffect | undefined {
+  if (cursor.accept("ATTACH")) {
+    cursor.accept("DATABASE");
+    // Such a database goes when the connection does.
+    return /^$|:memory:|mode=memory/.test(cursor.value) ? { kind: "unrepeatable" } : undefined;
+  }
+  if (!cursor.accept("PRAGMA")) return undefined;
+  const name = pragmaName(cursor);
+  if (name === "defer_foreign_keys") return { kind: "transaction" };
+  return name !== "journal_mode" && STANDALONE_PRAGMAS.has(name) ? { kind: "lasting" } : undefined;
+}
+
+const grammar: Grammar = {
+  rules,
+  passBody,
+  roles: {
+    BEGIN: "begin",
+    COMMIT: "commit",
+    END: "commit",
+    ROLLBACK: rollbackRole,
+    VACUUM: "standalone",
+    ATTACH: "session",
+    DETACH: "session",
+    PRAGMA: pragmaRole,
+  },
+};
+
+export const sqlite: Dialect = {
+  split: (text, readMarker) => split(text, grammar, readMarker),
+  tokens: (sql) => tokens(sql, rules),
+  normalize: (sql) => normalize(sql, rules),
+  replay: (finished, remaining) => replay(finished, remaining, { grammar, sessionEffect }),
+  print: ({ sql }) => terminated(sql, rules),
+  quoteIdentifier: (name) => quoted(name, '"'),
+  quoteString: (text) => quoted(text, "'"),
+};

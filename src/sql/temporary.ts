@@ -1,0 +1,201 @@
+import { Cursor, END } from "./cursor.ts";
+import type { Statement } from "./dialect.ts";
+import type { LexicalRules } from "./lexer.ts";
+import { isRepeatable } from "./repeatable.ts";
+import { readTarget, type Target } from "./target.ts";
+
+/** A finished statement that made or changed a temporary object. */
+interface Step {
+  readonly index: number;
+  /** Running it again changes nothing else, and gives the same result from the same tables. */
+  readonly repeatable: boolean;
+  readonly readsTables: boolean;
+  /** The other temporary objects that it names. */
+  readonly uses: readonly TemporaryObject[];
+}
+
+interface TemporaryObject {
+  readonly name: string;
+  readonly kind: string;
+  readonly steps: Step[];
+  /** Rows get values that would differ another time, as with `DEFAULT now()`. */
+  readonly unsteadyDefaults: boolean;
+  /** The last statement that changed it in a way that is not among its steps, or whose steps were undone. */
+  spoilt?: number;
+}
+
+const WORDS = /[\w$\u0080-\uffff]+/g;
+const HIDDEN_CREATION = /\bcreate\s+temp(?:orary)?\s+table\s+(?:if\s+not\s+exists\s+)?["`]?([\w$]+)/gi;
+
+/** Text is searched rather than tokens, so that a name inside a `DO` block or dynamic SQL counts. */
+function wordsOf(text: string): string[] {
+  return text.toLowerCase().match(WORDS) ?? [];
+}
+
+function keyOf(name: string): string {
+  return wordsOf(name)[0] ?? name;
+}
+
+/** Follows the temporary tables, views and the like of a session, to tell how a new session can get them back. */
+export class TemporaryObjects {
+  /** By the first word of the name. Names that share it are treated as in doubt. */
+  private readonly live = new Map<string, TemporaryObject>();
+  private lastPermanentChange = -1;
+  private lastHiddenChange = -1;
+  /** What the open transaction has touched. */
+  private touched: Set<TemporaryObject> | undefined;
+  private untilCommit: string[] = [];
+
+  constructor(private readonly rules: LexicalRules) {}
+
+  begin(): void {
+    this.touched = new Set();
+  }
+
+  end(undone: boolean): void {
+    if (undone) this.spoilTouched();
+    for (const key of this.untilCommit.splice(0)) this.live.delete(key);
+    this.touched = undefined;
+  }
+
+  follow(sql: string, index: number, alone: boolean): void {
+    const cursor = Cursor.over(sql, this.rules);
+    if (cursor.at("ROLLBACK")) this.spoilTouched();
+    const target = readTarget(cursor);
+    const named = this.named(sql);
+    const own = this.live.get(keyOf(target.name));
+
+    if (target.action === "create" && target.temporary) this.create(target, sql, cursor, index, alone);
+    else if (target.action === "drop") this.drop(target, index);
+    else if (target.action === "write" && own?.kind === "TABLE" && own.name === target.name && !target.qualified) {
+      const step = this.step(cursor, index, named, own);
+      own.steps.push({ ...step, repeatable: step.repeatable && alone && !own.unsteadyDefaults });
+      this.touched?.add(own);
+    } else {
+      if (target.action !== "read" && target.action !== "create") this.lastPermanentChange = index;
+      if (target.action === "hidden") this.lastHiddenChange = index;
+      if (target.action === "write" && own) own.spoilt = index;
+      for (const object of named) {
+        if (target.action === "unknown" || object.kind === "SEQUENCE") object.spoilt = index;
+      }
+      if (target.action === "unknown") this.suspectCreations(sql, index, named.length > 0);
+    }
+  }
+
+  /** The statements that rebuild what the remaining ones need, and the first one that stands in the way. */
+  rebuild(remaining: readonly Statement[]): { indexes: number[]; lost: number | undefined } {
+    if (this.live.size === 0) return { indexes: [], lost: undefined };
+    const needed = new Set([...this.live.values()].filter(({ kind }) => kind === "TRIGGER"));
+    const dropped = new Set<TemporaryObject>();
+    for (const { sql, unsplit } of remaining) {
+      const onlyDrops = !unsplit && Cursor.over(sql, this.rules).at("DROP");
+      for (const object of this.named(sql)) (onlyDrops ? dropped : needed).add(object);
+    }
+
+    const indexes: number[] = [];
+    // What is only going to be dropped has to exist, whatever it holds.
+    for (const object of dropped) {
+      const [creation] = object.steps;
+      if (creation?.repeatable && creation.uses.length === 0) indexes.push(creation.index);
+      else needed.add(object);
+    }
+    for (const object of needed) {
+      const lost = this.obstacle(object);
+      if (lost !== undefined) return { indexes: [], lost };
+      for (const step of object.steps) {
+        indexes.push(step.index);
+        for (const used of step.uses) needed.add(used);
+      }
+    }
+    return { indexes, lost: undefined };
+  }
+
+  private obstacle(object: TemporaryObject): number | undefined {
+    const created = object.steps[0]?.index;
+    if (object.spoilt !== undefined) return created ?? object.spoilt;
+    if (object.kind === "TABLE" && created !== undefined && created < this.lastHiddenChange) return created;
+    return object.steps.find(
+      (step) =>
+        !step.repeatable ||
+        (step.readsTables && step.index < this.lastPermanentChange) ||
+        step.uses.some((used) => this.live.get(keyOf(used.name)) !== used),
+    )?.index;
+  }
+
+  private create(target: Target, sql: string, cursor: Cursor, index: number, alone: boolean): void {
+    const key = keyOf(target.name);
+    const earlier = this.live.get(key);
+    const step = this.step(cursor, index, this.named(sql), earlier);
+    const filled = target.kind === "TABLE" && /\b(select|values|execute|as\s+table)\b/i.test(sql);
+    const object: TemporaryObject = {
+      name: target.name,
+      kind: target.kind,
+      steps: [{ ...step, repeatable: alone && (step.repeatable || !filled), readsTables: filled && step.readsTables }],
+      unsteadyDefaults: !step.repeatable,
+    };
+    if (earlier) object.spoilt = index;
+    // Filling a table again would fire a trigger on it again.
+    if (target.kind === "TRIGGER") for (const used of step.uses) used.spoilt = index;
+    if (/\bon\s+commit\s+drop\b/i.test(sql)) {
+      if (!this.touched) return;
+      object.spoilt = index;
+      this.untilCommit.push(key);
+    }
+    this.live.set(key, object);
+    this.touched?.add(object);
+  }
+
+  private drop({ names, kind }: Target, index: number): void {
+    for (const parts of names) {
+      const name = parts.at(-1) ?? "";
+      const object = this.live.get(keyOf(name));
+      if (object?.kind !== kind) this.lastPermanentChange = index;
+      else if (object.name.toLowerCase() === name.toLowerCase() && parts.length === 1) this.live.delete(keyOf(name));
+      else object.spoilt = this.lastPermanentChange = index;
+    }
+  }
+
+  /** Temporary tables that a statement may have made, or renamed one to, where it cannot be followed. */
+  private suspectCreations(sql: string, index: number, namesTemporary: boolean): void {
+    const names = [...sql.matchAll(HIDDEN_CREATION)].map((match) => match[1] ?? "");
+    const cursor = Cursor.over(sql, this.rules);
+    if (namesTemporary && cursor.seek("RENAME") && cursor.seek("TO") && cursor.accept("TO")) names.push(cursor.value);
+    if (cursor.at("SELECT") || cursor.done) {
+      const into = /\binto\s+temp(?:orary)?\s+(?:table\s+)?"?([\w$]+)/i.exec(sql)?.[1];
+      if (into) names.push(into);
+    }
+    for (const name of names) {
+      this.live.set(keyOf(name), { name, kind: "TABLE", steps: [], unsteadyDefaults: false, spoilt: index });
+    }
+  }
+
+  /** Reads the rest of a statement, from just after the name of its target. */
+  private step(cursor: Cursor, index: number, named: readonly TemporaryObject[], own?: TemporaryObject): Step {
+    const rest = cursor.lexer.text.slice(cursor.lexer.start);
+    const uses = named.filter((object) => object !== own);
+    return { index, uses, readsTables: this.readsPermanent(rest), repeatable: isRepeatable(cursor) };
+  }
+
+  private readsPermanent(sql: string): boolean {
+    const cursor = Cursor.over(sql, this.rules);
+    let inFrom = false;
+    for (; cursor.key !== END; cursor.advance()) {
+      const { previous } = cursor;
+      inFrom ||= previous === "FROM" || previous === "USING";
+      const isSource = ["FROM", "JOIN", "USING", "TABLE"].includes(previous) || (inFrom && previous === ",");
+      if (!isSource || !cursor.onName || cursor.at("STDIN")) continue;
+      const object = this.live.get(keyOf(cursor.value));
+      if (object?.kind !== "TABLE" || object.name !== cursor.value) return true;
+    }
+    return false;
+  }
+
+  private named(sql: string): TemporaryObject[] {
+    if (this.live.size === 0) return [];
+    return [...new Set(wordsOf(sql))].flatMap((word) => this.live.get(word) ?? []);
+  }
+
+  private spoilTouched(): void {
+    for (const object of this.touched ?? []) object.spoilt ??= object.steps.at(-1)?.index;
+  }
+}

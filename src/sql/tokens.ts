@@ -1,0 +1,31 @@
+import type { Token } from "./dialect.ts";
+import { Lexer, type LexicalRules } from "./lexer.ts";
+
+const ESCAPES: Readonly<Record<string, string>> = { 0: "\0", b: "\b", f: "\f", n: "\n", r: "\r", t: "\t" };
+
+export function* tokens(sql: string, rules: LexicalRules): Generator<Token, void> {
+  const lexer = new Lexer(sql, rules);
+  for (let kind = lexer.next(); kind !== "end"; kind = lexer.next()) {
+    if (kind === "comment" || kind === "hint" || kind === "gate") continue;
+    const text = lexer.token;
+    if (kind !== "unterminated") yield { kind, text, value: tokenValue(lexer), offset: lexer.start };
+    else if (!text.startsWith("/*")) yield { kind: "string", text, value: text, offset: lexer.start };
+  }
+}
+
+/** The current token without its quotes. Escapes that give a character by its number are not decoded. */
+export function tokenValue(lexer: Lexer): string {
+  const text = lexer.token;
+  if (lexer.kind !== "string" && lexer.kind !== "identifier") return text;
+  if (lexer.escape === "none") {
+    const width = text[0] === "$" ? text.indexOf("$", 1) + 1 : 1;
+    return text.slice(width, -width);
+  }
+  const quote = text.charAt(text.length - 1);
+  const inside = text.slice(text.indexOf(quote) + 1, -1);
+  if (lexer.escape === "doubling") return inside.replaceAll(quote + quote, quote);
+  return inside.replace(/\\(.)|''|""|``/gs, (found, escaped?: string) => {
+    if (escaped !== undefined) return ESCAPES[escaped] ?? escaped;
+    return found[0] === quote ? quote : found;
+  });
+}
