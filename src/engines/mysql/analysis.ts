@@ -1,0 +1,141 @@
+import type { Statement } from "../../sql/dialect.ts";
+import { mysql } from "../../sql/mysql.ts";
+
+/**
+ * - `write`: changes rows, inside the transaction if the tables have transactions.
+ * - `read`: changes at most the session, unless it calls a stored function.
+ * - `opaque`: runs other statements, which may be of any kind.
+ * - `lasting`: commits, or does what no rollback undoes. So does every statement that is not known here.
+ */
+export type Kind = "write" | "read" | "opaque" | "lasting";
+
+export interface Analysis {
+  readonly sql: string;
+  /** The text with comments and the insides of strings blanked, so that offsets still hold. */
+  readonly code: string;
+  /** The start of the statement proper, in capitals and with single spaces. */
+  readonly head: string;
+  readonly kind: Kind;
+}
+
+const WRITE = /^(INSERT|REPLACE|UPDATE|DELETE|WITH|LOAD (DATA|XML))\b/;
+const READ = /^(\(|(SELECT|VALUES|TABLE|DO|SET|USE|SHOW|EXPLAIN|DESC|DESCRIBE|GET|SIGNAL|PREPARE|DEALLOCATE)\b)/;
+const ALSO_READ = /^(SAVEPOINT|RELEASE|ROLLBACK (WORK )?TO|DROP PREPARE|(CREATE( OR REPLACE)?|DROP) TEMPORARY)\b/;
+const OPAQUE = /^((CALL|EXECUTE|BEGIN NOT ATOMIC|IF|CASE|LOOP|WHILE|REPEAT|FOR|DECLARE)\b|[\w$`]+ ?:)/;
+
+/** Forms of `SET` that commit, outlast the session, or are refused inside a transaction. */
+const LASTING_SET =
+  /(?<![\w$@])(GLOBAL|PERSIST(_ONLY)?|PASSWORD|DEFAULT\s+ROLE|TRANSACTION)\b|@@(GLOBAL|PERSIST)|(?<![\w$])(autocommit|sql_log_bin|binlog_\w+|gtid_\w+|wsrep_\w+|skip_replication|(tx|transaction)_\w+)\s*:?=/i;
+
+/** In a `SET`: a call or a query, a variable that is read, or a function that needs no parentheses. */
+const NOT_CONSTANT = /\(|@[^=@]*([,@]|$)|\b(CURRENT_|LOCALTIME|UTC_|NEXT\s|PREVIOUS\s)/i;
+
+const NAME = "`(?:[^`]|``)+`|[\\w$\\u0080-\\uffff]+";
+const QUALIFIED_NAME = `(?:(?:${NAME})\\s*\\.\\s*)?(?:${NAME})`;
+const USER_VARIABLE = /(?<![\w$@'"`])@([\w$.\u0080-\uffff]+|`[^`]+`|'[^']+'|"[^"]+")/g;
+const TEMPORARY_TABLE = new RegExp(
+  `\\bCREATE\\s+(?:OR\\s+REPLACE\\s+)?TEMPORARY\\s+(?:TABLE|SEQUENCE)\\s+(?:IF\\s+NOT\\s+EXISTS\\s+)?(${QUALIFIED_NAME})`,
+  "gi",
+);
+const PREPARED = new RegExp(`\\bPREPARE\\s+(${NAME})\\s+FROM\\b`, "gi");
+
+let latest: { readonly statement: Statement; readonly analysis: Analysis } | undefined;
+
+/** A statement is asked about several times in a row, and may be megabytes long. */
+export function analyse(statement: Statement): Analysis {
+  if (latest?.statement !== statement) {
+    const { sql } = statement;
+    const code = maskCode(sql);
+    const proper = code.replace(/^\s*SET\s+STATEMENT\s.*?\sFOR\b/is, "").trimStart();
+    const head = proper.slice(0, 400).replace(/\s+/g, " ").toUpperCase();
+    latest = { statement, analysis: { sql, code, head, kind: statement.unsplit ? "opaque" : kindOf(head, code) } };
+  }
+  return latest.analysis;
+}
+
+export function maskCode(sql: string): string {
+  if (!/['"#]|--|\/\*/.test(sql)) return sql;
+  let code = "";
+  for (const { kind, text, offset } of mysql.tokens(sql)) {
+    const quote = text.slice(-1);
+    code += " ".repeat(offset - code.length) + (kind === "string" ? quote.padEnd(text.length - 1) + quote : text);
+  }
+  return code;
+}
+
+function kindOf(head: string, code: string): Kind {
+  if (OPAQUE.test(head)) return "opaque";
+  if (!/^(INSERT|REPLACE)\b/.test(head) && /\bINTO\s+(OUT|DUMP)FILE\b/i.test(code)) return "lasting";
+  if (WRITE.test(head)) return "write";
+  if (/^SET\b/.test(head) && LASTING_SET.test(code)) return "lasting";
+  return READ.test(head) || ALSO_READ.test(head) ? "read" : "lasting";
+}
+
+/** Whether running it evaluates the expressions in it, which defining a routine or a view does not. */
+export function evaluates({ kind, head, code }: Analysis): boolean {
+  return (
+    kind !== "lasting" || /^SET\b/.test(head) || (/^CREATE (OR REPLACE )?TABLE/.test(head) && /\bSELECT\b/i.test(code))
+  );
+}
+
+/** Whether it is a `SET` of anything but user variables. */
+export function setsSettings(analysis: Analysis): boolean {
+  return setTargets(analysis).has("setting");
+}
+
+/** Whether it stores in a user variable something that running it again might not reproduce. */
+export function computesVariables(analysis: Analysis): boolean {
+  const { head, code } = analysis;
+  if (!evaluates(analysis) || !code.includes("@")) return false;
+  if (setTargets(analysis).has("variable")) return NOT_CONSTANT.test(code);
+  return /^(GET|LOAD)\b/.test(head) || /@\S+\s*:=|\bINTO\s*@/i.test(code);
+}
+
+function setTargets({ head, code }: Analysis): Set<"variable" | "setting"> {
+  const targets = new Set<"variable" | "setting">();
+  if (!/^SET\b/.test(head)) return targets;
+  let depth = 0;
+  for (const [text] of code.matchAll(/[()]|(?:^\s*SET|,)\s*(?:@@|@)?/gi)) {
+    if (text === "(" || text === ")") depth += text === "(" ? 1 : -1;
+    else if (depth === 0) targets.add(/[^@]@$/.test(text) ? "variable" : "setting");
+  }
+  return targets;
+}
+
+/** The user variables that a text names, in lower case. */
+export function userVariablesIn(sql: string, code: string = sql): string[] {
+  return [...code.matchAll(USER_VARIABLE)].map(({ index, 0: text }) =>
+    unquote(sql.slice(index + 1, index + text.length)).toLowerCase(),
+  );
+}
+
+/** These two look inside strings as well, for the sake of dynamic SQL. The names are as they were written. */
+export function temporaryTablesIn(sql: string): string[] {
+  return [...sql.matchAll(TEMPORARY_TABLE)].map(([, name = ""]) => name);
+}
+
+export function preparedStatementsIn(sql: string): string[] {
+  return [...sql.matchAll(PREPARED)].map(([, name = ""]) => name);
+}
+
+/** Every word that could name a table or a routine, and those that could name a database. */
+export function namesIn(sql: string, code: string): { names: Set<string>; qualifiers: Set<string> } {
+  const [names, qualifiers] = [new Set<string>(), new Set<string>()];
+  // A double-quoted text is a name under ANSI_QUOTES, but is taken for one only where a table can stand.
+  const candidates = new RegExp(
+    `(${NAME}|(?<=(?:INTO|UPDATE|FROM|JOIN|TABLE|CALL|\\.)\\s{0,9})"[^"]+"|"[^"]+"(?=\\.))(\\s*\\.)?`,
+    "gi",
+  );
+  for (const { index, 1: text = "", 2: dot } of code.matchAll(candidates)) {
+    if (text.length > 130 || /^\d+$|^0x[\da-f]+$/i.test(text)) continue;
+    const name = unquote(sql.slice(index, index + text.length));
+    names.add(name);
+    if (dot) qualifiers.add(name);
+  }
+  return { names, qualifiers };
+}
+
+function unquote(text: string): string {
+  const [quote = ""] = text;
+  return "`'\"".includes(quote) ? text.slice(1, -1).replaceAll(quote + quote, quote) : text;
+}

@@ -1,0 +1,82 @@
+import driver, { type Connection, type ConnectionOptions, type Pool, type PoolConnection } from "mysql2";
+import { ConnectionError, messageOf, SettingsError } from "../../errors.ts";
+import { handshake } from "./connect.ts";
+import type { Link } from "./session.ts";
+import { Wire } from "./wire.ts";
+
+/** The options that say where and how to connect, as opposed to how to read rows. */
+const CONNECTING = [
+  "host",
+  "port",
+  "socketPath",
+  "localAddress",
+  "user",
+  "password",
+  "passwordSha1",
+  "ssl",
+  "authPlugins",
+  "enableCleartextPlugin",
+  "allowPublicKeyRetrieval",
+  "serverPublicKey",
+  "connectTimeout",
+];
+
+/** Takes one connection from an application's connection or pool, of the callback or the promise flavour. */
+export async function borrowLink(client: object): Promise<Link> {
+  const source = callbackFlavour(client);
+  const pooled = "getConnection" in source ? await checkOut(source) : undefined;
+  const connection = pooled ?? (source as Connection);
+  const wire = new Wire(connection);
+  const end = async (restored: boolean): Promise<void> => {
+    wire.detach();
+    if (restored) pooled?.release();
+    else pooled?.destroy();
+  };
+
+  try {
+    // Its answer brings the status flags up to date, after any query that the application has queued.
+    await wire.send("DO 0");
+  } catch (error) {
+    await end(false);
+    throw error;
+  }
+  if (wire.inTransaction) {
+    await end(true);
+    throw new SettingsError("The connection is inside a transaction, which a migration would commit.", {
+      hint: "Commit or roll back first, or give Drift a pool.",
+    });
+  }
+  // Not from the pool, which may have no other connection to give.
+  return { wire, end, borrowed: true, openAnother: () => connectLike(connection) };
+}
+
+function callbackFlavour(client: object): Connection | Pool {
+  const wrapped = "promise" in client ? client : (Reflect.get(client, "connection") ?? Reflect.get(client, "pool"));
+  if (typeof wrapped?.promise === "function" && typeof wrapped.query === "function") return wrapped;
+  throw new SettingsError("The object is neither a mysql2 connection nor a mysql2 pool.", {
+    hint: "Pass what createConnection or createPool returned, or a URL.",
+  });
+}
+
+function checkOut(pool: Pool): Promise<PoolConnection> {
+  return new Promise((resolve, reject) =>
+    pool.getConnection((error, connection) =>
+      error ? reject(failure("The pool gave no", error)) : resolve(connection),
+    ),
+  );
+}
+
+function connectLike({ config }: Connection): Promise<Wire> {
+  const entries = Object.entries(config).filter(
+    ([name, value]) => CONNECTING.includes(name) || (name === "stream" && typeof value === "function"),
+  );
+  return handshake(driver.createConnection(Object.fromEntries(entries) as ConnectionOptions)).catch(
+    (error: unknown) => {
+      throw failure("The server gave no second", error);
+    },
+  );
+}
+
+function failure(subject: string, error: unknown): ConnectionError {
+  return new ConnectionError(`${subject} connection: ${messageOf(error).replace(/\.$/, "")}.`);
+}

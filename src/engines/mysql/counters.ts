@@ -1,0 +1,35 @@
+import { type Analysis, evaluates } from "./analysis.ts";
+import type { Answer, Wire } from "./wire.ts";
+
+/**
+ * `ROW_COUNT()` and `FOUND_ROWS()` speak of the statement before, which is often one of Drift's own. No statement can
+ * set them, so the numbers that the migration would have seen are written in their place.
+ */
+export class Counters {
+  readonly #values: Record<string, string | number | undefined> = {};
+
+  substitute(analysis: Analysis): string {
+    const { sql, code, kind, head } = analysis;
+    // In a compound statement they speak of the statements inside it.
+    if (!evaluates(analysis) || (kind === "opaque" && (!/^CALL\b/.test(head) || code.includes(";")))) return sql;
+    let [result, copied] = ["", 0];
+    for (const { 0: call, 1: name = "", index } of code.matchAll(/(?<![\w$.`@])(ROW_COUNT|FOUND_ROWS)\s*\(\s*\)/gi)) {
+      const value = this.#values[name.toUpperCase()];
+      if (value === undefined) continue;
+      // The same length keeps an error's offset true.
+      result += sql.slice(copied, index) + `(${value}+0)`.padEnd(call.length);
+      copied = index + call.length;
+    }
+    return result + sql.slice(copied);
+  }
+
+  /** To be called before anything else is selected. */
+  async note({ code, head }: Analysis, answers: readonly Answer[], wire: Wire): Promise<void> {
+    const last = answers.at(-1) ?? [];
+    this.#values.ROW_COUNT = Array.isArray(last) ? -1 : last.affectedRows;
+    if (/\bSQL_CALC_FOUND_ROWS\b/i.test(code)) {
+      this.#values.FOUND_ROWS = (await wire.row("SELECT FOUND_ROWS() AS n")).n ?? undefined;
+    } else if (Array.isArray(last)) this.#values.FOUND_ROWS = last.length;
+    else if (/^SELECT\b/.test(head)) this.#values.FOUND_ROWS = last.affectedRows;
+  }
+}

@@ -1,0 +1,80 @@
+import { createHash } from "node:crypto";
+import { ConnectionLostError } from "../../errors.ts";
+import type { LockAttempt } from "../engine.ts";
+import { ignoreRefusal } from "./errors.ts";
+import type { SideConnection } from "./side.ts";
+import type { Wire } from "./wire.ts";
+
+/**
+ * A named lock, held by the session that runs the migrations. The server frees it when that session ends, which is
+ * only after its last statement has.
+ */
+export class MigrationLock {
+  readonly #wire: Wire;
+  readonly #side: SideConnection;
+  #held: string | undefined;
+
+  constructor(wire: Wire, side: SideConnection) {
+    this.#wire = wire;
+    this.#side = side;
+  }
+
+  async attempt(quotedTable: string): Promise<LockAttempt> {
+    // Names are server-wide and at most 64 characters long. On some servers, letter case does not tell tables apart.
+    const name = `drift:${createHash("sha256").update(quotedTable.toLowerCase()).digest("hex").slice(0, 40)}`;
+    const { taken, holder } = await this.#wire.row(
+      `SELECT CASE WHEN IS_FREE_LOCK('${gateOf(name)}') THEN GET_LOCK('${name}', 0) END AS taken,
+        IS_USED_LOCK('${name}') AS holder`,
+    );
+    if (taken !== "1") return { acquired: false, holder: holder ? await this.#describe(holder) : undefined };
+    this.#held = name;
+    return { acquired: true, release: () => this.release() };
+  }
+
+  async release(): Promise<void> {
+    const name = this.#held;
+    this.#held = undefined;
+    if (name && !this.#wire.lost) await this.#wire.send(`DO RELEASE_LOCK('${name}')`);
+  }
+
+  /** Runs a statement that frees the session's locks. Meanwhile a second lock, held from the side, keeps others out. */
+  async guard<T>(run: () => Promise<T>): Promise<T> {
+    if (!this.#held) return run();
+    const [side, gate] = [await this.#side.wire(), gateOf(this.#held)];
+    await side.send(`DO GET_LOCK('${gate}', 10)`);
+    try {
+      return await run();
+    } finally {
+      await this.confirm();
+      await side.send(`DO RELEASE_LOCK('${gate}')`).catch(() => side.close());
+    }
+  }
+
+  /** Takes the lock again if a statement has freed it. If another runner was faster, this session must do no more. */
+  async confirm(): Promise<"kept" | "retaken"> {
+    const name = this.#held;
+    if (!name || this.#wire.lost) return "kept";
+    const { outcome } = await this.#wire.row(
+      `SELECT CASE WHEN IS_USED_LOCK('${name}') = CONNECTION_ID() THEN 'kept'
+        WHEN GET_LOCK('${name}', 0) THEN 'retaken' END AS outcome`,
+    );
+    if (outcome === "kept" || outcome === "retaken") return outcome;
+    const error = new ConnectionLostError("The statement freed the migration lock, and another runner has taken it.", {
+      hint: "Replace RELEASE_ALL_LOCKS() with RELEASE_LOCK(name).",
+    });
+    this.#wire.abandon(error);
+    throw error;
+  }
+
+  /** Other accounts' sessions are listed only with the PROCESS privilege. */
+  async #describe(id: string): Promise<string> {
+    const row = await this.#wire
+      .row(`SELECT USER AS name, HOST AS host FROM information_schema.PROCESSLIST WHERE ID = ${Number(id)}`)
+      .catch(ignoreRefusal);
+    return `connection ${id}${row?.name ? ` (${row.name}@${row.host})` : ""}`;
+  }
+}
+
+function gateOf(name: string): string {
+  return `${name}:gate`;
+}

@@ -1,0 +1,39 @@
+import type { Wire } from "./wire.ts";
+
+/** What a session learns about itself when it starts. */
+export interface Server {
+  readonly mariadb: boolean;
+  /** Tells apart the servers behind one address. */
+  readonly identity: string;
+  readonly connectionId: string;
+  readonly database: string | undefined;
+  readonly lastInsertId: string;
+  readonly charset: string;
+  readonly maxPacketBytes: number;
+}
+
+const FACTS = {
+  version: "VERSION()",
+  identity: "CONCAT_WS(':', @@hostname, @@port, @@server_id)",
+  id: "CONNECTION_ID()",
+  db: "DATABASE()",
+  inserted: "LAST_INSERT_ID()",
+  charset: "@@character_set_client",
+  packet: "@@max_allowed_packet",
+};
+
+export async function describeServer(wire: Wire): Promise<Server> {
+  const columns = Object.entries(FACTS).map(
+    ([name, sql]) => `CAST(CONVERT(${sql} USING utf8mb4) AS BINARY) \`${name}\``,
+  );
+  const row = await wire.row(`SELECT ${columns.join(", ")}`);
+  return {
+    mariadb: /mariadb/i.test(String(row.version)),
+    identity: String(row.identity),
+    connectionId: String(row.id),
+    database: row.db ?? undefined,
+    lastInsertId: String(row.inserted),
+    charset: String(row.charset),
+    maxPacketBytes: Number(row.packet),
+  };
+}

@@ -1,0 +1,147 @@
+import { DatabaseError } from "../../errors.ts";
+import { ignoreRefusal } from "./errors.ts";
+import { literal } from "./quote.ts";
+import type { Wire } from "./wire.ts";
+
+/** System variables by name, with their values as the server prints them. */
+export type Values = Readonly<Record<string, string | null>>;
+
+/** What Drift's own statements need. */
+const PLAIN: Values = {
+  character_set_client: "utf8mb4",
+  character_set_results: "utf8mb4",
+  sql_safe_updates: "0",
+  sql_select_limit: "18446744073709551615",
+  sql_big_selects: "1",
+};
+
+/** Variables that change by themselves, or that follow the current database. */
+const VOLATILE =
+  /^(timestamp|rand_seed\d|identity|(last_)?insert_id|(warning|error)_count|in_transaction|statement_id|last_gtid|gtid_(seq_no|owned|executed|purged|\w+_(pos|state))|wsrep_gtid_seq_no|(character_set|collation)_database|original_commit_timestamp)$/;
+
+/** Restoring these would commit the open transaction, or be refused inside it. */
+const AFTER_TRANSACTION = /^(autocommit|sql_log_bin|skip_replication|binlog_\w+|gtid_\w+|wsrep_\w+)$/;
+
+/** The session's system variables: what Drift has set, what migrations have changed, and the way back from both. */
+export class Settings {
+  readonly #wire: Wire;
+  /** The values from before `override`. */
+  readonly #found: Record<string, string | null> = {};
+  /** Every variable, from before the first statement that might change one. */
+  #baseline: Record<string, string | null> | undefined;
+  #touched = false;
+  /** The current values of those variables in `PLAIN` that differ from it, until one may have changed. */
+  #unusual: Values | undefined;
+
+  constructor(wire: Wire) {
+    this.#wire = wire;
+  }
+
+  /** Runs Drift's own statements under the settings that they were written for. */
+  async plainly<T>(work: () => Promise<T>, extra?: Values): Promise<T> {
+    this.#unusual ??= await this.#differing(PLAIN);
+    const current = { ...this.#unusual, ...(extra && (await this.#differing(extra))) };
+    await this.#set(pick({ ...PLAIN, ...extra }, Object.keys(current)));
+    try {
+      return await work();
+    } finally {
+      if (!this.#wire.lost) await this.#set(current);
+    }
+  }
+
+  /** Sets variables for as long as Drift has the session. `restore` keeps them. */
+  async override(values: Values): Promise<void> {
+    const unknown = Object.keys(values).filter((name) => !(name in this.#found));
+    if (unknown.length > 0) Object.assign(this.#found, await this.#read(unknown));
+    await this.#adopt(values);
+  }
+
+  /** Undoes `override`. */
+  async lift(names: readonly string[] = Object.keys(this.#found)): Promise<void> {
+    await this.#adopt(pick(this.#found, names));
+    for (const name of names) delete this.#found[name];
+  }
+
+  /** To be called before a statement that may change a variable, and `invalidate` after it. */
+  async touch(): Promise<void> {
+    this.#baseline ??= await this.#all();
+    this.#touched = true;
+  }
+
+  invalidate(): void {
+    this.#unusual = undefined;
+  }
+
+  /** Takes the session as it is now for the state to come back to, unless a migration is under way. */
+  forget(): void {
+    this.invalidate();
+    if (!this.#touched) this.#baseline = undefined;
+  }
+
+  /** The current values of the session's own variables that migrations have changed, and of those in `also`. */
+  async changed(also: Iterable<string> = []): Promise<Values> {
+    if (!this.#touched) return {};
+    const [all, wanted] = [await this.#all(), new Set(also)];
+    const changed: Values = {};
+    for (const name of Object.keys(all)) {
+      if (VOLATILE.test(name) || (all[name] === this.#baseline?.[name] && !wanted.has(name))) continue;
+      // The listing includes the server's global variables, which cannot be read as the session's.
+      Object.assign(changed, await this.#read([name]).catch(ignoreRefusal));
+    }
+    return changed;
+  }
+
+  /** Returns false if some variables have to wait until the open transaction has ended. */
+  async restore(): Promise<boolean> {
+    const names = Object.keys(await this.changed());
+    const now = names.filter((name) => !(this.#wire.inTransaction && AFTER_TRANSACTION.test(name)));
+    for (const name of now) {
+      const value = this.#baseline?.[name] ?? null;
+      await this.#set({ [name]: value }).catch((error: unknown) => {
+        // The listing shows NULL as an empty string.
+        if (value !== "" || !(error instanceof DatabaseError)) throw error;
+        return this.#wire.send(`SET SESSION ${name} = DEFAULT`);
+      });
+    }
+    if (this.#touched) this.invalidate();
+    this.#touched = now.length < names.length;
+    return !this.#touched;
+  }
+
+  async #adopt(values: Values): Promise<void> {
+    await this.#set(values);
+    if (this.#baseline) Object.assign(this.#baseline, values);
+    if (Object.keys(values).some((name) => name in PLAIN)) this.invalidate();
+  }
+
+  async #all(): Promise<Record<string, string | null>> {
+    const rows = await this.plainly(() => this.#wire.rows("SHOW SESSION VARIABLES"));
+    return { ...Object.fromEntries(rows.map((row) => [row.Variable_name, row.Value])), ...this.#unusual };
+  }
+
+  async #differing(wanted: Values): Promise<Values> {
+    const current = await this.#read(Object.keys(wanted));
+    return Object.fromEntries(Object.entries(current).filter(([name, value]) => value !== wanted[name]));
+  }
+
+  #read(names: readonly string[]): Promise<Values> {
+    return this.#wire.row(
+      `SELECT ${names.map((name) => `CAST(@@SESSION.${name} AS BINARY) AS \`${name}\``).join(", ")}`,
+    );
+  }
+
+  async #set(values: Values): Promise<void> {
+    if (Object.keys(values).length > 0) await this.#wire.send(`SET ${assignments(values).join(", ")}`);
+  }
+}
+
+/** The parts of a `SET` statement. A numeric variable refuses a string. */
+export function assignments(values: Values): string[] {
+  return Object.entries(values).map(
+    ([name, value]) => `SESSION ${name} = ${/^-?\d+(\.\d+)?$/.test(value ?? "") ? value : literal(value)}`,
+  );
+}
+
+function pick(values: Values, names: readonly string[]): Values {
+  return Object.fromEntries(Object.entries(values).filter(([name]) => names.includes(name)));
+}

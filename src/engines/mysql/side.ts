@@ -1,0 +1,61 @@
+import { ConnectionError, DriftError } from "../../errors.ts";
+import { describeServer, type Server } from "./server.ts";
+import type { Wire } from "./wire.ts";
+
+/** A second connection, for what has to be done while the first is busy. It is opened when first needed. */
+export class SideConnection {
+  readonly #open: () => Promise<Wire>;
+  readonly #server: Server;
+  #opened: Promise<Wire> | undefined;
+
+  constructor(open: () => Promise<Wire>, server: Server) {
+    this.#open = open;
+    this.#server = server;
+  }
+
+  async wire(): Promise<Wire> {
+    const previous = this.#opened;
+    this.#opened = (async () => {
+      const wire = await previous?.catch(() => undefined);
+      if (wire && !wire.lost) return wire;
+      await wire?.close();
+      return this.#connect();
+    })();
+    return this.#opened;
+  }
+
+  /** The server does not say who holds a table, so this names the likeliest session. */
+  async blocker(): Promise<string | undefined> {
+    const id = this.#server.connectionId;
+    const sql = `SELECT p.ID AS id, p.USER AS name, p.HOST AS host, TIMESTAMPDIFF(SECOND, t.trx_started, NOW()) AS age
+      FROM information_schema.INNODB_TRX t JOIN information_schema.PROCESSLIST p ON p.ID = t.trx_mysql_thread_id
+      WHERE p.ID <> ${id} AND (
+        EXISTS (SELECT 1 FROM information_schema.PROCESSLIST WHERE ID = ${id} AND STATE LIKE 'Waiting for %lock')
+        OR EXISTS (SELECT 1 FROM information_schema.INNODB_TRX WHERE trx_mysql_thread_id = ${id} AND trx_state = 'LOCK WAIT'))
+      ORDER BY t.trx_started`;
+    try {
+      const row = await (await this.wire()).row(sql);
+      return row.id
+        ? `probably connection ${row.id} (${row.name}@${row.host}), in a transaction for ${row.age}s`
+        : undefined;
+    } catch (error) {
+      if (error instanceof DriftError) return undefined;
+      throw error;
+    }
+  }
+
+  async close(): Promise<void> {
+    await (await this.#opened?.catch(() => undefined))?.close();
+  }
+
+  /** Behind a load balancer, the same connection id on another server would be a stranger's. */
+  async #connect(): Promise<Wire> {
+    const wire = await this.#open();
+    const server = await describeServer(wire).catch(() => undefined);
+    if (server?.identity === this.#server.identity) return wire;
+    await wire.close();
+    throw new ConnectionError("A second connection did not reach the same server as the first.", {
+      hint: "Connect to one server directly, not through a load balancer.",
+    });
+  }
+}

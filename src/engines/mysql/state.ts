@@ -1,0 +1,148 @@
+import type { Statement } from "../../sql/dialect.ts";
+import {
+  type Analysis,
+  computesVariables,
+  evaluates,
+  preparedStatementsIn,
+  setsSettings,
+  temporaryTablesIn,
+  userVariablesIn,
+} from "./analysis.ts";
+import { ignoreRefusal } from "./errors.ts";
+import { identifier } from "./quote.ts";
+import type { Server } from "./server.ts";
+import { assignments, type Settings } from "./settings.ts";
+import { assignment, UserVariables } from "./user-variables.ts";
+import type { Wire } from "./wire.ts";
+
+const READS_INSERT_ID = /last_insert_id|@@(session\.)?identity\b/i;
+
+/** What the statements since the last reset have done, or may have. */
+class Traces {
+  /** Statements that each undo one thing. */
+  readonly undo = new Set<string>();
+  variables = false;
+  /** The values that `remember` has given for user variables, and the settings that it has named. */
+  readonly savedVariables = new Map<string, string>();
+  readonly savedSettings = new Set<string>();
+  /** The last statement of the migration that reads `LAST_INSERT_ID()`; null once there is none ahead. */
+  insertIdReader: Statement | null | undefined;
+}
+
+/**
+ * What migrations leave in a session: how to undo it, and how to rebuild it in another session. The protocol's own
+ * reset is no use, because it frees the migration lock and wipes an application's settings.
+ */
+export class SessionState {
+  readonly #wire: Wire;
+  readonly #settings: Settings;
+  readonly #server: Server;
+  readonly #variables: UserVariables;
+  #traces = new Traces();
+  /** The statement that ran last may have assigned user variables that it does not name. */
+  #hiddenVariables = false;
+
+  constructor(wire: Wire, settings: Settings, server: Server) {
+    this.#wire = wire;
+    this.#settings = settings;
+    this.#server = server;
+    this.#variables = new UserVariables(wire, settings, server);
+  }
+
+  /** Runs a statement, noting first what it and the stored programs that it reaches are about to change. */
+  async track<T>(analysis: Analysis, programs: readonly string[], run: () => Promise<T>): Promise<T> {
+    const changesSettings = analysis.kind === "opaque" || programs.length > 0 || setsSettings(analysis);
+    if (changesSettings) await this.#settings.touch();
+    await this.#noteVariables(analysis, programs);
+    await this.#noteUndo(analysis, programs);
+    try {
+      return await run();
+    } finally {
+      if (changesSettings) this.#settings.invalidate();
+    }
+  }
+
+  /** One `SET` that has the same effect on a session as the statement that has just run. */
+  async remember(analysis: Analysis, insertId: boolean): Promise<string | undefined> {
+    const { savedVariables, savedSettings } = this.#traces;
+    const opaque = analysis.kind === "opaque";
+    const named = evaluates(analysis) ? userVariablesIn(analysis.sql, analysis.code) : [];
+    const values = new Map([
+      ...(this.#hiddenVariables ? await this.#variables.changed(savedVariables) : []),
+      ...(opaque || computesVariables(analysis) ? await this.#variables.read(named) : []),
+    ]);
+    // The others may have been given a constant, which the statement itself restores.
+    for (const name of named) savedVariables.set(name, "");
+    for (const [name, value] of values) savedVariables.set(name, value);
+
+    const parts = [...values].map(([name, value]) => assignment(name, value));
+    if (opaque || setsSettings(analysis)) {
+      const changed = await this.#settings.changed(savedSettings);
+      for (const name of Object.keys(changed)) savedSettings.add(name);
+      if (opaque || parts.length > 0) parts.push(...assignments(changed));
+    }
+    if (insertId) parts.push(`SESSION last_insert_id = ${(await this.#wire.row("SELECT LAST_INSERT_ID() AS id")).id}`);
+    return parts.length > 0 ? `SET ${parts.join(", ")}` : undefined;
+  }
+
+  /** Whether a statement after this one reads `LAST_INSERT_ID()`. To be asked of each statement in turn. */
+  insertIdMatters(statement: Statement, remaining: () => readonly Statement[]): boolean {
+    const traces = this.#traces;
+    if (traces.insertIdReader === undefined) {
+      traces.insertIdReader = remaining().findLast(({ sql }) => READS_INSERT_ID.test(sql)) ?? null;
+    }
+    if (traces.insertIdReader === statement) traces.insertIdReader = null;
+    return traces.insertIdReader !== null;
+  }
+
+  /** Returns false if it has to be called again once the open transaction has ended. */
+  async reset(): Promise<boolean> {
+    const { undo, variables } = this.#traces;
+    this.#traces = new Traces();
+    if (this.#wire.tablesLocked) await this.#wire.send("UNLOCK TABLES");
+    this.#wire.tablesLocked = false;
+    const complete = await this.#settings.restore();
+    if (variables) await this.#variables.restore();
+    // What a statement would have made may never have been made, or be gone already.
+    for (const sql of undo) await this.#settings.plainly(() => this.#wire.send(sql)).catch(ignoreRefusal);
+    return complete;
+  }
+
+  async #noteVariables(analysis: Analysis, programs: readonly string[]): Promise<void> {
+    const { sql, code, head, kind } = analysis;
+    const inPrograms = programs.flatMap((body) => userVariablesIn(body));
+    // The strings of these statements may be dynamic SQL.
+    const searched = kind === "opaque" || /^(SET|PREPARE)\b/.test(head) ? sql : code;
+    const names = [...(evaluates(analysis) ? userVariablesIn(sql, searched) : []), ...inPrograms];
+    this.#hiddenVariables = kind === "opaque" || inPrograms.length > 0;
+    if (!this.#hiddenVariables && names.length === 0) return;
+    await this.#variables.touch(names);
+    this.#traces.variables = true;
+  }
+
+  async #noteUndo(analysis: Analysis, programs: readonly string[]): Promise<void> {
+    const { sql, code, head, kind } = analysis;
+    const { undo } = this.#traces;
+    const { database, lastInsertId, mariadb } = this.#server;
+
+    if (database !== undefined && (kind === "opaque" || /^(USE|DROP (DATABASE|SCHEMA))\b/.test(head))) {
+      undo.add(`USE ${identifier(database)}`);
+    }
+    if (/^SET ROLE\b/.test(head)) {
+      const { role } = await this.#settings.plainly(() => this.#wire.row("SELECT CURRENT_ROLE() AS `role`"));
+      const quoted = role && mariadb ? identifier(role) : role;
+      if (![...undo].some((other) => other.startsWith("SET ROLE"))) undo.add(`SET ROLE ${quoted ?? "NONE"}`);
+    }
+    if (!evaluates(analysis)) return;
+    undo.add(`SET SESSION last_insert_id = ${lastInsertId}`);
+    if (kind !== "write" && /\btimestamp\s*:?=/i.test(code)) undo.add("SET SESSION timestamp = DEFAULT");
+
+    for (const text of kind === "write" ? programs : [sql, ...programs]) {
+      for (const name of preparedStatementsIn(text)) undo.add(`DEALLOCATE PREPARE ${name}`);
+      for (const name of temporaryTablesIn(text)) {
+        const { db } = await this.#settings.plainly(() => this.#wire.row("SELECT DATABASE() AS db"));
+        undo.add(`DROP TEMPORARY TABLE IF EXISTS ${db && !name.includes(".") ? `${identifier(db)}.` : ""}${name}`);
+      }
+    }
+  }
+}

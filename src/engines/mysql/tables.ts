@@ -1,0 +1,125 @@
+import { changeSql, createTableSql, type TableSyntax } from "../table-sql.ts";
+import type { Cell, RowChange, TableSpec, Tables, TextRow } from "../tables.ts";
+import { requireDatabase } from "./admin.ts";
+import { ALL_ROWS, identifier, literal } from "./quote.ts";
+import type { Settings } from "./settings.ts";
+import { BEGIN, COMMIT, ROLLBACK, type Wire } from "./wire.ts";
+
+const SYNTAX: TableSyntax = {
+  engine: "mysql",
+  types: {
+    key: "VARCHAR(255) CHARACTER SET utf8mb4 COLLATE utf8mb4_bin",
+    text: "LONGTEXT CHARACTER SET utf8mb4 COLLATE utf8mb4_bin",
+    bigint: "BIGINT",
+    boolean: "BOOLEAN",
+    serial: "BIGINT UNSIGNED AUTO_INCREMENT",
+    now: "TIMESTAMP DEFAULT CURRENT_TIMESTAMP",
+  },
+  quoteColumn: (name) => identifier(name),
+  placeholder: () => "?",
+  upsert: (insert) => insert.replace("INSERT", "REPLACE"),
+};
+
+export class MysqlTables implements Tables {
+  readonly #wire: Wire;
+  readonly #settings: Settings;
+  readonly #database: string | undefined;
+  /** The tables that are known to exist, and whether the session's time zone shows in their rows. */
+  readonly #zoned = new Map<string, boolean>();
+
+  constructor(wire: Wire, settings: Settings, database: string | undefined) {
+    this.#wire = wire;
+    this.#settings = settings;
+    this.#database = database;
+  }
+
+  /** With its database, so that `USE` does not matter. */
+  quoted(name: string): string {
+    return identifier(...this.#locate(name));
+  }
+
+  /** Those that this session has found or created. */
+  get existing(): string[] {
+    return [...this.#zoned.keys()];
+  }
+
+  async describe(names: readonly string[]): Promise<Map<string, string[]>> {
+    const described = new Map<string, string[]>();
+    if (names.length === 0) return described;
+    const selects = names.map((name, index) => {
+      const [schema, table] = this.#locate(name).map(literal);
+      return `SELECT ${index} AS which, ORDINAL_POSITION AS place, COLUMN_NAME AS name, DATA_TYPE AS kind
+        FROM information_schema.COLUMNS WHERE TABLE_SCHEMA = ${schema} AND TABLE_NAME = ${table}`;
+    });
+    const sql = `${selects.join(" UNION ALL ")} ORDER BY place ${ALL_ROWS}`;
+    const rows = await this.#settings.plainly(() => this.#wire.rows(sql));
+    for (const [index, name] of names.entries()) {
+      const columns = rows.filter(({ which }) => which === String(index));
+      this.#zoned.delete(name);
+      if (columns.length === 0) continue;
+      this.#zoned.set(
+        name,
+        columns.some(({ kind }) => kind === "timestamp"),
+      );
+      described.set(
+        name,
+        columns.map((column) => String(column.name)),
+      );
+    }
+    return described;
+  }
+
+  async create(table: TableSpec): Promise<void> {
+    const [schema] = this.#locate(table.name);
+    // The server's default engine may have no transactions, and an older row format no room for a long key.
+    const options = table.exact?.[SYNTAX.engine] ? "ENGINE=InnoDB" : "ENGINE=InnoDB ROW_FORMAT=DYNAMIC";
+    const statements = createTableSql(table, this.quoted(table.name), SYNTAX).map((sql) =>
+      /^CREATE TABLE/i.test(sql) && !/\bENGINE\b/i.test(sql) ? `${sql} ${options}` : sql,
+    );
+    await this.#settings.plainly(async () => {
+      const lookup = `SELECT 1 AS found FROM information_schema.SCHEMATA WHERE SCHEMA_NAME = ${literal(schema)}`;
+      if (schema !== this.#database && !(await this.#wire.row(lookup)).found) {
+        await this.#wire.send(`CREATE DATABASE IF NOT EXISTS ${identifier(schema)}`);
+      }
+      await this.#wire.batch(statements);
+    });
+    this.#zoned.set(
+      table.name,
+      table.columns.some(({ type }) => type === "now"),
+    );
+  }
+
+  read(name: string): Promise<TextRow[]> {
+    const inUtc = this.#zoned.get(name) === false ? undefined : { time_zone: "+00:00" };
+    return this.#settings.plainly(() => this.#wire.rows(`SELECT * FROM ${this.quoted(name)}`), inUtc);
+  }
+
+  /** Outside a transaction the changes are committed, together, even if a migration has turned autocommit off. */
+  async write(changes: readonly RowChange[]): Promise<void> {
+    const wire = this.#wire;
+    const statements = changes.map((change) => this.#sqlFor(change));
+    const opens = !wire.inTransaction && wire.autocommit && statements.length > 1 && !wire.tablesLocked;
+    const commits = opens || (!wire.inTransaction && !wire.autocommit);
+    await this.#settings.plainly(async () => {
+      try {
+        await wire.batch([...(opens ? [BEGIN] : []), ...statements, ...(commits ? [COMMIT] : [])]);
+      } catch (error) {
+        if (commits && wire.inTransaction) await wire.send(ROLLBACK);
+        throw error;
+      }
+    });
+  }
+
+  /** Values are written out here, because the driver's escaping depends on the session's mode and character set. */
+  #sqlFor(change: RowChange): string {
+    const spell = (cell: Cell): Cell =>
+      typeof cell === "object" && cell && "sql" in cell ? cell : { sql: literal(cell) };
+    const cells = Object.fromEntries(Object.entries(change.cells).map(([name, cell]) => [name, spell(cell)]));
+    return changeSql({ ...change, cells }, this.quoted(change.table.name), SYNTAX).sql;
+  }
+
+  #locate(name: string): [schema: string, table: string] {
+    const dot = name.indexOf(".");
+    return dot < 0 ? [requireDatabase(this.#database), name] : [name.slice(0, dot), name.slice(dot + 1)];
+  }
+}

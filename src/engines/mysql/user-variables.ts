@@ -1,0 +1,92 @@
+import { ignoreRefusal } from "./errors.ts";
+import { ALL_ROWS, identifier } from "./quote.ts";
+import type { Server } from "./server.ts";
+import type { Settings } from "./settings.ts";
+import type { Wire } from "./wire.ts";
+
+const LISTINGS = {
+  mariadb: "information_schema.USER_VARIABLES",
+  mysql: "performance_schema.user_variables_by_thread WHERE THREAD_ID = PS_CURRENT_THREAD_ID()",
+};
+
+/** From the protocol. A user variable holds an integer, a decimal, a double or a string. */
+const TYPES = { double: 5, longlong: 8, decimal: 246 };
+const UNSIGNED = 32;
+
+/** The session's `@variables`. Values are SQL that gives the same value with the same type and collation. */
+export class UserVariables {
+  readonly #wire: Wire;
+  readonly #settings: Settings;
+  /** Unset once the server has refused it. Then only variables that some text has named are known. */
+  #listing: string | undefined;
+  /** What each variable held before any migration could change it. */
+  #found: Map<string, string> | undefined;
+
+  constructor(wire: Wire, settings: Settings, server: Server) {
+    this.#wire = wire;
+    this.#settings = settings;
+    this.#listing = LISTINGS[server.mariadb ? "mariadb" : "mysql"];
+  }
+
+  /** To be called before a statement that may assign any variable, with those that it names. */
+  async touch(names: readonly string[]): Promise<void> {
+    this.#found ??= await this.read(await this.#listed());
+    // With a listing, whatever was not in it was unset.
+    if (this.#listing) return;
+    const found = this.#found;
+    for (const [name, value] of await this.read(names.filter((name) => !found.has(name)))) found.set(name, value);
+  }
+
+  /** All variables that differ from `known`, or from what was found if `known` lacks them. */
+  async changed(known?: ReadonlyMap<string, string>): Promise<Map<string, string>> {
+    const current = await this.read([...(await this.#listed()), ...(this.#found?.keys() ?? [])]);
+    return new Map([...current].filter(([name, value]) => value !== (known?.get(name) ?? this.#foundValue(name))));
+  }
+
+  async restore(): Promise<void> {
+    const names = [...(await this.changed()).keys()];
+    const parts = names.map((name) => assignment(name, this.#foundValue(name)));
+    this.#found = undefined;
+    if (parts.length > 0) await this.#settings.plainly(() => this.#wire.send(`SET ${parts.join(", ")}`));
+  }
+
+  async read(names: readonly string[]): Promise<Map<string, string>> {
+    const unique = [...new Set(names)];
+    if (unique.length === 0) return new Map();
+    const columns = unique.map((name, index) => {
+      const variable = `@${identifier(name)}`;
+      return `${variable} AS v${index}, HEX(CAST(${variable} AS BINARY)) AS h${index}, COLLATION(${variable}) AS c${index}`;
+    });
+    const { row, fields } = await this.#settings.plainly(() => this.#wire.described(`SELECT ${columns.join(", ")}`));
+    return new Map(
+      unique.map((name, index) => {
+        const [text, field] = [row[`v${index}`] ?? null, fields[index * 3]];
+        if (text === null) return [name, "NULL"];
+        if (field?.columnType === TYPES.double) return [name, /e/i.test(text) ? text : `${text}e0`];
+        if (field?.columnType === TYPES.decimal)
+          return [name, text.includes(".") ? text : `CAST(${text} AS DECIMAL(65))`];
+        if (field?.columnType === TYPES.longlong) {
+          return [name, Number(field.flags) & UNSIGNED ? `CAST(${text} AS UNSIGNED)` : text];
+        }
+        const collation = row[`c${index}`] ?? "binary";
+        return [name, `_${collation.split("_")[0]} X'${row[`h${index}`]}' COLLATE ${identifier(collation)}`];
+      }),
+    );
+  }
+
+  #foundValue(name: string): string {
+    return this.#found?.get(name) ?? "NULL";
+  }
+
+  async #listed(): Promise<string[]> {
+    if (!this.#listing) return [];
+    const sql = `SELECT VARIABLE_NAME AS name FROM ${this.#listing} ${ALL_ROWS}`;
+    const rows = await this.#settings.plainly(() => this.#wire.rows(sql)).catch(ignoreRefusal);
+    if (!rows) this.#listing = undefined;
+    return (rows ?? []).map(({ name }) => String(name).toLowerCase());
+  }
+}
+
+export function assignment(name: string, value: string): string {
+  return `@${identifier(name)} = ${value}`;
+}

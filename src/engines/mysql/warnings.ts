@@ -1,0 +1,43 @@
+import type { Notice, Row } from "../engine.ts";
+import { ignoreRefusal } from "./errors.ts";
+import { ALL_ROWS } from "./quote.ts";
+import type { Answer, Wire } from "./wire.ts";
+
+export interface Warning extends Notice {
+  readonly code: string;
+}
+
+/** Fetches what the server had to say about a statement. */
+export class Warnings {
+  readonly #wire: Wire;
+  #previous = "";
+
+  constructor(wire: Wire) {
+    this.#wire = wire;
+  }
+
+  async of(answers: readonly Answer[]): Promise<Warning[]> {
+    const inRows = answers.flatMap((answer) => (Array.isArray(answer) ? answer.flatMap(maintenanceMessage) : []));
+    const counted = answers.some((answer) => !Array.isArray(answer) && answer.warningStatus > 0);
+    // The driver does not pass on the count that follows rows.
+    if (!counted && !Array.isArray(answers.at(-1))) return inRows;
+
+    const rows = ((await this.#wire.send(`SHOW WARNINGS ${ALL_ROWS}`).catch(ignoreRefusal))?.[0] ?? []) as Row[];
+    const warnings = rows.map((row) => ({
+      severity: String(row.Level),
+      code: String(row.Code),
+      message: String(row.Message),
+    }));
+    // MariaDB keeps old warnings and errors until a statement uses a table.
+    const stale =
+      !counted && (JSON.stringify(warnings) === this.#previous || rows.some((row) => row.Level === "Error"));
+    this.#previous = JSON.stringify(warnings);
+    return stale ? inRows : [...inRows, ...warnings];
+  }
+}
+
+/** `OPTIMIZE TABLE` and its kin succeed whatever happens, and tell how it went in rows. */
+function maintenanceMessage({ Table, Msg_type, Msg_text }: Row): Warning[] {
+  if (!/^(error|warning)$/i.test(String(Msg_type))) return [];
+  return [{ severity: "Warning", code: "", message: `${Table}: ${Msg_text}` }];
+}
