@@ -80,6 +80,7 @@ export interface DatabaseErrorDetails extends ErrorDetails {
   readonly detail?: string | undefined;
   readonly offset?: number | undefined;
   readonly lockTimedOut?: boolean | undefined;
+  readonly leftWork?: boolean | undefined;
 }
 
 /** The engine refused a statement. The message, `detail` and `hint` are the engine's own where it gives them. */
@@ -92,6 +93,8 @@ export class DatabaseError extends DriftError {
   readonly offset: number | undefined;
   /** The statement gave up waiting for a table lock, so trying again may work. */
   readonly lockTimedOut: boolean;
+  /** Part of the statement, or of its transaction, may have taken effect all the same. */
+  readonly leftWork: boolean;
 
   constructor(message: string, details: DatabaseErrorDetails = {}) {
     super(message, details);
@@ -99,6 +102,7 @@ export class DatabaseError extends DriftError {
     this.detail = details.detail;
     this.offset = details.offset;
     this.lockTimedOut = details.lockTimedOut ?? false;
+    this.leftWork = details.leftWork ?? false;
   }
 }
 

@@ -55,9 +55,10 @@ export async function dropDatabase(target: string | URL, settings: ConnectOption
   return withRetries(url, options, () => engine.dropDatabase(url, options));
 }
 
-export async function databaseName(target: string | URL, settings: ConnectOptions = {}): Promise<string> {
+/** What a URL means, without connecting. */
+export async function describeUrl(target: string, settings: ConnectOptions): Promise<{ engine: Engine; name: string }> {
   const { engine, url, options } = await resolve(target, settings);
-  return engine.databaseName(url, options);
+  return { engine, name: engine.databaseName(url, options) };
 }
 
 /** Resolves once the server accepts the URL's credentials. The database itself need not exist yet. */
@@ -97,8 +98,9 @@ async function resolve(
   return { engine: await engineFor(url, settings.driver), url, options: openOptions(settings) };
 }
 
-function openOptions({ flavor = "drift", readOnly = false, env = process.env, signal }: ConnectOptions): OpenOptions {
-  return { ...flavorNamed(flavor).urlConventions, readOnly, env, signal };
+function openOptions(settings: ConnectOptions): OpenOptions {
+  const { flavor = "drift", readOnly = false, env = process.env, signal, onAbsent } = settings;
+  return { ...flavorNamed(flavor).urlConventions, readOnly, mustExist: onAbsent !== undefined, env, signal };
 }
 
 async function borrow(client: unknown, settings: ConnectOptions): Promise<Connection> {

@@ -21,6 +21,8 @@ export interface Notice {
 export interface UrlConventions {
   /** PostgreSQL's `sslmode` when neither the URL nor the environment gives one. */
   readonly tls: "disable" | "prefer" | "require";
+  /** Under `search_path=a,b`, whether a history table counts only in the first schema or in any of them. */
+  readonly searchPath: "first" | "whole";
   /** Whether `sqlite://a/b.db` starts at the working directory or at the root. */
   readonly doubleSlash: "relative" | "absolute";
 }
@@ -28,6 +30,8 @@ export interface UrlConventions {
 export interface OpenOptions extends UrlConventions {
   /** The session will only read: it must create nothing, and should have the engine refuse writes. */
   readonly readOnly: boolean;
+  /** An engine that would create the database on first use must throw `NoSuchDatabaseError` instead. */
+  readonly mustExist?: boolean;
   /** Where variables such as `PGPASSWORD` are looked up. */
   readonly env: Readonly<Record<string, string | undefined>>;
   /** Gives up connecting. */

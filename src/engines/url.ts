@@ -67,7 +67,10 @@ export function withDatabase(url: string, database: string): string {
 
 /** The text with the password of every URL in it hidden. It errs towards hiding too much. */
 export function redactUrls(text: string): string {
-  return text.replace(/(:\/\/[^:/@\s]*:).*@/g, "$1********@").replace(/\b((?:ssl)?password=)[^&\s]*/gi, "$1********");
+  return text
+    .replace(/(:\/\/[^:/\s]*:).*@/g, "$1********@")
+    .replace(/((?:^|[\s"])[^\s:/"]+:)(?!\/\/)\S*@/g, "$1********@")
+    .replace(/\b((?:ssl)?password=)[^&\s]*/gi, "$1********");
 }
 
 export function parsePort(text: string): number {

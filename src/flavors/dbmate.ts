@@ -37,6 +37,7 @@ function history({ appendOnly }: Engine): HistoryFormat {
 export const dbmate: Flavor = {
   name: "dbmate",
   folder: "db/migrations",
+  ownSettings: /^DBMATE_/,
   identify: (filename) => (filename.endsWith(".sql") ? splitStem(filename.slice(0, -4)) : undefined),
   order: "by-name",
   markers: { "migrate:up": "migrate", "migrate:down": "rollback" },
@@ -55,7 +56,7 @@ export const dbmate: Flavor = {
   schemaFile: "always",
 
   urlVariables: ["DATABASE_URL", "DB_URL"],
-  urlConventions: { tls: "require", doubleSlash: "absolute" },
+  urlConventions: { tls: "require", searchPath: "first", doubleSlash: "absolute" },
   wording: {
     created: (path) => `Creating migration: ${path}`,
     started: (direction, { filename }) => `${direction === "migrate" ? "Applying" : "Rolling back"}: ${filename}`,

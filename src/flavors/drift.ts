@@ -8,6 +8,8 @@ import {
 } from "./conventions.ts";
 import type { Flavor, HistoryFormat } from "./flavor.ts";
 
+export const DEFAULT_FOLDER = "database/migrations";
+
 const history: HistoryFormat = {
   shape: {
     columns: [
@@ -55,7 +57,7 @@ const history: HistoryFormat = {
 
 export const drift: Flavor = {
   name: "drift",
-  folder: "database/migrations",
+  folder: DEFAULT_FOLDER,
   identify: (filename) => (filename.endsWith(".sql") ? splitNumberedStem(filename.slice(0, -4)) : undefined),
   order: "numeric",
   markers: {
@@ -80,6 +82,6 @@ export const drift: Flavor = {
   schemaFile: "once-written",
 
   urlVariables: ["DB_URL", "DATABASE_URL"],
-  urlConventions: { tls: "prefer", doubleSlash: "relative" },
+  urlConventions: { tls: "prefer", searchPath: "first", doubleSlash: "relative" },
   wording: DRIFT_WORDING,
 };

@@ -23,6 +23,10 @@ export interface Flavor {
 
   /** Where the tool looks when told nothing. */
   readonly folder?: string;
+  /** Matches the names of its own config file and variables, which give away a project that has no files yet. */
+  readonly ownSettings?: RegExp;
+  /** Values for the keys that a config file leaves out. */
+  readonly configDefaults?: Readonly<Record<string, string>>;
   /** Undefined for a file that is no migration. */
   identify(filename: string): FileIdentity | undefined;
   readonly order: "numeric" | "by-name";

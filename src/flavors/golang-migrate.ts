@@ -99,7 +99,7 @@ export const golangMigrate: Flavor = {
   schemaFile: "once-written",
 
   urlVariables: ["DB_URL", "DATABASE_URL"],
-  urlConventions: { tls: "require", doubleSlash: "relative" },
+  urlConventions: { tls: "require", searchPath: "first", doubleSlash: "relative" },
   urlSettings: (parameters) => ({
     table: parameters.get("x-migrations-table"),
     ...(parameters.get("x-no-tx-wrap") === "true" && { transaction: "none" }),

@@ -98,6 +98,6 @@ export const goose: Flavor = {
   schemaFile: "once-written",
 
   urlVariables: ["DB_URL", "DATABASE_URL"],
-  urlConventions: { tls: "prefer", doubleSlash: "relative" },
+  urlConventions: { tls: "prefer", searchPath: "whole", doubleSlash: "relative" },
   wording: DRIFT_WORDING,
 };

@@ -23,6 +23,10 @@ const history: HistoryFormat = {
 
 export const rambler: Flavor = {
   name: "rambler",
+  folder: ".",
+  ownSettings: /^RAMBLER_|rambler/,
+  // The port is left to the engine, which for MySQL makes it the 3306 that rambler documents.
+  configDefaults: { driver: "mysql", host: "localhost", user: "root", schema: "public" },
   identify: (filename) => (filename.endsWith(".sql") ? { id: filename, name: filename.slice(0, -4) } : undefined),
   order: "by-name",
   markers: { "rambler up": "migrate", "rambler down": "rollback" },
@@ -42,6 +46,6 @@ export const rambler: Flavor = {
   schemaFile: "once-written",
 
   urlVariables: ["DB_URL", "DATABASE_URL"],
-  urlConventions: { tls: "disable", doubleSlash: "relative" },
+  urlConventions: { tls: "disable", searchPath: "whole", doubleSlash: "relative" },
   wording: DRIFT_WORDING,
 };

@@ -9,7 +9,7 @@ import type { Step } from "./step.ts";
 export class Checkpoints {
   /** The journal may say something that the next checkpoint has to correct. */
   outdated: boolean;
-  #written: boolean;
+  #written = false;
   readonly #step: Step;
   readonly #session: Session;
   readonly #history: History;
@@ -24,7 +24,6 @@ export class Checkpoints {
     this.#history = history;
     this.#bookkeeping = bookkeeping;
     this.#saved = { ...step.resume?.saved };
-    this.#written = false;
     this.outdated = step.resume !== undefined;
   }
 
@@ -80,8 +79,12 @@ export class Checkpoints {
     const again = new Set(indexes);
     const statements = finished.flatMap((statement, index): Statement[] => {
       const sql = this.#saved[index];
-      if (sql !== undefined) return [{ line: statement.line, column: statement.column, sql, role: "session" }];
-      return again.has(index) ? [statement] : [];
+      const restoring: Statement[] = sql
+        ? [{ line: statement.line, column: statement.column, sql, role: "session" }]
+        : [];
+      // Saved values stand in for a statement that did nothing but set them.
+      const repeats = again.has(index) && !(sql && statement.role === "session");
+      return repeats ? [statement, ...restoring] : restoring;
     });
     return { statements, complete: lost === undefined };
   }

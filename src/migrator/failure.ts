@@ -19,8 +19,6 @@ export interface Failure {
   /** The index of the statement that failed, unless something else did. */
   readonly index: number | undefined;
   readonly aftermath: Aftermath;
-  /** A commit had been sent, or was on its way with the statements. */
-  readonly committing: boolean;
   readonly interrupted: boolean;
   readonly recorded: boolean;
   readonly completed: readonly Step[];
@@ -54,23 +52,21 @@ export class MigrationFailedError extends DriftError {
     this.migration = step.migration;
     this.direction = step.direction;
     this.location = location;
-    this.outcome = aftermath.unknown || commitInDoubt(failure) ? "unknown" : aftermath.partial ? "partial" : "undone";
+    this.outcome = aftermath.unknown || aftermath.commitInDoubt ? "unknown" : aftermath.partial ? "partial" : "undone";
     this.state = describeState(failure);
     this.completed = failure.completed.map(({ migration }) => migration);
-    this.undone = commitInDoubt(failure) ? [] : failure.undone.map(({ migration }) => migration);
+    this.undone = aftermath.commitInDoubt ? [] : failure.undone.map(({ migration }) => migration);
   }
 }
 
-function commitInDoubt({ committing, aftermath }: Failure): boolean {
-  return committing && !aftermath.settled;
-}
-
+/** The error itself, unless it gives away a variable's value. */
 function concealed({ error, conceal }: Failure): unknown {
-  if (!(error instanceof DatabaseError)) return error;
-  const { code, offset, lockTimedOut } = error;
-  const [message = "", detail, hint] = [error.message, error.detail, error.hint].map((text) => text && conceal(text));
-  const isSame = message === error.message && detail === error.detail && hint === error.hint;
-  return isSame ? error : new DatabaseError(message, { code, offset, lockTimedOut, detail, hint });
+  if (!(error instanceof DriftError)) return error;
+  const refusal = error instanceof DatabaseError ? error : undefined;
+  const texts = [error.message, refusal?.detail, error.hint];
+  const [message = "", detail, hint] = texts.map((text) => text && conceal(text));
+  if (message === error.message && detail === refusal?.detail && hint === error.hint) return error;
+  return refusal ? new DatabaseError(message, { ...refusal, detail, hint }) : new DriftError(message, { hint });
 }
 
 function locationOf({ step, index, error }: Failure): SourceLocation {
@@ -90,8 +86,10 @@ function describeState(failure: Failure): string {
   const { filename } = step.migration;
   const sentences: string[] = [];
 
-  if (commitInDoubt(failure)) {
-    sentences.push(`Whether the transaction that ends ${filename} was committed is unknown; the history tells.`);
+  if (aftermath.commitInDoubt) {
+    sentences.push(
+      `The connection broke with a commit on its way, so only the history can tell how far ${filename} got.`,
+    );
   } else if (aftermath.partial) {
     sentences.push(describePartial(filename, stoppageOf(failure)));
     if (aftermath.compound) sentences.push(`Statement ${aftermath.done + 1} runs others, and some may be committed.`);
@@ -113,7 +111,7 @@ function describeState(failure: Failure): string {
 
 function nextStep(failure: Failure): string {
   const { error, aftermath, interrupted, recorded } = failure;
-  if (commitInDoubt(failure)) return 'See "drift status", and run the command again: nothing runs twice.';
+  if (aftermath.commitInDoubt) return 'See "drift status", and run the command again: nothing runs twice.';
   if (aftermath.partial && !recorded) return "This run was not recorded, so finish or undo its work by hand.";
   const waited = error instanceof DatabaseError && error.lockTimedOut;
   const patience = waited

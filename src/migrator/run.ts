@@ -33,7 +33,6 @@ class Run {
   readonly #completed: StepRun[] = [];
   readonly #announced = new Set<StepRun>();
   #active: StepRun | undefined;
-  #committing = false;
 
   constructor(settings: RunSettings) {
     this.#settings = settings;
@@ -106,9 +105,8 @@ class Run {
     const { session, setUp } = this.#settings;
     const [first] = group;
     if (!first) return;
-    this.#committing = group.length === 1 && !withSetUp && first.runsInOneTrip;
     this.#start(first);
-    if (this.#committing) return first.runInOneTrip();
+    if (group.length === 1 && !withSetUp && first.runsInOneTrip) return first.runInOneTrip();
 
     if (first.step.atomic) {
       const upcoming = group.flatMap(({ step }) => step.sent);
@@ -119,8 +117,7 @@ class Run {
       this.#start(run);
       await run.run();
     }
-    this.#committing = true;
-    if (session.inTransaction) await session.commit();
+    await group.at(-1)?.commit();
   }
 
   #start(run: StepRun): void {
@@ -145,7 +142,6 @@ class Run {
       step: failed.step,
       index: failed.current,
       aftermath,
-      committing: this.#committing,
       interrupted: signal?.aborted ?? false,
       recorded: bookkeeping !== undefined,
       completed: this.#completed.map(({ step }) => step),

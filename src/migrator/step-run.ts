@@ -29,6 +29,8 @@ export interface Aftermath {
   readonly compound: boolean;
   /** The session could still be used to clean up and to record all this. */
   readonly settled: boolean;
+  /** The session was lost with a commit on its way, so only the history can tell whether that went through. */
+  readonly commitInDoubt: boolean;
 }
 
 type Undo = "yes" | "no" | "perhaps";
@@ -56,6 +58,7 @@ export class StepRun {
   #guarding: Segment | undefined;
   /** What a rollback would do to the statement in flight. */
   #undo: Undo = "yes";
+  #committing = false;
   #result = { durationMs: 0, rowsAffected: 0, lastInsertId: undefined as string | undefined };
 
   constructor(step: Step, bookkeeping: Bookkeeping | undefined, environment: RunEnvironment) {
@@ -102,7 +105,8 @@ export class StepRun {
 
     await this.#session.reset();
     if (this.#bookkeeping) {
-      if (!this.#session.inTransaction && this.#session.engine.transactions !== "nothing") await this.#session.begin();
+      if (this.#session.engine.transactions === "nothing") this.#committing = true;
+      else if (!this.#session.inTransaction) await this.#session.begin();
       await this.#session.tables.write(this.#bookkeeping.finished(Math.round(this.#result.durationMs * 1e6)));
     }
     for (const callback of after) await callback(migration.id, this.#result.durationMs);
@@ -119,12 +123,20 @@ export class StepRun {
   async runInOneTrip(): Promise<void> {
     const { sent } = this.step;
     this.#startAttempt();
+    this.#committing = true;
     const start = performance.now();
     await this.#session.runTransaction?.(sent, (durationNs) => this.#bookkeeping?.finished(durationNs) ?? [], {
-      started: (index) => (index < sent.length ? this.#announce(index) : this.#announce(undefined)),
+      started: (index) => this.#announce(index < sent.length ? index : undefined),
       finished: (_index, result) => this.#count(result),
     });
     this.#result.durationMs = performance.now() - start;
+  }
+
+  /** Commits the open transaction, if there is one. */
+  async commit(): Promise<void> {
+    this.#committing = true;
+    if (this.#session.inTransaction) await this.#session.commit();
+    this.#committing = false;
   }
 
   /** Rolls back what can be, and leaves the journal saying what remains. */
@@ -136,7 +148,9 @@ export class StepRun {
       this.#done = Math.max(this.#done, await this.#checkpoints.survivor());
       const aftermath = this.#assess(error, true);
       if (!aftermath.partial) await this.#checkpoints.erase();
-      else if (this.#checkpoints.written) await this.#checkpoints.write(aftermath.done, aftermath.unknown);
+      else if (this.#checkpoints.written || aftermath.unknown) {
+        await this.#checkpoints.write(aftermath.done, aftermath.unknown);
+      }
       return aftermath;
     } catch {
       // The first error is the one to report, and the journal's last checkpoint is still true.
@@ -145,7 +159,7 @@ export class StepRun {
   }
 
   #startAttempt(): void {
-    this.current = undefined;
+    [this.current, this.#committing] = [undefined, false];
     if (this.#done === 0) this.#result = { durationMs: 0, rowsAffected: 0, lastInsertId: undefined };
   }
 
@@ -187,7 +201,7 @@ export class StepRun {
   async #checkpoint(done: number, running: boolean): Promise<void> {
     if (running || this.#guarding || this.#checkpoints.outdated) await this.#checkpoints.write(done, running);
     if (!this.#guarding) return;
-    await this.#session.commit();
+    await this.commit();
     [this.#done, this.#guarding] = [done, undefined];
   }
 
@@ -208,10 +222,13 @@ export class StepRun {
     const done = this.#done;
     const failed = this.current === done && !atomic ? sent[done] : undefined;
     const exposed = failed !== undefined && this.#undo !== "yes" && !TRACELESS.has(failed.role);
-    const unknown = exposed && !(settled && this.#failedAsAWhole(failed, error));
+    const leftWork = error instanceof DatabaseError && error.leftWork;
+    const unknown = leftWork || (exposed && !(settled && this.#failedAsAWhole(failed, error)));
     const compound = exposed && this.#undo === "perhaps" && !failed.unsplit;
     const partial = unknown || compound || sent.slice(0, done).some(({ role }) => !TRACELESS.has(role));
-    return { done, partial, unknown, compound, settled };
+    // In the migration's own transaction, a statement that commits takes those before it along.
+    const committing = this.#committing || (this.current !== undefined && this.current > done && this.#undo !== "yes");
+    return { done, partial, unknown, compound, settled, commitInDoubt: committing && !settled };
   }
 
   /** Whether the engine's refusal means that none of the statement took effect. */

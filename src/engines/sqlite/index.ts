@@ -18,7 +18,7 @@ export const engine: Engine = {
   async open(url, options) {
     const target = parseSqliteUrl(url, options);
     const file = SqliteFile.at(target, options.readOnly);
-    if (options.readOnly && !file.exists) {
+    if ((options.readOnly || options.mustExist) && !file.exists) {
       throw new NoSuchDatabaseError(`The database ${target.path} does not exist.`, {
         hint: 'Check the path in the URL, or run "drift migrate" to create it.',
       });

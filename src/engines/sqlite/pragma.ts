@@ -14,7 +14,7 @@ export function pragmaSetBy({ sql, role, unsplit }: Statement): { name: string; 
 export function statementsIn(statement: Statement): readonly Statement[] {
   if (!statement.unsplit) return [statement];
   try {
-    return sqlite.split(statement.sql);
+    return sqlite.split<never>(statement.sql);
   } catch {
     return [statement];
   }

@@ -1,0 +1,52 @@
+// Every command, declared once. Each has a file in commands/, loaded only when it runs.
+
+import type { Arguments } from "./arguments.ts";
+import type { OptionName } from "./options.ts";
+import type { Output } from "./output/output.ts";
+
+export interface Invocation extends Arguments {
+  readonly output: Output;
+}
+
+/** A command that answers a question resolves to false for no, which is exit code 1. */
+type Action = (invocation: Invocation) => Promise<boolean> | Promise<void>;
+
+export interface Command {
+  readonly group: "Migrations" | "Database" | "Schema" | "Other" | "As in other tools";
+  readonly about: string;
+  /** The words that follow it, for help. `[…]` is optional, and `…` repeats. */
+  readonly operands?: string;
+  /** The restricted options that it takes. */
+  readonly takes?: readonly OptionName[];
+  /** It hands whatever follows `--` to another program. */
+  readonly passesOn?: true;
+  readonly aliases?: readonly string[];
+  load(): Promise<{ run: Action }>;
+}
+
+const RUNNING = ["dry-run", "strict", "force", "transaction", "resume-at"] as const;
+const CHOOSING = [...RUNNING, "to", "steps"] as const;
+const ONE_OR_ALL = [...RUNNING, "all", "migration", "no-save"] as const;
+
+// biome-ignore format: one line for each command reads as a table
+export const COMMANDS: ReadonlyMap<string, Command> = new Map<string, Command>([
+  ["new", { group: "Migrations", operands: "NAME", aliases: ["n"], about: "Write an empty migration", load: () => import("./commands/new.ts") }],
+  ["migrate", { group: "Migrations", takes: CHOOSING, about: "Apply what is pending", load: () => import("./commands/migrate.ts") }],
+  ["rollback", { group: "Migrations", takes: CHOOSING, about: "Undo the last batch (in other flavors, the last migration)", load: () => import("./commands/rollback.ts") }],
+  ["redo", { group: "Migrations", takes: CHOOSING, about: "Undo the last migration and apply it again", load: () => import("./commands/redo.ts") }],
+  ["reset", { group: "Migrations", takes: RUNNING, about: "Undo every migration", load: () => import("./commands/reset.ts") }],
+  ["status", { group: "Migrations", takes: ["exit-code", "force"], about: "Show what is applied and what is pending", load: () => import("./commands/status.ts") }],
+  ["mark", { group: "Migrations", operands: "applied|pending [ID…]", takes: ["to", "dry-run"], about: "Change the history, and run nothing", load: () => import("./commands/mark.ts") }],
+
+  ["create", { group: "Database", about: "Create the database", load: () => import("./commands/create.ts") }],
+  ["drop", { group: "Database", about: "Drop the database", load: () => import("./commands/drop.ts") }],
+  ["wait", { group: "Database", about: "Wait for the server to come up", load: () => import("./commands/wait.ts") }],
+  ["up", { group: "Database", takes: CHOOSING, about: "Create the database if need be, and migrate", load: () => import("./commands/up.ts") }],
+
+  ["version", { group: "Other", about: "Print the version", load: () => import("./commands/version.ts") }],
+  ["help", { group: "Other", operands: "[COMMAND]", aliases: ["h"], about: "Explain Drift, or one command", load: () => import("./commands/help.ts") }],
+
+  ["down", { group: "As in other tools", takes: CHOOSING, about: "Undo one migration", load: () => import("./commands/down.ts") }],
+  ["apply", { group: "As in other tools", takes: ONE_OR_ALL, about: "Apply one migration", load: () => import("./commands/apply.ts") }],
+  ["reverse", { group: "As in other tools", takes: ONE_OR_ALL, about: "Undo one migration", load: () => import("./commands/reverse.ts") }],
+]);

@@ -1,0 +1,50 @@
+import { describePartial, settlingHint } from "../../migrator/partial.ts";
+import type { MigrationStatus } from "../../migrator/status.ts";
+import type { Invocation } from "../commands.ts";
+import { Job } from "../job.ts";
+import { statusChecklist, statusTable } from "../output/status.ts";
+
+const STYLES = { table: statusTable, checklist: statusChecklist };
+
+export async function run(invocation: Invocation): Promise<boolean> {
+  const { output, flags } = invocation;
+  const job = await Job.start(invocation);
+  const { context } = job.project;
+  const { name, engine } = await job.target();
+  const onAbsent = (): void => {
+    // A SQLite file is not there until the first migration, but on a server the name may well be a slip.
+    if (!engine.embedded) output.warn(`The database ${name} does not exist yet.`);
+  };
+  const migrations = await job.withMigrator({ readOnly: true, onAbsent }, (migrator) => migrator.status(flags));
+
+  output.print(STYLES[context.flavor.wording.status](migrations, output.stdout));
+  output.document({ migrations: migrations.map(toJson) });
+  if (!flags.quiet) {
+    for (const warning of context.warnings) output.warn(warning);
+    for (const migration of migrations) if (migration.state === "partial") output.notice(explain(migration));
+  }
+  const asks = flags["exit-code"] || flags.quiet;
+  return !asks || migrations.every(({ state }) => state !== "pending" && state !== "partial");
+}
+
+function explain({ id, filename, progress }: MigrationStatus): string {
+  const stoppage = {
+    id,
+    direction: progress?.direction ?? "migrate",
+    progress: progress && { ...progress, running: progress.outcomeUnknown },
+  };
+  const caution = progress?.outcomeUnknown ? "If no runner is at work on it now, it needs settling. " : "";
+  return `${describePartial(filename, stoppage)}\n${caution}${settlingHint(stoppage)}`;
+}
+
+function toJson({ id, name, state, batch, appliedAt, durationMs, progress }: MigrationStatus): object {
+  return {
+    id,
+    name,
+    state,
+    batch: batch ?? null,
+    appliedAt: appliedAt ?? null,
+    durationMs: durationMs ?? null,
+    progress,
+  };
+}

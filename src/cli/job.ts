@@ -1,0 +1,124 @@
+import { type ConnectOptions, connect, describeUrl, waitForDatabase } from "../engines/connect.ts";
+import type { Engine } from "../engines/engine.ts";
+import { SettingsError } from "../errors.ts";
+import { Migrator } from "../migrator/migrator.ts";
+import type { MigratorOptions } from "../migrator/workspace.ts";
+import type { Invocation } from "./commands.ts";
+import type { Output } from "./output/output.ts";
+import { Progress } from "./output/progress.ts";
+import { findDatabaseUrl } from "./settings/database-url.ts";
+import { Project } from "./settings/project.ts";
+import { Settings } from "./settings/settings.ts";
+
+/** The database that the settings name. */
+export interface Target {
+  readonly url: string;
+  readonly name: string;
+  readonly engine: Engine;
+  readonly options: ConnectOptions;
+}
+
+/** What a command that works on a project has at hand. */
+export class Job {
+  readonly output: Output;
+  readonly settings: Settings;
+  readonly project: Project;
+  readonly #interruption = new AbortController();
+  #target: Target | undefined;
+  #trapsSignals = false;
+
+  private constructor(output: Output, settings: Settings) {
+    this.output = output;
+    this.settings = settings;
+    this.project = new Project(settings, output);
+  }
+
+  static async start({ flags, output }: Invocation): Promise<Job> {
+    return new Job(output, await Settings.load(flags, output));
+  }
+
+  get signal(): AbortSignal {
+    return this.#interruption.signal;
+  }
+
+  /** Undefined if the settings name no database. Under --wait it resolves once the server is up. */
+  async findTarget(wait = this.settings.get("wait")): Promise<Target | undefined> {
+    if (this.#target) return this.#target;
+    const { settings, output, signal } = this;
+    const { flavor } = this.project;
+    const url = await findDatabaseUrl(settings, flavor, output);
+    if (!url) return undefined;
+    output.setting("db", url);
+
+    const options = { flavor: flavor.name, driver: settings.get("driver"), env: settings.variables.all, signal };
+    this.#target = { url: url.value, options, ...(await describeUrl(url.value, options)) };
+    // An embedded engine keeps this process busy, so a handler would only put off the end until its statement's.
+    if (!this.#target.engine.embedded) this.trapSignals();
+    if (wait) await this.#wait(this.#target);
+    return this.#target;
+  }
+
+  async target(wait?: boolean): Promise<Target> {
+    const target = await this.findTarget(wait);
+    if (target) return target;
+    throw new SettingsError("No database was given.", {
+      hint: `Pass --db URL, such as --db sqlite3:app.db, or set ${this.project.flavor.urlVariables[0]}.`,
+    });
+  }
+
+  /** Connects, does `work` with a migrator that reports to the output, and disconnects. */
+  async withMigrator<T>(
+    access: Pick<ConnectOptions, "readOnly" | "onAbsent"> & Pick<MigratorOptions, "strict">,
+    work: (migrator: Migrator) => Promise<T>,
+  ): Promise<T> {
+    const { context } = this.project;
+    const { url, options } = await this.target();
+    const progress = new Progress(this.output, context.flavor.wording, this.settings.get("verbose") ?? false);
+    const db = await connect(url, { ...options, ...access });
+    try {
+      return await work(new Migrator(db, context, { ...this.migratorOptions, ...access, onEvent: progress.onEvent }));
+    } finally {
+      progress.stop();
+      // Whatever was to be reported has been settled, and a broken connection cannot change it.
+      await db.close().catch(() => {});
+    }
+  }
+
+  get migratorOptions(): MigratorOptions {
+    const { settings } = this;
+    return {
+      table: settings.get("migrations-table"),
+      strict: settings.get("strict"),
+      transaction: settings.get("transaction") as MigratorOptions["transaction"],
+      queueTimeout: settings.get("queue-timeout"),
+      lockTimeout: settings.get("lock-timeout") || undefined,
+      lockRetries: settings.get("lock-retries"),
+      env: settings.variables.all,
+    };
+  }
+
+  /** From now on Ctrl-C fires `signal`, and a second one ends the process. */
+  trapSignals(): void {
+    if (this.#trapsSignals) return;
+    this.#trapsSignals = true;
+    const interrupt = (): void => {
+      if (this.signal.aborted) process.exit(2);
+      this.output.notice("Stopping. Press Ctrl-C again to quit at once.");
+      this.#interruption.abort();
+    };
+    for (const name of ["SIGINT", "SIGTERM"]) process.on(name, interrupt);
+  }
+
+  async #wait({ url, options }: Target): Promise<void> {
+    let announced = false;
+    await waitForDatabase(url, {
+      ...options,
+      timeout: this.settings.get("wait-timeout") || undefined,
+      interval: this.settings.get("wait-interval") || undefined,
+      onRetry: (error) => {
+        if (!announced) this.output.notice(`Waiting for database: ${error.message}`);
+        announced = true;
+      },
+    });
+  }
+}

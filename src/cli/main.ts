@@ -1,0 +1,39 @@
+#!/usr/bin/env bun
+import { type CommandDef, defineCommand, runCommand } from "citty";
+import { parseArguments } from "./arguments.ts";
+import { COMMANDS, type Invocation } from "./commands.ts";
+import { Output } from "./output/output.ts";
+
+const EXIT = { done: 0, no: 1, error: 2 };
+
+async function dispatch(invocation: Invocation): Promise<number> {
+  let code = EXIT.done;
+  const subCommands = [...COMMANDS].map(([name, { about, load }]): [string, CommandDef] => [
+    name,
+    defineCommand({
+      meta: { name, description: about },
+      async run() {
+        if ((await (await load()).run(invocation)) === false) code = EXIT.no;
+      },
+    }),
+  ]);
+  const drift = defineCommand({ meta: { name: "drift" }, subCommands: Object.fromEntries(subCommands) });
+  await runCommand(drift, { rawArgs: [invocation.command] });
+  return code;
+}
+
+async function main(argv: readonly string[]): Promise<number> {
+  const output = await Output.open();
+  // Even a fault in the arguments is reported in the form that they ask for.
+  output.mode = { json: argv.some((word) => /^--json(=(1|t|true))?$/i.test(word)) };
+  try {
+    const parsed = parseArguments(argv);
+    output.mode = parsed.flags;
+    return await dispatch({ ...parsed, output });
+  } catch (error) {
+    (await import("./output/error.ts")).reportError(error, output);
+    return EXIT.error;
+  }
+}
+
+process.exit(await main(process.argv.slice(2)));

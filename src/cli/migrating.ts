@@ -1,0 +1,108 @@
+// What the commands that run migrations have in common.
+
+import { resolve } from "node:path";
+import { ContextError, HistoryError } from "../errors.ts";
+import type { Direction } from "../flavors/flavor.ts";
+import { Migration } from "../migrations/migration.ts";
+import type { MigrationResult } from "../migrator/events.ts";
+import type { RunOptions } from "../migrator/execute.ts";
+import type { Migrator } from "../migrator/migrator.ts";
+import type { Selection } from "../migrator/selection.ts";
+import type { Job } from "./job.ts";
+
+export interface Operation {
+  /** The direction in which it starts. */
+  readonly direction: Direction;
+  run(migrator: Migrator, options: RunOptions): Promise<MigrationResult[]>;
+  /** Finding nothing to do is no error, whatever the flavor. */
+  readonly mayIdle?: true;
+  /** Creates the database, which has turned out not to exist. */
+  create?(): Promise<void>;
+}
+
+export const MIGRATE: Operation = { direction: "migrate", run: (migrator, options) => migrator.apply(options) };
+export const ROLLBACK: Operation = { direction: "rollback", run: (migrator, options) => migrator.rollback(options) };
+
+/** @param selection What the command means by itself, beside --to and --steps. */
+export async function runMigrations(job: Job, operation: Operation, selection?: Selection): Promise<void> {
+  const { settings, output, project, signal } = job;
+  const { direction } = operation;
+  const { wording } = project.context.flavor;
+  if (direction === "migrate" && project.context.isEmpty && wording.refusals) {
+    throw new ContextError(wording.refusals.noFiles, { hint: `Drift looked in ${project.folders.join(" and ")}.` });
+  }
+  const dryRun = settings.get("dry-run") ?? false;
+  const options: RunOptions = {
+    to: settings.get("to"),
+    steps: settings.get("steps"),
+    ...selection,
+    force: settings.get("force"),
+    resumeAt: settings.get("resume-at"),
+    record: !settings.get("no-save"),
+    signal,
+  };
+  // DBMATE_STRICT guards only the way up: editing a migration and then rolling it back is everyday work.
+  const strict = direction === "migrate" ? settings.get("strict") : settings.flags.strict;
+
+  let absent = false;
+  const noteAbsence = (): void => {
+    absent = true;
+  };
+  const attempt = (onAbsent: (() => void) | undefined): Promise<MigrationResult[]> =>
+    job.withMigrator({ readOnly: dryRun, strict, onAbsent }, async (migrator) => {
+      // A dry run against a database that is not there checks the files before it is created.
+      const results = await operation.run(migrator, { ...options, dryRun: dryRun || absent });
+      if (!dryRun && !absent) await finish(job, operation, results);
+      return results;
+    });
+
+  const results = await attempt(dryRun || operation.create ? noteAbsence : undefined);
+  if (dryRun) {
+    if (absent) output.notice(`The database ${(await job.target()).name} does not exist yet.`);
+    printPreview(job, operation, results);
+  } else if (absent) {
+    await operation.create?.();
+    absent = false;
+    await attempt(undefined);
+  }
+}
+
+/** Rambler's choice of migrations: the file that -m names, all of them, or else one. */
+export function oneOrAll({ settings, project: { context } }: Job): Selection {
+  const path = settings.get("migration");
+  if (path === undefined) return { steps: settings.get("all") ? Number.POSITIVE_INFINITY : 1 };
+  const known = context.migrations.find(({ files }) => files.some((file) => resolve(file.path) === resolve(path)));
+  const migration = known ?? Migration.fromFile(path);
+  if (!known) context.add(migration);
+  return { ids: [migration.id] };
+}
+
+async function finish(
+  { output, project, settings }: Job,
+  operation: Operation,
+  results: MigrationResult[],
+): Promise<void> {
+  const { idle, refusals } = project.context.flavor.wording;
+  if (results.length === 0) {
+    const undoesLast = operation.direction === "rollback" && !operation.mayIdle && settings.get("to") === undefined;
+    if (undoesLast && refusals)
+      throw new HistoryError(refusals.nothingApplied, { hint: '"drift status" shows the history.' });
+    const message = idle[operation.direction];
+    if (message) output.print(message);
+  }
+  output.document({ migrations: results.map(toJson) });
+}
+
+/** The output is a script that the engine's own client could run. */
+function printPreview({ output, project }: Job, { direction }: Operation, results: readonly MigrationResult[]): void {
+  const { wording } = project.context.flavor;
+  const scripts = results.map((result) =>
+    `-- ${wording.started(result.direction, result.migration)}\n${result.sql}`.trimEnd(),
+  );
+  output.print(scripts.join("\n\n") || `-- ${wording.idle[direction] ?? "Nothing to do"}`);
+  output.document({ dryRun: true, migrations: results.map(toJson) });
+}
+
+function toJson({ migration: { id, name }, direction, durationMs, sql }: MigrationResult): object {
+  return sql === undefined ? { id, name, direction, durationMs } : { id, name, direction, sql };
+}

@@ -1,0 +1,81 @@
+import { redactUrls } from "../../engines/url.ts";
+import { DatabaseError, DriftError, messageOf, type SourceLocation } from "../../errors.ts";
+import { MigrationFailedError } from "../../migrator/failure.ts";
+import type { Output } from "./output.ts";
+import type { Stream } from "./stream.ts";
+
+/** How much of a long line is shown on either side of the caret. */
+const REACH = 60;
+
+export function reportError(error: unknown, output: Output): void {
+  const facts = factsOf(error);
+  if (output.mode.json) {
+    output.document({ error: facts });
+    return;
+  }
+  const { stderr } = output;
+  const location = locationOf(error);
+  const lines = [
+    `${stderr.paint("red", "Error:")} ${facts.message}`,
+    location && excerpt(location, stderr),
+    facts.detail && `Detail: ${facts.detail}`,
+    facts.engineHint && `Hint: ${facts.engineHint}`,
+    facts.state,
+    facts.hint,
+    !(error instanceof DriftError) && error instanceof Error && redactUrls(error.stack ?? ""),
+  ];
+  output.complain(lines.filter(Boolean).join("\n"));
+}
+
+/** The source line, with a caret under the column, or else under its first word. */
+export function excerpt({ line, column, source }: SourceLocation, stream: Stream): string | undefined {
+  if (!source?.trim()) return undefined;
+  const at = column === undefined ? source.search(/\S/) : column - 1;
+  const start = Math.max(at - REACH, 0);
+  const visible = (text: string): string => text.replaceAll("\t", "    ").replace(/\p{Cc}/gu, " ");
+  const before = visible(`${start > 0 ? "…" : ""}${source.slice(start, at)}`);
+  const after = visible(`${source.slice(at, start + 2 * REACH)}${source.length > start + 2 * REACH ? "…" : ""}`);
+  const gutter = (text: string): string => stream.paint("dim", `  ${text.padStart(String(line).length)} | `);
+  return `${gutter(String(line))}${before}${after}\n${gutter("")}${" ".repeat(Bun.stringWidth(before))}${stream.paint("red", "^")}`;
+}
+
+type Facts = Partial<Record<"type" | "message" | "hint" | "detail" | "engineHint" | "state", string>> &
+  Record<string, unknown>;
+
+function factsOf(error: unknown): Facts {
+  const safe = (text: string | undefined): string | undefined => text && redactUrls(text);
+  if (!(error instanceof DriftError)) {
+    return {
+      type: "UnexpectedError",
+      message: safe(messageOf(error)),
+      hint: "This is a fault in Drift. Please report it.",
+    };
+  }
+  const { file, line, column } = locationOf(error) ?? {};
+  const engine = [error, error.cause].find((candidate) => candidate instanceof DatabaseError);
+  const failure = error instanceof MigrationFailedError ? error : undefined;
+  return {
+    type: error.name,
+    message: safe(error.message),
+    file,
+    line,
+    column,
+    code: engine?.code,
+    detail: safe(engine?.detail),
+    engineHint: engine !== error && engine?.hint !== error.hint ? safe(engine?.hint) : undefined,
+    outcome: failure?.outcome,
+    state: failure?.state,
+    completed: failure?.completed.map(({ id }) => id),
+    undone: failure?.undone.map(({ id }) => id),
+    hint: error.hint && hidePasswordsIn(error.hint),
+  };
+}
+
+/** Hints show how to write a URL, and that sample must stay readable. */
+function hidePasswordsIn(hint: string): string {
+  return hint.includes("user:password@") ? hint : redactUrls(hint);
+}
+
+function locationOf(error: unknown): SourceLocation | undefined {
+  return error instanceof DriftError && "location" in error ? (error.location as SourceLocation) : undefined;
+}

@@ -1,0 +1,86 @@
+import { type ConsolaInstance, createConsola, LogLevels, type LogObject } from "consola/core";
+import { redactUrls } from "../../engines/url.ts";
+import { type Color, Stream } from "./stream.ts";
+
+export interface OutputMode {
+  readonly json?: boolean | undefined;
+  readonly quiet?: boolean | undefined;
+  readonly debug?: boolean | undefined;
+}
+
+const LABELS: Readonly<Record<string, [string, Color]>> = { warn: ["Warning:", "yellow"], debug: ["Debug:", "dim"] };
+const CLEAR_LINE = "\r\x1b[K";
+
+/** Results go to standard output, as text or as one JSON document. All else goes to standard error. */
+export class Output {
+  mode: OutputMode = {};
+  readonly stdout: Stream;
+  readonly stderr: Stream;
+  #logger: ConsolaInstance | undefined;
+  readonly #warned = new Set<string>();
+  #hasStatusLine = false;
+
+  private constructor(stdout: Stream, stderr: Stream) {
+    this.stdout = stdout;
+    this.stderr = stderr;
+  }
+
+  static async open(): Promise<Output> {
+    return new Output(await Stream.open(1), await Stream.open(2));
+  }
+
+  /** A result in words. Under --json or --quiet it is left out. */
+  print(text: string): void {
+    if (!this.mode.json && !this.mode.quiet) this.#write(this.stdout, text);
+  }
+
+  /** The result as data, printed under --json. */
+  document(value: object): void {
+    if (this.mode.json) this.#write(this.stdout, JSON.stringify(value, null, 2));
+  }
+
+  notice(message: string): void {
+    this.#log.info(message);
+  }
+
+  warn(message: string): void {
+    this.#log.warn(message);
+  }
+
+  warnOnce(message: string): void {
+    if (!this.#warned.has(message)) this.warn(message);
+    this.#warned.add(message);
+  }
+
+  /** Under --debug, says where a setting came from. */
+  setting(name: string, { value, source }: { readonly value: unknown; readonly source: string }): void {
+    if (this.mode.debug) this.#log.debug(`${name} is ${[value].flat().join(", ")} (from ${source})`);
+  }
+
+  /** Text that is laid out and free of secrets already. */
+  complain(text: string): void {
+    this.#write(this.stderr, text);
+  }
+
+  /** On a terminal, a last line that the next one replaces. */
+  status(text: string | undefined): void {
+    if (!this.stderr.isLive || (text === undefined && !this.#hasStatusLine)) return;
+    this.stderr.write(CLEAR_LINE + this.stderr.paint("dim", text?.slice(0, this.stderr.columns - 1) ?? ""));
+    this.#hasStatusLine = text !== undefined;
+  }
+
+  get #log(): ConsolaInstance {
+    const log = ({ type, args }: LogObject): void => {
+      const [label, color = "dim"] = LABELS[type] ?? [];
+      const message = redactUrls(args.join(" "));
+      this.#write(this.stderr, label ? `${this.stderr.paint(color, label)} ${message}` : message);
+    };
+    this.#logger ??= createConsola({ level: LogLevels.debug, throttle: 0, reporters: [{ log }] });
+    return this.#logger;
+  }
+
+  #write(stream: Stream, text: string): void {
+    this.status(undefined);
+    stream.write(`${text}\n`);
+  }
+}

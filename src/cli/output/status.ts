@@ -1,0 +1,49 @@
+import { formatTimestamp } from "../../flavors/conventions.ts";
+import type { MigrationState, MigrationStatus } from "../../migrator/status.ts";
+import { formatDuration } from "./duration.ts";
+import type { Color, Stream } from "./stream.ts";
+
+const LOOKS: Readonly<Record<MigrationState, { ran: string; box: string; color: Color }>> = {
+  applied: { ran: "Yes", box: "[X]", color: "green" },
+  pending: { ran: "", box: "[ ]", color: "dim" },
+  edited: { ran: "Edited", box: "[X]", color: "yellow" },
+  missing: { ran: "Missing", box: "[?]", color: "yellow" },
+  partial: { ran: "Partial", box: "[!]", color: "red" },
+};
+
+const HEADINGS = ["Migration", "Ran?", "Batch", "Applied At", "Duration"];
+const RIGHT_ALIGNED = [false, false, true, false, true];
+
+export function statusTable(migrations: readonly MigrationStatus[], stream: Stream): string {
+  const rows = migrations.map(({ label, state, batch, appliedAt, durationMs }) => [
+    label,
+    stream.paint(LOOKS[state].color, LOOKS[state].ran),
+    batch?.toString() ?? "",
+    appliedAt ? formatTimestamp(appliedAt).slice(0, 19) : "",
+    durationMs === undefined ? "" : formatDuration(durationMs),
+  ]);
+  const widths = HEADINGS.map((heading, column) =>
+    rows.reduce((widest, row) => Math.max(widest, Bun.stringWidth(row[column] ?? "")), heading.length),
+  );
+  const line = (cells: readonly string[], alignsRight: readonly boolean[] = []): string => {
+    const padded = cells.map((cell, column) => {
+      const padding = " ".repeat((widths[column] ?? 0) - Bun.stringWidth(cell));
+      return alignsRight[column] ? padding + cell : cell + padding;
+    });
+    return `| ${padded.join(" | ")} |`;
+  };
+  const rule = `+${widths.map((width) => "-".repeat(width + 2)).join("+")}+`;
+  return [rule, line(HEADINGS), rule, ...rows.map((row) => line(row, RIGHT_ALIGNED)), rule].join("\n");
+}
+
+export function statusChecklist(migrations: readonly MigrationStatus[], stream: Stream): string {
+  const lines = migrations.map(({ filename, state }) => {
+    const remark = state === "applied" || state === "pending" ? "" : ` (${state})`;
+    return `${stream.paint(LOOKS[state].color, LOOKS[state].box)} ${filename}${remark}`;
+  });
+  const amount = (...states: MigrationState[]): number =>
+    migrations.filter(({ state }) => states.includes(state)).length;
+  return [...lines, "", `Applied: ${amount("applied", "edited")}`, `Pending: ${amount("pending", "partial")}`].join(
+    "\n",
+  );
+}

@@ -1,0 +1,58 @@
+import { fstatSync, writeSync } from "node:fs";
+import { codeOf } from "../../errors.ts";
+
+export type Colors = ReturnType<typeof import("picocolors").createColors>;
+export type Color = "bold" | "dim" | "red" | "green" | "yellow" | "cyan";
+
+/** Standard output or error. `process.stdout` is slow to start, and loses the end of piped output at exit. */
+export class Stream {
+  /** It is a terminal that can rewrite a line. */
+  readonly isLive: boolean;
+  readonly #descriptor: 1 | 2;
+  readonly #colors: Colors | undefined;
+
+  private constructor(descriptor: 1 | 2, isLive: boolean, colors: Colors | undefined) {
+    this.#descriptor = descriptor;
+    this.isLive = isLive;
+    this.#colors = colors;
+  }
+
+  static async open(descriptor: 1 | 2): Promise<Stream> {
+    const { NO_COLOR, FORCE_COLOR, TERM } = process.env;
+    const isLive = TERM !== "dumb" && isDevice(descriptor) && (await import("node:tty")).isatty(descriptor);
+    const colored = !NO_COLOR && (FORCE_COLOR ? !/^(0|false)$/.test(FORCE_COLOR) : isLive);
+    return new Stream(
+      descriptor,
+      isLive,
+      colored ? (await import("picocolors")).default.createColors(true) : undefined,
+    );
+  }
+
+  get columns(): number {
+    return (this.isLive && (this.#descriptor === 1 ? process.stdout : process.stderr).columns) || 80;
+  }
+
+  paint(color: Color, text: string): string {
+    return this.#colors?.[color](text) ?? text;
+  }
+
+  /** A reader that has gone away, as `head` does, must not stop a migration. */
+  write(text: string): void {
+    for (let rest = Buffer.from(text); rest.length > 0; ) {
+      try {
+        rest = rest.subarray(writeSync(this.#descriptor, rest));
+      } catch (error) {
+        if (codeOf(error) !== "EAGAIN") return;
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
+      }
+    }
+  }
+}
+
+function isDevice(descriptor: number): boolean {
+  try {
+    return fstatSync(descriptor).isCharacterDevice();
+  } catch {
+    return false;
+  }
+}

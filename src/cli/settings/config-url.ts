@@ -1,0 +1,81 @@
+// The connection that a config describes, as a URL.
+
+import { parametersOf, parseServerUrl, schemeOf } from "../../engines/url.ts";
+import { SettingsError } from "../../errors.ts";
+import { type ConfigKey, type ConfigLayer, type ConfigValues, lookUp } from "./config.ts";
+import type { Sourced } from "./variables.ts";
+
+/** How one driver's keys go into a URL. */
+interface UrlForm {
+  /** `database` is a file name, perhaps with parameters, and the other keys do not apply. */
+  readonly isFile?: true;
+  /** The URL parameter that a key becomes. */
+  readonly parameters?: ConfigValues;
+}
+
+const FILE: UrlForm = { isFile: true };
+const WITH_SCHEMAS: UrlForm = { parameters: { schema: "search_path", sslmode: "sslmode", role: "role" } };
+const FORMS = new Map(
+  Object.entries({ sqlite: FILE, sqlite3: FILE, postgres: WITH_SCHEMAS, postgresql: WITH_SCHEMAS }),
+);
+
+const ADDRESS_KEYS: readonly ConfigKey[] = ["database", "host", "port", "user", "password", "driver", "protocol"];
+
+export function describesConnection(layers: readonly ConfigLayer[]): boolean {
+  return (["url", "database", "host"] as const).some((key) => lookUp(layers, key));
+}
+
+/** A `url` stands for all the parts of an address, so it hides those in weaker layers and yields to the others. */
+export function urlOfConfig(layers: readonly ConfigLayer[], defaults: ConfigValues = {}): Sourced<string> {
+  const url = lookUp(layers, "url");
+  const ruling = url ? layers.slice(0, layers.findIndex(({ values }) => values.url) + 1) : layers;
+  const given = ADDRESS_KEYS.flatMap((key) => lookUp(ruling, key) ?? []);
+  const source = [...new Set([url, ...given].flatMap((part) => part?.source ?? []))].join(" and ");
+  if (url && given.length === 0) return { value: withParameters(url.value, layers), source };
+
+  const beneath = { values: url ? partsOf(url.value) : defaults, sourceOf: () => source };
+  const address = assemble([...ruling, beneath], source);
+  const query = url && !address.includes("?") ? (/\?.*/s.exec(url.value)?.[0] ?? "") : "";
+  return { value: withParameters(address + query, [...layers, beneath]), source };
+}
+
+/** Adds `schema`, `sslmode` and `role`, where the engine has them and the URL does not give its own. */
+export function withParameters(url: string, layers: readonly ConfigLayer[]): string {
+  const stated = parametersOf(url);
+  return Object.entries(FORMS.get(schemeOf(url) ?? "")?.parameters ?? {}).reduce((result, [key, parameter]) => {
+    const value = lookUp(layers, key as ConfigKey)?.value;
+    if (value === undefined || stated.has(parameter)) return result;
+    return `${result}${result.includes("?") ? "&" : "?"}${parameter}=${encodeURIComponent(value)}`;
+  }, url);
+}
+
+function assemble(layers: readonly ConfigLayer[], source: string): string {
+  const part = (key: ConfigKey): string => lookUp(layers, key)?.value ?? "";
+  for (const key of ["driver", "database"] as const) {
+    if (part(key) !== "") continue;
+    throw new SettingsError(`The connection in ${source} has no "${key}".`, { hint: 'Add it, or give a "url".' });
+  }
+  const scheme = part("driver").toLowerCase();
+  if (FORMS.get(scheme)?.isFile) {
+    return `${scheme}:${part("database").replace(/^[^?]*/, (path) => path.replace(/[%+#]/g, encodeURIComponent))}`;
+  }
+  if (!/^\d*$/.test(part("port"))) {
+    throw new SettingsError(`The port in ${lookUp(layers, "port")?.source} is not a number.`, {
+      hint: "Give only digits.",
+    });
+  }
+
+  const encoded = (key: ConfigKey): string => encodeURIComponent(part(key));
+  const login = part("password") ? `${encoded("user")}:${encoded("password")}@` : part("user") && `${encoded("user")}@`;
+  const isSocket = part("protocol") === "unix" || part("host").startsWith("/");
+  const host = isSocket ? "localhost" : part("host").includes(":") ? `[${part("host")}]` : encoded("host");
+  const port = Number(part("port")) > 0 ? `:${part("port")}` : "";
+  return `${scheme}://${login}${host}${port}/${encoded("database")}${isSocket ? `?socket=${encoded("host")}` : ""}`;
+}
+
+function partsOf(url: string): ConfigValues {
+  const driver = schemeOf(url) ?? "";
+  if (FORMS.get(driver)?.isFile) return { driver, database: url.slice(driver.length + 1) };
+  const { host, port, user, password, database } = parseServerUrl(url);
+  return { driver, host, port: port?.toString(), user, password, database };
+}

@@ -1,0 +1,92 @@
+import { existsSync } from "node:fs";
+import { join, resolve, sep } from "node:path";
+import { ContextError } from "../../errors.ts";
+import { DEFAULT_FOLDER, drift } from "../../flavors/drift.ts";
+import type { Flavor } from "../../flavors/flavor.ts";
+import { FLAVORS, flavorNamed } from "../../flavors/registry.ts";
+import { Context } from "../../migrations/context.ts";
+import { detectFlavor } from "../../migrations/detect.ts";
+import { filesIn } from "../../migrations/folder.ts";
+import type { Output } from "../output/output.ts";
+import type { Settings } from "./settings.ts";
+
+/** Where the migrations are, and whose they are. */
+export class Project {
+  readonly folders: readonly [string, ...string[]];
+  readonly #settings: Settings;
+  readonly #output: Output;
+  readonly #chosen: Flavor | undefined;
+  #context: Context | undefined;
+
+  constructor(settings: Settings, output: Output) {
+    this.#settings = settings;
+    this.#output = output;
+    const name = settings.get("flavor");
+    this.#chosen = name === undefined ? undefined : flavorNamed(name);
+    const [first = this.#usualFolder(), ...others] = settings.get("path")?.flatMap(splitList) ?? [];
+    this.folders = [first, ...others];
+    if (!settings.get("path")) output.setting("path", { value: first, source: "the default" });
+  }
+
+  get schemaFile(): string {
+    return this.#settings.get("schema-file") ?? join(this.folders[0], "..", "schema.sql");
+  }
+
+  get context(): Context {
+    this.#context ??= this.#load(this.folders);
+    return this.#context;
+  }
+
+  /** The migrations so far, for a project that may have no folder yet. */
+  get contextSoFar(): Context {
+    return this.#load(this.folders.filter((folder) => existsSync(folder)));
+  }
+
+  /** For commands that do not need the migrations, and should not fail over them. */
+  get flavor(): Flavor {
+    if (this.#context) return this.#context.flavor;
+    const files = this.folders.filter((folder) => existsSync(folder)).flatMap(filesIn);
+    return this.#chosen ?? detectFlavor(files) ?? this.#hintedFlavor();
+  }
+
+  #load(folders: readonly string[]): Context {
+    const context = Context.fromPath(folders, { flavor: this.#chosen?.name, defaultFlavor: this.#hintedFlavor().name });
+    const source = context.isEmpty ? "the folder and the config" : "the files";
+    if (!this.#chosen) this.#output.setting("flavor", { value: context.flavorName, source });
+    return context;
+  }
+
+  /** The flavor of a project whose files do not show one. */
+  #hintedFlavor(): Flavor {
+    const path = resolve(this.folders[0]).replaceAll(sep, "/");
+    return this.#configuredFlavor() ?? FLAVORS.find(({ folder }) => folder && path.endsWith(`/${folder}`)) ?? drift;
+  }
+
+  /** The flavor whose own config file or variables are in use. */
+  #configuredFlavor(): Flavor | undefined {
+    const { config, variables } = this.#settings;
+    const names = [config?.filename ?? "", ...Object.keys(variables.all)];
+    return FLAVORS.find(({ ownSettings }) => ownSettings && names.some((name) => ownSettings.test(name)));
+  }
+
+  #usualFolder(): string {
+    const expected = this.#chosen ?? this.#configuredFlavor();
+    if (expected?.folder && (this.#chosen || existsSync(expected.folder))) return expected.folder;
+
+    const holdsSql = (folder: string): boolean => filesIn(folder).some(({ filename }) => filename.endsWith(".sql"));
+    const present = FLAVORS.flatMap(({ folder }) => (folder && folder !== "." && existsSync(folder) ? [folder] : []));
+    const inUse = present.length > 1 ? present.filter(holdsSql) : present;
+    if (inUse.length > 1) {
+      throw new ContextError(`Both ${inUse.join(" and ")} hold migrations.`, { hint: "Choose one with --path." });
+    }
+    const found = inUse[0] ?? present[0];
+    if (found) return found;
+    const here = this.#settings.config && detectFlavor(filesIn("."));
+    return (here ?? expected)?.folder ?? DEFAULT_FOLDER;
+  }
+}
+
+/** `a,b` is two folders, unless it is one. */
+function splitList(value: string): string[] {
+  return value.includes(",") && !existsSync(value) ? value.split(",").map((folder) => folder.trim()) : [value];
+}

@@ -1,0 +1,67 @@
+import { existsSync, statSync } from "node:fs";
+import { SettingsError } from "../../errors.ts";
+import { readTextFile } from "../../migrations/decode.ts";
+import type { Environment } from "../../migrations/substitution.ts";
+import type { Output } from "../output/output.ts";
+import { type EnvEntry, parseEnvFile } from "./env-file.ts";
+
+/** A value, and where it came from in words. */
+export interface Sourced<T> {
+  readonly value: T;
+  readonly source: string;
+}
+
+/** The process's environment, and beneath it the env files, of which the first to set a variable wins. */
+export class Variables {
+  readonly all: Environment;
+  readonly #fromFiles = new Map<string, EnvEntry & { readonly file: string }>();
+  readonly #output: Output;
+
+  constructor(named: readonly string[] | undefined, output: Output) {
+    this.#output = output;
+    for (const file of named ? existing(named, output) : defaultFile()) {
+      for (const [name, entry] of parseEnvFile(readTextFile(file), file)) {
+        if (!this.#fromFiles.has(name) && !Object.hasOwn(process.env, name))
+          this.#fromFiles.set(name, { ...entry, file });
+      }
+    }
+    const values = [...this.#fromFiles].map(([name, { value }]) => [name, value]);
+    this.all = values.length > 0 ? { ...Object.fromEntries(values), ...process.env } : process.env;
+  }
+
+  /** The first of these that is set and not empty. */
+  first(names: readonly string[]): (Sourced<string> & { readonly name: string }) | undefined {
+    for (const name of names) {
+      const entry = this.#fromFiles.get(name);
+      if (entry?.hasGap) {
+        this.#output.warnOnce(
+          `${entry.file}:${entry.line}: ${name} refers to a variable that no earlier line sets, and that part is left empty. Single quotes keep a $ as it is.`,
+        );
+      }
+      const value = Object.hasOwn(this.all, name) ? this.all[name] : undefined;
+      if (value) return { name, value, source: entry ? `${name} in ${entry.file}` : name };
+    }
+    return undefined;
+  }
+
+  isFromFile(name: string): boolean {
+    return this.#fromFiles.has(name);
+  }
+}
+
+/** `.env` is also a common name for a Python environment's folder. */
+function defaultFile(): string[] {
+  return statSync(".env", { throwIfNoEntry: false })?.isDirectory() === false ? [".env"] : [];
+}
+
+/** Scripts name optional files such as `.env.local` beside one that is there, so only all being absent is an error. */
+function existing(files: readonly string[], output: Output): string[] {
+  const found = files.filter((file) => existsSync(file));
+  for (const file of files.filter((named) => !found.includes(named))) {
+    const message = `The env file ${file} does not exist.`;
+    if (found.length === 0)
+      throw new SettingsError(message, { hint: "Check its name. Give --env-file once for each file." });
+    output.warnOnce(message);
+  }
+  return found;
+}
