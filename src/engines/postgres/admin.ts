@@ -1,0 +1,44 @@
+import { codeOf, NoSuchDatabaseError } from "../../errors.ts";
+import { postgres } from "../../sql/postgres.ts";
+import type { Session } from "../engine.ts";
+
+/** Opens another database on the same server. */
+export type Open = (database: string) => Promise<Session>;
+
+/** The second comes from the catalog's unique index, when two runners create a database at the same moment. */
+const EXISTS = ["42P04", "23505"];
+const ABSENT = ["3D000"];
+
+export function createDatabase(name: string, open: Open): Promise<boolean> {
+  return beside(name, open, async (session) => {
+    // Asking needs no right to create databases.
+    const found = await session.query("SELECT 1 FROM pg_catalog.pg_database WHERE datname = $1", [name]);
+    return found.length === 0 && attempt(session, `CREATE DATABASE ${postgres.quoteIdentifier(name)}`, EXISTS);
+  });
+}
+
+export function dropDatabase(name: string, open: Open): Promise<boolean> {
+  return beside(name, open, (session) => attempt(session, `DROP DATABASE ${postgres.quoteIdentifier(name)}`, ABSENT));
+}
+
+async function beside(name: string, open: Open, work: (session: Session) => Promise<boolean>): Promise<boolean> {
+  const session = await open(name === "postgres" ? "template1" : "postgres").catch((error: unknown) => {
+    if (error instanceof NoSuchDatabaseError) return open("template1");
+    throw error;
+  });
+  try {
+    return await work(session);
+  } finally {
+    await session.close();
+  }
+}
+
+async function attempt(session: Session, sql: string, harmless: readonly string[]): Promise<boolean> {
+  try {
+    await session.exec(sql);
+    return true;
+  } catch (error) {
+    if (harmless.includes(codeOf(error) ?? "")) return false;
+    throw error;
+  }
+}

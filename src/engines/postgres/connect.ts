@@ -1,0 +1,117 @@
+import type { Socket } from "node:net";
+import pg from "pg";
+import { ConnectionError, codeOf, messageOf } from "../../errors.ts";
+import { throwIfInterrupted } from "../../pause.ts";
+import { connectionError } from "./errors.ts";
+import { Link } from "./link.ts";
+import { passwordFor } from "./password.ts";
+import { type Encryption, HandshakeError, openSocket } from "./transport.ts";
+import { describeAddress, type SslMode, type Target } from "./url.ts";
+
+/** What to try first, and what next if the server turns that down. */
+const ATTEMPTS: Record<SslMode, readonly [Encryption, Encryption?]> = {
+  disable: ["none"],
+  allow: ["none", "if-offered"],
+  prefer: ["if-offered", "none"],
+  require: ["required"],
+  "verify-ca": ["required"],
+  "verify-full": ["required"],
+};
+
+const REJECTED_BY_ACCESS_RULES = "28000";
+
+export async function connect(target: Target, signal?: AbortSignal): Promise<Link> {
+  throwIfInterrupted(signal);
+  const attempt = new AbortController();
+  const giveUp = (): void => attempt.abort();
+  const timer = target.timeoutMs > 0 ? setTimeout(giveUp, target.timeoutMs) : undefined;
+  signal?.addEventListener("abort", giveUp);
+  try {
+    return await negotiate(target, attempt.signal).catch((error: unknown) => {
+      if (!/unsupported (options )?startup parameter/i.test(messageOf(error))) throw error;
+      // A pooler, behind which the session makes these settings itself.
+      return negotiate({ ...target, settings: new Map() }, attempt.signal);
+    });
+  } catch (error) {
+    throwIfInterrupted(signal);
+    if (!attempt.signal.aborted) throw connectionError(error, target);
+    throw new ConnectionError(`${describeAddress(target)} did not answer within ${target.timeoutMs / 1000}s.`, {
+      hint: "Check the host and port, or raise connect_timeout in the URL.",
+    });
+  } finally {
+    clearTimeout(timer);
+    signal?.removeEventListener("abort", giveUp);
+  }
+}
+
+async function negotiate(target: Target, signal: AbortSignal): Promise<Link> {
+  const [first, second] = ATTEMPTS[target.tls.mode];
+  const rejected = (error: unknown): boolean => codeOf(error) === REJECTED_BY_ACCESS_RULES;
+  try {
+    return await logIn(target, first, signal);
+  } catch (error) {
+    if (!second || !(rejected(error) || error instanceof HandshakeError)) throw error;
+    return logIn(target, second, signal).catch((later: unknown) => {
+      throw rejected(later) ? error : later;
+    });
+  }
+}
+
+async function logIn(target: Target, encryption: Encryption, signal: AbortSignal): Promise<Link> {
+  signal.throwIfAborted();
+  const socket = await openSocket(target, encryption, signal);
+  const encrypted = "encrypted" in socket;
+  let offersBinding = false;
+  let authenticated = false;
+  const requireBinding = (met: boolean): void => {
+    if (met || !target.requireChannelBinding) return;
+    throw new ConnectionError("The server did not use channel binding, which channel_binding=require demands.", {
+      hint: "It needs TLS and a SCRAM password.",
+    });
+  };
+  const client = new TargetClient(target, socket, () => {
+    requireBinding(offersBinding);
+    return passwordFor(target);
+  });
+  client.connection
+    .once("authenticationSASL", ({ mechanisms }: { mechanisms: string[] }) => {
+      offersBinding = encrypted && mechanisms.includes("SCRAM-SHA-256-PLUS");
+    })
+    .once("authenticationSASLFinal", () => {
+      authenticated = true;
+    });
+
+  const link = new Link(client, { address: target, encryption: encrypted ? "required" : "none" });
+  try {
+    await client.connect();
+    requireBinding(authenticated);
+    return link;
+  } catch (error) {
+    socket.destroy();
+    throw error;
+  }
+}
+
+/** A client on a socket that is open already. It takes nothing from the process's environment. */
+class TargetClient extends pg.Client {
+  readonly #startup: Record<string, string>;
+
+  constructor({ user, database, settings, requireChannelBinding }: Target, socket: Socket, password: () => string) {
+    const connect = (): void => process.nextTick(() => socket.emit("connect"));
+    const stream = (): Socket => Object.assign(socket, { connect });
+    super({
+      stream,
+      user,
+      password,
+      ssl: false,
+      sslnegotiation: "postgres",
+      enableChannelBinding: requireChannelBinding,
+    });
+    this.#startup = { ...Object.fromEntries(settings), user, database };
+  }
+
+  /** Called by the driver. Settings made at start-up are the ones that `RESET` returns to. */
+  getStartupConf(): Record<string, string> {
+    return this.#startup;
+  }
+}

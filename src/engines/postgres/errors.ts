@@ -1,0 +1,83 @@
+import type { DatabaseError as ServerError } from "pg";
+import {
+  ConnectionError,
+  ConnectionLostError,
+  codeOf,
+  DatabaseError,
+  DriftError,
+  messageOf,
+  NoSuchDatabaseError,
+} from "../../errors.ts";
+import { describeAddress, isSocket, type Target } from "./url.ts";
+
+const LOCK_NOT_AVAILABLE = "55P03";
+const OUTSIDE_TRANSACTION =
+  "Give it a migration of its own that runs outside a transaction: transaction:false after the marker, or goose's NO TRANSACTION.";
+
+const HINTS: readonly (readonly [code: string, message: RegExp, hint: string])[] = [
+  [
+    "55P04",
+    /./,
+    "A new enum value cannot be used in the transaction that adds it. Add it in a migration file of its own, and run with --transaction each.",
+  ],
+  ["25001", /cannot run inside a transaction block/, OUTSIDE_TRANSACTION],
+  ["2D000", /./, OUTSIDE_TRANSACTION],
+];
+
+/** By shape, since an application's client may come from another copy of the driver. */
+export function isServerError(error: unknown): error is ServerError {
+  return error instanceof Error && "severity" in error;
+}
+
+/** @param sql The text that the server refused. */
+export function statementError(error: ServerError, sql: string): DatabaseError {
+  const { code, message, position, where } = error;
+  const ownHint = HINTS.find(([wanted, pattern]) => wanted === code && pattern.test(message))?.[2];
+  return new DatabaseError(message, {
+    code,
+    detail: lines(error.detail, where && `Context: ${where}`),
+    hint: lines(error.hint, ownHint),
+    offset: position === undefined ? undefined : indexOfCharacter(sql, Number(position)),
+    lockTimedOut: code === LOCK_NOT_AVAILABLE,
+  });
+}
+
+/** Explains any failure to open a session. */
+export function connectionError(error: unknown, target: Target): DriftError {
+  const fromServer = error instanceof DatabaseError || error instanceof ConnectionLostError;
+  if (error instanceof DriftError && !fromServer) return error;
+  const code = codeOf(error);
+  const reason = (messageOf(error) || code || "").replace(/\.$/, "");
+  // A pooler passes the words on, but not the code.
+  if (code === "3D000" || /database ".*" does not exist/.test(reason)) {
+    return new NoSuchDatabaseError(`The database "${target.database}" does not exist.`, {
+      hint: "Create it with drift create, or run drift up.",
+    });
+  }
+  return new ConnectionError(`Cannot connect to PostgreSQL at ${describeAddress(target)}: ${reason}.`, {
+    cause: error,
+    hint: connectionHint(code, target),
+  });
+}
+
+function connectionHint(code: string | undefined, target: Target): string | undefined {
+  if (code === "28P01") return "Check the user and password. In a URL, percent-encode any of / ? # @ % in them.";
+  if (code === "28000") return "Check the user and the sslmode against the server's pg_hba.conf.";
+  if (code === "42704" || code === "22023")
+    return "Check the URL's parameters: Drift passes on those it does not know.";
+  if (!code?.startsWith("E")) return undefined;
+  return `Check that the server is running, and the URL's ${isSocket(target) ? "socket folder" : "host"} and port.`;
+}
+
+/** PostgreSQL counts whole characters, from 1. */
+function indexOfCharacter(text: string, position: number): number {
+  let index = 0;
+  for (let count = 1; count < position && index < text.length; count++) {
+    index += (text.codePointAt(index) ?? 0) > 0xffff ? 2 : 1;
+  }
+  return index;
+}
+
+export function lines(...parts: (string | undefined)[]): string | undefined {
+  return parts.filter(Boolean).join("\n") || undefined;
+}

@@ -1,0 +1,66 @@
+import { throwIfInterrupted } from "../../pause.ts";
+import { postgres } from "../../sql/postgres.ts";
+import type { Engine, OpenOptions, Session } from "../engine.ts";
+import { createDatabase, dropDatabase, type Open } from "./admin.ts";
+import { borrowSource } from "./borrow.ts";
+import { connect } from "./connect.ts";
+import { connectionError } from "./errors.ts";
+import { startSession } from "./session.ts";
+import type { Settings } from "./snapshot.ts";
+import { parseTarget, type Target } from "./url.ts";
+
+export const engine: Engine = {
+  name: "postgres",
+  schemes: ["postgres", "postgresql", "pgx", "pgx5"],
+  dialect: postgres,
+  transactions: "everything",
+  embedded: false,
+  appendOnly: false,
+  open: async (url, options) => open(parseTarget(url, options), options),
+  borrow: async (client) => startSession(engine, await borrowSource(client)),
+  databaseName,
+  createDatabase: async (url, options) => createDatabase(databaseName(url, options), opener(url, options)),
+  dropDatabase: async (url, options) => dropDatabase(databaseName(url, options), opener(url, options)),
+};
+
+function databaseName(url: string, options: OpenOptions): string {
+  return parseTarget(url, options).database;
+}
+
+function opener(url: string, options: OpenOptions): Open {
+  return (database) => open({ ...parseTarget(url, options), database }, options);
+}
+
+async function open(target: Target, options: OpenOptions): Promise<Session> {
+  const { readOnly, signal } = options;
+  const link = await connect(target, signal);
+  // A pooler accepts the login, and may then keep the first query waiting.
+  const giveUp = (): void => void link.close();
+  signal?.addEventListener("abort", giveUp);
+  try {
+    throwIfInterrupted(signal);
+    return await startSession(engine, {
+      link,
+      borrowed: false,
+      readOnly,
+      wholePath: options.searchPath === "whole",
+      settings: ({ pooled }) => sessionSettings(target, readOnly, pooled),
+      openAnother: () => connect({ ...target, timeoutMs: 5000 }),
+      end: () => link.close(),
+    });
+  } catch (error) {
+    giveUp();
+    throwIfInterrupted(signal);
+    throw connectionError(error, target);
+  } finally {
+    signal?.removeEventListener("abort", giveUp);
+  }
+}
+
+/** A server has taken the URL's settings at start-up, but a pooler has refused or dropped them. */
+function sessionSettings({ settings, role }: Target, readOnly: boolean, pooled: boolean): Settings {
+  const wanted = new Map([...settings].filter(([name]) => (pooled ? name !== "options" : name === "search_path")));
+  if (readOnly) wanted.set("default_transaction_read_only", "on");
+  if (role) wanted.set("role", role);
+  return wanted;
+}

@@ -1,0 +1,119 @@
+import { DatabaseError } from "../../errors.ts";
+import type { Token } from "../../sql/dialect.ts";
+import { postgres } from "../../sql/postgres.ts";
+import type { Notice } from "../engine.ts";
+import type { Link } from "./link.ts";
+
+/** A `CREATE INDEX` that can leave an invalid index behind, or be satisfied by one. Names are as SQL spells them. */
+export interface IndexBuild {
+  readonly name: string | undefined;
+  readonly table: string;
+  readonly concurrently: boolean;
+}
+
+interface InvalidIndex {
+  readonly name: string;
+  /** It is on the table that the statement names. */
+  readonly onTable: boolean;
+  /** The process that is building an index on its table, perhaps this one. */
+  readonly builder: string | undefined;
+}
+
+/** SQL for whether the database has an invalid index. A partitioned one is invalid by design until it is complete. */
+export const HAS_INVALID_INDEX = "EXISTS (SELECT FROM pg_catalog.pg_index WHERE NOT indisvalid)";
+
+/** For another user's build only the process shows, so the table is told by the lock on it. */
+const INVALID = `
+  SELECT i.indexrelid::regclass, i.indrelid = t.oid,
+    (SELECT pg_catalog.min(pid) FROM pg_catalog.pg_stat_progress_create_index p JOIN pg_catalog.pg_locks l USING (pid)
+      WHERE l.relation = i.indrelid AND l.database = p.datid AND p.datname = pg_catalog.current_database())
+  FROM pg_catalog.pg_class t
+  JOIN pg_catalog.pg_class c ON c.relnamespace = t.relnamespace AND c.relkind = 'i'
+  JOIN pg_catalog.pg_index i ON i.indexrelid = c.oid AND NOT i.indisvalid
+  WHERE t.oid = pg_catalog.to_regclass($1)`;
+
+const NAMED = `${INVALID} AND c.relname = (pg_catalog.parse_ident($2))[1]::name`;
+
+const definition = (index: string): string =>
+  `pg_catalog.substring(pg_catalog.pg_get_indexdef(${index}.indexrelid), ' USING .*')`;
+
+/** An index without a name gets a new one each time, such as `t_a_idx1` beside the failed `t_a_idx`. */
+const SUPERSEDED = `${INVALID} AND i.indrelid = t.oid AND c.relname ~ '_idx[0-9]*$' AND EXISTS (
+  SELECT FROM pg_catalog.pg_index twin WHERE twin.indrelid = t.oid AND twin.indisvalid
+    AND twin.indisunique = i.indisunique AND ${definition("twin")} = ${definition("i")})`;
+
+export function indexBuildOf(sql: string): IndexBuild | undefined {
+  if (!/\b(concurrently|exists)\b/i.test(sql)) return undefined;
+  const tokens = postgres.tokens(sql);
+  let next: Token | undefined = tokens.next().value ?? undefined;
+  const take = (): string => {
+    const text = next?.text ?? "";
+    next = tokens.next().value ?? undefined;
+    return text;
+  };
+  const accept = (word: string): boolean => next?.text.toUpperCase() === word && take() !== "";
+
+  if (!accept("CREATE")) return undefined;
+  accept("UNIQUE");
+  if (!accept("INDEX")) return undefined;
+  const concurrently = accept("CONCURRENTLY");
+  const ifAbsent = accept("IF") && accept("NOT") && accept("EXISTS");
+  const name = accept("ON") ? undefined : take();
+  if (!(concurrently || ifAbsent) || (name !== undefined && !accept("ON"))) return undefined;
+  accept("ONLY");
+  const parts = [take()];
+  while (accept(".")) parts.push(take());
+  // Anything odder is for the server to refuse, with a position.
+  const isName = (text: string): boolean => /^("[^"].*"|[\p{L}_][\p{L}\d_$]*)$/u.test(text);
+  return [...parts, name ?? "_"].every(isName) ? { name, table: parts.join("."), concurrently } : undefined;
+}
+
+/** Runs a build so that it only succeeds with a valid index, and so that the remains of a failed one do no harm. */
+export async function buildIndex<T>(
+  link: Link,
+  { name, table }: IndexBuild,
+  build: () => Promise<T>,
+  onNotice: (notice: Notice) => void,
+): Promise<T> {
+  const find = async (): Promise<InvalidIndex[]> => {
+    const rows = await (name === undefined ? link.rows(SUPERSEDED, table) : link.rows(NAMED, table, name));
+    return rows.map(([index, onTable, builder]) => ({
+      name: String(index),
+      onTable: onTable === "t",
+      builder: builder ?? undefined,
+    }));
+  };
+  const drop = async (index: InvalidIndex): Promise<void> => {
+    const sql = `DROP INDEX ${link.inTransaction ? "" : "CONCURRENTLY "}${index.name}`;
+    await link.send([{ sql, cancellable: true }]);
+    onNotice({ severity: "NOTICE", message: `dropped the invalid index ${index.name}, left by a build that failed` });
+  };
+
+  if (name === undefined) {
+    const result = await build();
+    try {
+      for (const index of await find()) if (!index.builder) await drop(index);
+    } catch (error) {
+      // The new index stands, so the statement must not be taken for failed and run again.
+      if (!(error instanceof DatabaseError)) throw error;
+      onNotice({ severity: "WARNING", message: `an invalid index on ${table} could not be dropped: ${error.message}` });
+    }
+    return result;
+  }
+
+  const [leftover] = await find();
+  if (leftover && (leftover.builder || !leftover.onTable)) throw unusable(leftover);
+  if (leftover) await drop(leftover);
+  const result = await build();
+  const [invalid] = await find();
+  if (invalid) throw unusable(invalid);
+  return result;
+}
+
+function unusable({ name, builder }: InvalidIndex): DatabaseError {
+  return new DatabaseError(`The index ${name} exists, but is not valid.`, {
+    hint: builder
+      ? `Process ${builder} may still be building it. Run the command again when that has ended.`
+      : `Remove it with DROP INDEX CONCURRENTLY ${name}, or choose another name.`,
+  });
+}

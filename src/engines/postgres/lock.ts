@@ -1,0 +1,122 @@
+import { ConnectionLostError, DatabaseError } from "../../errors.ts";
+import { DESCRIBE_ACTIVITY, holdBackend, withinSideTimeout } from "./backend.ts";
+import type { Step } from "./exchange.ts";
+import type { Link } from "./link.ts";
+
+/** "drif" in ASCII. With 0 it is the migration lock, and with a runner's process id that runner's keeper. */
+const SPACE = 0x64726966;
+const KEY = `${SPACE}, 0`;
+const DIVISION_BY_ZERO = "22012";
+
+const ACQUIRE = `
+  SELECT CASE WHEN NOT pg_catalog.pg_try_advisory_lock(${KEY}) THEN false
+    WHEN pg_catalog.pg_try_advisory_lock_shared(${KEY}) THEN pg_catalog.pg_advisory_unlock(${KEY}) END`;
+
+const HOLDER = `
+  SELECT ${DESCRIBE_ACTIVITY} FROM pg_catalog.pg_locks l JOIN pg_catalog.pg_stat_activity a USING (pid)
+  WHERE l.locktype = 'advisory' AND (l.classid, l.objid, l.objsubid) = (${KEY}, 2)
+    AND a.datname = pg_catalog.current_database()
+  ORDER BY a.backend_start LIMIT 1`;
+
+const DROPS_LOCKS = /advisory_unlock_all|\bdiscard\s+all\b/i;
+
+/** SQL for whether a routine in the database releases every advisory lock. */
+export const ROUTINES_DROP_LOCKS =
+  "EXISTS (SELECT FROM pg_catalog.pg_proc WHERE oid >= 16384 AND prosrc ILIKE '%advisory_unlock_all%')";
+
+/**
+ * An advisory lock on the session that runs the migrations, so it lasts exactly as long as their statements can.
+ *
+ * There is one for the whole database: two runners may spell the same history table differently. It is won in
+ * exclusive mode and then held in shared mode, so that a second connection, the keeper, can hold it as well while a
+ * migration drops all of its own session's locks.
+ */
+export class MigrationLock {
+  readonly #link: Link;
+  readonly #openAnother: () => Promise<Link>;
+  /** The process that holds it, while one of ours does. */
+  #pid: number | undefined;
+  #keeper: Link | undefined;
+
+  constructor(link: Link, openAnother: () => Promise<Link>) {
+    this.#link = link;
+    this.#openAnother = openAnother;
+  }
+
+  get held(): boolean {
+    return this.#pid !== undefined;
+  }
+
+  /** Never waits on the server: a waiting session would deadlock with the holder's `CREATE INDEX CONCURRENTLY`. */
+  async acquire(pid: number): Promise<boolean> {
+    // The server would grant it to the same session twice.
+    if (this.held) return false;
+    if ((await this.#link.rows(ACQUIRE))[0]?.[0] === "t") this.#pid = pid;
+    return this.held;
+  }
+
+  async holder(): Promise<string | undefined> {
+    return (await this.#link.rows(HOLDER))[0]?.[0] ?? undefined;
+  }
+
+  /** Steps that fail unless the lock was held without a gap, and that take it back from the keeper if need be. */
+  proof(): Step[] {
+    if (!this.held) return [];
+    const sql = `
+      SELECT 1 / CASE WHEN NOT pg_catalog.pg_try_advisory_xact_lock_shared(${KEY}) THEN false
+        WHEN pg_catalog.pg_advisory_unlock_shared(${KEY}) OR NOT pg_catalog.pg_try_advisory_xact_lock(${SPACE}, $1)
+        THEN pg_catalog.pg_try_advisory_lock_shared(${KEY}) ELSE false END::int`;
+    return [
+      { sql, values: [this.#pid ?? null], explain: ({ code }) => (code === DIVISION_BY_ZERO ? lost() : undefined) },
+    ];
+  }
+
+  async guardAgainst(sql: string): Promise<void> {
+    if (DROPS_LOCKS.test(sql)) await this.startKeeper();
+  }
+
+  async startKeeper(): Promise<void> {
+    if (!this.held || this.#keeper) return;
+    // The keeper will vouch for the lock, so there must have been no gap before.
+    await this.#link.send(this.proof());
+    const hold = async (keeper: Link): Promise<void> => {
+      const { version } = await holdBackend(keeper);
+      if (version >= 140000) await keeper.rows("SET idle_session_timeout = 0");
+      const take = (key: string): string => `pg_catalog.pg_try_advisory_lock_shared(${key})`;
+      await keeper.rows(`SELECT CASE WHEN ${take(KEY)} THEN ${take(`${SPACE}, $1`)} END`, this.#pid ?? null);
+    };
+    try {
+      this.#keeper = await this.#openAnother();
+      await withinSideTimeout(this.#keeper, hold(this.#keeper));
+    } catch {
+      // The SQL may never drop the lock after all; if it does, the next proof fails.
+    }
+  }
+
+  async release(): Promise<void> {
+    if (!this.held) return;
+    const keeper = this.#keeper;
+    this.#pid = undefined;
+    this.#keeper = undefined;
+    if (keeper) {
+      await ignoringLoss(keeper.send([{ sql: "SELECT pg_catalog.pg_advisory_unlock_all()" }, { sql: "RESET ALL" }]));
+      await keeper.close();
+    }
+    await ignoringLoss(this.#link.rows(`SELECT pg_catalog.pg_advisory_unlock_shared(${KEY})`));
+  }
+}
+
+function lost(): DatabaseError {
+  return new DatabaseError("The migration lock was lost, so another runner may have started.", {
+    hint: "Run the command again. If a migration releases all advisory locks, Drift needs a second connection to keep its own.",
+  });
+}
+
+/** A session that has ended holds nothing. */
+export async function ignoringLoss(work: Promise<unknown>): Promise<void> {
+  try {
+    await work;
+  } catch (error) {
+    if (!(error instanceof ConnectionLostError)) throw error;
+  }
+}

@@ -1,0 +1,273 @@
+import { DatabaseError } from "../../errors.ts";
+import type { Statement } from "../../sql/dialect.ts";
+import type { Engine, ExecResult, LockAttempt, Notice, Row, Session, TransactionProgress, Value } from "../engine.ts";
+import type { Cell, RowChange, Tables } from "../tables.ts";
+import { type Backend, holdBackend } from "./backend.ts";
+import { BlockerWatch } from "./blocker.ts";
+import type { Outcome, Step } from "./exchange.ts";
+import { BEGIN, COMMIT, type Link, ROLLBACK } from "./link.ts";
+import { MigrationLock } from "./lock.ts";
+import { resultOf, rowsOf } from "./results.ts";
+import { readSettings, type Settings, takeSnapshot } from "./snapshot.ts";
+import { SessionState } from "./state.ts";
+import { notCommitted, StatementSender } from "./statements.ts";
+import { TableStore } from "./tables.ts";
+
+/** Where a session comes from: a URL, or an application. */
+export interface Source {
+  readonly link: Link;
+  readonly borrowed: boolean;
+  readonly readOnly: boolean;
+  /** Whether a history table in a later schema of a stated search path counts. */
+  readonly wholePath: boolean;
+  /** The settings that the session has to make itself. */
+  settings(backend: Backend): Settings;
+  openAnother(): Promise<Link>;
+  /** @param clean False if the session could not be put back as it was found. */
+  end(clean: boolean): Promise<void>;
+}
+
+const ELAPSED_NS: Cell = {
+  sql: "(1e9 * EXTRACT(epoch FROM pg_catalog.clock_timestamp() - pg_catalog.transaction_timestamp()))::bigint",
+};
+const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
+
+export async function startSession(engine: Engine, source: Source): Promise<PostgresSession> {
+  try {
+    const session = new PostgresSession(engine, source, await holdBackend(source.link));
+    await session.start();
+    return session;
+  } catch (error) {
+    await source.end(!source.link.pinned);
+    throw error;
+  }
+}
+
+export class PostgresSession implements Session {
+  readonly engine: Engine;
+  onNotice: ((notice: Notice) => void) | undefined;
+  readonly #source: Source;
+  readonly #link: Link;
+  readonly #state: SessionState;
+  readonly #lock: MigrationLock;
+  readonly #store: TableStore;
+  readonly #sender: StatementSender;
+  readonly #watch: BlockerWatch;
+  /** Undefined while a pooler has it back. */
+  #backend: Backend | undefined;
+  #turn: Promise<unknown> = Promise.resolve();
+  /** A reset inside a transaction waits, so that deferred triggers still run under the migration's settings. */
+  #resetIsDue = false;
+  #migrationOpenedTransaction = false;
+
+  readonly tables: Tables = {
+    describe: (names) => this.#inTurn(() => this.#store.describe(names)),
+    create: (table) => this.#inTurn(() => this.#store.create(table)),
+    read: (name) => this.#inTurn(() => this.#store.read(name)),
+    write: (changes) => this.#inTurn(() => this.#write(changes)),
+  };
+
+  constructor(engine: Engine, source: Source, backend: Backend) {
+    const { link, borrowed, openAnother } = source;
+    this.engine = engine;
+    this.#source = source;
+    this.#link = link;
+    this.#backend = backend;
+    this.#state = new SessionState(link, { borrowed, readOnly: source.readOnly || backend.readOnly });
+    this.#lock = new MigrationLock(link, openAnother);
+    this.#store = new TableStore(this.#state, source.wholePath);
+    this.#sender = new StatementSender(link, this.#state, this.#lock, this.#notify);
+    this.#watch = new BlockerWatch(openAnother);
+  }
+
+  get inTransaction(): boolean {
+    return this.#link.inTransaction;
+  }
+
+  /** Takes the server's session over: at first, and again after a pooler has had it back. */
+  async start(): Promise<void> {
+    const backend = this.#backend ?? (await holdBackend(this.#link));
+    const isNew = !backend.pooled && !this.#source.borrowed;
+    const found = isNew
+      ? { settings: new Map(backend.identity), removals: new Set<string>() }
+      : await takeSnapshot(this.#link, []);
+    await this.#state.enter(found, this.#source.settings(backend));
+    this.#backend = backend;
+  }
+
+  /** The quoted, qualified name of one of Drift's tables, whether or not it exists yet. */
+  fullName(table: string): Promise<string> {
+    return this.#inTurn(() => this.#store.fullName(table));
+  }
+
+  async exec(sql: string, values?: readonly Value[]): Promise<ExecResult> {
+    return resultOf(await this.#sendForApplication({ sql, values }));
+  }
+
+  async query(sql: string, values?: readonly Value[]): Promise<Row[]> {
+    return rowsOf(await this.#sendForApplication({ sql, values, collect: true }));
+  }
+
+  begin(upcoming?: readonly Statement[], opening?: Statement): Promise<void> {
+    return this.#inTurn(async () => {
+      await this.#resetIfDue();
+      if (upcoming) await this.#sender.survey();
+      await this.#link.send([opening ? { sql: opening.sql } : BEGIN], "inside");
+      this.#migrationOpenedTransaction = false;
+    });
+  }
+
+  commit(): Promise<void> {
+    return this.#inTurn(async () => {
+      try {
+        if (this.#link.status === "E") throw notCommitted();
+        if (this.#link.status === "I" && !this.#link.lost)
+          throw new DatabaseError("There is no transaction to commit.");
+        await this.#commitAfter([], []);
+      } finally {
+        await this.#rollback();
+      }
+    });
+  }
+
+  rollback(): Promise<void> {
+    return this.#inTurn(() => this.#rollback());
+  }
+
+  run(statement: Statement): Promise<ExecResult> {
+    return this.#inTurn(async () => {
+      await this.#resetIfDue();
+      if (!this.inTransaction || statement.role === "control") this.#migrationOpenedTransaction = true;
+      return this.#sender.run(statement);
+    });
+  }
+
+  runTransaction(
+    statements: readonly Statement[],
+    bookkeeping: (durationNs: Cell) => readonly RowChange[],
+    progress: TransactionProgress,
+  ): Promise<void> {
+    return this.#inTurn(async () => {
+      await this.#resetIfDue();
+      const writes = await this.#store.writeSteps(bookkeeping(ELAPSED_NS));
+      const unsent = await this.#sender.startTransaction(statements, progress);
+      // What to reset in a shared session is only known once the statements have run.
+      if (this.#state.shared && unsent.length > 0) await this.#link.send(unsent.splice(0), "inside");
+      this.#resetIsDue = true;
+      await this.#commitAfter(unsent, writes);
+    });
+  }
+
+  reset(): Promise<void> {
+    return this.#inTurn(async () => {
+      this.#resetIsDue = this.#state.dirty;
+      if (!this.inTransaction) await this.#resetIfDue();
+    });
+  }
+
+  tryLock(): Promise<LockAttempt> {
+    return this.#inTurn(async () => {
+      if (await this.#lock.acquire(this.#backend?.pid ?? 0)) {
+        this.#sender.forget();
+        return { acquired: true, release: () => this.#inTurn(() => this.#lock.release()) };
+      }
+      const holder = await this.#lock.holder();
+      // Runners that wait must not use up the pool.
+      if (this.#link.pinned && !this.#lock.held && !this.#state.shared) await this.#leave();
+      return { acquired: false, holder };
+    });
+  }
+
+  limitLockWaits(milliseconds: number | undefined): Promise<void> {
+    // To the server, 0 means no limit.
+    const limit = milliseconds === undefined ? undefined : Math.min(Math.ceil(milliseconds) || 1, LONGEST_TIMEOUT_MS);
+    return this.#inTurn(() => this.#state.override({ lock_timeout: limit?.toString() }));
+  }
+
+  cancel(): Promise<void> {
+    return this.#link.cancel();
+  }
+
+  async blocker(): Promise<string | undefined> {
+    return this.#backend && this.#watch.ask(this.#backend.pid);
+  }
+
+  close(): Promise<void> {
+    return this.#queue(async () => {
+      let clean = true;
+      try {
+        if (this.#source.borrowed || this.#link.pinned) await this.#rollback();
+        await this.#lock.release();
+        if (this.#source.borrowed || this.#link.pinned) await this.#leave();
+      } catch {
+        clean = false;
+      }
+      await Promise.all([this.#watch.close(), this.#source.end(clean)]);
+    });
+  }
+
+  #queue<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.#turn.then(work);
+    this.#turn = result.catch(() => {});
+    return result;
+  }
+
+  /** Runs Drift's own work, after whatever was asked for earlier. */
+  #inTurn<T>(work: () => Promise<T>): Promise<T> {
+    return this.#queue(async () => {
+      if (!this.#backend) await this.start();
+      await this.#state.refresh();
+      return work();
+    });
+  }
+
+  #sendForApplication(step: Step): Promise<Outcome | undefined> {
+    return this.#queue(async () => {
+      if (!this.#backend) await this.start();
+      if (this.#link.status !== "E") {
+        await this.#resetIfDue();
+        await this.#state.beforeApplicationSql(step.sql);
+      }
+      return (await this.#link.send([{ ...step, simple: !step.values?.length, cancellable: true }], "unknown"))[0];
+    });
+  }
+
+  async #write(changes: readonly RowChange[]): Promise<void> {
+    if (this.inTransaction && this.#migrationOpenedTransaction) {
+      // A read-only transaction can hold no progress, and makes none.
+      if ([...(await readSettings(this.#link, ["transaction_read_only"])).values()].includes("on")) return;
+    }
+    await this.#state.shielded([...this.#lock.proof(), ...(await this.#store.writeSteps(changes))]);
+  }
+
+  /** Sends the last statements, a reset if one is due, the bookkeeping and `COMMIT` together. */
+  async #commitAfter(statements: readonly Step[], writes: readonly Step[]): Promise<void> {
+    const resets = this.#resetIsDue;
+    const deferred = { sql: "SET CONSTRAINTS ALL IMMEDIATE", cancellable: true, onNotice: this.#notify };
+    if (resets && this.#state.shared) await this.#link.send([deferred]);
+    const reset = resets ? [...(this.#state.shared ? [] : [deferred]), ...(await this.#state.resetSteps())] : [];
+    await this.#link.send([...statements, ...reset, ...this.#lock.proof(), ...writes, COMMIT], "outside");
+    if (resets) this.#resetIsDue = this.#state.dirty = false;
+  }
+
+  async #rollback(): Promise<void> {
+    if (this.inTransaction) await this.#link.send([ROLLBACK], "outside");
+  }
+
+  async #resetIfDue(): Promise<void> {
+    if (!this.#resetIsDue) return;
+    await this.#link.send(await this.#state.resetSteps());
+    this.#resetIsDue = false;
+    // A rollback would undo the reset too.
+    this.#state.dirty = this.inTransaction;
+  }
+
+  async #leave(): Promise<void> {
+    await this.#state.leave();
+    if (!this.#source.borrowed) await this.#link.rows("SELECT pg_catalog.pg_advisory_unlock_all()");
+    await this.#link.unpin();
+    this.#backend = undefined;
+  }
+
+  readonly #notify = (notice: Notice): void => this.onNotice?.(notice);
+}

@@ -1,0 +1,153 @@
+import { DatabaseError } from "../../errors.ts";
+import type { Statement } from "../../sql/dialect.ts";
+import type { ExecResult, Notice, TransactionProgress } from "../engine.ts";
+import type { Step } from "./exchange.ts";
+import { buildIndex, HAS_INVALID_INDEX, type IndexBuild, indexBuildOf } from "./indexes.ts";
+import { BEGIN, COMMIT, type Ending, type Link, ROLLBACK } from "./link.ts";
+import { type MigrationLock, ROUTINES_DROP_LOCKS } from "./lock.ts";
+import { resultOf } from "./results.ts";
+import type { SessionState } from "./state.ts";
+
+/** Drift sends UTF-8, whatever a file says about itself. */
+const READ_UTF8: Step = { sql: "SET client_encoding = 'UTF8'" };
+const NOT_ASCII = /[^\0-\x7f]/;
+
+/** How much goes into one round trip. */
+const BATCH_STEPS = 1000;
+const BATCH_CHARACTERS = 1 << 20;
+
+/** Has the server notice within a minute that a runner's host is gone, and free its lock. */
+const KEEPALIVE = { tcp_keepalives_idle: "30", tcp_keepalives_interval: "10", tcp_keepalives_count: "3" };
+
+/** Sends the statements of migrations. */
+export class StatementSender {
+  readonly #link: Link;
+  readonly #state: SessionState;
+  readonly #lock: MigrationLock;
+  readonly #onNotice: (notice: Notice) => void;
+  #surveyed = false;
+  #mayHaveInvalidIndex = true;
+
+  constructor(link: Link, state: SessionState, lock: MigrationLock, onNotice: (notice: Notice) => void) {
+    this.#link = link;
+    this.#state = state;
+    this.#lock = lock;
+    this.#onNotice = onNotice;
+  }
+
+  /** Forgets what is known about the database, which another runner may have changed. */
+  forget(): void {
+    this.#surveyed = false;
+  }
+
+  async run(statement: Statement): Promise<ExecResult> {
+    await this.#prepare(statement);
+    return this.#sendAlone(statement);
+  }
+
+  /** Opens a transaction and runs the statements in it. Returns the last steps unsent, to go with the commit. */
+  async startTransaction(statements: readonly Statement[], progress: TransactionProgress): Promise<Step[]> {
+    let batch = [BEGIN];
+    let size = 0;
+    const flush = async (): Promise<void> => {
+      if (batch.length > 0) await this.#link.send(batch, "inside");
+      [batch, size] = [[], 0];
+    };
+    const finish = (index: number, result: ExecResult): void => {
+      progress.finished(index, result);
+      progress.started(index + 1);
+    };
+
+    progress.started(0);
+    for (const [index, statement] of statements.entries()) {
+      await this.#prepare(statement);
+      if (isSimple(statement) || this.#riskyBuild(statement)) {
+        await flush();
+        finish(index, await this.#sendAlone(statement));
+        continue;
+      }
+      if (batch.length >= BATCH_STEPS || size >= BATCH_CHARACTERS) await flush();
+      if (index > 0 && NOT_ASCII.test(statement.sql)) batch.push(READ_UTF8);
+      batch.push({ ...this.#stepFor(statement), onDone: (outcome) => finish(index, resultOf(outcome)) });
+      size += statement.sql.length;
+    }
+    return batch;
+  }
+
+  async #prepare({ sql }: Statement): Promise<void> {
+    // Any query in a transaction would rule out the migration's own SET TRANSACTION.
+    if (!this.#link.inTransaction) await this.survey();
+    await this.#state.beforeMigrationSql(sql);
+    await this.#lock.guardAgainst(sql);
+  }
+
+  /** Learns, once a run, which precautions this database needs. */
+  async survey(): Promise<void> {
+    if (this.#surveyed) return;
+    this.#surveyed = true;
+    const [[invalidIndex, dropsLocks] = []] = await this.#link.rows(
+      `SELECT ${HAS_INVALID_INDEX}, ${ROUTINES_DROP_LOCKS}`,
+    );
+    this.#mayHaveInvalidIndex = invalidIndex === "t";
+    if (dropsLocks === "t") await this.#lock.startKeeper();
+    if (!this.#state.shared) await this.#state.override(KEEPALIVE);
+  }
+
+  #riskyBuild({ sql }: Statement): IndexBuild | undefined {
+    const build = indexBuildOf(sql);
+    return build?.concurrently || this.#mayHaveInvalidIndex ? build : undefined;
+  }
+
+  async #sendAlone(statement: Statement): Promise<ExecResult> {
+    const link = this.#link;
+    if (!link.utf8) await link.send([READ_UTF8]);
+    const build = this.#riskyBuild(statement);
+    const send = (): Promise<ExecResult> => this.#send(statement);
+    if (statement.data !== undefined && !link.inTransaction) return this.#copyInTransaction(send);
+    return build ? buildIndex(link, build, send, this.#onNotice) : send();
+  }
+
+  async #send(statement: Statement): Promise<ExecResult> {
+    const link = this.#link;
+    const wasInside = link.inTransaction;
+    const stays = statement.role !== "begin" && statement.role !== "commit" && statement.role !== "control";
+    const usual: Ending = wasInside ? "inside" : "outside";
+    const [outcome] = await link.send([this.#stepFor(statement)], stays && !statement.unsplit ? usual : "unknown");
+    if (statement.role === "commit" && outcome?.tag === "ROLLBACK") throw notCommitted();
+    if (stays && wasInside && !link.inTransaction) {
+      throw new DatabaseError("The statement ended the transaction that it ran in.", {
+        hint: "Write COMMIT or ROLLBACK as a statement of its own.",
+      });
+    }
+    return resultOf(outcome);
+  }
+
+  /** It means the same as outside one, and a pinned link can then send the rows with nothing queued before them. */
+  async #copyInTransaction(copy: () => Promise<ExecResult>): Promise<ExecResult> {
+    await this.#link.send([BEGIN], "inside");
+    try {
+      const result = await copy();
+      await this.#link.send([COMMIT], "outside");
+      return result;
+    } finally {
+      if (this.#link.inTransaction) await this.#link.send([ROLLBACK], "outside");
+    }
+  }
+
+  #stepFor(statement: Statement): Step {
+    const { sql, data } = statement;
+    return { sql, data, simple: isSimple(statement), cancellable: true, onNotice: this.#onNotice };
+  }
+}
+
+/** Only a simple query can hold several statements, or stop cleanly to ask for rows. */
+function isSimple({ sql, unsplit }: Statement): boolean {
+  return unsplit === true || /^copy\b/i.test(sql);
+}
+
+export function notCommitted(): DatabaseError {
+  return new DatabaseError("The transaction was not committed, because a statement in it had failed.", {
+    code: "25P02",
+    hint: "To carry on after an error, roll back to a savepoint.",
+  });
+}
