@@ -1,0 +1,42 @@
+import { clickhouse } from "../../sql/clickhouse.ts";
+import type { OpenOptions } from "../engine.ts";
+import { CODE, hasCode } from "./errors.ts";
+import { onCluster } from "./replication.ts";
+import { Server } from "./server.ts";
+import { parseTarget } from "./url.ts";
+
+export function createDatabase(url: string, options: OpenOptions): Promise<boolean> {
+  return withServer(url, options, (server) => ensureDatabase(server, server.target.database));
+}
+
+export async function ensureDatabase(server: Server, name: string): Promise<boolean> {
+  if (await server.databaseEngine(name)) return false;
+  const { cluster } = server.target;
+  // On a cluster some nodes may have it already. On one server the error tells who lost a race.
+  const create = `CREATE DATABASE${cluster ? " IF NOT EXISTS" : ""}`;
+  try {
+    await server.books.send(`${create} ${clickhouse.quoteIdentifier(name)}${onCluster(cluster)}`);
+    return true;
+  } catch (error) {
+    if (hasCode(error, CODE.databaseExists)) return false;
+    throw error;
+  }
+}
+
+export function dropDatabase(url: string, options: OpenOptions): Promise<boolean> {
+  return withServer(url, options, async (server) => {
+    const { database, cluster } = server.target;
+    const existed = (await server.databaseEngine(database)) !== undefined;
+    await server.books.send(`DROP DATABASE IF EXISTS ${clickhouse.quoteIdentifier(database)}${onCluster(cluster)}`);
+    return existed;
+  });
+}
+
+async function withServer<T>(url: string, { signal }: OpenOptions, work: (server: Server) => Promise<T>): Promise<T> {
+  const server = await Server.connect(parseTarget(url), signal);
+  try {
+    return await work(server);
+  } finally {
+    await server.close();
+  }
+}

@@ -1,0 +1,132 @@
+import { DatabaseError, SettingsError } from "../../errors.ts";
+import { clickhouse } from "../../sql/clickhouse.ts";
+import { ensureDatabase } from "./admin.ts";
+import type { Channel } from "./channel.ts";
+import { CODE, hasCode } from "./errors.ts";
+import { isReplicated, replicatedTable, type TableName, withOwnPath } from "./replication.ts";
+import type { Server } from "./server.ts";
+import { SYNC_SECONDS } from "./settings.ts";
+import type { Cluster } from "./url.ts";
+import { literal } from "./values.ts";
+
+/** One of Drift's own tables, as the server has it. */
+export interface StoredTable {
+  readonly quotedName: string;
+  /** With its arguments and clauses. */
+  readonly engine: string;
+  /** Types by name, in the table's order. */
+  readonly columns: ReadonlyMap<string, string>;
+}
+
+/** Finds and creates Drift's own tables, on one server or on all nodes. */
+export class Catalog {
+  readonly #server: Server;
+  readonly #databaseEngine: string;
+  /** Where `ON CLUSTER` goes. A database that replicates itself refuses that clause. */
+  readonly #cluster: Cluster | undefined;
+
+  constructor(
+    server: Server,
+    databaseEngine: string,
+    private readonly readOnly: boolean,
+  ) {
+    this.#server = server;
+    this.#databaseEngine = databaseEngine;
+    this.#cluster = isReplicated(databaseEngine) ? undefined : server.target.cluster;
+  }
+
+  get replicated(): boolean {
+    return this.#cluster !== undefined || isReplicated(this.#databaseEngine);
+  }
+
+  /** The cluster whose nodes other runners may be using. It may hold macros. */
+  get clusterName(): string | undefined {
+    const { cluster, database } = this.#server.target;
+    if (this.#databaseEngine === "Replicated") return database;
+    return this.#databaseEngine === "Shared" ? "default" : cluster?.name;
+  }
+
+  async find(name: string): Promise<StoredTable | undefined> {
+    const found = await this.#lookUp(name);
+    if (found || this.#databaseEngine !== "Replicated") return found;
+    // Another node may have created it a moment ago.
+    const database = clickhouse.quoteIdentifier(this.#server.target.database);
+    await this.#sync(this.#server.books, `SYSTEM SYNC DATABASE REPLICA ${database}`);
+    return this.#lookUp(name);
+  }
+
+  /**
+   * @param template A `CREATE TABLE {table}` for one server.
+   * @param foreign The table is another tool's, and goes where that tool would put it if the place is free.
+   */
+  async create(name: string, template: string, foreign = false): Promise<void> {
+    const table = this.#resolve(name);
+    if (table.database !== this.#server.target.database) await ensureDatabase(this.#server, table.database);
+    const cluster = this.#cluster && (foreign ? this.#cluster : withOwnPath(this.#cluster, table));
+    const sql = this.replicated ? replicatedTable(template, cluster) : template;
+    try {
+      await this.#server.books.send(sql.replace("TABLE {table}", () => `TABLE IF NOT EXISTS ${quote(table)}`));
+    } catch (error) {
+      if (!foreign || !hasCode(error, CODE.replicaExists)) throw error;
+      await this.create(name, template);
+    }
+  }
+
+  /** Waits until this node has every row that any node has acknowledged. */
+  async catchUp({ quotedName, engine }: StoredTable, channel: Channel, signal?: AbortSignal): Promise<void> {
+    if (isReplicated(engine)) await this.#sync(channel, `SYSTEM SYNC REPLICA ${quotedName}`, signal);
+  }
+
+  async #sync(channel: Channel, sql: string, signal?: AbortSignal): Promise<void> {
+    const started = performance.now();
+    try {
+      await channel.send(sql, { signal });
+    } catch (error) {
+      // A user who may only read gets what this node has. Nothing will be run on the strength of it.
+      if (this.readOnly && hasCode(error, CODE.readOnly, CODE.accessDenied)) return;
+      if (!hasCode(error, CODE.timeout)) throw error;
+      throw lagging(sql);
+    }
+    // Old servers give up without saying so.
+    if (performance.now() - started >= SYNC_SECONDS * 1000) throw lagging(sql);
+  }
+
+  async #lookUp(name: string): Promise<StoredTable | undefined> {
+    const { books } = this.#server;
+    const resolved = this.#resolve(name);
+    const [database, table] = [literal(resolved.database), literal(resolved.table)];
+    const [found] = await books.rows<{ engine_full: string }>(
+      `SELECT engine_full FROM system.tables WHERE database = ${database} AND name = ${table}`,
+    );
+    if (!found) return undefined;
+    if (this.replicated && !isReplicated(found.engine_full)) {
+      throw new SettingsError(`The table ${name} is not replicated, so other nodes cannot see what it holds.`, {
+        hint: "Move its rows to a Replicated table of the same name, or leave on_cluster out and always use this node.",
+      });
+    }
+    const columns = await books.rows<{ name: string; type: string }>(
+      `SELECT name, type FROM system.columns WHERE database = ${database} AND table = ${table}`,
+    );
+    return {
+      quotedName: quote(resolved),
+      engine: found.engine_full,
+      columns: new Map(columns.map((column) => [column.name, column.type])),
+    };
+  }
+
+  #resolve(name: string): TableName {
+    const [, database = this.#server.target.database, table = name] = /^([^.]+)\.(.+)$/s.exec(name) ?? [];
+    return { database, table };
+  }
+}
+
+function quote({ database, table }: TableName): string {
+  return `${clickhouse.quoteIdentifier(database)}.${clickhouse.quoteIdentifier(table)}`;
+}
+
+function lagging(sql: string): DatabaseError {
+  return new DatabaseError(`This node did not catch up with the others in ${SYNC_SECONDS} seconds (${sql}).`, {
+    code: CODE.timeout,
+    hint: "Look at system.replication_queue. A node that is down may have the only copy of the latest rows.",
+  });
+}

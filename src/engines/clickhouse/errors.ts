@@ -1,0 +1,122 @@
+import { ConnectionError, ConnectionLostError, codeOf, DatabaseError, messageOf } from "../../errors.ts";
+import type { Target } from "./url.ts";
+
+/** The server's error numbers that Drift acts on. */
+export const CODE = {
+  unknownFunction: "46",
+  tableExists: "57",
+  unknownTable: "60",
+  unknownDatabase: "81",
+  databaseExists: "82",
+  timeout: "159",
+  readOnly: "164",
+  tableDropped: "218",
+  replicaExists: "253",
+  insertUnknown: "319",
+  unfinished: "341",
+  sessionNotFound: "372",
+  sessionLocked: "373",
+  lockTimeout: "473",
+  accessDenied: "497",
+  keeper: "999",
+} as const;
+
+/** The start of an exception, as old and new servers write it. */
+const OPENING = /Code: (\d+)(?:, e\.displayText\(\) =|\.) (?:[\w:]+Exception: )?/;
+const OPENINGS = new RegExp(OPENING, "g");
+const CLOSINGS = /, e\.what\(\) = [\w:]+| \(version (?:[^()]|\([^()]*\))*\)/g;
+
+/** An exception that ends a result: on its last line, or between the markers that newer servers put around it. */
+const TRAILER = /__exception__\r?\n\w+\r?\n(.*)\n\d+ \w+\r?\n__exception__\s*$/s;
+const LAST_LINES =
+  /Code: \d+(?:, e\.displayText\(\) =|\.) [\w:]+Exception: .*(?:e\.what\(\) = [\w:]+|\(version .*\))\s*$/s;
+
+export function hasCode(error: unknown, ...codes: string[]): error is DatabaseError {
+  return error instanceof DatabaseError && codes.includes(error.code ?? "");
+}
+
+/** The exception in the text of a response that failed, if it comes from ClickHouse. */
+export function parseException(body: string, sql: string): DatabaseError | undefined {
+  const text = exceptionInJson(body) ?? TRAILER.exec(body)?.[1] ?? body;
+  const opening = OPENING.exec(text);
+  if (!opening) return undefined;
+  const code = opening[1];
+  const whole = text.slice(opening.index).replace(OPENINGS, "").replace(CLOSINGS, "").trim();
+  // After a syntax error the server lists every word that it could have accepted.
+  const cut = whole.lastIndexOf(" Expected one of: ");
+  const message = cut < 0 ? whole : whole.slice(0, cut);
+  return new DatabaseError(message, {
+    code,
+    detail: cut < 0 ? undefined : whole.slice(cut + 1),
+    offset: offsetIn(sql, message),
+    lockTimedOut: code === CODE.lockTimeout,
+  });
+}
+
+/** The exception that cut a result short after the status 200 had been sent. */
+export function parseLateException(tail: string, sql: string): DatabaseError | undefined {
+  const text = exceptionInJson(tail) ?? TRAILER.exec(tail)?.[1] ?? LAST_LINES.exec(tail)?.[0];
+  return text === undefined ? undefined : parseException(text, sql);
+}
+
+/** Some versions write the exception as the last member of a JSON result. */
+function exceptionInJson(text: string): string | undefined {
+  const quoted = /^(?:\t|\{)"exception": ("Code: \d+.*")\s*\}\s*$(?![\s\S])/m.exec(text)?.[1];
+  return quoted && JSON.parse(quoted);
+}
+
+/** The server counts bytes, from 1. */
+function offsetIn(sql: string, message: string): number | undefined {
+  const position = /^Syntax error[^:]*: failed at position (\d+)/.exec(message)?.[1];
+  if (position === undefined) return undefined;
+  return Buffer.from(sql)
+    .subarray(0, Number(position) - 1)
+    .toString().length;
+}
+
+export function connectionLost(cause: unknown): ConnectionLostError {
+  return new ConnectionLostError(`The connection to ClickHouse was lost: ${describe(cause)}.`, { cause });
+}
+
+export function sessionLost(cause: DatabaseError): ConnectionLostError {
+  return new ConnectionLostError("ClickHouse no longer knows this session, so the statement was not run.", {
+    cause,
+    hint: "The server restarted, the session timed out, or a load balancer chose another node. Connect to one node.",
+  });
+}
+
+/** Explains why the first request failed. */
+export function connectionFailed(target: Target, error: unknown): ConnectionError {
+  const opening = `Cannot connect to ClickHouse at ${addressOf(target)}`;
+  if (error instanceof DatabaseError) {
+    // The rest of a refusal is advice for the server's administrator.
+    return new ConnectionError(`${opening}: ${describe(error)}.`, {
+      cause: error,
+      hint: /password|user|authenticat/i.test(error.message) ? "Check the user and password in the URL." : undefined,
+    });
+  }
+  const cause = error instanceof ConnectionLostError ? error.cause : error;
+  return new ConnectionError(`${opening}: ${describe(cause)}.`, { cause, hint: connectionHint(target, cause) });
+}
+
+function connectionHint({ nativePort, port, tls }: Target, cause: unknown): string {
+  if (/CERT|SIGNATURE/.test(codeOf(cause) ?? "")) {
+    return "Name the certificate's authority with sslrootcert=FILE, and its host with tls_server_name if that differs.";
+  }
+  const ownPort = "If the server has HTTP on another port, name it with http_port=PORT.";
+  if (nativePort === undefined) {
+    return `Check that the server is up, and that port ${port} speaks ${tls ? "HTTPS" : "HTTP without TLS"}.`;
+  }
+  return nativePort === port
+    ? `Drift speaks HTTP, not the native protocol, and tried port ${port} as the URL has it. ${ownPort}`
+    : `Drift speaks HTTP, not the native protocol, so for port ${nativePort} it tried port ${port}. ${ownPort}`;
+}
+
+export function addressOf({ host, port }: Target): string {
+  return `${host.includes(":") ? `[${host}]` : host}:${port}`;
+}
+
+function describe(cause: unknown): string {
+  const [firstLine = ""] = messageOf(cause).trim().split("\n");
+  return (firstLine || (codeOf(cause) ?? "no reason was given")).replace(/\.$/, "");
+}

@@ -1,0 +1,157 @@
+import { randomUUID } from "node:crypto";
+import { readFileSync } from "node:fs";
+import { Agent } from "node:http";
+import { Agent as TlsAgent } from "node:https";
+import { createSecureContext } from "node:tls";
+import { type ClickHouseClient, ClickHouseLogLevel, createClient, type DataFormat } from "@clickhouse/client";
+import { codeOf, messageOf, SettingsError } from "../../errors.ts";
+import type { ExecResult, Row } from "../engine.ts";
+import { addressOf, connectionLost, parseException, parseLateException } from "./errors.ts";
+import { parseRows } from "./rows.ts";
+import type { Target, TlsSettings } from "./url.ts";
+
+export interface RequestOptions {
+  /** Whether the result is wanted. */
+  readonly rows?: boolean;
+  readonly queryId?: string;
+  readonly signal?: AbortSignal | undefined;
+  readonly parameters?: Readonly<Record<string, string | number>>;
+}
+
+export interface Reply extends ExecResult {
+  readonly rows: Row[];
+}
+
+/** Enough of the end of a result to hold an exception. */
+const TAIL_LENGTH = 1 << 16;
+
+/** Servers close an idle socket after three seconds at the soonest. A request must never race with that. */
+const IDLE_SOCKET_MS = 1500;
+
+/** Sends statements to one server, each exactly once. It throws `DatabaseError` or `ConnectionLostError`. */
+export class Endpoint {
+  /** The start of every query id, by which other runners can tell this one's statements. */
+  readonly runner = `drift-${randomUUID()}`;
+  readonly #client: ClickHouseClient;
+  readonly #requestParameters: Readonly<Record<string, string>>;
+  #queries = 0;
+
+  constructor(target: Target) {
+    const { tls, user, password } = target;
+    const byCertificate = tls?.cert !== undefined && password === undefined;
+    this.#requestParameters = target.requestParameters;
+    this.#client = createClient({
+      url: `${tls ? "https" : "http"}://${addressOf(target)}`,
+      pathname: target.path.replace(/^\/?/, "/"),
+      username: user,
+      password: password ?? "",
+      set_basic_auth_header: !byCertificate,
+      http_headers: byCertificate ? { "X-ClickHouse-User": user, "X-ClickHouse-SSL-Certificate-Auth": "on" } : {},
+      http_agent: tls ? tlsAgent(tls) : new Agent({ keepAlive: true }),
+      keep_alive: { enabled: true, idle_socket_ttl: IDLE_SOCKET_MS, eagerly_destroy_stale_sockets: true },
+      request_timeout: 0,
+      application: "drift",
+      log: { level: ClickHouseLogLevel.OFF },
+    });
+  }
+
+  nextQueryId(): string {
+    return `${this.runner}-${++this.#queries}`;
+  }
+
+  async send(sql: string, options: RequestOptions): Promise<Reply> {
+    const { text, status, written, broken } = await this.#request(sql, options);
+    const accepted = status === 200;
+    const rows = accepted && options.rows && !broken ? parseRows(text) : undefined;
+    if (rows) return { rows, rowsAffected: written };
+
+    const exception = accepted ? parseLateException(text.slice(-TAIL_LENGTH), sql) : parseException(text, sql);
+    if (exception) throw exception;
+    if (broken) throw connectionLost(broken);
+    if (!accepted) throw connectionLost(new Error(`the answer was HTTP ${status}, ${summaryOf(text)}`));
+    if (!options.rows) return { rows: [], rowsAffected: written };
+    throw new SettingsError("The server's answer is not a ClickHouse result in the format that Drift asked for.", {
+      hint: "Check the port in the URL, and leave FORMAT out of a query.",
+    });
+  }
+
+  close(): Promise<void> {
+    return this.#client.close();
+  }
+
+  async #request(
+    sql: string,
+    { rows, queryId = this.nextQueryId(), signal, parameters }: RequestOptions,
+  ): Promise<{ text: string; status: number | undefined; written: number; broken: unknown }> {
+    const fail = (error: unknown): never => {
+      throw connectionLost(signal?.aborted ? new Error("the server did not answer in time") : error);
+    };
+    if (signal?.aborted) fail(signal.reason);
+    const response = await this.#client
+      .exec({
+        query: sql,
+        query_id: queryId,
+        abort_signal: signal,
+        // The client's own reading of errors knows nothing of old servers, and drops what surrounds a nested one.
+        ignore_error_response: true,
+        clickhouse_settings: {
+          ...this.#requestParameters,
+          ...parameters,
+          default_format: (rows ? "JSONCompact" : "Null") as DataFormat,
+          // The status then waits for the end of the statement, and tells how it went.
+          wait_end_of_query: 1,
+        },
+      })
+      .catch(fail);
+
+    let text = "";
+    let broken: unknown;
+    try {
+      for await (const chunk of response.stream.setEncoding("utf8")) {
+        text = (rows ? text : text.slice(-TAIL_LENGTH)) + chunk;
+      }
+    } catch (error) {
+      // Newer servers break the connection on purpose after writing a late exception.
+      broken = error;
+    }
+    const status = response.response_headers["x-clickhouse-exception-code"] ? 500 : response.http_status_code;
+    return { text, status, written: Number(response.summary?.written_rows ?? 0), broken };
+  }
+}
+
+function tlsAgent({ verify, serverName, ...paths }: TlsSettings): TlsAgent {
+  const files = {
+    ca: readPem("sslrootcert", paths.ca),
+    cert: readPem("sslcert", paths.cert),
+    key: readPem("sslkey", paths.key),
+  };
+  try {
+    if (files.cert) createSecureContext(files);
+  } catch (error) {
+    throw new SettingsError(`The client certificate cannot be used: ${messageOf(error)}.`, {
+      hint: "sslcert and sslkey must be PEM files that belong together, and the key must have no passphrase.",
+    });
+  }
+  return new TlsAgent({
+    ...files,
+    ...(serverName && { servername: serverName }),
+    keepAlive: true,
+    rejectUnauthorized: verify,
+  });
+}
+
+function readPem(parameter: string, path: string | undefined): string | undefined {
+  try {
+    return path && readFileSync(path, "utf8");
+  } catch (error) {
+    throw new SettingsError(`The file ${path} cannot be read (${codeOf(error)}).`, {
+      hint: `Check the parameter ${parameter} in the database URL.`,
+    });
+  }
+}
+
+/** The start of a page that a proxy or another kind of server sent. */
+function summaryOf(page: string): string {
+  const words = page.slice(0, 2000).replace(/<[^>]*>/g, " ");
+  return JSON.stringify(words.replace(/\s+/g, " ").trim().slice(0, 120));
+}

@@ -1,0 +1,44 @@
+import { DatabaseError, NoSuchDatabaseError, SettingsError } from "../../errors.ts";
+import { clickhouse } from "../../sql/clickhouse.ts";
+import type { Engine, OpenOptions, Session } from "../engine.ts";
+import { createDatabase, dropDatabase } from "./admin.ts";
+import { Server } from "./server.ts";
+import { ClickHouseSession } from "./session.ts";
+import { parseTarget } from "./url.ts";
+
+export const engine: Engine = {
+  name: "clickhouse",
+  schemes: ["clickhouse", "clickhouse+http", "clickhouse+https"],
+  dialect: clickhouse,
+  transactions: "nothing",
+  embedded: false,
+  appendOnly: true,
+  open,
+  databaseName: (url) => parseTarget(url).database,
+  createDatabase,
+  dropDatabase,
+};
+
+async function open(url: string, { readOnly, signal }: OpenOptions): Promise<Session> {
+  const target = parseTarget(url);
+  const server = await Server.connect(target, signal);
+  try {
+    const databaseEngine = await server.databaseEngine(target.database);
+    if (databaseEngine === undefined) {
+      throw new NoSuchDatabaseError(`The database ${target.database} does not exist.`, {
+        hint: 'Create it with "drift create", or check its name in the URL.',
+      });
+    }
+    const session = new ClickHouseSession(engine, server, databaseEngine, readOnly);
+    // The URL's settings are judged now, and not in the middle of the first migration.
+    await session.query("SELECT 1");
+    return session;
+  } catch (error) {
+    await server.close();
+    if (!(error instanceof DatabaseError)) throw error;
+    throw new SettingsError(`ClickHouse refused to start a session: ${error.message}`, {
+      cause: error,
+      hint: "Check the parameters in the URL: those that Drift does not know are sent as settings.",
+    });
+  }
+}

@@ -1,0 +1,208 @@
+import { randomUUID } from "node:crypto";
+import { hostname } from "node:os";
+import { ConnectionLostError, DatabaseError } from "../../errors.ts";
+import { pause } from "../../pause.ts";
+import type { Catalog, StoredTable } from "./catalog.ts";
+import type { Channel } from "./channel.ts";
+import { CODE, hasCode } from "./errors.ts";
+import { isRunning } from "./processes.ts";
+import { isReplicated } from "./replication.ts";
+import type { Server } from "./server.ts";
+import { literal } from "./values.ts";
+
+// ClickHouse has no locks and no compare-and-swap, but a read sees every insert that finished before it. So a runner
+// first writes its claim and then reads, and holds the lock only if it finds no other. Of two that claim together,
+// at least one sees the other.
+
+/** `held` is written again at every heartbeat. `ousted` is written by the runner that finds a claim expired. */
+type LeaseEvent = "claimed" | "held" | "released" | "ousted";
+
+/** What the rows of one claim add up to. */
+interface Claim extends Record<Exclude<LeaseEvent, "released"> | "live", 0 | 1> {
+  readonly id: string;
+  readonly who: string;
+  readonly where: string;
+  readonly queries: string;
+}
+
+const COLUMNS = "claim String, event String, expires DateTime, holder String, node String, runner String";
+const LOCAL_TABLE = `CREATE TABLE {table} (${COLUMNS}) ENGINE = Memory`;
+const CLUSTER_TABLE = `CREATE TABLE {table} (${COLUMNS}) ENGINE = ReplacingMergeTree(expires) ORDER BY (claim, event)`;
+
+/** How long the first of several claimants waits for the others to step back. */
+const CONTEST_PAUSE_MS = 25;
+const CONTEST_ROUNDS = 20;
+
+/** Tries once for the lock. Returns the lease, or else who has it, where that is known. */
+export async function tryLease(server: Server, catalog: Catalog, name: string): Promise<Lease | string | undefined> {
+  try {
+    let table = await catalog.find(name);
+    if (!table) await catalog.create(name, catalog.replicated ? CLUSTER_TABLE : LOCAL_TABLE);
+    table ??= await catalog.find(name);
+    return table && (await new Lease(server, catalog, table).acquire());
+  } catch (error) {
+    // Another runner is creating the table, or has just finished and dropped it.
+    if (hasCode(error, CODE.tableExists, CODE.unknownTable, CODE.tableDropped)) return undefined;
+    throw error;
+  }
+}
+
+export class Lease {
+  readonly #id = randomUUID();
+  readonly #milliseconds: number;
+  #channel: Channel;
+  #heartbeat: NodeJS.Timeout | undefined;
+  #renewal: Promise<void> | undefined;
+  #renewedAt = Number.NEGATIVE_INFINITY;
+  #lost = false;
+
+  constructor(
+    private readonly server: Server,
+    private readonly catalog: Catalog,
+    private readonly table: StoredTable,
+  ) {
+    this.#milliseconds = server.target.leaseSeconds * 1000;
+    this.#channel = server.books;
+  }
+
+  async acquire(): Promise<Lease | string | undefined> {
+    const earlier = await this.#claims();
+    const live = earlier.find((claim) => claim.live && claim.held) ?? earlier.find((claim) => claim.live);
+    if (live) return live.who;
+    for (const claim of earlier) {
+      const obstacle = await this.#obstacleToOusting(claim);
+      if (obstacle) return obstacle;
+      await this.#write("ousted", claim.id);
+    }
+
+    await this.#write("claimed");
+    const rival = await this.#contest();
+    if (rival === undefined) {
+      // A heartbeat must not queue behind slow bookkeeping.
+      this.#channel = this.server.openChannel();
+      await this.#renew();
+      this.#heartbeat = setInterval(() => this.#renew().catch(() => {}), this.#milliseconds / 4).unref();
+      if (!this.#lost) return this;
+    }
+    await this.release();
+    return rival?.who;
+  }
+
+  /** Throws unless the lease is sure to last long enough for a statement to reach the server. */
+  async confirm(): Promise<void> {
+    for (let tries = 0; !this.#lost && !this.#isFresh() && tries < 2; tries++) await this.#renew();
+    if (!this.#lost) return;
+    throw new ConnectionLostError("This runner has lost the migration lock, and another may have taken over.", {
+      hint: "Run it again. If the server or the network is often slow, lengthen the lease with lock_lease in the URL.",
+    });
+  }
+
+  async release(): Promise<void> {
+    clearInterval(this.#heartbeat);
+    try {
+      await this.#renewal?.catch(() => {});
+      if (!(await this.#dropTable())) await this.#write("released", this.#id, this.server.books);
+    } catch (error) {
+      if (!hasCode(error, CODE.unknownTable, CODE.tableDropped)) throw error;
+    } finally {
+      this.abandon();
+    }
+  }
+
+  /** Lets the lease run out, so that the next runner first looks for statements that are still running. */
+  abandon(): void {
+    clearInterval(this.#heartbeat);
+    this.#lost = true;
+    if (this.#channel !== this.server.books) this.server.closeChannel(this.#channel);
+  }
+
+  /** Only the holder may drop the table, and only on one server: a cluster's nodes would not drop it at one moment. */
+  async #dropTable(): Promise<boolean> {
+    if (this.#lost || !this.#isFresh() || isReplicated(this.table.engine)) return false;
+    try {
+      await this.server.books.send(`DROP TABLE ${this.table.quotedName}`);
+      return true;
+    } catch (error) {
+      if (hasCode(error, CODE.accessDenied)) return false;
+      throw error;
+    }
+  }
+
+  /** Returns the claim that this one must give way to. Among claims that met, the lowest id may wait for the rest. */
+  async #contest(): Promise<Claim | undefined> {
+    for (let round = 1; ; round++) {
+      const rivals = (await this.#claims()).filter(({ id }) => id !== this.#id);
+      const stronger = rivals.find(({ id, held }) => held || id < this.#id);
+      if (stronger || rivals.length === 0 || round === CONTEST_ROUNDS) return stronger ?? rivals[0];
+      await pause(CONTEST_PAUSE_MS);
+    }
+  }
+
+  async #obstacleToOusting({ who, where, queries }: Claim): Promise<string | undefined> {
+    try {
+      const running = await isRunning(this.server.books, this.catalog.clusterName, { node: where, runner: queries });
+      return running ? `${who}, which has gone, but whose last statement is still running` : undefined;
+    } catch (error) {
+      if (!(error instanceof DatabaseError)) throw error;
+      const wayOut = `once it has ended, truncate ${this.table.quotedName}`;
+      return `${who}, which has gone, but whose last statement on ${where} cannot be seen: ${error.message} (${wayOut})`;
+    }
+  }
+
+  #isFresh(): boolean {
+    return performance.now() - this.#renewedAt < this.#milliseconds / 2;
+  }
+
+  /** Writes and then reads, as a claim does: a heartbeat that comes late still counts if no one has ousted it. */
+  #renew(): Promise<void> {
+    this.#renewal ??= (async () => {
+      const started = performance.now();
+      // Unlike a statement, a heartbeat may safely be tried again on a new connection.
+      if (this.#channel.lost && !this.#lost) {
+        this.server.closeChannel(this.#channel);
+        this.#channel = this.server.openChannel();
+      }
+      try {
+        const signal = AbortSignal.timeout(Math.max(this.#milliseconds, 30_000));
+        await this.#write("held", this.#id, this.#channel, signal);
+        const own = (await this.#claims(signal)).find(({ id }) => id === this.#id);
+        if (own?.claimed && !own.ousted) this.#renewedAt = started;
+        else this.#lost = true;
+      } catch (error) {
+        if (!hasCode(error, CODE.unknownTable, CODE.tableDropped)) throw error;
+        this.#lost = true;
+      }
+      if (this.#lost) clearInterval(this.#heartbeat);
+    })().finally(() => {
+      this.#renewal = undefined;
+    });
+    return this.#renewal;
+  }
+
+  /** The claims that still count: those not released, and not both expired and ousted. */
+  async #claims(signal?: AbortSignal): Promise<Claim[]> {
+    await this.catalog.catchUp(this.table, this.#channel, signal);
+    return this.#channel.rows<Claim>(
+      `SELECT claim AS id, anyIf(holder, event != 'ousted') AS who, anyIf(node, event != 'ousted') AS \`where\`,
+         anyIf(runner, event != 'ousted') AS queries, max(event != 'ousted' AND expires >= now()) AS live,
+         max(event = 'claimed') AS claimed, max(event = 'held') AS held, max(event = 'ousted') AS ousted
+       FROM ${this.table.quotedName} GROUP BY claim HAVING max(event = 'released') = 0 AND (live OR NOT ousted)`,
+      signal,
+    );
+  }
+
+  async #write(
+    event: LeaseEvent,
+    claim = this.#id as string,
+    channel = this.#channel,
+    signal?: AbortSignal,
+  ): Promise<void> {
+    const { target, endpoint } = this.server;
+    const holder = `process ${process.pid} on ${hostname()}`;
+    await channel.send(
+      `INSERT INTO ${this.table.quotedName} SELECT ${literal(claim)}, ${literal(event)}, now() + ${target.leaseSeconds},
+         ${literal(holder)}, hostName(), ${literal(endpoint.runner)}`,
+      { signal },
+    );
+  }
+}

@@ -1,0 +1,82 @@
+import { pause } from "../../pause.ts";
+import { UnsettledError } from "./outcome.ts";
+import type { Server } from "./server.ts";
+import { startsMutation } from "./statements.ts";
+
+interface Mutation {
+  readonly name: string;
+  readonly is_done: number;
+  readonly parts_to_do: number;
+}
+
+const POLL_MS = 25;
+
+/** A replicated table lists a mutation only once it has read it back from ZooKeeper. */
+const APPEARANCE_MS = 5000;
+
+/**
+ * `ALTER … UPDATE` and `ALTER … DELETE` work in the background. A server that has `mutations_sync` waits for them by
+ * itself. On one that has not, this does.
+ */
+export class Mutations {
+  #awaited: Mutation | undefined;
+  #cancelled = false;
+
+  constructor(private readonly server: Server) {}
+
+  /** What is being waited for, in words. */
+  get awaited(): string | undefined {
+    return this.#awaited && `mutation ${this.#awaited.name}`;
+  }
+
+  async awaitThoseOf<T>(sql: string, send: () => Promise<T>): Promise<T> {
+    if (this.server.settings.canChange("mutations_sync") || !startsMutation(sql)) return send();
+    this.#cancelled = false;
+    const earlier = new Set((await this.#list()).map(({ name }) => name));
+    const result = await send();
+    try {
+      await this.#awaitAllBut(earlier);
+    } finally {
+      this.#awaited = undefined;
+    }
+    return result;
+  }
+
+  /** Stops waiting. The mutation goes on. */
+  cancel(): void {
+    this.#cancelled = true;
+  }
+
+  async #awaitAllBut(earlier: ReadonlySet<string>): Promise<void> {
+    const seconds = this.server.target.stalledMutationSeconds;
+    for (let lastProgress = performance.now(), polls = 1; ; await pause(Math.min(POLL_MS * polls++, 1000))) {
+      const started = (await this.#list()).filter(({ name }) => !earlier.has(name));
+      const pending = started.find(({ is_done }) => !is_done);
+      if (!pending && (started.length > 0 || performance.now() - lastProgress > APPEARANCE_MS)) return;
+      if (!pending) continue;
+
+      if (pending.parts_to_do !== this.#awaited?.parts_to_do || (await this.#isBusy()))
+        lastProgress = performance.now();
+      this.#awaited = pending;
+      if (this.#cancelled) throw new UnsettledError(`The ${this.awaited} goes on in the background.`);
+      // Such a server retries a failing mutation for ever, and reports the failure only in its log.
+      if (performance.now() - lastProgress > seconds * 1000) {
+        throw new UnsettledError(
+          `The ${this.awaited} has made no progress for ${seconds}s, and is still queued. The server's log says why.`,
+        );
+      }
+    }
+  }
+
+  #list(): Promise<Mutation[]> {
+    return this.server.books.rows<Mutation>(
+      "SELECT concat(mutation_id, ' of ', database, '.', table) AS name, is_done, parts_to_do FROM system.mutations",
+    );
+  }
+
+  /** One large part can take longer than the timeout. */
+  async #isBusy(): Promise<boolean> {
+    const sql = "SELECT 1 FROM system.metrics WHERE metric = 'PartMutation' AND value > 0";
+    return (await this.server.books.rows(sql)).length > 0;
+  }
+}

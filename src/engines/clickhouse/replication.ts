@@ -1,0 +1,41 @@
+import type { Cluster } from "./url.ts";
+import { literal } from "./values.ts";
+
+export interface TableName {
+  readonly database: string;
+  readonly table: string;
+}
+
+/** A `CREATE TABLE` for one server, in its parts. */
+const CREATE_TABLE = /^CREATE TABLE \{table\} (\(.*\)) ENGINE = (\w+)(?:\((.*?)\))?(.*)$/s;
+
+export function onCluster(cluster: Cluster | undefined): string {
+  return cluster ? ` ON CLUSTER ${literal(cluster.name)}` : "";
+}
+
+/** Whether a database or table with this engine is the same on several nodes. `Shared` is ClickHouse Cloud's. */
+export function isReplicated(engine: string): boolean {
+  return /^(Replicated|Shared)/.test(engine);
+}
+
+/**
+ * Rewrites a `CREATE TABLE {table} … ENGINE = …` so that every node gets a replica.
+ *
+ * @param cluster Absent in a Replicated database, which spreads the statement and names the replicas by itself.
+ */
+export function replicatedTable(template: string, cluster: Cluster | undefined): string {
+  const [, columns, engine, ownArguments, clauses] = CREATE_TABLE.exec(template) ?? [];
+  if (engine === undefined) return template;
+  const parts = [...(cluster ? [cluster.path, cluster.replica].map(literal) : []), ownArguments].filter(Boolean);
+  const replicated = engine.endsWith("MergeTree")
+    ? `Replicated${engine}(${parts.join(", ")})${clauses}`
+    : `ReplicatedMergeTree(${parts.join(", ")}) ORDER BY tuple()`;
+  return `CREATE TABLE {table}${onCluster(cluster)} ${columns} ENGINE = ${replicated}`;
+}
+
+/** A path in ZooKeeper that no other table has, although the URL's may name neither the database nor the table. */
+export function withOwnPath(cluster: Cluster, { database, table }: TableName): Cluster {
+  const node = [database, table].map((name) => encodeURIComponent(name).replaceAll(".", "%2E")).join(".");
+  const path = cluster.path.replace(/\/+$/, "");
+  return { ...cluster, path: path.includes("{table}") ? path.replaceAll("{table}", node) : `${path}.${node}` };
+}

@@ -1,0 +1,156 @@
+import { DatabaseError, InterruptedError, SettingsError } from "../../errors.ts";
+import { clickhouse } from "../../sql/clickhouse.ts";
+import type { Statement } from "../../sql/dialect.ts";
+import type { Engine, ExecResult, LockAttempt, Row, Session, Value } from "../engine.ts";
+import type { Tables } from "../tables.ts";
+import { Catalog } from "./catalog.ts";
+import type { Channel } from "./channel.ts";
+import { Lease, tryLease } from "./lock.ts";
+import { Mutations } from "./mutations.ts";
+import { judgeFailure } from "./outcome.ts";
+import type { Server } from "./server.ts";
+import { piecesOf } from "./statements.ts";
+import { ClickHouseTables } from "./tables.ts";
+import { bind, literal } from "./values.ts";
+
+export class ClickHouseSession implements Session {
+  readonly inTransaction = false;
+  readonly tables: Tables;
+  readonly #server: Server;
+  readonly #catalog: Catalog;
+  /** Where migrations and the application's own SQL run. */
+  readonly #work: Channel;
+  readonly #mutations: Mutations;
+  #lease: Lease | undefined;
+  #lockWaits: readonly string[] = [];
+  /** A migration has run in the server's session. */
+  #used = false;
+  #queryId: string | undefined;
+  #cancelled = false;
+
+  constructor(
+    readonly engine: Engine,
+    server: Server,
+    databaseEngine: string,
+    readOnly: boolean,
+  ) {
+    const { database, settings } = server.target;
+    this.#server = server;
+    this.#catalog = new Catalog(server, databaseEngine, readOnly);
+    this.#mutations = new Mutations(server);
+    this.tables = new ClickHouseTables(server, this.#catalog, async () => {
+      if (readOnly) throw new DatabaseError("The connection is read-only.");
+      await this.#lease?.confirm();
+    });
+    // Sent with each request, these would override a migration's own USE and SET.
+    this.#work = server.openChannel(() => [
+      `USE ${clickhouse.quoteIdentifier(database)}`,
+      ...this.#lockWaits,
+      ...server.settings.forStatements(settings, readOnly),
+    ]);
+  }
+
+  exec(sql: string, values: readonly Value[] = []): Promise<ExecResult> {
+    this.#cancelled = false;
+    return values.length > 0 ? this.#send(bind(sql, values)) : this.#sendEach(sql);
+  }
+
+  async query(sql: string, values: readonly Value[] = []): Promise<Row[]> {
+    const bound = values.length > 0 ? bind(sql, values) : sql;
+    return this.#mutations.awaitThoseOf(bound, () => this.#work.rows(bound));
+  }
+
+  async begin(): Promise<void> {
+    throw new SettingsError("ClickHouse has no transactions.", { hint: "Run the statements one by one." });
+  }
+
+  commit(): Promise<void> {
+    return this.begin();
+  }
+
+  async rollback(): Promise<void> {}
+
+  run({ sql, unsplit }: Statement): Promise<ExecResult> {
+    this.#used = true;
+    this.#cancelled = false;
+    return unsplit ? this.#sendEach(sql) : this.#send(sql);
+  }
+
+  async reset(): Promise<void> {
+    if (this.#used) await this.#work.renew();
+    this.#used = false;
+  }
+
+  async tryLock(journalTable: string): Promise<LockAttempt> {
+    const lease = await tryLease(this.#server, this.#catalog, `${journalTable}_lock`);
+    if (!(lease instanceof Lease)) return { acquired: false, ...(lease && { holder: lease }) };
+    this.#lease = lease;
+    return { acquired: true, release: () => this.#release() };
+  }
+
+  async limitLockWaits(milliseconds: number | undefined): Promise<void> {
+    if (milliseconds === undefined && this.#lockWaits.length === 0) return;
+    const statements = this.#server.settings.forLockWaits(milliseconds);
+    for (const sql of statements) await this.#work.send(sql);
+    this.#lockWaits = milliseconds === undefined ? [] : statements;
+  }
+
+  async cancel(): Promise<void> {
+    this.#cancelled = true;
+    this.#mutations.cancel();
+    if (this.#queryId) await this.#server.books.send(`KILL QUERY WHERE query_id = ${literal(this.#queryId)} ASYNC`);
+  }
+
+  async blocker(): Promise<string | undefined> {
+    return this.#mutations.awaited;
+  }
+
+  async close(): Promise<void> {
+    // A lease that cannot be given back runs out.
+    await this.#release().catch(() => {});
+    await this.#server.close();
+  }
+
+  async #release(): Promise<void> {
+    const lease = this.#lease;
+    this.#lease = undefined;
+    const mayStillRun = this.#work.lost || this.#server.books.lost || this.#queryId !== undefined;
+    if (mayStillRun) lease?.abandon();
+    else await lease?.release();
+  }
+
+  /** The server takes one statement a request, and an old one drops whatever follows an INSERT without a word. */
+  async #sendEach(text: string): Promise<ExecResult> {
+    let rowsAffected = 0;
+    for (const { sql, offset } of piecesOf(text)) {
+      try {
+        rowsAffected += (await this.#send(sql)).rowsAffected;
+      } catch (error) {
+        throw error instanceof DatabaseError ? shifted(error, offset) : error;
+      }
+    }
+    return { rowsAffected };
+  }
+
+  async #send(sql: string): Promise<ExecResult> {
+    const { rowsAffected } = await this.#mutations.awaitThoseOf(sql, async () => {
+      await this.#lease?.confirm();
+      if (this.#cancelled) throw new InterruptedError("Interrupted.");
+      const queryId = this.#server.endpoint.nextQueryId();
+      this.#queryId = queryId;
+      try {
+        return await this.#work.send(sql, { queryId });
+      } catch (error) {
+        throw judgeFailure(sql, error);
+      } finally {
+        this.#queryId = undefined;
+      }
+    });
+    return { rowsAffected };
+  }
+}
+
+function shifted({ message, code, detail, offset = 0, lockTimedOut }: DatabaseError, by: number): DatabaseError {
+  // Trying the whole text again would repeat the statements before this one.
+  return new DatabaseError(message, { code, detail, offset: offset + by, lockTimedOut: lockTimedOut && by === 0 });
+}

@@ -1,0 +1,48 @@
+import { DatabaseError } from "../../errors.ts";
+import { clickhouse } from "../../sql/clickhouse.ts";
+import { SqlSyntaxError } from "../../sql/dialect.ts";
+
+/** The statements in a text, each with its index in it. */
+export function piecesOf(text: string): { sql: string; offset: number }[] {
+  const lineStarts = [0, ...Array.from(text.matchAll(/\n/g), ({ index }) => index + 1)];
+  try {
+    return clickhouse
+      .split(text)
+      .map(({ sql, line, column }) => ({ sql, offset: (lineStarts[line - 1] ?? 0) + column - 1 }));
+  } catch (error) {
+    throw error instanceof SqlSyntaxError ? new DatabaseError(error.message, { hint: error.hint }) : error;
+  }
+}
+
+export function startsMutation(sql: string): boolean {
+  const words = outline(sql, "ALTER");
+  return /\bDELETE WHERE\b|\bUPDATE \S+( \. \S+)? = /.test(words);
+}
+
+/** Whether it writes the result of a query, which it does block by block. */
+export function copiesRows(sql: string): boolean {
+  const words = outline(sql, "INSERT", "CREATE", "REPLACE");
+  return /^(INSERT|(CREATE OR )?REPLACE TABLE|CREATE TABLE) .*\bSELECT\b|^CREATE .* POPULATE /.test(words);
+}
+
+export function onlyReads(sql: string): boolean {
+  const [first] = clickhouse.tokens(sql);
+  return /^(SELECT|WITH|SHOW|DESC|DESCRIBE|EXISTS|EXPLAIN|\()$/i.test(first?.text ?? "");
+}
+
+/**
+ * The tokens in upper case, with `_` for whatever is quoted, up to the rows of an INSERT. Empty if the statement opens
+ * with none of these words.
+ */
+function outline(sql: string, ...openings: string[]): string {
+  const words: string[] = [];
+  let depth = 0;
+  for (const { kind, text } of clickhouse.tokens(sql)) {
+    const word = kind === "string" || kind === "identifier" ? "_" : text.toUpperCase();
+    if (words.length === 0 && !openings.includes(word)) break;
+    depth += Number(word === "(") - Number(word === ")");
+    if (words[0] === "INSERT" && depth === 0 && (word === "VALUES" || word === "FORMAT")) break;
+    words.push(word);
+  }
+  return words.join(" ");
+}

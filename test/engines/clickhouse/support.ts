@@ -1,0 +1,60 @@
+import { engine } from "../../../src/engines/clickhouse/index.ts";
+import { afterAllFiles } from "../../support/cleanup.ts";
+import { clickhouse, currentClickhouse } from "../../support/servers/clickhouse.ts";
+
+export const OPTIONS = { tls: "disable", doubleSlash: "relative", readOnly: false, env: {} };
+
+/** The old server and the current engine, as rows for `describe.each`. */
+export const servers = [clickhouse, currentClickhouse]
+  .filter(({ available }) => available)
+  .map((server) => [server.name, server]);
+
+export async function open(url, options = {}) {
+  const session = await engine.open(url, { ...OPTIONS, ...options });
+  afterAllFiles(() => session.close());
+  return session;
+}
+
+export function run(session, sql, more = {}) {
+  return session.run({ sql, role: "ordinary", line: 1, column: 1, ...more });
+}
+
+/** The first column of every row. */
+export async function column(session, sql, values) {
+  return (await session.query(sql, values)).map((row) => Object.values(row)[0]);
+}
+
+export function failure(promise) {
+  return promise.then(
+    () => Promise.reject(new Error("It did not fail.")),
+    (error) => error,
+  );
+}
+
+/** The URL with other parameters, or with the port of a proxy. */
+export function changed(url, { port, ...parameters }) {
+  const result = new URL(url);
+  if (port) result.port = port;
+  for (const [name, value] of Object.entries(parameters)) result.searchParams.set(name, value);
+  return result.href;
+}
+
+export function dbmateMigration(up, down = "") {
+  return `-- migrate:up\n${up}\n\n-- migrate:down\n${down}\n`;
+}
+
+/** Lets every session take the lock twice, and returns the most that held it at one time. */
+export async function mostHolders(sessions) {
+  let [holders, most] = [0, 0];
+  const takeTurn = async (session) => {
+    let attempt = await session.tryLock("drift_journal");
+    for (; !attempt.acquired; attempt = await session.tryLock("drift_journal")) await Bun.sleep(Math.random() * 100);
+    most = Math.max(most, ++holders);
+    await Bun.sleep(20);
+    await run(session, "SELECT 1");
+    holders--;
+    await attempt.release();
+  };
+  await Promise.all(sessions.map((session) => takeTurn(session).then(() => takeTurn(session))));
+  return most;
+}
