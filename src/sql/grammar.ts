@@ -11,6 +11,8 @@ export interface Grammar {
   readonly rules: LexicalRules;
   /** By first word. Statements that start otherwise are ordinary. */
   readonly roles: Readonly<Record<string, Role | RoleReader>>;
+  /** Sticky. Matches the white space before common statements that are always ordinary and never have a body. */
+  readonly plainOpening?: RegExp;
   /** The server takes one statement in a request. */
   readonly singleStatements?: boolean;
 

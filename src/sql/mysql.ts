@@ -71,7 +71,9 @@ function hasSemicolon(sql: string): boolean {
   return false;
 }
 
-const grammar: Grammar = { rules, roles, passBody, passDirective, rulesAfter };
+const plainOpening = /[ \t\n]*(?=(?:INSERT|UPDATE|DELETE|(?:CREATE|ALTER|DROP) (?:TABLE|INDEX)) )/iy;
+
+const grammar: Grammar = { rules, roles, plainOpening, passBody, passDirective, rulesAfter };
 
 export const mysql: Dialect = {
   split: (text, readMarker) => split(text, grammar, readMarker),

@@ -51,7 +51,10 @@ function passBody(scanner: Scanner): boolean {
   return true;
 }
 
-const grammar: Grammar = { rules, roles, passBody, passDirective, refuseBackslash, rulesAfter };
+const plainOpening =
+  /[ \t\n]*(?=(?:INSERT|UPDATE|DELETE|(?:CREATE|DROP) (?:TABLE|INDEX(?= \w+(?<!CONCURRENTLY) ))) )/iy;
+
+const grammar: Grammar = { rules, roles, plainOpening, passBody, passDirective, refuseBackslash, rulesAfter };
 
 export const postgres: Dialect = {
   split: (text, readMarker) => split(text, grammar, readMarker),

@@ -2,10 +2,8 @@ import { Cursor, END } from "./cursor.ts";
 import type { Marker, SqlSyntaxError } from "./dialect.ts";
 import type { Grammar } from "./grammar.ts";
 import { type Lexer, lineEnd, trimmedEnd } from "./lexer.ts";
+import { plainSemicolon } from "./plain.ts";
 import type { MarkerLine, Source } from "./source.ts";
-
-/** Code that every engine reads alike under any setting. The bound keeps the regex engine's stack small. */
-const PLAIN_CODE = /[^;'"`[$#\\\uFEFF/-]*(?:(?:'[^'\\]*'|"[^"\\]*"|`[^`\\]*`|-(?!-))[^;'"`[$#\\\uFEFF/-]*){0,100}/y;
 
 /** A cursor over a whole file, which runs out of text at each marker that cuts and at each custom delimiter. */
 export class Scanner<M extends Marker = Marker> extends Cursor {
@@ -13,7 +11,7 @@ export class Scanner<M extends Marker = Marker> extends Cursor {
   first = -1;
   last = -1;
   /** Notes that were passed, for the splitter to take. */
-  readonly notes: M[] = [];
+  readonly notes: MarkerLine<M>[] = [];
   /** Why the text ran out, until `begin`. */
   stop: MarkerLine<M> | "delimiter" | "end" | undefined;
   /** The rows that go with the statement. */
@@ -35,9 +33,9 @@ export class Scanner<M extends Marker = Marker> extends Cursor {
     super(lexer);
   }
 
-  /** The current token is a semicolon after which the client would send what it has. */
-  get onTerminator(): boolean {
-    return this.key === ";" && this.delimiter === undefined && this.lexer.gateStart < 0;
+  /** The client would send what it has at the next semicolon. */
+  get endsAtSemicolon(): boolean {
+    return this.delimiter === undefined && this.lexer.gateStart < 0;
   }
 
   /** Moves to the first token of the next statement. */
@@ -53,11 +51,9 @@ export class Scanner<M extends Marker = Marker> extends Cursor {
   finish(): void {
     if (this.done) return;
     const { lexer } = this;
-    if (this.delimiter === undefined && lexer.gateStart < 0 && lexer.kind !== "string") {
-      PLAIN_CODE.lastIndex = lexer.end;
-      PLAIN_CODE.test(lexer.text);
-      const end = PLAIN_CODE.lastIndex;
-      if (lexer.text[end] === ";") lexer.end = trimmedEnd(lexer.text, lexer.end, end);
+    if (this.endsAtSemicolon && lexer.kind !== "string") {
+      const end = plainSemicolon(lexer.text, lexer.end, lexer.rules);
+      if (end >= 0) lexer.end = trimmedEnd(lexer.text, lexer.end, end);
     }
     while (!this.done) this.advance();
   }
@@ -160,7 +156,7 @@ export class Scanner<M extends Marker = Marker> extends Cursor {
       return;
     }
     const marker = this.source.marker(start, end);
-    if (marker?.effect === "note") this.notes.push(marker);
+    if (marker?.effect === "note") this.notes.push({ marker, start });
     else if (marker) this.stop = { marker, start };
   }
 

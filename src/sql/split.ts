@@ -2,6 +2,7 @@ import { Cursor, END } from "./cursor.ts";
 import { type Comment, type Marker, type Role, SqlSyntaxError, type Statement } from "./dialect.ts";
 import { combinedRole, type Grammar } from "./grammar.ts";
 import { BYTE_ORDER_MARK, Lexer, type LexicalRules, lineEnd, trimmedEnd } from "./lexer.ts";
+import { plainSemicolon } from "./plain.ts";
 import { Scanner } from "./scanner.ts";
 import { type MarkerLine, Source } from "./source.ts";
 
@@ -18,6 +19,8 @@ export function split<M extends Marker>(
 class Splitter<M extends Marker> {
   readonly items: (Statement | M)[] = [];
   private readonly scanner: Scanner<M>;
+  /** The notes among the items, by offset. */
+  private readonly notes = new Map<number, M>();
   /** The offsets of the first statement's start and the last one's end. */
   private first = -1;
   private last = -1;
@@ -44,10 +47,26 @@ class Splitter<M extends Marker> {
 
   private readToMarker(): MarkerLine<M> | undefined {
     for (;;) {
+      this.readPlainStatements();
       this.readStatement();
       const { stop } = this.scanner;
       if (stop === "end") return undefined;
       if (typeof stop === "object") return stop;
+    }
+  }
+
+  /** A shortcut that gives what `readStatement` would. */
+  private readPlainStatements(): void {
+    const { lexer } = this;
+    const { text, rules } = lexer;
+    const opening = this.grammar.plainOpening;
+    if (!opening || !this.scanner.endsAtSemicolon) return;
+    for (opening.lastIndex = lexer.end; opening.test(text); opening.lastIndex = lexer.end) {
+      const start = opening.lastIndex;
+      const semicolon = plainSemicolon(text, start, rules);
+      if (semicolon < 0) return;
+      this.add(start, trimmedEnd(text, start, semicolon), "ordinary", false);
+      lexer.end = semicolon + 1;
     }
   }
 
@@ -77,7 +96,7 @@ class Splitter<M extends Marker> {
       const own = closed ? this.interpret(opening) : "ordinary";
       unsplit = !closed || role !== undefined;
       role = role === undefined ? own : combinedRole([role, own]);
-    } while (!scanner.stop && !scanner.onTerminator);
+    } while (!scanner.stop && !scanner.endsAtSemicolon);
 
     if (start >= 0) this.add(start, end, role ?? "ordinary", unsplit, scanner.data);
     this.takeNotes();
@@ -113,29 +132,42 @@ class Splitter<M extends Marker> {
   private takeNotes(): void {
     const { notes } = this.scanner;
     if (notes.length === 0) return;
-    for (const note of notes.splice(0)) this.items.push(note);
+    for (const { marker, start } of notes.splice(0)) {
+      this.items.push(marker);
+      this.notes.set(start, marker);
+    }
   }
 
   /** Reads from an `open` marker up to the marker that ends its block. */
   private readBlock(): void {
     const { source, lexer } = this;
-    const from = lexer.end;
-    const { lines, limit } = blockOutline(source, from, lexer.rules);
+    const { lines, limit } = blockOutline(source, lexer.end, lexer.rules);
     const inner = new Splitter(source, this.grammar, new Lexer(source.text.slice(0, limit), lexer.rules));
-    inner.lexer.end = from;
-    let end: number;
-    try {
-      end = inner.readToMarker()?.start ?? limit;
-      this.addBlock(inner, end);
-    } catch (error) {
-      if (!(error instanceof SqlSyntaxError)) throw error;
-      end = lines.find(({ marker }) => marker.effect !== "note")?.start ?? limit;
-      this.addUnreadableBlock(inner, end);
-    }
+    inner.lexer.end = lexer.end;
+    const readable = inner.tryToRead();
+    const end = readable ?? lines.find(({ marker }) => marker.effect !== "note")?.start ?? limit;
+    const start = [inner.first, inner.scanner.first].find((offset) => offset >= 0) ?? inner.lexer.start;
+
     // Notes count even inside a function's body here, which is where goose's users put ENVSUB.
-    for (const { marker, start } of lines) if (marker.effect === "note" && start < end) this.items.push(marker);
+    for (const line of lines) if (line.marker.effect === "note") inner.notes.set(line.start, line.marker);
+    const notes = [...inner.notes].filter(([offset]) => offset < end).sort(([a], [b]) => a - b);
+    for (const [offset, note] of notes) if (offset < start) this.items.push(note);
+    if (readable === undefined) this.addUnreadableBlock(start, end);
+    else this.addBlock(inner, end);
+    for (const [offset, note] of notes) if (offset >= start) this.items.push(note);
+
     lexer.rules = inner.lexer.rules;
     lexer.end = end;
+  }
+
+  /** Reads up to a marker and returns its offset, unless the text makes no sense. */
+  private tryToRead(): number | undefined {
+    try {
+      return this.readToMarker()?.start ?? this.lexer.text.length;
+    } catch (error) {
+      if (error instanceof SqlSyntaxError) return undefined;
+      throw error;
+    }
   }
 
   private addBlock(inner: Splitter<M>, end: number): void {
@@ -151,9 +183,8 @@ class Splitter<M extends Marker> {
     }
   }
 
-  private addUnreadableBlock(inner: Splitter<M>, end: number): void {
+  private addUnreadableBlock(start: number, end: number): void {
     const { text } = this.source;
-    const start = [inner.first, inner.scanner.first].find((offset) => offset >= 0) ?? inner.lexer.start;
     let last = trimmedEnd(text, start, end);
     if (text[last - 1] === ";") last = trimmedEnd(text, start, last - 1);
     if (last > start) this.add(start, last, "ordinary", true);

@@ -21,15 +21,12 @@ const rules: LexicalRules = {
   operator: COMMON_OPERATORS,
 };
 
-/** Setting one of these inside a transaction is an error, or is ignored. */
-const STANDALONE_PRAGMAS = keySet("journal_mode synchronous temp_store temp_store_directory");
-
 const CONNECTION_PRAGMAS = keySet(`
   analysis_limit automatic_index busy_timeout cache_size cache_spill case_sensitive_like cell_size_check
   checkpoint_fullfsync count_changes defer_foreign_keys empty_result_callbacks foreign_keys full_column_names fullfsync
   hard_heap_limit ignore_check_constraints journal_size_limit legacy_alter_table locking_mode max_page_count mmap_size
   query_only read_uncommitted recursive_triggers reverse_unordered_selects secure_delete short_column_names
-  soft_heap_limit threads trusted_schema wal_autocheckpoint writable_schema`);
+  soft_heap_limit temp_store temp_store_directory threads trusted_schema wal_autocheckpoint writable_schema`);
 
 function pragmaName(cursor: Cursor): string {
   return cursor.dottedName().at(-1)?.toLowerCase() ?? "";
@@ -39,7 +36,7 @@ function pragmaRole(cursor: Cursor): Role {
   const name = pragmaName(cursor);
   if (name === "wal_checkpoint") return "standalone";
   if (cursor.done) return "ordinary";
-  if (STANDALONE_PRAGMAS.has(name)) return "standalone";
+  if (name === "journal_mode" || name === "synchronous") return "standalone";
   return CONNECTION_PRAGMAS.has(name) ? "session" : "ordinary";
 }
 
@@ -58,15 +55,17 @@ function sessionEffect(cursor: Cursor): SessionEffect | undefined {
     // Such a database goes when the connection does.
     return /^$|:memory:|mode=memory/.test(cursor.value) ? { kind: "unrepeatable" } : undefined;
   }
+  if (cursor.at("DETACH")) return { kind: "lasting" };
   if (!cursor.accept("PRAGMA")) return undefined;
   const name = pragmaName(cursor);
   if (name === "defer_foreign_keys") return { kind: "transaction" };
-  return name !== "journal_mode" && STANDALONE_PRAGMAS.has(name) ? { kind: "lasting" } : undefined;
+  return name === "synchronous" ? { kind: "lasting" } : undefined;
 }
 
 const grammar: Grammar = {
   rules,
   passBody,
+  plainOpening: /[ \t\n]*(?=(?:INSERT|UPDATE|DELETE|ALTER|DROP|CREATE (?:TABLE|INDEX|UNIQUE)) )/iy,
   roles: {
     BEGIN: "begin",
     COMMIT: "commit",
@@ -74,7 +73,7 @@ const grammar: Grammar = {
     ROLLBACK: rollbackRole,
     VACUUM: "standalone",
     ATTACH: "session",
-    DETACH: "session",
+    DETACH: "standalone",
     PRAGMA: pragmaRole,
   },
 };

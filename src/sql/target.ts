@@ -78,6 +78,7 @@ function readName(cursor: Cursor): string[] {
 }
 
 function readCreation(cursor: Cursor): Target {
+  const replaces = cursor.at("OR");
   while (cursor.accept("OR", "REPLACE", "GLOBAL", "LOCAL", "UNIQUE", "UNLOGGED"));
   const temporary = cursor.accept("TEMP", "TEMPORARY");
   cursor.accept("RECURSIVE", "VIRTUAL");
@@ -88,7 +89,7 @@ function readCreation(cursor: Cursor): Target {
     return target("write", "INDEX", [readName(cursor)]);
   }
   const created = target("create", kind, [readName(cursor)], temporary);
-  return created.temporary || kind === "TABLE" || kind === "VIEW" ? created : target("unknown");
+  return created.temporary || (!replaces && (kind === "TABLE" || kind === "VIEW")) ? created : target("unknown");
 }
 
 function readDrop(cursor: Cursor): Target {

@@ -25,7 +25,7 @@ interface TemporaryObject {
 }
 
 const WORDS = /[\w$\u0080-\uffff]+/g;
-const HIDDEN_CREATION = /\bcreate\s+temp(?:orary)?\s+table\s+(?:if\s+not\s+exists\s+)?["`]?([\w$]+)/gi;
+const HIDDEN_CREATION = /\b(?:create|into)\s+temp(?:orary)?\s+(?:table\s+)?(?:if\s+not\s+exists\s+)?["`]?([\w$]+)/gi;
 
 /** Text is searched rather than tokens, so that a name inside a `DO` block or dynamic SQL counts. */
 function wordsOf(text: string): string[] {
@@ -41,6 +41,7 @@ export class TemporaryObjects {
   /** By the first word of the name. Names that share it are treated as in doubt. */
   private readonly live = new Map<string, TemporaryObject>();
   private lastPermanentChange = -1;
+  private lastSchemaChange = -1;
   private lastHiddenChange = -1;
   /** What the open transaction has touched. */
   private touched: Set<TemporaryObject> | undefined;
@@ -61,6 +62,7 @@ export class TemporaryObjects {
   follow(sql: string, index: number, alone: boolean): void {
     const cursor = Cursor.over(sql, this.rules);
     if (cursor.at("ROLLBACK")) this.spoilTouched();
+    const changesRows = cursor.at("INSERT", "REPLACE", "UPDATE", "DELETE", "TRUNCATE", "COPY");
     const target = readTarget(cursor);
     const named = this.named(sql);
     const own = this.live.get(keyOf(target.name));
@@ -72,7 +74,9 @@ export class TemporaryObjects {
       own.steps.push({ ...step, repeatable: step.repeatable && alone && !own.unsteadyDefaults });
       this.touched?.add(own);
     } else {
-      if (target.action !== "read" && target.action !== "create") this.lastPermanentChange = index;
+      const harmless = target.action === "read" || target.action === "create" || target.kind === "INDEX";
+      if (!harmless) this.lastPermanentChange = index;
+      if (!harmless && !changesRows) this.lastSchemaChange = index;
       if (target.action === "hidden") this.lastHiddenChange = index;
       if (target.action === "write" && own) own.spoilt = index;
       for (const object of named) {
@@ -96,7 +100,8 @@ export class TemporaryObjects {
     // What is only going to be dropped has to exist, whatever it holds.
     for (const object of dropped) {
       const [creation] = object.steps;
-      if (creation?.repeatable && creation.uses.length === 0) indexes.push(creation.index);
+      const outdated = creation?.readsTables && creation.index < this.lastSchemaChange;
+      if (creation?.repeatable && creation.uses.length === 0 && !outdated) indexes.push(creation.index);
       else needed.add(object);
     }
     for (const object of needed) {
@@ -126,7 +131,7 @@ export class TemporaryObjects {
     const key = keyOf(target.name);
     const earlier = this.live.get(key);
     const step = this.step(cursor, index, this.named(sql), earlier);
-    const filled = target.kind === "TABLE" && /\b(select|values|execute|as\s+table)\b/i.test(sql);
+    const filled = target.kind === "TABLE" && /\b(select|values|as|like)\b/i.test(sql);
     const object: TemporaryObject = {
       name: target.name,
       kind: target.kind,
@@ -149,9 +154,13 @@ export class TemporaryObjects {
     for (const parts of names) {
       const name = parts.at(-1) ?? "";
       const object = this.live.get(keyOf(name));
-      if (object?.kind !== kind) this.lastPermanentChange = index;
-      else if (object.name.toLowerCase() === name.toLowerCase() && parts.length === 1) this.live.delete(keyOf(name));
-      else object.spoilt = this.lastPermanentChange = index;
+      if (object?.kind === kind && object.name.toLowerCase() === name.toLowerCase() && parts.length === 1) {
+        this.live.delete(keyOf(name));
+        continue;
+      }
+      if (object) object.spoilt = index;
+      this.lastPermanentChange = index;
+      this.lastSchemaChange = index;
     }
   }
 
@@ -160,10 +169,6 @@ export class TemporaryObjects {
     const names = [...sql.matchAll(HIDDEN_CREATION)].map((match) => match[1] ?? "");
     const cursor = Cursor.over(sql, this.rules);
     if (namesTemporary && cursor.seek("RENAME") && cursor.seek("TO") && cursor.accept("TO")) names.push(cursor.value);
-    if (cursor.at("SELECT") || cursor.done) {
-      const into = /\binto\s+temp(?:orary)?\s+(?:table\s+)?"?([\w$]+)/i.exec(sql)?.[1];
-      if (into) names.push(into);
-    }
     for (const name of names) {
       this.live.set(keyOf(name), { name, kind: "TABLE", steps: [], unsteadyDefaults: false, spoilt: index });
     }
@@ -182,7 +187,7 @@ export class TemporaryObjects {
     for (; cursor.key !== END; cursor.advance()) {
       const { previous } = cursor;
       inFrom ||= previous === "FROM" || previous === "USING";
-      const isSource = ["FROM", "JOIN", "USING", "TABLE"].includes(previous) || (inFrom && previous === ",");
+      const isSource = ["FROM", "JOIN", "USING", "TABLE", "LIKE"].includes(previous) || (inFrom && previous === ",");
       if (!isSource || !cursor.onName || cursor.at("STDIN")) continue;
       const object = this.live.get(keyOf(cursor.value));
       if (object?.kind !== "TABLE" || object.name !== cursor.value) return true;

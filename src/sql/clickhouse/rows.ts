@@ -6,6 +6,8 @@ const STATEMENT_WORDS = keySet(`
   ALTER ATTACH BACKUP BEGIN CHECK COMMIT CREATE DELETE DESC DESCRIBE DETACH DROP EXCHANGE EXISTS EXPLAIN GRANT INSERT
   KILL MOVE OPTIMIZE RENAME REPLACE RESTORE REVOKE ROLLBACK SELECT SET SHOW SYSTEM TRUNCATE UNDROP UPDATE USE WITH`);
 const FIRST_WORD = /^\s*([a-z]+)(?: |;|$)/i;
+/** As in "Create an account", which no one means as SQL. */
+const PROSE = /^\s*[A-Z][a-z]+ (?!table|view|materialized|into|from)[a-z]/;
 const BEFORE_ROWS = /[ \t]*\n?/y;
 
 /** From a statement's first token, finds where the rows of `INSERT … FORMAT name` start. Values are plain SQL. */
@@ -39,7 +41,6 @@ export function passRows(scanner: Scanner): true {
   let last = lexer.end;
   /** Where the rows end if no more of them follow. */
   let ending: { last: number; next: number; semicolon: boolean } | undefined;
-  let suspect: number | undefined;
 
   for (let at = start; at < text.length; at = lineEnd(text, at) + 1) {
     const line = text.slice(at, lineEnd(text, at));
@@ -53,8 +54,12 @@ export function passRows(scanner: Scanner): true {
       continue;
     }
 
-    if (isStatement) suspect ??= at;
-    const semicolon = /;(?:\s+-- .*)?$/.exec(line.trimEnd())?.index;
+    if (isStatement && !PROSE.test(line)) {
+      const hint =
+        "End the rows before it with a blank line. If it is a row, wrap the INSERT in drift:begin and drift:end.";
+      throw source.error(at, "This line could be a statement, or a row of the INSERT above it.", hint);
+    }
+    const semicolon = /;(?: +-- [^;]*)?$/.exec(line.trimEnd())?.index;
     if (semicolon === undefined) {
       last = at + line.length;
       ending = undefined;
@@ -65,10 +70,6 @@ export function passRows(scanner: Scanner): true {
     }
   }
 
-  if (suspect !== undefined && ending?.semicolon) {
-    const hint = "End the rows before it with a blank line. If it is a row, leave out the semicolon after the rows.";
-    throw source.error(suspect, "This line could be a statement, or a row of the INSERT above it.", hint);
-  }
   scanner.terminate(ending?.last ?? last, ending?.next ?? last);
   return true;
 }

@@ -56,7 +56,7 @@ function passProgram(scanner: Scanner): boolean {
     while (CHARACTERISTICS.has(scanner.key)) scanner.advance();
     // MySQL's routines in other languages are one string, which may be dollar-quoted; MariaDB's Oracle mode has a
     // grammar of its own. Both are left to the server.
-    if (scanner.at("LANGUAGE", "JAVASCRIPT", "AS", "IS")) return false;
+    if (scanner.at("JAVASCRIPT", "AS", "IS")) return false;
   }
   return passStatements(scanner, 0);
 }
@@ -69,20 +69,26 @@ function passStatements(scanner: Scanner, openBlocks: number): boolean {
   let depth = openBlocks;
   while (!scanner.stop) {
     if (BLOCKS.includes(scanner.key) && depth++ === 0) scanner.enterBody();
-    if (passIntroduction(scanner)) continue;
     if (scanner.at("END")) depth--;
+    else if (passIntroduction(scanner)) continue;
     if (depth <= 0) {
       scanner.leaveBody();
       return true;
     }
-    // No program can create another, so this one's END is missing.
-    while (scanner.seek("CREATE")) {
-      if (scanner.previous === "SHOW") scanner.advance();
-      else if (seekProgram(scanner)) return false;
-    }
+    if (!passSimpleStatement(scanner)) return false;
     scanner.advance();
   }
   return depth === 0;
+}
+
+/** Fails where another program starts, which shows that the `END` of this one is missing. */
+function passSimpleStatement(scanner: Scanner): boolean {
+  while (scanner.seek("CREATE", "ATOMIC")) {
+    if (scanner.at("ATOMIC") && scanner.previous === "NOT") return false;
+    if (scanner.at("ATOMIC") || scanner.previous === "SHOW") scanner.advance();
+    else if (seekProgram(scanner)) return false;
+  }
+  return true;
 }
 
 /** Steps over what leads up to another statement, such as `IF … THEN` or a label, and tells whether there was any. */
@@ -112,9 +118,7 @@ function passIntroduction(scanner: Scanner): boolean {
       return true;
     case "DECLARE":
       return passHandler(scanner);
-    case "END":
     case "CREATE":
-    case "SHOW":
       return false;
     default:
       return passLabel(scanner);

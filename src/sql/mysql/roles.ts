@@ -38,7 +38,7 @@ export function sessionEffect(cursor: Cursor, role: Role): SessionEffect | undef
   if (cursor.at("TRANSACTION")) return { kind: "transaction" };
   if (cursor.at("PASSWORD", "DEFAULT", "STATEMENT")) return undefined;
   const targets = [...assignments(cursor)];
-  // These are spent on the next INSERT.
+  // This one is spent on the next INSERT.
   if (targets.every(({ scope, name }) => scope === "session" && name === "INSERT_ID")) return { kind: "transaction" };
   if (role !== "ordinary") return { kind: "lasting" };
   return targets.some(({ scope }) => scope === "session") ? { kind: "unrepeatable" } : undefined;

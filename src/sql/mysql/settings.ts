@@ -35,7 +35,8 @@ export interface QuotingModes {
  * variable is taken to hold the default, which is how dumps use one.
  */
 export function quotingModes(cursor: Cursor, current: QuotingModes): QuotingModes {
-  let { ansiQuotes, noBackslashEscapes } = { ansiQuotes: false, noBackslashEscapes: false };
+  let ansiQuotes = false;
+  let noBackslashEscapes = false;
   const calls: { name: string; argument: number }[] = [];
   for (; !cursor.done && (calls.length > 0 || !cursor.at(",")); cursor.advance()) {
     const call = calls.at(-1);

@@ -115,6 +115,15 @@ export function sessionEffect(cursor: Cursor, role: Role): SessionEffect | undef
     return cursor.at("LOCAL", "TRANSACTION", "CONSTRAINTS") ? { kind: "transaction" } : undefined;
   }
   if (cursor.accept("DISCARD")) return cursor.at("ALL") ? { kind: "discard" } : undefined;
-  if (role !== "ordinary" || !cursor.accept("SELECT") || !onSetConfig(cursor)) return undefined;
-  return { kind: "unrepeatable" };
+  if (!cursor.accept("SELECT") || !onSetConfig(cursor)) return undefined;
+  let lasting = false;
+  // The last argument says whether the setting is local.
+  while (cursor.seek("SET_CONFIG") && cursor.advance() === "(") {
+    cursor.advance();
+    while (cursor.seek(",", ")") && cursor.accept(",")) if (cursor.at("TRUE")) break;
+    lasting ||= !cursor.accept("TRUE");
+    while (cursor.accept(")", ",", "PG_CATALOG", "."));
+  }
+  if (!lasting) return role === "session" ? { kind: "transaction" } : undefined;
+  return { kind: role === "session" ? "lasting" : "unrepeatable" };
 }
