@@ -32,7 +32,15 @@ export function launch(program, args, options) {
   const done = new Promise((resolve, reject) => {
     child.once("error", reject).once("close", (code, signal) => resolve({ code, signal, ...output }));
   });
-  return { output, done, kill: (signal) => child.kill(signal) };
+  /** Resolves as soon as the output matches, or the program ends. */
+  const printed = (pattern) =>
+    new Promise((resolve) => {
+      const look = () => pattern.test(output.stdout + output.stderr) && resolve();
+      for (const stream of [child.stdout, child.stderr]) stream.on("data", look);
+      child.once("close", resolve);
+      look();
+    });
+  return { output, done, printed, kill: (signal) => child.kill(signal) };
 }
 
 /**

@@ -1,0 +1,15 @@
+import { describe } from "bun:test";
+import { commands } from "./commands.ts";
+import { crashes } from "./crashes.ts";
+import { histories } from "./histories.ts";
+import { recovery } from "./recovery.ts";
+
+/**
+ * What every engine must do. `server` is one of the objects in test/support/servers, and `traits` says what to expect:
+ * `undoes` is what a transaction can undo ("everything", "data" or "nothing"), and `embedded` that there is no server.
+ */
+export function conformance(server, traits) {
+  describe.skipIf(!server.available)(`conformance: ${server.name}`, () => {
+    for (const part of [commands, histories, recovery, crashes]) part(server, traits);
+  });
+}
