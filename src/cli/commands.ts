@@ -43,6 +43,9 @@ export const COMMANDS: ReadonlyMap<string, Command> = new Map<string, Command>([
   ["wait", { group: "Database", about: "Wait for the server to come up", load: () => import("./commands/wait.ts") }],
   ["up", { group: "Database", takes: CHOOSING, about: "Create the database if need be, and migrate", load: () => import("./commands/up.ts") }],
 
+  ["dump", { group: "Schema", takes: ["check"], passesOn: true, about: "Write the schema file, or with --check compare it", load: () => import("./commands/dump.ts") }],
+  ["load", { group: "Schema", takes: ["transaction"], about: "Restore the schema file into an empty database", load: () => import("./commands/load.ts") }],
+
   ["version", { group: "Other", about: "Print the version", load: () => import("./commands/version.ts") }],
   ["help", { group: "Other", operands: "[COMMAND]", aliases: ["h"], about: "Explain Drift, or one command", load: () => import("./commands/help.ts") }],
 

@@ -8,6 +8,7 @@ import type { MigrationResult } from "../migrator/events.ts";
 import type { RunOptions } from "../migrator/execute.ts";
 import type { Migrator } from "../migrator/migrator.ts";
 import type { Selection } from "../migrator/selection.ts";
+import { autoDump } from "./auto-dump.ts";
 import type { Job } from "./job.ts";
 
 export interface Operation {
@@ -52,7 +53,9 @@ export async function runMigrations(job: Job, operation: Operation, selection?: 
     job.withMigrator({ readOnly: dryRun, strict, onAbsent }, async (migrator) => {
       // A dry run against a database that is not there checks the files before it is created.
       const results = await operation.run(migrator, { ...options, dryRun: dryRun || absent });
-      if (!dryRun && !absent) await finish(job, operation, results);
+      if (dryRun || absent) return results;
+      await finish(job, operation, results);
+      await autoDump(job, migrator, results.length > 0);
       return results;
     });
 

@@ -1,6 +1,8 @@
 import { Connection } from "../engines/connection.ts";
 import { SettingsError } from "../errors.ts";
 import { Context, type ContextOptions } from "../migrations/context.ts";
+import type { DumpOptions } from "../schema/dump.ts";
+import type { LoadOptions } from "../schema/load.ts";
 import type { AfterCallback, BeforeCallback, Callbacks, MigrationResult } from "./events.ts";
 import { execute, type RunOptions } from "./execute.ts";
 import { type MarkOptions, markApplied, markPending } from "./mark.ts";
@@ -125,6 +127,21 @@ export class Migrator {
 
   resetPlan(): Promise<string[]> {
     return this.rollbackPlan(EVERYTHING);
+  }
+
+  /** Writes the schema and the applied migrations to a file. Returns false if the file said just that already. */
+  async dump(path: string, options?: DumpOptions): Promise<boolean> {
+    return (await import("../schema/dump.ts")).dumpSchema(this.#workspace(), path, options);
+  }
+
+  /** What `dump` would change in the file, as a diff. Empty if the file is up to date. */
+  async checkDump(path: string, options?: DumpOptions): Promise<string> {
+    return (await import("../schema/dump.ts")).checkSchemaFile(this.#workspace(), path, options);
+  }
+
+  /** Restores a schema file into a database with no applied migrations. Returns the ids that are then applied. */
+  async load(path: string, options?: LoadOptions): Promise<string[]> {
+    return (await import("../schema/load.ts")).loadSchema(this.#workspace(), path, options);
   }
 
   beforeApply(callback: BeforeCallback): this {

@@ -63,8 +63,8 @@ export interface Schema {
   readonly objects: readonly SchemaObject[];
   /** What the database holds that Drift cannot write. */
   readonly unsupported: readonly { readonly kind: string; readonly name: string }[];
-  /** The history table, if it exists: its name among the objects, and as SQL. */
-  readonly history?: { readonly name: string; readonly sql: string } | undefined;
+  /** The name of the history table among the objects, if it is one of them. */
+  readonly history?: string | undefined;
   /** A clause without its quoting, layout and comments. */
   canonical(clause: string): string;
 }

@@ -12,13 +12,18 @@ export interface ReadOptions {
 
 /** How to run the engine's own dumper so that it prints the schema. */
 export interface DumperCommand {
-  /** The first of these that is installed is run. */
-  readonly programs: readonly string[];
-  readonly args: readonly string[];
+  /** The first of these that is installed is run. Each name comes with its arguments. */
+  readonly programs: Readonly<Record<string, readonly string[]>>;
   /** Added to the environment. A password goes here or into `privateFile`, never among the arguments. */
   readonly env?: Readonly<Record<string, string | undefined>>;
   /** Kept where only this user can read it. Its path, after `flag`, becomes the first argument. */
   readonly privateFile?: { readonly flag: string; readonly text: string };
+}
+
+export interface Dumper {
+  command(url: string, options: OpenOptions, extraArgs: readonly string[]): DumperCommand;
+  /** Takes out what differs from host to host, and the journal if the command could not. */
+  tidy(output: string): string;
 }
 
 /** What an engine must know for `dump`, `load`, `check` and `diff`. */
@@ -27,14 +32,18 @@ export interface SchemaTools {
   read(session: Session, options: ReadOptions): Promise<Schema>;
   /** The statements that open the schema file. */
   readonly preamble: readonly string[];
-  /** What to run for a statement of a schema file, whichever program wrote it. Nothing, to skip it. */
-  adapt?(statement: Statement): Statement | undefined;
+  /** The session settings for everything in the file that has no `settings` of its own. */
+  readonly settings?: Readonly<Record<string, string>>;
+  /** The literals for false and true. */
+  readonly booleans: readonly [string, string];
+  /** What to run for the statements of a schema file, whichever program wrote it. */
+  adapt?(statements: readonly Statement[]): Statement[];
+  /** The SQL for a name that `session.tables` takes. */
+  quoteTable(session: Session, name: string): Promise<string>;
+  /** Follows `DROP TABLE` and the name when the same table is about to be created again. */
+  dropOptions?(session: Session): Promise<string>;
   /** Absent where the engine has no dumper of its own. */
-  readonly dumper?: {
-    command(url: string, options: OpenOptions, extraArgs: readonly string[]): DumperCommand;
-    /** The dumper's statement without what differs from host to host. Nothing, to leave it out. */
-    tidy(output: string): string;
-  };
+  readonly dumper?: Dumper;
 }
 
 export async function schemaToolsOf(engine: Engine): Promise<SchemaTools> {

@@ -17,6 +17,7 @@ export const engine: Engine = {
   databaseName: (url) => parseTarget(url).database,
   createDatabase,
   dropDatabase,
+  schemaTools: async () => (await import("./schema.ts")).schemaTools,
 };
 
 async function open(url: string, { readOnly, signal }: OpenOptions): Promise<Session> {

@@ -18,6 +18,7 @@ export const engine: Engine = {
   databaseName,
   createDatabase,
   dropDatabase,
+  schemaTools: async () => (await import("./schema/index.ts")).schemaTools,
 };
 
 async function open(url: string, { readOnly, signal }: OpenOptions): Promise<Session> {

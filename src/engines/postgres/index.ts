@@ -21,6 +21,7 @@ export const engine: Engine = {
   databaseName,
   createDatabase: async (url, options) => createDatabase(databaseName(url, options), opener(url, options)),
   dropDatabase: async (url, options) => dropDatabase(databaseName(url, options), opener(url, options)),
+  schemaTools: async () => (await import("./schema/index.ts")).schemaTools,
 };
 
 function databaseName(url: string, options: OpenOptions): string {

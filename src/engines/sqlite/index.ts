@@ -31,4 +31,5 @@ export const engine: Engine = {
   databaseName: (url, options) => parseSqliteUrl(url, options).path,
   createDatabase: async (url, options) => createFile(parseSqliteUrl(url, options).path),
   dropDatabase: async (url, options) => dropFile(parseSqliteUrl(url, options).path),
+  schemaTools: async () => (await import("./schema.ts")).schemaTools,
 };

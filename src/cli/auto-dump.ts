@@ -1,0 +1,20 @@
+import { DriftError, messageOf } from "../errors.ts";
+import type { Migrator } from "../migrator/migrator.ts";
+import { wasWrittenByDrift, wasWrittenByDumper } from "../schema/header.ts";
+import type { Job } from "./job.ts";
+
+/** Keeps the schema file current after a command that succeeded. It only warns, because that success stands. */
+export async function autoDump(job: Job, migrator: Migrator, changed: boolean): Promise<void> {
+  const { settings, project, output, signal } = job;
+  if (settings.get("no-dump-schema")) return;
+  const file = project.schemaFile;
+  if (project.context.flavor.schemaFile !== "always" && !(changed && wasWrittenByDrift(file))) return;
+
+  try {
+    await migrator.dump(file, { external: settings.get("external-dump") ?? wasWrittenByDumper(file), signal });
+    output.print(`Writing: ${file}`);
+  } catch (error) {
+    const hint = error instanceof DriftError && error.hint ? `${error.hint} ` : "";
+    output.warn(`${file} was not updated. ${messageOf(error)}\n${hint}--no-dump-schema leaves the file alone.`);
+  }
+}

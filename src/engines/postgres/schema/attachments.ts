@@ -1,0 +1,105 @@
+import type { Kind } from "../../../schema/objects.ts";
+import { addressOf, among, type Catalog, type Entry, qualified, standsAlone } from "./catalog.ts";
+import { stable } from "./expression.ts";
+import type { Draft } from "./link.ts";
+import { type Maybe, present } from "./text.ts";
+
+const FIRING: Readonly<Record<string, string>> = { O: "ENABLE", D: "DISABLE", R: "ENABLE REPLICA", A: "ENABLE ALWAYS" };
+const COMMANDS: Readonly<Record<string, string>> = { r: "SELECT", a: "INSERT", w: "UPDATE", d: "DELETE" };
+
+interface Attachment extends Entry {
+  readonly table: string;
+}
+
+/** The triggers, rules, policies and statistics of these tables and views. */
+export async function readAttachments(catalog: Catalog, tables: readonly string[]): Promise<Draft[]> {
+  return [
+    ...(await readTriggers(catalog, tables)),
+    ...(await readRules(catalog, tables)),
+    ...(await readPolicies(catalog, tables)),
+    ...(await readStatistics(catalog, tables)),
+  ];
+}
+
+function draftOf(catalog: Catalog, kind: Kind, { address, name, table }: Attachment, ...statements: Maybe[]): Draft {
+  return {
+    kind,
+    name: `${name} on ${table}`,
+    table,
+    addresses: [address],
+    definition: present(...statements, ...catalog.comment(address, `${kind.toUpperCase()} ${name} ON ${table}`)),
+  };
+}
+
+/** A partition gets its parent's triggers by itself, so only what was changed on the copy is written. */
+async function readTriggers(catalog: Catalog, tables: readonly string[]): Promise<Draft[]> {
+  const rows = await catalog.rows<Attachment & { sql: string | null; firing: string; usual: string }>(`
+    SELECT ${addressOf("t")} AS address, quote_ident(t.tgname) AS name, t.tgrelid::regclass::text AS table,
+      CASE t.tgparentid WHEN 0 THEN pg_get_triggerdef(t.oid) END AS sql, t.tgenabled AS firing,
+      coalesce(parent.tgenabled, 'O') AS usual
+    FROM pg_trigger t LEFT JOIN pg_trigger parent ON parent.oid = t.tgparentid
+    WHERE ${among("t.tgrelid", tables)} AND NOT EXISTS (
+      SELECT FROM pg_constraint WHERE oid = t.tgconstraint AND contype <> 't') AND (NOT t.tgisinternal OR t.tgparentid <> 0)`);
+  return rows.map(({ sql, firing, usual, ...row }) => {
+    const alter = firing !== usual && `ALTER TABLE ${row.table} ${FIRING[firing]} TRIGGER ${row.name}`;
+    const draft = draftOf(catalog, "trigger", row, sql && stable(sql), alter);
+    return { ...draft, onDemand: draft.definition.length === 0 };
+  });
+}
+
+async function readRules(catalog: Catalog, tables: readonly string[]): Promise<Draft[]> {
+  const rows = await catalog.rows<Attachment & { sql: string; firing: string }>(`
+    SELECT ${addressOf("r")} AS address, quote_ident(rulename) AS name, ev_class::regclass::text AS table,
+      pg_get_ruledef(r.oid) AS sql, ev_enabled AS firing
+    FROM pg_rewrite r WHERE ev_type <> '1' AND ${among("ev_class", tables)}`);
+  return rows.map(({ sql, firing, ...row }) => {
+    const alter = firing !== "O" && `ALTER TABLE ${row.table} ${FIRING[firing]} RULE ${row.name}`;
+    return draftOf(catalog, "rule", row, stable(sql.replace(/;$/, "")), alter);
+  });
+}
+
+interface PolicyRow extends Attachment {
+  readonly permissive: boolean;
+  readonly command: string;
+  readonly roles: string[];
+  readonly using: string | null;
+  readonly check: string | null;
+}
+
+async function readPolicies(catalog: Catalog, tables: readonly string[]): Promise<Draft[]> {
+  const rows = await catalog.rows<PolicyRow>(`
+    SELECT ${addressOf("p")} AS address, quote_ident(polname) AS name, polrelid::regclass::text AS table,
+      polpermissive AS permissive, polcmd AS command,
+      ARRAY(SELECT quote_ident(rolname) FROM pg_roles WHERE oid = ANY (polroles) ORDER BY rolname) AS roles,
+      pg_get_expr(polqual, polrelid) AS using, pg_get_expr(polwithcheck, polrelid) AS check
+    FROM pg_policy p WHERE ${among("polrelid", tables)}`);
+  return rows.map((row) => {
+    const lines = present(
+      `CREATE POLICY ${row.name} ON ${row.table}`,
+      !row.permissive && "AS RESTRICTIVE",
+      row.command !== "*" && `FOR ${COMMANDS[row.command]}`,
+      row.roles.length > 0 && `TO ${row.roles.join(", ")}`,
+      row.using && `USING (${stable(row.using)})`,
+      row.check && `WITH CHECK (${stable(row.check)})`,
+    );
+    return draftOf(catalog, "policy", row, lines.join("\n    "));
+  });
+}
+
+async function readStatistics(catalog: Catalog, tables: readonly string[]): Promise<Draft[]> {
+  const rows = await catalog.rows<Attachment & { sql: string; target: number | null }>(`
+    SELECT ${addressOf("s")} AS address, ${qualified("stxnamespace", "stxname")} AS name,
+      stxrelid::regclass::text AS table, pg_get_statisticsobjdef(s.oid) AS sql, nullif(stxstattarget, -1) AS target
+    FROM pg_statistic_ext s WHERE ${among("stxrelid", tables)} AND ${standsAlone("s")}`);
+  return rows.map(({ address, name, table, sql, target }) => ({
+    kind: "statistics",
+    name,
+    table,
+    addresses: [address],
+    definition: present(
+      stable(sql),
+      target !== null && `ALTER STATISTICS ${name} SET STATISTICS ${target}`,
+      ...catalog.comment(address, `STATISTICS ${name}`),
+    ),
+  }));
+}

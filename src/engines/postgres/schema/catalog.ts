@@ -1,0 +1,111 @@
+import { postgres } from "../../../sql/postgres.ts";
+import type { Session } from "../../engine.ts";
+
+/** Lower OIDs belong to what `initdb` made. */
+export const FIRST_USER_OID = 16384;
+
+/** Everything that changes how the server prints a name or a constant. */
+const PRINTING = `
+  SET LOCAL search_path = ''; SET LOCAL quote_all_identifiers = off; SET LOCAL standard_conforming_strings = on;
+  SET LOCAL datestyle = 'ISO, MDY'; SET LOCAL intervalstyle = postgres; SET LOCAL timezone = 'UTC';
+  SET LOCAL extra_float_digits = 3; SET LOCAL bytea_output = hex; SET LOCAL jit = off`;
+
+/** The system catalogs at one moment. An address names an entry in one of them, as `catalog:oid`. */
+export interface Catalog {
+  /** As in `server_version_num`. */
+  readonly version: number;
+  rows<Row>(sql: string): Promise<Row[]>;
+  /** A condition: the namespace with this OID is one of those asked for. */
+  inScope(namespace: string): string;
+  /** A `COMMENT` statement, if the entry or its column has one. */
+  comment(address: string, target: string, column?: number): string[];
+}
+
+/** A catalog row that names something. The name is quoted, and qualified where it can be. */
+export interface Entry {
+  readonly address: string;
+  readonly name: string;
+}
+
+/** Gives `read` one snapshot, or the open transaction, and then undoes its own settings. */
+export async function withCatalog<Result>(
+  session: Session,
+  searchPath: string | undefined,
+  read: (catalog: Catalog) => Promise<Result>,
+): Promise<Result> {
+  const [open, close] = session.inTransaction
+    ? ["SAVEPOINT drift_schema", "ROLLBACK TO drift_schema; RELEASE drift_schema"]
+    : ["BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY", "ROLLBACK"];
+  await session.exec(open);
+  try {
+    const result = await read(await openCatalog(session, searchPath));
+    await session.exec(close);
+    return result;
+  } catch (error) {
+    await session.exec(close).catch(() => undefined);
+    throw error;
+  }
+}
+
+async function openCatalog(session: Session, searchPath: string | undefined): Promise<Catalog> {
+  // One JSON value is quicker to fetch than many rows, and no type parser of an application's can change it.
+  const rows = async <Row>(sql: string): Promise<Row[]> => {
+    const [result] = await session.query(`SELECT pg_catalog.json_agg(entry)::text AS rows FROM (${sql}) entry`);
+    return JSON.parse(String(result?.rows ?? "[]"));
+  };
+
+  if (searchPath) await session.query("SELECT pg_catalog.set_config('search_path', $1, true)", [searchPath]);
+  const [facts] = await rows<{ version: number; schemas: string[] }>(`
+    SELECT current_setting('server_version_num')::int AS version, ARRAY(
+      SELECT oid FROM pg_namespace WHERE nspname !~ '^pg_' AND nspname <> 'information_schema'
+      ${searchPath ? "AND nspname = ANY (current_schemas(false))" : ""}) AS schemas`);
+  await session.exec(PRINTING);
+
+  const described = await rows<{ key: string; description: string }>(`
+    SELECT concat_ws(':', classoid, objoid, objsubid) AS key, description FROM pg_description
+    WHERE objoid >= ${FIRST_USER_OID} OR classoid = 'pg_namespace'::regclass`);
+  const comments = new Map(described.map(({ key, description }) => [key, description]));
+
+  return {
+    version: facts?.version ?? 0,
+    rows,
+    inScope: (namespace) => among(namespace, facts?.schemas ?? []),
+    comment(address, target, column = 0) {
+      const text = comments.get(`${address}:${column}`);
+      return text === undefined ? [] : [`COMMENT ON ${target} IS ${postgres.quoteString(text)}`];
+    },
+  };
+}
+
+export function addressOf(alias: string): string {
+  return `${alias}.tableoid || ':' || ${alias}.oid`;
+}
+
+export function qualified(namespace: string, name: string): string {
+  return `${namespace}::regnamespace || '.' || quote_ident(${name})`;
+}
+
+export function among(column: string, oids: readonly string[]): string {
+  return `${column} IN (SELECT unnest('{${oids.join(",")}}'::oid[]))`;
+}
+
+/** A condition: no extension (`e`) and no other object (`i`) creates the entry as a piece of itself. */
+export function standsAlone(alias: string, makers = "'e', 'i'"): string {
+  return `NOT EXISTS (SELECT FROM pg_depend maker WHERE maker.classid = ${alias}.tableoid
+    AND maker.objid = ${alias}.oid AND maker.objsubid = 0 AND maker.deptype IN (${makers}))`;
+}
+
+/** The name of a collation, or NULL if it is the one that the type has anyway. */
+export function collationOf(collation: string, usual: string): string {
+  return `CASE WHEN ${collation} NOT IN (0, ${usual}) THEN ${collation}::regcollation::text END`;
+}
+
+/** An array of `name=value` options as the list that goes between parentheses, or NULL. */
+export function optionsOf(array: string, prefix = ""): string {
+  return `(SELECT string_agg('${prefix}' || quote_ident(option_name) || ' = ' || CASE WHEN option_value ~ '^[0-9]+([.][0-9]+)?$'
+    THEN option_value ELSE quote_literal(option_value) END, ', ') FROM pg_options_to_table(${array}))`;
+}
+
+export function tablespaceOf(relation: string): string {
+  return `(SELECT quote_ident(spcname) FROM pg_tablespace WHERE oid = ${relation}.reltablespace)`;
+}

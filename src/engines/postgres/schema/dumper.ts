@@ -1,0 +1,50 @@
+import { withoutOpeningComments } from "../../../schema/external.ts";
+import type { Dumper } from "../../../schema/tools.ts";
+import { parametersOf } from "../../url.ts";
+import { parseTarget } from "../url.ts";
+
+const SCHEMA_ONLY = ["--format=plain", "--encoding=UTF8", "--schema-only", "--no-privileges", "--no-owner"];
+
+export const dumper: Dumper = {
+  command(url, options, extraArgs) {
+    const target = parseTarget(url, options);
+    const { tls } = target;
+    const schemas = (parametersOf(url).get("search_path") ?? "").match(/"(?:[^"]|"")*"|[^,\s]+/g) ?? [];
+    const args = [
+      ...SCHEMA_ONLY,
+      "--no-password",
+      "--exclude-table=*.drift_journal*",
+      ...schemas.map((schema) => `--schema=${schema.replace(/^"?\$user"?$/, () => `"${target.user}"`)}`),
+      ...(target.role ? [`--role=${target.role}`] : []),
+      ...extraArgs,
+    ];
+    // Undefined takes a variable away, so that the dumper reaches the server that Drift does.
+    const env = {
+      PGSERVICE: undefined,
+      PGHOST: target.host,
+      PGHOSTADDR: target.hostAddress,
+      PGPORT: String(target.port),
+      PGDATABASE: target.database,
+      PGUSER: target.user,
+      PGPASSWORD: target.password,
+      PGPASSFILE: target.passwordFile,
+      PGCONNECT_TIMEOUT: String(target.timeoutMs / 1000),
+      PGCHANNELBINDING: target.requireChannelBinding ? "require" : undefined,
+      PGOPTIONS: target.settings.get("options"),
+      PGTZ: "UTC",
+      PGSSLMODE: tls.mode,
+      PGSSLROOTCERT: tls.rootCert,
+      PGSSLCRL: tls.revocations,
+      PGSSLCERT: tls.cert,
+      PGSSLKEY: tls.key,
+    };
+    return { programs: { pg_dump: args }, env };
+  },
+
+  tidy(output) {
+    // The key is random, so no line of a function's body has it.
+    const key = /^\\restrict (\w+)/m.exec(output.slice(0, 200))?.[1];
+    const unrestricted = key ? output.replace(new RegExp(`^\\\\(un)?restrict ${key}\\r?\\n`, "gm"), "") : output;
+    return withoutOpeningComments(unrestricted);
+  },
+};

@@ -1,0 +1,91 @@
+import type { Schema, SchemaObject } from "../../../schema/objects.ts";
+import type { ReadOptions, SchemaTools } from "../../../schema/tools.ts";
+import type { Statement } from "../../../sql/dialect.ts";
+import type { Session } from "../../engine.ts";
+import { parametersOf } from "../../url.ts";
+import type { PostgresSession } from "../session.ts";
+import { readAttachments } from "./attachments.ts";
+import { type Catalog, withCatalog } from "./catalog.ts";
+import { dumper } from "./dumper.ts";
+import { canonical, escapeCarriageReturns } from "./expression.ts";
+import { indexDraft } from "./indexes.ts";
+import { link } from "./link.ts";
+import { readCollations, readExtensions, readSchemas } from "./namespaces.ts";
+import { readRelations } from "./relations.ts";
+import { readRoutines } from "./routines.ts";
+import { sequenceDraft } from "./sequences.ts";
+import { tableDraft } from "./tables.ts";
+import { readTypes } from "./types.ts";
+import { readUnsupported } from "./unsupported.ts";
+import { readViews } from "./views.ts";
+
+export const schemaTools: SchemaTools = {
+  read,
+  preamble: [
+    "SET client_encoding = 'UTF8'",
+    "SET standard_conforming_strings = on",
+    // A body may name what comes later in the file.
+    "SET check_function_bodies = off",
+  ],
+  booleans: ["false", "true"],
+  adapt: (statements) => statements.flatMap(adapt),
+  quoteTable,
+  dumper,
+};
+
+function quoteTable(session: Session, name: string): Promise<string> {
+  return (session as PostgresSession).fullName(name);
+}
+
+async function read(session: Session, { historyTable, url = "" }: ReadOptions): Promise<Schema> {
+  const history = await quoteTable(session, historyTable);
+  return withCatalog(session, parametersOf(url).get("search_path"), (catalog) => readCatalog(catalog, history));
+}
+
+/** The number of queries is the same for any schema. */
+async function readCatalog(catalog: Catalog, history: string): Promise<Schema> {
+  const { relations, sequences } = await readRelations(catalog, history);
+  const isView = ({ kind }: { kind: string }): boolean => kind === "v" || kind === "m";
+  const tables = relations.filter((relation) => !isView(relation)).map((table) => tableDraft(catalog, table));
+  const inTables = new Set(tables.flatMap(({ addresses }) => addresses));
+  const indexes = relations.flatMap(({ indexes }) => indexes).filter((index) => !index.constrained && !index.attached);
+  const oids = relations.map(({ oid }) => oid);
+
+  const objects = await link(catalog, [
+    ...(await readSchemas(catalog)),
+    ...(await readExtensions(catalog)),
+    ...(await readCollations(catalog)),
+    ...(await readTypes(catalog)),
+    ...(await readRoutines(catalog)),
+    ...sequences.filter(({ address }) => !inTables.has(address)).map((sequence) => sequenceDraft(catalog, sequence)),
+    ...tables,
+    ...(await readViews(catalog, relations.filter(isView))),
+    ...indexes.filter(({ valid }) => valid).map((index) => indexDraft(catalog, index)),
+    ...(await readAttachments(catalog, oids)),
+  ]);
+  return {
+    objects: objects.map(withEscapes),
+    unsupported: [
+      ...(await readUnsupported(catalog)),
+      ...indexes.filter(({ valid }) => !valid).map(({ name }) => ({ kind: "invalid index", name })),
+    ],
+    history: relations.find(({ isHistory }) => isHistory)?.name,
+    canonical,
+  };
+}
+
+function withEscapes(object: SchemaObject): SchemaObject {
+  return {
+    ...object,
+    definition: object.definition.map(escapeCarriageReturns),
+    parts: object.parts?.map((part) => ({ ...part, statements: part.statements.map(escapeCarriageReturns) })),
+    definitionWithout: (parts) => (object.definitionWithout?.(parts) ?? object.definition).map(escapeCarriageReturns),
+  };
+}
+
+/** pg_dump creates `public` when it is told which schemas to dump, and sets a timeout that older servers lack. */
+function adapt(statement: Statement): Statement[] {
+  if (statement.sql === "SET transaction_timeout = 0") return [];
+  const sql = statement.sql.replace(/^CREATE SCHEMA (?=(\S+|"[^"]*")$)/, "$&IF NOT EXISTS ");
+  return [sql === statement.sql ? statement : { ...statement, sql }];
+}

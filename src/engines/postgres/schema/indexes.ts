@@ -1,0 +1,60 @@
+import { addressOf, among, type Catalog, type Entry, optionsOf, tablespaceOf } from "./catalog.ts";
+import { stable } from "./expression.ts";
+import type { Draft } from "./link.ts";
+import { present } from "./text.ts";
+
+export interface Index extends Entry {
+  readonly oid: string;
+  readonly table: string;
+  readonly tableName: string;
+  readonly localName: string;
+  readonly sql: string;
+  /** A primary key, or a unique or exclusion constraint, creates it. */
+  readonly constrained: boolean;
+  /** It is a partition of an index on the parent table. */
+  readonly attached: boolean;
+  /** False after a concurrent build that failed. */
+  readonly valid: boolean;
+  readonly options: string | null;
+  readonly tablespace: string | null;
+  readonly clustered: boolean;
+  readonly replicaIdentity: boolean;
+  readonly statistics: string[] | null;
+}
+
+/**
+ * Attaching a partition pairs its indexes with the parent's in the order of their creation, so they come in the order
+ * of the indexes at the top.
+ */
+export function readIndexes(catalog: Catalog, tables: readonly string[]): Promise<Index[]> {
+  return catalog.rows<Index>(`
+    SELECT ${addressOf("c")} AS address, c.oid, c.oid::regclass::text AS name, quote_ident(relname) AS "localName",
+      indrelid AS table, indrelid::regclass::text AS "tableName", pg_get_indexdef(c.oid) AS sql,
+      c.oid IN (SELECT conindid FROM pg_constraint WHERE contype IN ('p', 'u', 'x')) AS constrained,
+      relispartition AS attached, indisvalid OR relkind = 'I' AS valid, ${optionsOf("reloptions")} AS options,
+      ${tablespaceOf("c")} AS tablespace, indisclustered AS clustered, indisreplident AS "replicaIdentity",
+      CASE WHEN indexprs IS NOT NULL THEN ARRAY(SELECT attnum || ' SET STATISTICS ' || attstattarget FROM pg_attribute
+        WHERE attrelid = c.oid AND attstattarget >= 0 ORDER BY attnum) END AS statistics
+    FROM pg_index JOIN pg_class c ON c.oid = indexrelid WHERE ${among("indrelid", tables)}
+    ORDER BY CASE WHEN relispartition THEN pg_partition_root(c.oid)::text END COLLATE "C", relname`);
+}
+
+/** What follows the statement or the constraint that creates the index. */
+export function indexSettings(catalog: Catalog, index: Index): string[] {
+  const { name, localName, tableName } = index;
+  return present(
+    index.tablespace && `ALTER INDEX ${name} SET TABLESPACE ${index.tablespace}`,
+    ...(index.statistics ?? []).map((target) => `ALTER INDEX ${name} ALTER COLUMN ${target}`),
+    index.clustered && `ALTER TABLE ${tableName} CLUSTER ON ${localName}`,
+    index.replicaIdentity && `ALTER TABLE ${tableName} REPLICA IDENTITY USING INDEX ${localName}`,
+    ...catalog.comment(index.address, `INDEX ${name}`),
+  );
+}
+
+export function indexDraft(catalog: Catalog, index: Index): Draft {
+  const { address, name, tableName, localName } = index;
+  // Without ONLY, the index is complete whether the partitions come before it or after it.
+  const sql = index.sql.replace(`INDEX ${localName} ON ONLY `, () => `INDEX ${localName} ON `);
+  const definition = [stable(sql), ...indexSettings(catalog, index)];
+  return { kind: "index", name, table: tableName, addresses: [address], definition };
+}

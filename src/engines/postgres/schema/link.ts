@@ -1,0 +1,82 @@
+import { groupBy, idOf, type SchemaObject } from "../../../schema/objects.ts";
+import { type Catalog, FIRST_USER_OID } from "./catalog.ts";
+
+export interface DraftPart {
+  readonly address: string;
+  readonly statements: readonly string[];
+}
+
+/** An object that knows its catalog entries, but not yet its dependencies. */
+export interface Draft extends Omit<SchemaObject, "dependencies" | "parts" | "definitionWithout"> {
+  /** The entries that it creates, other than its parts and what the server makes along with them. */
+  readonly addresses: readonly string[];
+  /** Entries that it needs although the server records no such dependency. */
+  readonly needs?: readonly string[];
+  readonly parts?: readonly DraftPart[];
+  /** The definition less the parts at these addresses. */
+  without?(parts: ReadonlySet<string>): readonly string[];
+  /** It lies outside the schemas asked for, and is kept only if something inside needs it. */
+  readonly onDemand?: boolean;
+}
+
+interface Edge {
+  readonly from: string;
+  readonly to: string;
+  /** The server creates `from` as a piece of `to`. */
+  readonly piece: boolean;
+}
+
+/** Gives each draft the dependencies that `pg_depend` records for its entries. */
+export async function link(catalog: Catalog, drafts: readonly Draft[]): Promise<SchemaObject[]> {
+  // A sequence does not need the column that owns it: that column needs the sequence.
+  const edges = await catalog.rows<Edge>(`
+    SELECT DISTINCT classid || ':' || objid AS from, refclassid || ':' || refobjid AS to, deptype IN ('i', 'e') AS piece
+    FROM pg_depend
+    WHERE objid >= ${FIRST_USER_OID} AND refobjid >= ${FIRST_USER_OID} AND (classid, objid) <> (refclassid, refobjid)
+      AND NOT (deptype = 'a' AND refobjsubid > 0 AND classid = 'pg_class'::regclass
+        AND objid IN (SELECT seqrelid FROM pg_sequence))`);
+
+  const owners = new Map<string, { readonly id: string; readonly holder: Draft | DraftPart }>();
+  for (const draft of drafts) {
+    const id = idOf(draft);
+    for (const address of draft.addresses) owners.set(address, { id, holder: draft });
+    for (const part of draft.parts ?? []) owners.set(part.address, { id, holder: part });
+  }
+  const pieces = groupBy(edges, ({ piece, to }) => piece && to);
+  for (const [address, owner] of owners) {
+    for (const { from } of pieces.get(address) ?? []) if (!owners.has(from)) owners.set(from, owner);
+  }
+
+  const edgesOf = groupBy(edges, ({ from }) => owners.get(from)?.holder);
+  const dependenciesOf = (holder: Draft | DraftPart, self: Draft, needs: readonly string[] = []): string[] => {
+    const addresses = [...needs, ...(edgesOf.get(holder) ?? []).map(({ to }) => to)];
+    const ids = new Set(addresses.flatMap((address) => owners.get(address)?.id ?? []));
+    ids.delete(idOf(self));
+    return [...ids].sort();
+  };
+
+  const objects = drafts.map((draft): SchemaObject => {
+    const { addresses: _addresses, onDemand: _onDemand, needs, parts = [], without, ...object } = draft;
+    return {
+      ...object,
+      dependencies: dependenciesOf(draft, draft, needs),
+      parts: parts.map((part) => ({ statements: part.statements, dependencies: dependenciesOf(part, draft) })),
+      definitionWithout: (indexes) =>
+        without?.(new Set(parts.filter((_, index) => indexes.has(index)).map(({ address }) => address))) ??
+        object.definition,
+    };
+  });
+  return neededBy(drafts.filter(({ onDemand }) => !onDemand).map(idOf), objects);
+}
+
+function neededBy(ids: readonly string[], objects: readonly SchemaObject[]): SchemaObject[] {
+  const byId = new Map(objects.map((object) => [idOf(object), object]));
+  const needed = new Set(ids);
+  for (const id of needed) {
+    const object = byId.get(id);
+    for (const holder of object ? [object, ...(object.parts ?? [])] : []) {
+      for (const dependency of holder.dependencies) needed.add(dependency);
+    }
+  }
+  return objects.filter((object) => needed.has(idOf(object)));
+}

@@ -1,0 +1,152 @@
+import { groupBy, isJournal } from "../../../schema/objects.ts";
+import { postgres } from "../../../sql/postgres.ts";
+import {
+  addressOf,
+  among,
+  type Catalog,
+  collationOf,
+  type Entry,
+  optionsOf,
+  standsAlone,
+  tablespaceOf,
+} from "./catalog.ts";
+import { type Index, readIndexes } from "./indexes.ts";
+import { readSequences, type Sequence } from "./sequences.ts";
+
+interface RelationRow extends Entry {
+  readonly oid: string;
+  readonly bareName: string;
+  /** `r` is a table, `p` a partitioned one, `v` a view and `m` a materialized one. */
+  readonly kind: "r" | "p" | "v" | "m";
+  readonly isHistory: boolean;
+  readonly unlogged: boolean;
+  readonly ofType: string | null;
+  readonly parents: string[];
+  readonly partitionKey: string | null;
+  readonly partitionBound: string | null;
+  readonly method: string | null;
+  readonly options: string;
+  readonly tablespace: string | null;
+  readonly replicaIdentity: "d" | "n" | "f" | "i";
+  readonly rowSecurity: boolean;
+  readonly forceRowSecurity: boolean;
+}
+
+export interface Column {
+  readonly table: string;
+  readonly number: number;
+  readonly name: string;
+  readonly bareName: string;
+  readonly type: string;
+  readonly collation: string | null;
+  readonly notNull: boolean;
+  /** False if the table only has it from a parent. */
+  readonly local: boolean;
+  readonly identity: "" | "a" | "d";
+  readonly generated: "" | "s" | "v";
+  readonly default: string | null;
+  readonly defaultAddress: string | null;
+  /** What its domain, if it has one, says. */
+  readonly typeNotNull: boolean;
+  readonly typeDefault: boolean;
+  /** What some parent says. Null without one. */
+  readonly parentNotNull: boolean | null;
+  readonly parentDefault: boolean | null;
+  /** Each follows `ALTER COLUMN … SET`. */
+  readonly tuning: (string | null)[];
+}
+
+export interface Constraint extends Entry {
+  readonly table: string;
+  readonly bareName: string;
+  readonly type: "p" | "u" | "x" | "c" | "f" | "n";
+  readonly definition: string;
+  readonly local: boolean;
+  readonly firstColumn: number | null;
+  readonly index: string;
+  /** A constraint of an unrelated table in the schema has the same name. */
+  readonly nameShared: boolean;
+}
+
+/** A table or a view with all that is written together with it. */
+export interface Relation extends RelationRow {
+  readonly columns: readonly Column[];
+  readonly constraints: readonly Constraint[];
+  readonly indexes: readonly Index[];
+  readonly sequences: readonly Sequence[];
+}
+
+/** @param history The history table's quoted name. It is read even if its schema was not asked for. */
+export async function readRelations(
+  catalog: Catalog,
+  history: string,
+): Promise<{ relations: Relation[]; sequences: Sequence[] }> {
+  const rows = (await readRelationRows(catalog, history)).filter(({ bareName }) => !isJournal(bareName));
+  const oids = rows.map(({ oid }) => oid);
+  const byTable = <Row extends { table: string | null }>(all: Row[]): Map<string | null, Row[]> =>
+    groupBy(all, ({ table }) => table);
+
+  const columns = byTable(await readColumns(catalog, oids));
+  const constraints = byTable(await readConstraints(catalog, oids));
+  const indexes = byTable(await readIndexes(catalog, oids));
+  const sequences = await readSequences(catalog, oids);
+  const owned = byTable(sequences);
+  const relations = rows.map((row) => ({
+    ...row,
+    columns: columns.get(row.oid) ?? [],
+    constraints: constraints.get(row.oid) ?? [],
+    indexes: indexes.get(row.oid) ?? [],
+    sequences: owned.get(row.oid) ?? [],
+  }));
+  return { relations, sequences };
+}
+
+function readRelationRows(catalog: Catalog, history: string): Promise<RelationRow[]> {
+  const isHistory = `c.oid IS NOT DISTINCT FROM (SELECT to_regclass(${postgres.quoteString(history)}))`;
+  return catalog.rows<RelationRow>(`
+    SELECT ${addressOf("c")} AS address, c.oid, c.oid::regclass::text AS name, c.relname AS "bareName", c.relkind AS kind,
+      ${isHistory} AS "isHistory", c.relpersistence = 'u' AS unlogged, nullif(c.reloftype, 0)::regtype::text AS "ofType",
+      ARRAY(SELECT inhparent::regclass::text FROM pg_inherits WHERE inhrelid = c.oid ORDER BY inhseqno) AS parents,
+      CASE c.relkind WHEN 'p' THEN pg_get_partkeydef(c.oid) END AS "partitionKey",
+      pg_get_expr(c.relpartbound, c.oid) AS "partitionBound",
+      (SELECT quote_ident(amname) FROM pg_am WHERE oid = c.relam AND (amname <> 'heap' OR c.relkind = 'p')) AS method,
+      concat_ws(', ', ${optionsOf("c.reloptions")}, ${optionsOf("toast.reloptions", "toast.")}) AS options,
+      ${tablespaceOf("c")} AS tablespace, c.relreplident AS "replicaIdentity",
+      c.relrowsecurity AS "rowSecurity", c.relforcerowsecurity AS "forceRowSecurity"
+    FROM pg_class c LEFT JOIN pg_class toast ON toast.oid = c.reltoastrelid
+    WHERE c.relkind IN ('r', 'p', 'v', 'm') AND (${catalog.inScope("c.relnamespace")} OR ${isHistory})
+      AND ${standsAlone("c")}`);
+}
+
+function readColumns(catalog: Catalog, tables: readonly string[]): Promise<Column[]> {
+  const inSomeParent = (fact: string): string => `CASE WHEN a.attinhcount > 0 THEN (
+    SELECT bool_or(p.${fact}) FROM pg_inherits JOIN pg_attribute p ON p.attrelid = inhparent
+    WHERE inhrelid = a.attrelid AND p.attname = a.attname) END`;
+  const compression = "CASE attcompression WHEN 'p' THEN 'pglz' WHEN 'l' THEN 'lz4' END";
+  return catalog.rows<Column>(`
+    SELECT attrelid AS table, attnum AS number, quote_ident(attname) AS name, attname AS "bareName",
+      format_type(atttypid, atttypmod) AS type, ${collationOf("attcollation", "typcollation")} AS collation,
+      attnotnull AS "notNull", attislocal AS local, attidentity AS identity, attgenerated AS generated,
+      pg_get_expr(adbin, adrelid) AS default, ${addressOf("d")} AS "defaultAddress",
+      typnotnull AS "typeNotNull", typdefaultbin IS NOT NULL AS "typeDefault",
+      ${inSomeParent("attnotnull")} AS "parentNotNull", ${inSomeParent("atthasdef")} AS "parentDefault", ARRAY[
+        'STATISTICS ' || nullif(attstattarget, -1),
+        'STORAGE ' || CASE nullif(attstorage, typstorage)
+          WHEN 'p' THEN 'PLAIN' WHEN 'e' THEN 'EXTERNAL' WHEN 'm' THEN 'MAIN' WHEN 'x' THEN 'EXTENDED' END,
+        'COMPRESSION ' || ${catalog.version >= 140000 ? compression : "NULL"},
+        CASE WHEN attoptions IS NOT NULL THEN '(' || ${optionsOf("attoptions")} || ')' END] AS tuning
+    FROM pg_attribute a JOIN pg_type t ON t.oid = atttypid
+      LEFT JOIN pg_attrdef d ON adrelid = attrelid AND adnum = attnum
+    WHERE ${among("attrelid", tables)} AND attnum > 0 AND NOT attisdropped ORDER BY attnum`);
+}
+
+/** Foreign keys that a partitioned table hands down are left out: the server makes them again. */
+function readConstraints(catalog: Catalog, tables: readonly string[]): Promise<Constraint[]> {
+  return catalog.rows<Constraint>(`
+    SELECT ${addressOf("c")} AS address, conrelid AS table, quote_ident(conname) AS name, conname AS "bareName",
+      contype AS type, pg_get_constraintdef(c.oid) AS definition, conislocal AS local, conkey[1] AS "firstColumn",
+      conindid AS index, count(*) FILTER (WHERE conislocal) OVER (PARTITION BY connamespace, conname) > 1 AS "nameShared"
+    FROM pg_constraint c
+    WHERE ${among("conrelid", tables)} AND contype <> 't' AND (contype <> 'f' OR conparentid = 0)
+    ORDER BY strpos('npuxcf', contype::text), conname`);
+}

@@ -1,0 +1,22 @@
+/** Text, or what is left of a condition that did not hold. */
+export type Maybe = string | false | null | undefined;
+
+const LONGEST_NAME_BYTES = 63;
+
+export function present(...items: readonly Maybe[]): string[] {
+  return items.filter((item): item is string => Boolean(item));
+}
+
+export function words(...items: readonly Maybe[]): string {
+  return present(...items).join(" ");
+}
+
+/** Parentheses around one item to a line. */
+export function block(items: readonly string[]): string {
+  return items.length === 0 ? "()" : `(\n${items.map((item) => `    ${item}`).join(",\n")}\n)`;
+}
+
+/** Whether PostgreSQL would give this name to what belongs to a column. Names that it would shorten do not count. */
+export function isDefaultName(name: string, table: string, column: string, suffix: string): boolean {
+  return name === `${table}_${column}_${suffix}` && Buffer.byteLength(name) <= LONGEST_NAME_BYTES;
+}

@@ -1,0 +1,145 @@
+import { DatabaseError } from "../../errors.ts";
+import { idOf, isJournal, type Schema, type SchemaObject, type TableColumn } from "../../schema/objects.ts";
+import { canonicalText, endOf, isWord, relationsIn, tableClauses } from "../../schema/stored-sql.ts";
+import type { Dumper, ReadOptions, SchemaTools } from "../../schema/tools.ts";
+import type { Statement } from "../../sql/dialect.ts";
+import { sqlite } from "../../sql/sqlite.ts";
+import type { Session } from "../engine.ts";
+import { parseSqliteUrl } from "./url.ts";
+
+interface Entry {
+  readonly type: "table" | "view" | "index" | "trigger";
+  readonly name: string;
+  readonly tbl_name: string;
+  readonly sql: string;
+}
+
+const VIRTUAL = /^CREATE VIRTUAL TABLE/;
+
+const LISTED_SHADOW =
+  /^CREATE TABLE IF NOT EXISTS ["']((.+?)_(?:config|content|data|docsize|idx|node|parent|rowid|segdir|segments|stat))["']/;
+
+const dumper: Dumper = {
+  command(url, options, extraArgs) {
+    const { path } = parseSqliteUrl(url, options);
+    // The shell would take a name that starts with a dash for an option.
+    return { programs: { sqlite3: ["-readonly", ...extraArgs, path.replace(/^-/, "./-"), ".schema --nosys"] } };
+  },
+  tidy: (output) => output.replace(/^CREATE TABLE (IF NOT EXISTS )?"?drift_journal.*\);\r?\n/gm, ""),
+};
+
+export const schemaTools: SchemaTools = {
+  read,
+  preamble: [],
+  booleans: ["0", "1"],
+  adapt,
+  quoteTable: async (_session, name) => sqlite.quoteIdentifier(name),
+  dumper,
+};
+
+/** The shell's `.schema` lists tables that only SQLite and its modules may create. */
+function adapt(statements: readonly Statement[]): Statement[] {
+  const named = namedByVirtualTables(statements);
+  return statements.filter(({ sql }) => {
+    const [, table = "", owner = ""] = LISTED_SHADOW.exec(sql) ?? [];
+    return (
+      !/^CREATE TABLE (IF NOT EXISTS )?["']?sqlite_/i.test(sql) && !(table && named.has(owner) && !named.has(table))
+    );
+  });
+}
+
+function namedByVirtualTables(definitions: readonly { readonly sql: string }[]): Set<string> {
+  const virtual = definitions.filter(({ sql }) => VIRTUAL.test(sql));
+  return new Set(virtual.flatMap(({ sql }) => [...sqlite.tokens(sql)].map(({ value }) => value)));
+}
+
+async function read(session: Session, { historyTable }: ReadOptions): Promise<Schema> {
+  // A savepoint gives one snapshot, inside a transaction or outside one.
+  await session.exec("SAVEPOINT drift_schema");
+  try {
+    return await readSnapshot(session, historyTable);
+  } finally {
+    await session.exec("RELEASE drift_schema");
+  }
+}
+
+async function readSnapshot(session: Session, historyTable: string): Promise<Schema> {
+  const rows = await session.query(
+    "SELECT type, name, tbl_name, sql FROM main.sqlite_master WHERE sql IS NOT NULL AND name NOT GLOB 'sqlite_*'",
+  );
+  const all = (rows as unknown as Entry[]).filter((entry) => !isJournal(entry.tbl_name));
+  const columns = new Map<string, TableColumn[] | undefined>();
+  for (const { type, name } of all) if (type === "table") columns.set(name, await readColumns(session, name));
+
+  const shadows = await readShadowTables(session, all);
+  const unknownModules = all.filter(({ name, sql }) => VIRTUAL.test(sql) && !columns.get(name));
+  const doubtful = all.filter(
+    ({ type, name, sql }) =>
+      type === "table" && !VIRTUAL.test(sql) && unknownModules.some((table) => name.startsWith(`${table.name}_`)),
+  );
+  const hidden = new Set([...shadows, ...doubtful.map(({ name }) => name)]);
+  const entries = all.filter((entry) => !hidden.has(entry.tbl_name));
+
+  const relations = new Map(
+    entries.filter(({ type }) => type === "table" || type === "view").map((entry) => [entry.name.toLowerCase(), entry]),
+  );
+  const find = (name: string): Entry | undefined => relations.get(name.toLowerCase());
+  return {
+    objects: entries.map((entry) => objectOf(entry, find, columns.get(entry.name))),
+    unsupported: doubtful.map(({ name }) => ({ kind: "possible shadow table", name })),
+    history: find(historyTable)?.name,
+    canonical: (clause) => canonicalText(sqlite.tokens(clause)),
+  };
+}
+
+function objectOf(entry: Entry, find: (name: string) => Entry | undefined, columns?: TableColumn[]): SchemaObject {
+  const { type: kind, name } = entry;
+  const tokens = [...sqlite.tokens(entry.sql)];
+  const last = tokens.at(-1);
+  const sql = entry.sql.slice(0, last && endOf(last));
+  const idsOf = (names: readonly string[]): string[] =>
+    names.flatMap((name) => find(name) ?? []).map(({ type, name }) => idOf({ kind: type, name }));
+
+  if (kind === "index" || kind === "trigger") {
+    return { kind, name, table: find(entry.tbl_name)?.name, definition: [sql], dependencies: idsOf([entry.tbl_name]) };
+  }
+  // SQLite looks for what a definition names only when it is used, so these may come in any order if they must.
+  const content = tokens.filter((_, index) => isWord(tokens[index - 2], "CONTENT")).map(({ value }) => value);
+  const named = idsOf([...relationsIn(tokens), ...(VIRTUAL.test(sql) ? content : [])]);
+  return {
+    kind,
+    name,
+    definition: [sql],
+    dependencies: [],
+    parts: named.map((id) => ({ dependencies: [id], statements: [] })),
+    ...(kind === "table" && { clauses: tableClauses(sql, tokens), columns: columns ?? [] }),
+  };
+}
+
+/** Undefined for a virtual table whose module is not loaded. */
+async function readColumns(session: Session, table: string): Promise<TableColumn[] | undefined> {
+  try {
+    const rows = await session.query(`PRAGMA main.table_xinfo(${sqlite.quoteIdentifier(table)})`);
+    const key = rows.filter(({ pk }) => pk !== 0);
+    const rowid = key.length === 1 && /^integer$/i.test(String(key[0]?.type)) ? key[0] : undefined;
+    return rows
+      .filter(({ hidden }) => hidden !== 1)
+      .map((row) => ({
+        name: String(row.name),
+        required: row.notnull === 1 && row.hidden === 0 && row !== rowid && /^null$/i.test(String(row.dflt_value)),
+      }));
+  } catch (error) {
+    if (error instanceof DatabaseError && /no such (module|tokenizer)/.test(error.message)) return undefined;
+    throw error;
+  }
+}
+
+/** SQLite goes by the name alone, so it also lists a table of the user's that a virtual table is told to read. */
+async function readShadowTables(session: Session, entries: readonly Entry[]): Promise<string[]> {
+  const named = namedByVirtualTables(entries);
+  if (named.size === 0) return [];
+  const tables = await session.query("PRAGMA main.table_list");
+  return tables
+    .filter(({ type, name }) => type === "shadow" && !named.has(String(name)))
+    .map(({ name }) => String(name));
+}
