@@ -4,6 +4,9 @@
 import { spawn } from "node:child_process";
 import { stripVTControlCharacters } from "node:util";
 
+/** A timeout set in the preload reaches only the first file. */
+const BUN_TEST = ["test", "--timeout=120000"];
+
 export interface Totals {
   readonly passed: number;
   readonly failed: number;
@@ -39,7 +42,10 @@ export async function runTests(args: readonly string[], shards: number): Promise
 }
 
 function runShard(args: readonly string[], live: boolean): Promise<Outcome> {
-  const child = spawn(process.execPath, ["test", ...args], { stdio: ["ignore", "pipe", "pipe"], env: process.env });
+  const child = spawn(process.execPath, [...BUN_TEST, ...args], {
+    stdio: ["ignore", "pipe", "pipe"],
+    env: process.env,
+  });
   // The shard stops its own servers.
   for (const signal of ["SIGINT", "SIGTERM"] as const) process.on(signal, () => child.kill(signal));
 
