@@ -32,6 +32,9 @@ interface Flight {
   kill?: Promise<unknown>;
 }
 
+const LOCKS_TABLES = /^LOCK TABLE|^FLUSH .*(READ LOCK|FOR EXPORT)/;
+const UNLOCKS_TABLES = /^(UNLOCK TABLE|BEGIN|START TRANSACTION)/;
+
 /** Killed, these return early with a value instead of an error. */
 const SWALLOWS_KILL = /\b(SLEEP|BENCHMARK|GET_LOCK|\w+_(POS|GTID)_WAIT|WAIT_\w+)\s*\(/i;
 
@@ -131,9 +134,8 @@ export class Executor {
     await this.renewTransactionModes();
 
     const answers = await this.#fly(flight, this.#lockingOwnTables(this.#counters.substitute(analysis), code));
-    if (kind === "lasting" && /^(LOCK TABLE|UNLOCK TABLE|BEGIN|START TRANSACTION)/.test(head)) {
-      this.#wire.tablesLocked = head.startsWith("LOCK");
-    }
+    if (LOCKS_TABLES.test(head)) this.#wire.tablesLocked = true;
+    else if (kind === "lasting" && UNLOCKS_TABLES.test(head)) this.#wire.tablesLocked = false;
     if (/^SET TRANSACTION\b/.test(head)) this.#nextTransaction = sql;
     await this.#counters.note(analysis, answers, this.#wire);
 

@@ -12,15 +12,6 @@ const OTHERS_DONE = "MariaDB carries on with the other names in the list, so tho
 /** Syntax, an unknown or unlocked table, an unknown column, a wrong number of values: all found before any work. */
 const EARLY_CODES = [CODES.syntax, CODES.packetTooLarge, "1146", "1100", "1054", "1136"];
 
-/** A refusal after which some work stays in the database all the same. */
-class LeftWorkError extends DatabaseError {
-  readonly leftWork = true;
-
-  constructor({ message, code, offset, hint }: DatabaseError, detail: string) {
-    super(message, { code, offset, hint, detail });
-  }
-}
-
 /**
  * Runs a statement, and if it fails finds out whether that was all or nothing.
  *
@@ -48,7 +39,8 @@ export async function watchingForLeftovers<T>(
     else if (server.mariadb && /^(DROP (TABLES?|VIEW)|(CREATE|DROP) (USER|ROLE))\b/.test(head) && code.includes(",")) {
       detail = isEarly || error.lockTimedOut ? undefined : OTHERS_DONE;
     }
-    throw detail ? new LeftWorkError(error, detail) : error;
+    if (!detail) throw error;
+    throw new DatabaseError(error.message, { code: error.code, offset: error.offset, detail, leftWork: true });
   }
   if (wrapped) await wire.send(COMMIT);
   return result;

@@ -15,6 +15,12 @@ const PLAIN: Values = {
   sql_big_selects: "1",
 };
 
+/** MariaDB spells a switch in words, and MySQL as a number. */
+const SWITCHES = new Map<string | null, string>([
+  ["OFF", "0"],
+  ["ON", "1"],
+]);
+
 /** Variables that change by themselves, or that follow the current database. */
 const VOLATILE =
   /^(timestamp|rand_seed\d|identity|(last_)?insert_id|(warning|error)_count|in_transaction|statement_id|last_gtid|gtid_(seq_no|owned|executed|purged|\w+_(pos|state))|wsrep_gtid_seq_no|(character_set|collation)_database|original_commit_timestamp)$/;
@@ -121,7 +127,9 @@ export class Settings {
 
   async #differing(wanted: Values): Promise<Values> {
     const current = await this.#read(Object.keys(wanted));
-    return Object.fromEntries(Object.entries(current).filter(([name, value]) => value !== wanted[name]));
+    return Object.fromEntries(
+      Object.entries(current).filter(([name, value]) => (SWITCHES.get(value) ?? value) !== wanted[name]),
+    );
   }
 
   #read(names: readonly string[]): Promise<Values> {

@@ -182,6 +182,12 @@ describe.if(mysql.available)("a failure on MySQL", () => {
     expect(await numbers(app.url, "t")).toEqual([2, 8]);
   });
 
+  test("a lock that shuts out the journal stops the migration, with a true record", async () => {
+    const app = await projectWith("CREATE TABLE t (n int); FLUSH TABLES t WITH READ LOCK; UNLOCK TABLES;");
+    expect(await fails(app, "migrate")).toContain("2 of 3");
+    await app.ok("migrate");
+  });
+
   test("after a kill the lock holds until the statement ends, whose outcome is then unknown", async () => {
     const app = await projectWith("CREATE TABLE t AS SELECT n FROM source; INSERT INTO t VALUES (2);");
     const holder = await open(app.url);

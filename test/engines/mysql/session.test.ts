@@ -61,13 +61,14 @@ describe.if(mysql.available)("what a rollback undoes on MySQL", () => {
     ["LOCK TABLES old WRITE; INSERT INTO old (absent) VALUES (1)", false],
     ["START TRANSACTION; EXECUTE IMMEDIATE 'INSERT INTO old VALUES (1)'; DO absent", true],
     ["START TRANSACTION; INSERT INTO safe VALUES (1); DO absent", false],
+    ["START TRANSACTION; CREATE TEMPORARY TABLE t (n int); INSERT INTO t VALUES (1); DO absent", false],
     ["DROP TABLE safe, absent", true],
     ["DROP TABLE absent", false],
   ])("%s leaves work behind when it fails: %p", async (sql, expected) => {
     const session = await open();
     await session.exec(`CREATE TABLE old (n int UNIQUE) ENGINE=MyISAM; INSERT INTO old VALUES (0);
       CREATE TABLE aria (n int UNIQUE) ENGINE=Aria; CREATE TABLE safe (n int)`);
-    expect((await failure(run(session, sql))).leftWork === true).toBe(expected);
+    expect((await failure(run(session, sql))).leftWork).toBe(expected);
   });
 
   test("a change of engine is noticed", async () => {

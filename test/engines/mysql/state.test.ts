@@ -71,6 +71,15 @@ describe.if(mysql.available)("Drift's tables on MySQL", () => {
     expect((await session.tables.read(journal.name)).map(({ progress }) => progress)).toEqual(["é🙂\\'", null]);
   });
 
+  test("DDL costs no statement but the write of its progress", async () => {
+    const session = await withJournal();
+    const sent = async () => Number((await session.query("SHOW SESSION STATUS LIKE 'Questions'"))[0].Value);
+    const before = await sent();
+    await stepwise(session, "CREATE TABLE t (n int); CREATE INDEX i ON t (n)");
+    await session.reset();
+    expect((await sent()) - before - 1).toBe(4);
+  });
+
   test("progress writes do not show in LAST_INSERT_ID(), ROW_COUNT() or FOUND_ROWS()", async () => {
     const session = await withJournal();
     await stepwise(
