@@ -33,8 +33,8 @@ function editDistance(a: string, b: string): number {
         continue;
       }
       const swapped = i > 1 && j > 1 && a[i - 1] === b[j - 2] && a[i - 2] === b[j - 1];
-      const replaced = swapped ? at(i - 2, j - 2) + 1 : at(i - 1, j - 1) + Number(a[i - 1] !== b[j - 1]);
-      cells.push(Math.min(replaced, at(i - 1, j) + 1, at(i, j - 1) + 1));
+      const replaced = at(i - 1, j - 1) + Number(a[i - 1] !== b[j - 1]);
+      cells.push(Math.min(replaced, at(i - 1, j) + 1, at(i, j - 1) + 1, swapped ? at(i - 2, j - 2) + 1 : replaced));
     }
   }
   return at(a.length, b.length);

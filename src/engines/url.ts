@@ -23,8 +23,9 @@ const SHAPE = /^([a-z][a-z\d+.-]*):(?:\/\/((?:[^/?#]*@)?(?:unix\([^)]*\)|[^/?#]*
 
 const ENCODING_HINT = "Percent-encode the user name and password: / is %2F, ? is %3F, # is %23, @ is %40 and % is %25.";
 
+/** A Windows drive letter is no scheme. */
 export function schemeOf(url: string): string | undefined {
-  return /^([a-z][a-z\d+.-]+):/i.exec(url)?.[1]?.toLowerCase();
+  return /^(?![a-z]:(?:\\|\/[^/]))([a-z][a-z\d+.-]*):/i.exec(url)?.[1]?.toLowerCase();
 }
 
 /** `new URL` is no use here: it reads `postgres://u:12/x@host/d` as host `u`, and rejects an empty host. */
@@ -69,6 +70,7 @@ export function withDatabase(url: string, database: string): string {
 export function redactUrls(text: string): string {
   return text
     .replace(/(:\/\/[^:/\s]*:).*@/g, "$1********@")
+    .replace(/(:\/\/[^:/\s[@(]*:)(?!\d*(?:[/?\s"'),]|\.?$|[.:]\s)|\*)[^\s"]*/g, "$1********")
     .replace(/((?:^|[\s"])[^\s:/"]+:)(?!\/\/)\S*@/g, "$1********@")
     .replace(/\b((?:ssl)?password=)[^&\s]*/gi, "$1********");
 }

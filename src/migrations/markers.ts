@@ -107,7 +107,7 @@ function isUsable(spelling: Spelling, flavor: Flavor): boolean {
 
 /** Advice for a comment that was surely meant as a marker. */
 function nearMiss(comment: string, flavor: Flavor): string | undefined {
-  if (comment.length > 120) return undefined;
+  if (comment.length > 120 || comment.includes("\n")) return undefined;
   const body = comment.replace(/^[-#/*\s]+|[-*/\s]+$/g, "");
   const letters = lettersOf(body.replace(/\s+(transaction|env)\s*:.*/i, ""));
   const usable = SPELLINGS.filter((spelling) => isUsable(spelling, flavor));

@@ -1,0 +1,173 @@
+import { describe, expect, test } from "bun:test";
+import { formatDuration } from "../../src/cli/output/duration.ts";
+import { exec } from "../support/database.ts";
+import { tableFiles } from "../support/flavors.ts";
+import { migration, project } from "../support/project.ts";
+
+const url = "sqlite3:app.db";
+const FILES = tableFiles("drift", ["1_a", "2_b"]);
+
+describe("output", () => {
+  test("new writes a migration that runs, and never reuses an id", async () => {
+    const app = project({}, { url });
+    expect((await app.ok("new", "CreateUsers")).stdout).toMatch(
+      /^Created: database\/migrations\/\d{14}_create_users\.sql\n$/,
+    );
+    await app.ok("new", "CreateUsers");
+    await app.ok("migrate");
+    expect(Object.values(await app.states())).toEqual(["applied", "applied"]);
+  });
+
+  test("status is a table of every state", async () => {
+    const app = project(
+      {
+        ...tableFiles("drift", ["1_a", "2_b", "3_c"]),
+        "4_d.sql": migration("CREATE TABLE d (n); oops;", "", "transaction:false"),
+      },
+      { url },
+    );
+    await app.drift("migrate");
+    await exec(
+      `sqlite:${app.path("app.db")}`,
+      ["drift_migrations", "drift_journal"]
+        .map((table) => `UPDATE ${table} SET applied_at = '2022-06-01 20:49:13.000', duration_ns = 10310000`)
+        .join(";"),
+    );
+    app.write({ "2_b.sql": migration("SELECT 1;"), "5_日本.sql": migration("") }).remove("3_c.sql");
+    const { stdout, stderr } = await app.ok("status");
+    expect(stdout).toBe(`+-----------+---------+-------+---------------------+----------+
+| Migration | Ran?    | Batch | Applied At          | Duration |
++-----------+---------+-------+---------------------+----------+
+| 1_a       | Yes     |     1 | 2022-06-01 20:49:13 |  10.31ms |
+| 2_b       | Edited  |     1 | 2022-06-01 20:49:13 |  10.31ms |
+| 3_c       | Missing |     1 | 2022-06-01 20:49:13 |  10.31ms |
+| 4_d       | Partial |       |                     |          |
+| 5_日本    |         |       |                     |          |
++-----------+---------+-------+---------------------+----------+
+`);
+    expect(stderr).toContain("4_d.sql is partial: 1 of 2 statements is committed.");
+  });
+
+  test("reading creates no file, and the exit code answers the question", async () => {
+    const app = project(FILES, { url });
+    expect(JSON.parse((await app.ok("status", "--json")).stdout).migrations[0]).toEqual({
+      id: "1",
+      name: "a",
+      state: "pending",
+      batch: null,
+      appliedAt: null,
+      durationMs: null,
+    });
+    expect((await app.ok("migrate", "--dry-run", "--steps", "1")).stdout).toBe(
+      "-- Migrating: 1_a\nCREATE TABLE a (n int);\n",
+    );
+    expect((await app.drift("status", "--exit-code")).code).toBe(1);
+    for (const args of [
+      ["migrate", "--help"],
+      ["mark", "applied", "1", "--dry-run"],
+      ["rollback"],
+      ["up", "--dry-run"],
+    ])
+      await app.ok(...args);
+    expect(app.list()).toEqual(["database"]);
+    await app.ok("migrate");
+    expect(await app.drift("status", "--quiet")).toMatchObject({ code: 0, stdout: "" });
+    expect(app.list()).toEqual(["app.db", "database"]);
+  });
+
+  test("a SQL error shows the line, the state and the next step, and calls nothing done", async () => {
+    const app = project({ ...FILES, "2_b.sql": migration("CREATE TABLE b (n);\nSELECT 'é',\tnope FROM b;") }, { url });
+    expect(await app.drift("migrate")).toMatchObject({
+      code: 2,
+      stdout: "Migrating: 1_a\nMigrating: 2_b\n",
+      stderr: `Error: database/migrations/2_b.sql:3:13: no such column: nope
+  3 | SELECT 'é',    nope FROM b;
+    |                ^
+2_b.sql is not applied: nothing of this attempt remains. The batch was one transaction, so the work on 1_a.sql was undone too.
+Mend the cause and run the command again.
+`,
+    });
+    expect(JSON.parse((await app.drift("migrate", "--json")).stdout).error).toMatchObject({
+      type: "MigrationFailedError",
+      line: 3,
+      column: 13,
+      undone: ["1"],
+    });
+  });
+
+  test("--json prints one document, also for a bad flag", async () => {
+    const app = project(FILES, { url });
+    expect(JSON.parse((await app.ok("migrate", "--json")).stdout).migrations.map(({ id }) => id)).toEqual(["1", "2"]);
+    expect(JSON.parse((await app.drift("migrate", "--json", "--nope")).stdout).error.type).toBe("SettingsError");
+  });
+
+  test("a 5 MB line runs, and is printed whole through a pipe", async () => {
+    const insert = `INSERT INTO a VALUES ('${"x;".repeat(2_500_000)}');`;
+    const app = project({ ...FILES, "3_big.sql": migration(insert) }, { url });
+    expect((await app.ok("migrate", "--dry-run")).stdout.endsWith(`${insert}\n`)).toBe(true);
+    await app.ok("migrate");
+  });
+
+  test("colour comes only when it is asked for", async () => {
+    const colored = async (env) => (await project(FILES, { url, env }).ok("migrate")).stdout.includes("\x1b[");
+    expect([
+      await colored({}),
+      await colored({ FORCE_COLOR: "1" }),
+      await colored({ FORCE_COLOR: "1", NO_COLOR: "1" }),
+    ]).toEqual([false, true, false]);
+  });
+
+  test("durations", () => {
+    expect([0.268, 0.9999, 2, 10.314, 1500, 125_000, 3_725_000].map(formatDuration)).toEqual([
+      "268μs",
+      "1.0ms",
+      "2.0ms",
+      "10.31ms",
+      "1.5s",
+      "2m 5s",
+      "1h 2m 5s",
+    ]);
+  });
+});
+
+describe("bad input gets a cause and a next step, and changes nothing", () => {
+  test.each([
+    [["migrate"], {}, "No database was given"],
+    [["migrate", "--db", "app.db"], {}, "has no scheme"],
+    [["migrate", "--db", "sqlit:app.db"], {}, 'Did you mean "sqlite"?'],
+    [["migrate", "--db", url, "--path", "nowhere"], {}, "nowhere does not exist"],
+    [["migrate", "--db", "sqlite3:no/app.db"], {}, "The folder of no/app.db does not exist"],
+    [["migrate", "--db", "sqlite3:database"], {}, "is a folder"],
+    [
+      ["migrate", "--db", "sqlite3:notes.txt"],
+      { "notes.txt": "not a database\n".repeat(20) },
+      "notes.txt is not a SQLite database",
+    ],
+    [
+      ["drop", "--db", "sqlite3:notes.txt"],
+      { "notes.txt": "not a database\n".repeat(20) },
+      "notes.txt is not a SQLite database",
+    ],
+    [["migrate", "--db", `${url}?foreign_keys=maybe`], {}, 'foreign_keys cannot be "maybe"'],
+    [["migrate", "--db", url], { "02_again.sql": migration("") }, "share the id 2"],
+    [["migrate", "--db", url], { "3_c.sql": "-- drift:migrat\n" }, "3_c.sql:1: This comment is almost a marker"],
+    [["up", "--db", url], { "3_c.sql": "SELECT 1;" }, "3_c.sql:1: The file has no marker"],
+    [["migrate", "--db", url, "--to", "7"], {}, 'no migration with the id "7"'],
+    [["migrate", "--db", url, "--to", "1", "--steps", "1"], {}, "only in one way"],
+    [["migrate", "--db", url, "--steps", "0"], {}, "cannot be 0"],
+    [["migrate", "--db", url, "--resume-at", "2"], {}, "no partial migration"],
+    [["mark", "applied", "--db", url], {}, "No migration was chosen"],
+    [
+      ["migrate", "--db", url],
+      { "db/migrations/1_x.sql": "-- migrate:up" },
+      "Both database/migrations and db/migrations",
+    ],
+  ])("%j (%#)", async (args, more, cause) => {
+    const app = project({ ...FILES, ...more });
+    const before = app.list();
+    const { code, stdout, stderr } = await app.drift(...args);
+    expect({ code, stdout, files: app.list() }).toEqual({ code: 2, stdout: "", files: before });
+    expect(stderr).toContain(cause);
+    expect(stderr).toMatch(/^Error: .+\n(.+\|.+\n)*.+\n$/);
+  });
+});
