@@ -3,7 +3,7 @@ import { clickhouse } from "../../sql/clickhouse.ts";
 import { ensureDatabase } from "./admin.ts";
 import type { Channel } from "./channel.ts";
 import { CODE, hasCode } from "./errors.ts";
-import { isReplicated, replicatedTable, type TableName, withOwnPath } from "./replication.ts";
+import { expandMacros, isReplicated, replicatedTable, type TableName, withOwnPath } from "./replication.ts";
 import type { Server } from "./server.ts";
 import { SYNC_SECONDS } from "./settings.ts";
 import type { Cluster } from "./url.ts";
@@ -62,19 +62,25 @@ export class Catalog {
   async create(name: string, template: string, foreign = false): Promise<void> {
     const table = this.#resolve(name);
     if (table.database !== this.#server.target.database) await ensureDatabase(this.#server, table.database);
-    const cluster = this.#cluster && (foreign ? this.#cluster : withOwnPath(this.#cluster, table));
+    const cluster = this.#cluster && (await this.#placeFor(table, this.#cluster, foreign));
     const sql = this.replicated ? replicatedTable(template, cluster) : template;
-    try {
-      await this.#server.books.send(sql.replace("TABLE {table}", () => `TABLE IF NOT EXISTS ${quote(table)}`));
-    } catch (error) {
-      if (!foreign || !hasCode(error, CODE.replicaExists)) throw error;
-      await this.create(name, template);
-    }
+    await this.#server.books.send(sql.replace("TABLE {table}", () => `TABLE IF NOT EXISTS ${quote(table)}`));
   }
 
   /** Waits until this node has every row that any node has acknowledged. */
   async catchUp({ quotedName, engine }: StoredTable, channel: Channel, signal?: AbortSignal): Promise<void> {
     if (isReplicated(engine)) await this.#sync(channel, `SYSTEM SYNC REPLICA ${quotedName}`, signal);
+  }
+
+  async #placeFor(table: TableName, cluster: Cluster, foreign: boolean): Promise<Cluster> {
+    const { books } = this.#server;
+    if (!foreign) return withOwnPath(cluster, table);
+    const path = (await expandMacros(books, cluster.path, { ...table })).replace(/\/$/, "");
+    const others = await books.rows(
+      `SELECT 1 FROM system.replicas WHERE zookeeper_path = ${literal(path)}
+       AND (database, table) != (${literal(table.database)}, ${literal(table.table)})`,
+    );
+    return others.length > 0 ? withOwnPath(cluster, table) : cluster;
   }
 
   async #sync(channel: Channel, sql: string, signal?: AbortSignal): Promise<void> {

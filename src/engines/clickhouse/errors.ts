@@ -11,7 +11,6 @@ export const CODE = {
   timeout: "159",
   readOnly: "164",
   tableDropped: "218",
-  replicaExists: "253",
   insertUnknown: "319",
   unfinished: "341",
   sessionNotFound: "372",

@@ -21,8 +21,8 @@ type LeaseEvent = "claimed" | "held" | "released" | "ousted";
 interface Claim extends Record<Exclude<LeaseEvent, "released"> | "live", 0 | 1> {
   readonly id: string;
   readonly who: string;
-  readonly where: string;
-  readonly queries: string;
+  readonly onNode: string;
+  readonly queryPrefix: string;
 }
 
 const COLUMNS = "claim String, event String, expires DateTime, holder String, node String, runner String";
@@ -48,7 +48,7 @@ export async function tryLease(server: Server, catalog: Catalog, name: string): 
 }
 
 export class Lease {
-  readonly #id = randomUUID();
+  readonly #id: string = randomUUID();
   readonly #milliseconds: number;
   #channel: Channel;
   #heartbeat: NodeJS.Timeout | undefined;
@@ -138,14 +138,17 @@ export class Lease {
     }
   }
 
-  async #obstacleToOusting({ who, where, queries }: Claim): Promise<string | undefined> {
+  async #obstacleToOusting({ who, onNode, queryPrefix }: Claim): Promise<string | undefined> {
     try {
-      const running = await isRunning(this.server.books, this.catalog.clusterName, { node: where, runner: queries });
+      const running = await isRunning(this.server.books, this.catalog.clusterName, {
+        node: onNode,
+        runner: queryPrefix,
+      });
       return running ? `${who}, which has gone, but whose last statement is still running` : undefined;
     } catch (error) {
       if (!(error instanceof DatabaseError)) throw error;
       const wayOut = `once it has ended, truncate ${this.table.quotedName}`;
-      return `${who}, which has gone, but whose last statement on ${where} cannot be seen: ${error.message} (${wayOut})`;
+      return `${who}, which has gone, but whose last statement on ${onNode} cannot be seen: ${error.message} (${wayOut})`;
     }
   }
 
@@ -183,20 +186,15 @@ export class Lease {
   async #claims(signal?: AbortSignal): Promise<Claim[]> {
     await this.catalog.catchUp(this.table, this.#channel, signal);
     return this.#channel.rows<Claim>(
-      `SELECT claim AS id, anyIf(holder, event != 'ousted') AS who, anyIf(node, event != 'ousted') AS \`where\`,
-         anyIf(runner, event != 'ousted') AS queries, max(event != 'ousted' AND expires >= now()) AS live,
+      `SELECT claim AS id, anyIf(holder, event != 'ousted') AS who, anyIf(node, event != 'ousted') AS onNode,
+         anyIf(runner, event != 'ousted') AS queryPrefix, max(event != 'ousted' AND expires >= now()) AS live,
          max(event = 'claimed') AS claimed, max(event = 'held') AS held, max(event = 'ousted') AS ousted
        FROM ${this.table.quotedName} GROUP BY claim HAVING max(event = 'released') = 0 AND (live OR NOT ousted)`,
       signal,
     );
   }
 
-  async #write(
-    event: LeaseEvent,
-    claim = this.#id as string,
-    channel = this.#channel,
-    signal?: AbortSignal,
-  ): Promise<void> {
+  async #write(event: LeaseEvent, claim = this.#id, channel = this.#channel, signal?: AbortSignal): Promise<void> {
     const { target, endpoint } = this.server;
     const holder = `process ${process.pid} on ${hostname()}`;
     await channel.send(

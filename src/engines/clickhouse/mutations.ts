@@ -1,5 +1,5 @@
+import { DatabaseError } from "../../errors.ts";
 import { pause } from "../../pause.ts";
-import { UnsettledError } from "./outcome.ts";
 import type { Server } from "./server.ts";
 import { startsMutation } from "./statements.ts";
 
@@ -58,12 +58,14 @@ export class Mutations {
       if (pending.parts_to_do !== this.#awaited?.parts_to_do || (await this.#isBusy()))
         lastProgress = performance.now();
       this.#awaited = pending;
-      if (this.#cancelled) throw new UnsettledError(`The ${this.awaited} goes on in the background.`);
+      if (this.#cancelled)
+        throw new DatabaseError(`The ${this.awaited} goes on in the background.`, { leftWork: true });
       // Such a server retries a failing mutation for ever, and reports the failure only in its log.
       if (performance.now() - lastProgress > seconds * 1000) {
-        throw new UnsettledError(
-          `The ${this.awaited} has made no progress for ${seconds}s, and is still queued. The server's log says why.`,
-        );
+        throw new DatabaseError(`The ${this.awaited} has made no progress for ${seconds}s.`, {
+          detail: "It is still queued, and the server's log says why it fails.",
+          leftWork: true,
+        });
       }
     }
   }

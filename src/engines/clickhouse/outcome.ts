@@ -1,11 +1,6 @@
-import { DatabaseError, DriftError } from "../../errors.ts";
+import { DatabaseError } from "../../errors.ts";
 import { CODE, hasCode } from "./errors.ts";
 import { copiesRows, onlyReads } from "./statements.ts";
-
-/** A statement did not succeed, but some of it may have taken effect, or may still. */
-export class UnsettledError extends DriftError {
-  override readonly name: string = "UnsettledError";
-}
 
 /** The statement's work has been queued or begun, and the server stopped waiting for it. */
 const LEFT_RUNNING = [CODE.timeout, CODE.insertUnknown, CODE.unfinished, CODE.keeper];
@@ -17,7 +12,7 @@ const REFUSED_AT_ONCE = "10 15 16 20 42 43 44 46 47 53 57 60 62 81 115 164 179 1
 export function judgeFailure(sql: string, error: unknown): unknown {
   if (!(error instanceof DatabaseError)) return error;
   const doubt = doubtAbout(sql, error);
-  return doubt ? new UnsettledError(`${error.message} ${doubt}`, { cause: error }) : error;
+  return doubt ? new DatabaseError(error.message, { code: error.code, detail: doubt, leftWork: true }) : error;
 }
 
 function doubtAbout(sql: string, error: DatabaseError): string | undefined {

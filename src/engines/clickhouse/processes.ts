@@ -1,6 +1,7 @@
 import { DatabaseError } from "../../errors.ts";
 import type { Channel } from "./channel.ts";
 import { CODE, hasCode } from "./errors.ts";
+import { expandMacros } from "./replication.ts";
 import { literal } from "./values.ts";
 
 /** Where a runner sent its statements, and the start of their query ids. */
@@ -29,8 +30,7 @@ export async function isRunning(books: Channel, cluster: string | undefined, sen
 }
 
 async function onAllNodes<T>(books: Channel, cluster: string, query: (source: string) => Promise<T>): Promise<T> {
-  const macros = await books.rows<{ macro: string; substitution: string }>("SELECT * FROM system.macros");
-  const name = literal(macros.reduce((text, row) => text.replaceAll(`{${row.macro}}`, row.substitution), cluster));
+  const name = literal(await expandMacros(books, cluster));
   try {
     return await query(`clusterAllReplicas(${name}, system.processes)`);
   } catch (error) {

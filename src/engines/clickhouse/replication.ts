@@ -1,3 +1,4 @@
+import type { Channel } from "./channel.ts";
 import type { Cluster } from "./url.ts";
 import { literal } from "./values.ts";
 
@@ -38,4 +39,11 @@ export function withOwnPath(cluster: Cluster, { database, table }: TableName): C
   const node = [database, table].map((name) => encodeURIComponent(name).replaceAll(".", "%2E")).join(".");
   const path = cluster.path.replace(/\/+$/, "");
   return { ...cluster, path: path.includes("{table}") ? path.replaceAll("{table}", node) : `${path}.${node}` };
+}
+
+/** Replaces each `{name}` as the server would. */
+export async function expandMacros(books: Channel, text: string, more: Record<string, string> = {}): Promise<string> {
+  const rows = await books.rows<{ macro: string; substitution: string }>("SELECT * FROM system.macros");
+  const macros = new Map([...Object.entries(more), ...rows.map((row) => [row.macro, row.substitution] as const)]);
+  return text.replace(/\{(\w+)\}/g, (whole, name: string) => macros.get(name) ?? whole);
 }

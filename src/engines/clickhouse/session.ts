@@ -150,7 +150,8 @@ export class ClickHouseSession implements Session {
   }
 }
 
-function shifted({ message, code, detail, offset = 0, lockTimedOut }: DatabaseError, by: number): DatabaseError {
+function shifted(error: DatabaseError, by: number): DatabaseError {
   // Trying the whole text again would repeat the statements before this one.
-  return new DatabaseError(message, { code, detail, offset: offset + by, lockTimedOut: lockTimedOut && by === 0 });
+  const lockTimedOut = error.lockTimedOut && by === 0;
+  return new DatabaseError(error.message, { ...error, offset: (error.offset ?? 0) + by, lockTimedOut });
 }

@@ -5,18 +5,10 @@ import { connect } from "node:net";
 import { createServer as createTlsServer } from "node:tls";
 import { inspect } from "node:util";
 import { ConnectionError, ConnectionLostError, SettingsError } from "../../../src/errors.ts";
-import { afterAllFiles } from "../../support/cleanup.ts";
 import { makeCertificates } from "../../support/servers/certificates.ts";
 import { clickhouse, currentClickhouse, PASSWORD, startClickhouse } from "../../support/servers/clickhouse.ts";
 import { freePort, shared } from "../../support/servers/server.ts";
-import { changed, column, failure, open, run } from "./support.ts";
-
-/** Starts a listener on loopback, and returns its port. */
-async function listen(server) {
-  await new Promise((resolve) => server.listen(0, "127.0.0.1", resolve));
-  afterAllFiles(() => server.unref().close());
-  return server.address().port;
-}
+import { changed, column, failure, listen, open, run } from "./support.ts";
 
 /** A reverse proxy. `route` may change a request's URL, or answer it and return true. */
 function reverseProxy(port, route) {

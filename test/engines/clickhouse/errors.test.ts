@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { parseException, parseLateException } from "../../../src/engines/clickhouse/errors.ts";
-import { judgeFailure, UnsettledError } from "../../../src/engines/clickhouse/outcome.ts";
+import { judgeFailure } from "../../../src/engines/clickhouse/outcome.ts";
 import { DatabaseError } from "../../../src/errors.ts";
 
 const NEW = "Code: 395. DB::Exception: It failed. (THROW_IF) (version 25.11.1.1 (official build))";
@@ -34,6 +34,6 @@ test.each([
   ["INSERT INTO t VALUES ((SELECT 'x'))", "6", false],
   ["CREATE VIEW v AS SELECT 1", "36", false],
   ["SELECT sleep(3)", "159", false],
-])("after %s fails with code %s, work may remain: %p", (sql, code, unsettled) => {
-  expect(judgeFailure(sql, new DatabaseError("No.", { code })) instanceof UnsettledError).toBe(unsettled);
+])("after %s fails with code %s, work may remain: %p", (sql, code, leftWork) => {
+  expect(judgeFailure(sql, new DatabaseError("No.", { code })).leftWork).toBe(leftWork);
 });

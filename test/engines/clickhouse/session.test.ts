@@ -1,7 +1,6 @@
 import { describe, expect, test } from "bun:test";
 import * as fc from "fast-check";
 import { engine } from "../../../src/engines/clickhouse/index.ts";
-import { UnsettledError } from "../../../src/engines/clickhouse/outcome.ts";
 import { ConnectionLostError, DatabaseError, NoSuchDatabaseError, SettingsError } from "../../../src/errors.ts";
 import { clickhouse, currentClickhouse } from "../../support/servers/clickhouse.ts";
 import { startProxy } from "../../support/servers/proxy.ts";
@@ -77,7 +76,7 @@ describe.each(servers)("a session on %s", (_name, server) => {
     const session = await fresh({ min_insert_block_size_rows: 1, max_block_size: 1 });
     await run(session, server.createTable("t"));
     const copy = "INSERT INTO t SELECT number + throwIf(number = 5) FROM system.numbers LIMIT 9";
-    expect(await failure(run(session, copy))).toBeInstanceOf(UnsettledError);
+    expect(await failure(run(session, copy))).toMatchObject({ leftWork: true });
   });
 
   test("gives back any value that it is given", async () => {
@@ -107,7 +106,7 @@ describe.each(servers)("a session on %s", (_name, server) => {
     const session = await open(url);
     await session.exec(PAIRS);
     const error = await failure(run(session, "ALTER TABLE t UPDATE m = throwIf(n = 2) WHERE 1"));
-    expect(error).toBeInstanceOf(UnsettledError);
+    expect(error).toMatchObject({ leftWork: true });
     expect(error.message).toMatch(/mutation/);
     await engine.dropDatabase(url, OPTIONS);
   });

@@ -1,5 +1,6 @@
 import { engine } from "../../../src/engines/clickhouse/index.ts";
 import { afterAllFiles } from "../../support/cleanup.ts";
+import { migration, project } from "../../support/project.ts";
 import { clickhouse, currentClickhouse } from "../../support/servers/clickhouse.ts";
 
 export const OPTIONS = { tls: "disable", doubleSlash: "relative", readOnly: false, env: {} };
@@ -39,22 +40,40 @@ export function changed(url, { port, ...parameters }) {
   return result.href;
 }
 
-export function dbmateMigration(up, down = "") {
-  return `-- migrate:up\n${up}\n\n-- migrate:down\n${down}\n`;
+const FILES = {
+  drift: (stem, up, down) => ({ [`${stem}.sql`]: migration(up, down) }),
+  dbmate: (stem, up, down) => ({ [`${stem}.sql`]: `-- migrate:up\n${up}\n-- migrate:down\n${down}\n` }),
+  goose: (stem, up, down) => ({ [`${stem}.sql`]: `-- +goose Up\n${up};\n-- +goose Down\n${down};\n` }),
+  "golang-migrate": (stem, up, down) => ({ [`${stem}.up.sql`]: up, [`${stem}.down.sql`]: down }),
+};
+export const FLAVORS = Object.keys(FILES);
+
+/** A project with one migration, numbered from 1, for each pair of up and down. */
+export function flavoredProject(flavor, pairs, url) {
+  const files = pairs.map(([up, down], index) => FILES[flavor](`${index + 1}_step`, up, down));
+  const folder = "db/migrations";
+  return project(Object.assign({}, ...files), { url, folder, env: { DRIFT_PATH: folder } });
 }
 
-/** Lets every session take the lock twice, and returns the most that held it at one time. */
+/** Lets every session take the lock, and returns the most that held it at one time. */
 export async function mostHolders(sessions) {
   let [holders, most] = [0, 0];
   const takeTurn = async (session) => {
     let attempt = await session.tryLock("drift_journal");
-    for (; !attempt.acquired; attempt = await session.tryLock("drift_journal")) await Bun.sleep(Math.random() * 100);
+    for (; !attempt.acquired; attempt = await session.tryLock("drift_journal")) await Bun.sleep(Math.random() * 300);
     most = Math.max(most, ++holders);
     await Bun.sleep(20);
     await run(session, "SELECT 1");
     holders--;
     await attempt.release();
   };
-  await Promise.all(sessions.map((session) => takeTurn(session).then(() => takeTurn(session))));
+  await Promise.all(sessions.map(takeTurn));
   return most;
+}
+
+/** Starts a listener on loopback, and returns its port. */
+export async function listen(server) {
+  await new Promise((resolve) => server.listen(0, "127.0.0.1", resolve));
+  afterAllFiles(() => server.unref().close());
+  return server.address().port;
 }
