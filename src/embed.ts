@@ -1,0 +1,17 @@
+// `drift-migrate/embed`
+
+import { Context, type ContextOptions } from "./migrations/context.ts";
+import { sourcesIn } from "./migrations/embed.ts";
+
+/**
+ * The texts of a project's migrations by file name, for `Context.fromSources`. Imported `with { type: "macro" }`, it
+ * runs when Bun bundles the application, and its result takes the place of the call.
+ *
+ * @param folders Relative to the working directory of the build.
+ */
+export function embed(folders: string | readonly string[], options?: ContextOptions): Record<string, string> {
+  const context = Context.fromPath(folders, options);
+  // The application never sees these files, so only its build can name them.
+  for (const warning of context.warnings) process.emitWarning(warning);
+  return sourcesIn(context);
+}
