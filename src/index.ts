@@ -1,3 +1,5 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+
 export {
   type ConnectOptions,
   connect,
@@ -7,8 +9,10 @@ export {
   waitForDatabase,
 } from "./engines/connect.ts";
 export type { Connection } from "./engines/connection.ts";
-export type { Engine, ExecResult, Row, Session, Value } from "./engines/engine.ts";
+export type { Engine, ExecResult, LockAttempt, OpenOptions, Row, Session, Value } from "./engines/engine.ts";
 export { registerEngine } from "./engines/registry.ts";
+export { changeSql, createTableSql, type TableSyntax } from "./engines/table-sql.ts";
+export type { RowChange, TableSpec, Tables, TextRow } from "./engines/tables.ts";
 export {
   ConnectionError,
   ConnectionLostError,
@@ -34,4 +38,13 @@ export { Migrator } from "./migrator/migrator.ts";
 export type { Selection } from "./migrator/selection.ts";
 export type { MigrationState, MigrationStatus } from "./migrator/status.ts";
 export type { MigratorOptions } from "./migrator/workspace.ts";
+export type { DumpOptions } from "./schema/dump.ts";
+export type { LoadOptions } from "./schema/load.ts";
+export { SchemaLoadError } from "./schema/load-error.ts";
+export type { SchemaTools } from "./schema/tools.ts";
+export { clickhouse as clickhouseDialect } from "./sql/clickhouse.ts";
+export { type Dialect, SqlSyntaxError, type Statement } from "./sql/dialect.ts";
+export { mysql as mysqlDialect } from "./sql/mysql.ts";
+export { postgres as postgresDialect } from "./sql/postgres.ts";
+export { sqlite as sqliteDialect } from "./sql/sqlite.ts";
 export { VERSION } from "./version.ts";

@@ -10,6 +10,9 @@ import { findDatabaseUrl } from "./settings/database-url.ts";
 import { Project } from "./settings/project.ts";
 import { Settings } from "./settings/settings.ts";
 
+/** Under npm or the package's launcher one Ctrl-C arrives twice: from the terminal, and passed on by the parent. */
+const ECHO_MS = 500;
+
 /** The database that the settings name. */
 export interface Target {
   readonly url: string;
@@ -101,8 +104,13 @@ export class Job {
   trapSignals(): void {
     if (this.#trapsSignals) return;
     this.#trapsSignals = true;
+    let firstAt: number | undefined;
     const interrupt = (): void => {
-      if (this.signal.aborted) process.exit(2);
+      if (firstAt !== undefined) {
+        if (performance.now() - firstAt > ECHO_MS) process.exit(2);
+        return;
+      }
+      firstAt = performance.now();
       this.output.notice("Stopping. Press Ctrl-C again to quit at once.");
       this.#interruption.abort();
     };
