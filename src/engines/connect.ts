@@ -108,7 +108,7 @@ async function borrow(client: unknown, settings: ConnectOptions): Promise<Connec
     throw new SettingsError("This is a Drift connection already.", { hint: "Use it as it is." });
   }
   if (typeof client === "object" && client !== null) {
-    const session = await (await engineOwning(client))?.borrow?.(client);
+    const session = await (await engineOwning(client))?.borrow?.(client, openOptions(settings));
     if (session) return new Connection(session, { url: undefined, options: openOptions(settings) });
   }
   throw new SettingsError("Drift cannot connect to this value.", {

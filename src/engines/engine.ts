@@ -1,3 +1,4 @@
+import type { RehearsalTools } from "../check/scratch.ts";
 import type { SchemaTools } from "../schema/tools.ts";
 import type { Dialect, Statement } from "../sql/dialect.ts";
 import type { Cell, RowChange, Tables } from "./tables.ts";
@@ -61,7 +62,7 @@ export interface Engine {
   /** Opens one session. Throws `NoSuchDatabaseError` if the server is up and the database is not there. */
   open(url: string, options: OpenOptions): Promise<Session>;
   /** Borrows one session from an application's own connection or pool. Closing it gives it back as it was found. */
-  borrow?(client: object): Promise<Session>;
+  borrow?(client: object, conventions: UrlConventions): Promise<Session>;
 
   /** The database that a URL means, for messages. */
   databaseName(url: string, options: OpenOptions): string;
@@ -72,6 +73,8 @@ export interface Engine {
 
   /** Loads what reads and restores a schema. Without it `dump`, `load`, `check` and `diff` are refused. */
   schemaTools?(): Promise<SchemaTools>;
+  /** Loads what makes a throwaway database and keeps statements inside it. `check` and `diff` need this too. */
+  rehearsal?(): Promise<RehearsalTools>;
 }
 
 export type LockAttempt =

@@ -1,5 +1,6 @@
 import type { Client, ClientConfig, Pool, PoolClient } from "pg";
 import { ConnectionError, messageOf, SettingsError } from "../../errors.ts";
+import type { UrlConventions } from "../engine.ts";
 import { Link } from "./link.ts";
 import type { Source } from "./session.ts";
 import { DEFAULT_TIMEOUT_MS } from "./url.ts";
@@ -8,7 +9,7 @@ import { DEFAULT_TIMEOUT_MS } from "./url.ts";
 const lent = new WeakSet<Client>();
 
 /** Borrows an application's `pg` client, or one client of its pool. */
-export async function borrowSource(lender: object): Promise<Source> {
+export async function borrowSource(lender: object, { searchPath }: UrlConventions): Promise<Source> {
   const pool = "totalCount" in lender ? (lender as Pool) : undefined;
   const pooled = await pool?.connect().catch((cause: unknown) => {
     throw new ConnectionError(`The pool gave no connection: ${messageOf(cause)}`, { cause });
@@ -22,10 +23,12 @@ export async function borrowSource(lender: object): Promise<Source> {
     link,
     borrowed: true,
     readOnly: false,
-    wholePath: false,
+    wholePath: searchPath === "whole",
     settings: () => new Map(),
     openAnother: () => connectLike(client, pool?.options),
     async end(clean) {
+      // A pool can discard the client, but a lone one must not be left in Drift's transaction.
+      if (!pooled) await link.unpin().catch(() => {});
       link.detach();
       lent.delete(client);
       pooled?.release(!clean);

@@ -178,7 +178,7 @@ export class Exchange implements Submittable {
   }
 
   #endStep(): void {
-    this.#step?.onDone?.(this.#outcome);
+    tell(this.#step?.onDone, this.#outcome);
     this.#reply.outcomes.push(this.#outcome);
     this.#outcome = { tag: "", fields: [], rows: [] };
   }
@@ -193,8 +193,15 @@ export class Exchange implements Submittable {
   };
 
   readonly #notice = ({ severity, message, detail, hint }: Partial<ServerError>): void => {
-    this.#step?.onNotice?.({ severity: severity ?? "NOTICE", message: lines(message, detail, hint) ?? "" });
+    tell(this.#step?.onNotice, { severity: severity ?? "NOTICE", message: lines(message, detail, hint) ?? "" });
   };
+}
+
+/** A listener's error would break the driver's parser, and could not stop steps that the server already has. */
+function tell<T>(listener: ((news: T) => void) | undefined, news: T): void {
+  try {
+    listener?.(news);
+  } catch {}
 }
 
 function encode(value: Parameter | undefined): string | Buffer | null {

@@ -17,11 +17,12 @@ export const engine: Engine = {
   embedded: false,
   appendOnly: false,
   open: async (url, options) => open(parseTarget(url, options), options),
-  borrow: async (client) => startSession(engine, await borrowSource(client)),
+  borrow: async (client, conventions) => startSession(engine, await borrowSource(client, conventions)),
   databaseName,
   createDatabase: async (url, options) => createDatabase(databaseName(url, options), opener(url, options)),
   dropDatabase: async (url, options) => dropDatabase(databaseName(url, options), opener(url, options)),
   schemaTools: async () => (await import("./schema/index.ts")).schemaTools,
+  rehearsal: async () => (await import("./rehearsal/index.ts")).rehearsal,
 };
 
 function databaseName(url: string, options: OpenOptions): string {

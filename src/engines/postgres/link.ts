@@ -17,6 +17,8 @@ interface Route {
 export const BEGIN: Step = { sql: "BEGIN" };
 export const COMMIT: Step = { sql: "COMMIT" };
 export const ROLLBACK: Step = { sql: "ROLLBACK" };
+/** Drift sends UTF-8, whatever a file says about itself. */
+export const READ_UTF8: Step = { sql: "SET client_encoding = 'UTF8'" };
 
 /**
  * A connection that carries one exchange at a time.
@@ -55,11 +57,6 @@ export class Link {
     return this.#lost !== undefined;
   }
 
-  /** Whether the server still reads the bytes as they are meant. */
-  get utf8(): boolean {
-    return this.#utf8;
-  }
-
   get pinned(): boolean {
     return this.#park !== undefined;
   }
@@ -87,6 +84,11 @@ export class Link {
 
   async rows(sql: string, ...values: Parameter[]): Promise<RawRow[]> {
     return (await this.send([{ sql, values, collect: true }]))[0]?.rows ?? [];
+  }
+
+  /** Makes the server read the bytes as they are meant again, if SQL has told it otherwise. */
+  async restoreEncoding(): Promise<void> {
+    if (!this.#utf8) await this.send([READ_UTF8]);
   }
 
   /** @param version The server's, as in `server_version_num`. */

@@ -109,12 +109,13 @@ export class PostgresSession implements Session {
   }
 
   begin(upcoming?: readonly Statement[], opening?: Statement): Promise<void> {
-    return this.#inTurn(async () => {
+    const begin = async (): Promise<void> => {
       await this.#resetIfDue();
       if (upcoming) await this.#sender.survey();
       await this.#link.send([opening ? { sql: opening.sql } : BEGIN], "inside");
       this.#migrationOpenedTransaction = false;
-    });
+    };
+    return this.#inTurn(begin, { forApplication: !upcoming });
   }
 
   commit(): Promise<void> {
@@ -212,24 +213,24 @@ export class PostgresSession implements Session {
     return result;
   }
 
-  /** Runs Drift's own work, after whatever was asked for earlier. */
-  #inTurn<T>(work: () => Promise<T>): Promise<T> {
+  /** Runs work after whatever was asked for earlier. */
+  #inTurn<T>(work: () => Promise<T>, { forApplication = false } = {}): Promise<T> {
     return this.#queue(async () => {
       if (!this.#backend) await this.start();
-      await this.#state.refresh();
+      if (!forApplication) await this.#state.refresh();
       return work();
     });
   }
 
   #sendForApplication(step: Step): Promise<Outcome | undefined> {
-    return this.#queue(async () => {
-      if (!this.#backend) await this.start();
+    const send = async (): Promise<Outcome | undefined> => {
       if (this.#link.status !== "E") {
         await this.#resetIfDue();
         await this.#state.beforeApplicationSql(step.sql);
       }
       return (await this.#link.send([{ ...step, simple: !step.values?.length, cancellable: true }], "unknown"))[0];
-    });
+    };
+    return this.#inTurn(send, { forApplication: true });
   }
 
   async #write(changes: readonly RowChange[]): Promise<void> {

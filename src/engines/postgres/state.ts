@@ -104,6 +104,7 @@ export class SessionState {
   /** Runs Drift's own steps under the settings that migrations start from, and leaves the current ones as they are. */
   async shielded(steps: readonly Step[], extra: Settings = new Map()): Promise<Outcome[]> {
     const link = this.#link;
+    await link.restoreEncoding();
     const settings = new Map([...this.#pick(SHIELDED), ...extra]);
     const shield = applySettings(settings, "transaction");
     if (link.inTransaction) {

@@ -1,16 +1,17 @@
 import { DatabaseError } from "../../errors.ts";
 import type { Statement } from "../../sql/dialect.ts";
 import type { ExecResult, Notice, TransactionProgress } from "../engine.ts";
+import { lines } from "./errors.ts";
 import type { Step } from "./exchange.ts";
 import { buildIndex, HAS_INVALID_INDEX, type IndexBuild, indexBuildOf } from "./indexes.ts";
-import { BEGIN, COMMIT, type Ending, type Link, ROLLBACK } from "./link.ts";
+import { BEGIN, COMMIT, type Ending, type Link, READ_UTF8, ROLLBACK } from "./link.ts";
 import { type MigrationLock, ROUTINES_DROP_LOCKS } from "./lock.ts";
 import { resultOf } from "./results.ts";
 import type { SessionState } from "./state.ts";
 
-/** Drift sends UTF-8, whatever a file says about itself. */
-const READ_UTF8: Step = { sql: "SET client_encoding = 'UTF8'" };
 const NOT_ASCII = /[^\0-\x7f]/;
+
+const PROCEDURES_THAT_COMMIT = "SELECT FROM pg_catalog.pg_proc WHERE prokind = 'p' AND prosrc ILIKE '%commit%' LIMIT 1";
 
 /** How much goes into one round trip. */
 const BATCH_STEPS = 1000;
@@ -42,7 +43,12 @@ export class StatementSender {
 
   async run(statement: Statement): Promise<ExecResult> {
     await this.#prepare(statement);
-    return this.#sendAlone(statement);
+    const mayCommit = !this.#link.inTransaction && /^(do|call)\b/i.test(statement.sql);
+    try {
+      return await this.#sendAlone(statement);
+    } catch (error) {
+      throw mayCommit && error instanceof DatabaseError ? await this.#admitCommits(statement, error) : error;
+    }
   }
 
   /** Opens a transaction and runs the statements in it. Returns the last steps unsent, to go with the commit. */
@@ -93,6 +99,16 @@ export class StatementSender {
     if (!this.#state.shared) await this.#state.override(KEEPALIVE);
   }
 
+  /** Outside a transaction, a block or procedure can commit part of its work before it fails. */
+  async #admitCommits({ sql }: Statement, error: DatabaseError): Promise<DatabaseError> {
+    const commits =
+      /\bcommit\b/i.test(sql) || (/\bcall\b/i.test(sql) && (await this.#link.rows(PROCEDURES_THAT_COMMIT)).length > 0);
+    // The server gives a position only for a fault that it finds before it runs anything.
+    if (!commits || error.offset !== undefined) return error;
+    const detail = lines(error.detail, "It may have committed some of its work before it failed.");
+    return new DatabaseError(error.message, { code: error.code, hint: error.hint, detail, leftWork: true });
+  }
+
   #riskyBuild({ sql }: Statement): IndexBuild | undefined {
     const build = indexBuildOf(sql);
     return build?.concurrently || this.#mayHaveInvalidIndex ? build : undefined;
@@ -100,7 +116,7 @@ export class StatementSender {
 
   async #sendAlone(statement: Statement): Promise<ExecResult> {
     const link = this.#link;
-    if (!link.utf8) await link.send([READ_UTF8]);
+    await link.restoreEncoding();
     const build = this.#riskyBuild(statement);
     const send = (): Promise<ExecResult> => this.#send(statement);
     if (statement.data !== undefined && !link.inTransaction) return this.#copyInTransaction(send);
