@@ -17,6 +17,8 @@ export async function startPgBouncer(settings = {}) {
     auth_file: "users.txt",
     pool_mode: "transaction",
     default_pool_size: 3,
+    // Every test has a database, and so a pool, of its own.
+    server_idle_timeout: 10,
     ...settings,
   };
   const folder = serverFolder({
