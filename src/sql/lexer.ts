@@ -70,6 +70,8 @@ export class Lexer {
   end = 0;
   /** Where the executable comment around this token opened, or -1. */
   gateStart = -1;
+  /** Where the client's next delimiter is, or -1. No word reaches past it, so that `END$$` is `END`. */
+  delimiterAt = -1;
   /** How the latest quoted token escapes. */
   escape: Quote["escape"] = "none";
   /** The latest string carries on the one before it. */
@@ -121,8 +123,9 @@ export class Lexer {
 
   private wordEnd(from: number): number {
     const { text } = this;
+    const limit = this.delimiterAt >= this.start ? this.delimiterAt : text.length;
     let at = from;
-    while (at < text.length && isWordPart(text.charCodeAt(at))) at++;
+    while (at < limit && isWordPart(text.charCodeAt(at))) at++;
     return at;
   }
 

@@ -18,7 +18,6 @@ export class Scanner<M extends Marker = Marker> extends Cursor {
   data: string | undefined;
 
   private delimiter: string | undefined;
-  private nextDelimiter = -1;
   private inBody = false;
   /** The first comment in the current body, to go back to should the body never close. */
   private hidden: { readonly start: number; readonly last: number } | undefined;
@@ -67,7 +66,7 @@ export class Scanner<M extends Marker = Marker> extends Cursor {
 
   setDelimiter(delimiter: string): void {
     this.delimiter = delimiter === ";" ? undefined : delimiter;
-    this.nextDelimiter = -1;
+    this.lexer.delimiterAt = -1;
   }
 
   /** From the current token on, comments are text. */
@@ -86,8 +85,8 @@ export class Scanner<M extends Marker = Marker> extends Cursor {
     this.leaveBody();
     if (hidden) {
       this.rereadUntil = lexer.end;
-      this.nextDelimiter = -1;
       this.stop = undefined;
+      lexer.delimiterAt = -1;
       lexer.gateStart = -1;
       this.terminate(hidden.last, hidden.start);
     }
@@ -100,6 +99,7 @@ export class Scanner<M extends Marker = Marker> extends Cursor {
     if (!this.done) this.last = lexer.end;
     for (;;) {
       const outsideGate = lexer.gateStart < 0;
+      this.findDelimiter(lexer.end);
       const kind = lexer.next();
       if (this.delimiter !== undefined && outsideGate && this.passDelimiter(this.delimiter)) {
         this.stop = "delimiter";
@@ -121,20 +121,24 @@ export class Scanner<M extends Marker = Marker> extends Cursor {
     }
   }
 
-  /** Steps over a delimiter that starts the current token. One further into a word, as in `END$$`, cuts it short. */
+  private findDelimiter(from: number): void {
+    const { lexer, delimiter } = this;
+    if (delimiter === undefined || lexer.delimiterAt >= from) return;
+    const at = lexer.text.indexOf(delimiter, from);
+    lexer.delimiterAt = at < 0 ? lexer.text.length : at;
+  }
+
+  /** Steps over a delimiter that starts the current token. One further into it cuts it short. */
   private passDelimiter(delimiter: string): boolean {
     const { lexer } = this;
-    if (this.nextDelimiter < lexer.start) {
-      const at = lexer.text.indexOf(delimiter, lexer.start);
-      this.nextDelimiter = at < 0 ? Infinity : at;
-    }
-    if (this.nextDelimiter === lexer.start) {
+    this.findDelimiter(lexer.start);
+    if (lexer.delimiterAt === lexer.start && lexer.kind !== "end") {
       lexer.end = lexer.start + delimiter.length;
       lexer.gateStart = -1;
       return true;
     }
     if (lexer.kind === "word" || lexer.kind === "number" || lexer.kind === "punctuation") {
-      lexer.end = Math.min(lexer.end, this.nextDelimiter);
+      lexer.end = Math.min(lexer.end, lexer.delimiterAt);
     }
     return false;
   }

@@ -19,10 +19,9 @@ export function split<M extends Marker>(
 class Splitter<M extends Marker> {
   readonly items: (Statement | M)[] = [];
   private readonly scanner: Scanner<M>;
-  /** The notes among the items, by offset. */
-  private readonly notes = new Map<number, M>();
-  /** The offsets of the first statement's start and the last one's end. */
-  private first = -1;
+  /** The offset of each item. */
+  private readonly starts: number[] = [];
+  /** Where the latest statement ends. */
   private last = -1;
   /** Some of the text is for the client, so it cannot be sent as it stands. */
   private needsClient = false;
@@ -37,7 +36,7 @@ class Splitter<M extends Marker> {
 
   readAll(): void {
     for (let cut = this.readToMarker(); cut; cut = this.readToMarker()) {
-      this.items.push(cut.marker);
+      this.push(cut.start, cut.marker);
       this.scanner.setDelimiter(";");
       // The next section runs in a session of its own.
       if (cut.marker.effect === "cut") this.lexer.rules = this.grammar.rules;
@@ -121,21 +120,21 @@ class Splitter<M extends Marker> {
     const { line, column } = source.position(start);
     let sql = source.text.slice(start, end);
     if (source.hasByteOrderMarks) sql = blankByteOrderMarks(sql, this.lexer.rules);
-    if (this.first < 0) this.first = start;
     this.last = end;
     this.needsClient ||= data !== undefined;
 
-    if (data !== undefined) this.items.push({ sql, role, line, column, data });
-    else this.items.push(unsplit ? { sql, role, line, column, unsplit } : { sql, role, line, column });
+    if (data !== undefined) this.push(start, { sql, role, line, column, data });
+    else this.push(start, unsplit ? { sql, role, line, column, unsplit } : { sql, role, line, column });
   }
 
   private takeNotes(): void {
     const { notes } = this.scanner;
-    if (notes.length === 0) return;
-    for (const { marker, start } of notes.splice(0)) {
-      this.items.push(marker);
-      this.notes.set(start, marker);
-    }
+    if (notes.length > 0) for (const { marker, start } of notes.splice(0)) this.push(start, marker);
+  }
+
+  private push(start: number, item: Statement | M): void {
+    this.starts.push(start);
+    this.items.push(item);
   }
 
   /** Reads from an `open` marker up to the marker that ends its block. */
@@ -144,18 +143,15 @@ class Splitter<M extends Marker> {
     const { lines, limit } = blockOutline(source, lexer.end, lexer.rules);
     const inner = new Splitter(source, this.grammar, new Lexer(source.text.slice(0, limit), lexer.rules));
     inner.lexer.end = lexer.end;
-    const readable = inner.tryToRead();
-    const end = readable ?? lines.find(({ marker }) => marker.effect !== "note")?.start ?? limit;
-    const start = [inner.first, inner.scanner.first].find((offset) => offset >= 0) ?? inner.lexer.start;
+    const readTo = inner.tryToRead();
+    const end = readTo ?? lines.find(({ marker }) => marker.effect !== "note")?.start ?? limit;
+    if (readTo === undefined) inner.joinUnreadable(end);
+    else if (!inner.needsClient && !this.grammar.singleStatements) inner.join(end);
 
     // Notes count even inside a function's body here, which is where goose's users put ENVSUB.
-    for (const line of lines) if (line.marker.effect === "note") inner.notes.set(line.start, line.marker);
-    const notes = [...inner.notes].filter(([offset]) => offset < end).sort(([a], [b]) => a - b);
-    for (const [offset, note] of notes) if (offset < start) this.items.push(note);
-    if (readable === undefined) this.addUnreadableBlock(start, end);
-    else this.addBlock(inner, end);
-    for (const [offset, note] of notes) if (offset >= start) this.items.push(note);
-
+    const found = new Map(inner.starts.map((start, index) => [start, inner.items[index] as Statement | M]));
+    for (const { marker, start } of lines) if (marker.effect === "note") found.set(start, marker);
+    for (const [start, item] of [...found].sort(([a], [b]) => a - b)) if (start < end) this.push(start, item);
     lexer.rules = inner.lexer.rules;
     lexer.end = end;
   }
@@ -170,24 +166,36 @@ class Splitter<M extends Marker> {
     }
   }
 
-  private addBlock(inner: Splitter<M>, end: number): void {
-    const statements = inner.items.filter((item): item is Statement => !("effect" in item));
-    if (inner.needsClient || this.grammar.singleStatements) {
-      for (const statement of statements) this.items.push(statement);
-    } else if (statements.length > 0) {
-      // What looks like a comment after the last token may be the rest of a misread string.
-      const { text } = inner.lexer;
-      const rest = text.slice(inner.last, Math.min(end, lineEnd(text, inner.last))).trim();
-      const last = rest === "" || rest.startsWith(";") ? inner.last : trimmedEnd(text, inner.last, end);
-      this.add(inner.first, last, combinedRole(statements.map(({ role }) => role)), true);
-    }
+  /** Makes one statement of all that were read. */
+  private join(end: number): void {
+    const { start, roles } = this.removeStatements();
+    if (start === undefined) return;
+    // What looks like a comment after the last token may be the rest of a misread string.
+    const { text } = this.lexer;
+    const rest = text.slice(this.last, Math.min(end, lineEnd(text, this.last))).trim();
+    const last = rest === "" || rest.startsWith(";") ? this.last : trimmedEnd(text, this.last, end);
+    this.add(start, last, combinedRole(roles), true);
   }
 
-  private addUnreadableBlock(start: number, end: number): void {
-    const { text } = this.source;
-    let last = trimmedEnd(text, start, end);
-    if (text[last - 1] === ";") last = trimmedEnd(text, start, last - 1);
+  /** Makes one statement of all the text from the first token on. */
+  private joinUnreadable(end: number): void {
+    const { scanner, lexer } = this;
+    const { start = scanner.first < 0 ? lexer.start : scanner.first } = this.removeStatements();
+    let last = trimmedEnd(lexer.text, start, end);
+    if (lexer.text[last - 1] === ";") last = trimmedEnd(lexer.text, start, last - 1);
     if (last > start) this.add(start, last, "ordinary", true);
+  }
+
+  /** Leaves the notes, and returns where the first statement started and the role of each. */
+  private removeStatements(): { start: number | undefined; roles: Role[] } {
+    const starts = this.starts.splice(0);
+    const roles: Role[] = [];
+    let start: number | undefined;
+    for (const [index, item] of this.items.splice(0).entries()) {
+      if ("effect" in item) this.push(starts[index] as number, item);
+      else if (roles.push(item.role) === 1) start = starts[index];
+    }
+    return { start, roles };
   }
 }
 

@@ -126,6 +126,7 @@ describe("MySQL", () => {
     ["/*!40101 DO 1; DO 2; */; DO 3", ["«/*!40101 DO 1; DO 2; */»", "DO 3"]],
     ["/*M!999999\\- enable the sandbox mode */ \n-- @up\nDO 1", ["@up", "DO 1"]],
     ["--@up\n-----\n--it's\nDO 1; --a\n# b;\nDO 5\n--2\n--@down\nDO 3", ["@up", "DO 1", "DO 5\n--2", "@down", "DO 3"]],
+    ["DELIMITER $$\n/*!50003 DO a$$b */$$DO 2", ["/*!50003 DO a$$b */", "DO 2"]],
     ["DO 1\n# @down", ["DO 1", "@down"]],
     ["BEGIN; DO 1; BEGIN WORK; END", ["BEGIN", "DO 1", "BEGIN WORK", "END"]],
     [
@@ -160,6 +161,10 @@ describe("MySQL", () => {
     ["DO 1; /*!40101 DO 2;\n-- @down\n", "1:7 This comment is never closed."],
     ["/*!40101 DO 2;\n-- @down\n/*!40101 DO 3 */;", "1:1 This comment is never closed."],
   ])("refuses %j", (text, error) => expect(refusal(mysql, text)).toBe(error));
+
+  test("reads a long run of words and delimiters", () => {
+    expect(mysql.split(`DELIMITER $$\n${"COMMIT$$".repeat(50_000)}`)).toHaveLength(50_000);
+  });
 
   test("prints a body under a delimiter that it does not hold", () => {
     expect(mysql.print({ sql: two })).toBe(`DELIMITER ;;\n${two};;\nDELIMITER ;`);
