@@ -102,9 +102,8 @@ function describeState(failure: Failure): string {
       sentences.push(`The batch was one transaction, so the work on ${list(others)} was undone too.`);
   }
   if (completed.length > 0) {
-    sentences.push(
-      `The ${count(completed.length, "migration")} that finished before it ${completed.length > 1 ? "stay" : "stays"} so.`,
-    );
+    const earlier = count(completed.length, step.direction === "migrate" ? "migration" : "rollback");
+    sentences.push(`The ${earlier} before it ${completed.length > 1 ? "are" : "is"} committed.`);
   }
   return sentences.join(" ");
 }

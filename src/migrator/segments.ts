@@ -4,7 +4,7 @@ import type { Engine } from "../engines/engine.ts";
 import { MigrationError } from "../errors.ts";
 import type { Flavor } from "../flavors/flavor.ts";
 import type { Section } from "../migrations/script.ts";
-import type { Role, Statement } from "../sql/dialect.ts";
+import type { Statement } from "../sql/dialect.ts";
 
 /** The most that one transaction covers. */
 export type TransactionScope = Flavor["transaction"] | "none";
@@ -13,12 +13,10 @@ export type TransactionScope = Flavor["transaction"] | "none";
 export interface Segment {
   readonly from: number;
   readonly to: number;
-  /** Drift wraps it in a transaction, which takes the place of a `BEGIN` and `COMMIT` of its own. */
+  /** Drift wraps it in a transaction, which takes the place of any `BEGIN` or `COMMIT` in it. */
   readonly transaction: boolean;
   readonly opening?: Statement | undefined;
 }
-
-const CONTROL: ReadonlySet<Role> = new Set(["begin", "commit", "control"]);
 
 export function segmentsOf(
   sections: readonly Section[],
@@ -28,19 +26,45 @@ export function segmentsOf(
 ): Segment[] {
   const segments: Segment[] = [];
   for (const section of sections) {
-    if (section.statements.length === 0) continue;
-    const previous = segments.at(-1);
-    const from = previous?.to ?? 0;
-    const to = from + section.statements.length;
-    const opening = ownTransaction(section, engine);
-    const transaction = opening !== undefined || (scope !== "none" && fitsTransaction(section, engine, flavor));
-    if (!transaction) requireClosedTransactions(section);
-
-    if (transaction && previous?.transaction && scope !== "section") {
-      segments[segments.length - 1] = { ...previous, to, opening: previous.opening ?? opening };
-    } else segments.push({ from, to, transaction, opening });
+    const start = segments.at(-1)?.to ?? 0;
+    for (const part of partsOf(section, scope !== "none", engine, flavor)) {
+      const previous = segments.at(-1);
+      const segment = { ...part, from: start + part.from, to: start + part.to };
+      if (part.from === 0 && part.transaction && previous?.transaction && scope !== "section") {
+        segments[segments.length - 1] = { ...previous, to: segment.to, opening: previous.opening ?? part.opening };
+      } else if (part.from < part.to) segments.push(segment);
+    }
   }
   return segments;
+}
+
+/** The segments of one section, by indexes within it. Some may be empty. */
+function partsOf(section: Section, allowed: boolean, engine: Engine, flavor: Flavor): Segment[] {
+  const { statements } = section;
+  const whole = { from: 0, to: statements.length };
+  const opening = ownTransaction(section, engine);
+  if (opening) return [{ ...whole, transaction: true, opening }];
+
+  const wanted = allowed && section.transaction && engine.transactions !== "nothing";
+  const first = statements.findIndex(isControl);
+  if (first < 0) return [{ ...whole, transaction: wanted && fitsTransaction(section, flavor) }];
+
+  const last = statements.findLastIndex(isControl);
+  const unclosed = statements[last]?.role === "begin" ? statements[last] : undefined;
+  // `COMMIT; …; BEGIN;` is how people step out of a tool's transaction, and back into it.
+  if (wanted && statements[first]?.role === "commit" && !statements.slice(0, first).some(isStandalone)) {
+    const back = unclosed ? last : whole.to;
+    return [
+      { from: 0, to: first + 1, transaction: true },
+      { from: first + 1, to: back, transaction: false },
+      { from: back, to: whole.to, transaction: true, opening: unclosed },
+    ];
+  }
+  if (!unclosed) return [{ ...whole, transaction: false }];
+  // Its work would be lost, or else committed against its author's wish.
+  throw new MigrationError("This transaction is never committed.", section.file.locate(unclosed), {
+    hint: "Add COMMIT at the end of the section, or remove this statement.",
+  });
 }
 
 /** The `BEGIN` of a section that is one transaction from start to end. */
@@ -50,14 +74,11 @@ function ownTransaction({ statements }: Section, { transactions }: Engine): Stat
   const core = transactions === "everything" ? statements.filter(({ role }) => role !== "session") : statements;
   const [first] = core;
   const isWrapped = first?.role === "begin" && core.at(-1)?.role === "commit";
-  const isSimple = core.slice(1, -1).every(({ role }) => role === "ordinary" || role === "session");
-  return isWrapped && isSimple ? first : undefined;
+  return isWrapped && !core.slice(1, -1).some((inner) => isControl(inner) || isStandalone(inner)) ? first : undefined;
 }
 
-function fitsTransaction({ statements, transaction, file }: Section, engine: Engine, flavor: Flavor): boolean {
-  if (!transaction || engine.transactions === "nothing") return false;
-  if (statements.some(({ role }) => CONTROL.has(role))) return false;
-  const standalone = statements.find(({ role }) => role === "standalone");
+function fitsTransaction({ statements, file }: Section, flavor: Flavor): boolean {
+  const standalone = statements.find(isStandalone);
   if (!standalone) return true;
   if (!statements.some(({ role }) => role === "ordinary")) return false;
   throw new MigrationError(
@@ -67,11 +88,10 @@ function fitsTransaction({ statements, transaction, file }: Section, engine: Eng
   );
 }
 
-/** Work in a transaction that is never committed would be lost, or committed against its author's wish. */
-function requireClosedTransactions({ statements, file }: Section): void {
-  const last = statements.findLast(({ role }) => CONTROL.has(role));
-  if (last?.role !== "begin") return;
-  throw new MigrationError("This transaction is never committed.", file.locate(last), {
-    hint: "Add COMMIT at the end of the section, or remove this statement.",
-  });
+function isControl({ role }: Statement): boolean {
+  return role === "begin" || role === "commit" || role === "control";
+}
+
+function isStandalone({ role }: Statement): boolean {
+  return role === "standalone";
 }

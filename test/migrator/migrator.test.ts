@@ -186,6 +186,23 @@ describe("transactions", () => {
     expect([error.completed.map(({ id }) => id), await tables()]).toEqual([["1", "2"], "a"]);
   });
 
+  test("a section may step out of Drift's transaction, and back in", async () => {
+    const { of, tables } = await setUp();
+    const outAndIn = (last) => ({
+      "1_a.sql": migration(`CREATE TABLE a (n); COMMIT; VACUUM; BEGIN; CREATE TABLE b (n); ${last}`),
+    });
+    expect((await failureOf(of(outAndIn("oops")).apply())).state).toContain("3 of 6 statements are committed");
+    expect(await tables()).toBe("a");
+    await of(outAndIn("CREATE TABLE c (n)")).apply();
+    expect(await tables()).toBe("abc");
+  });
+
+  test("a mistyped trigger, whose END reads as a commit, still leaves nothing behind", async () => {
+    const { of, tables } = await setUp();
+    const typo = migration("CREATE TABLE a (n); CREATE TRIGER t AFTER INSERT ON a BEGIN SELECT 1; END;");
+    expect([(await failureOf(of({ "1_a.sql": typo }).apply())).outcome, await tables()]).toEqual(["undone", ""]);
+  });
+
   test("a failed redo leaves the migration as it was", async () => {
     const { of, tables } = await setUp();
     await of(files("1_a")).apply();

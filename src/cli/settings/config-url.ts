@@ -56,6 +56,11 @@ function assemble(layers: readonly ConfigLayer[], source: string): string {
     throw new SettingsError(`The connection in ${source} has no "${key}".`, { hint: 'Add it, or give a "url".' });
   }
   const scheme = part("driver").toLowerCase();
+  if (schemeOf(`${scheme}:`) !== scheme) {
+    throw new SettingsError(`The driver in ${lookUp(layers, "driver")?.source} cannot be "${part("driver")}".`, {
+      hint: "Use sqlite, postgresql, mysql or clickhouse.",
+    });
+  }
   if (FORMS.get(scheme)?.isFile) {
     return `${scheme}:${part("database").replace(/^[^?]*/, (path) => path.replace(/[%+#]/g, encodeURIComponent))}`;
   }
