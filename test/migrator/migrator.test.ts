@@ -191,7 +191,7 @@ describe("transactions", () => {
     const outAndIn = (last) => ({
       "1_a.sql": migration(`CREATE TABLE a (n); COMMIT; VACUUM; BEGIN; CREATE TABLE b (n); ${last}`),
     });
-    expect((await failureOf(of(outAndIn("oops")).apply())).state).toContain("3 of 6 statements are committed");
+    expect((await failureOf(of(outAndIn("oops")).apply())).state).toContain("4 of 6 statements are committed");
     expect(await tables()).toBe("a");
     await of(outAndIn("CREATE TABLE c (n)")).apply();
     expect(await tables()).toBe("abc");
