@@ -10,6 +10,7 @@ import { type Entry, isWritable, Objects, type Shown } from "./objects.ts";
 
 /** What `SHOW CREATE` prints depends on these. */
 const PRINTING = { sql_mode: "''", sql_quote_show_create: "1", time_zone: "'+00:00'" };
+const READ_ONLY_REFUSAL = "1792";
 const DENIED = /command denied|access denied/i;
 
 /** Each gives rows that are an `Entry`. */
@@ -77,12 +78,23 @@ async function readObjects(session: Session, historyTable: string): Promise<Sche
 /** Undefined where this user may know of the object but not see its definition. */
 async function showCreate(session: Session, kind: string, name: readonly string[]): Promise<Shown | undefined> {
   try {
-    const [row = {}] = await rowsOf(session, `SHOW CREATE ${kind.toUpperCase()} ${identifier(...name)}`);
+    const [row = {}] = await show(session, `SHOW CREATE ${kind.toUpperCase()} ${identifier(...name)}`);
     const sql = Object.entries(row).find(([column]) => /^(Create |SQL Original)/.test(column))?.[1];
     return sql ? { ...row, sql } : undefined;
   } catch (error) {
     if (error instanceof DatabaseError && DENIED.test(error.message)) return undefined;
     throw error;
+  }
+}
+
+/** MariaDB will not even show a view that calls `NEXTVAL` to a session that is read-only. */
+async function show(session: Session, sql: string): Promise<Record<string, string>[]> {
+  try {
+    return await rowsOf(session, sql);
+  } catch (error) {
+    if (!(error instanceof DatabaseError) || error.code !== READ_ONLY_REFUSAL || session.inTransaction) throw error;
+    await session.exec("SET SESSION TRANSACTION READ WRITE");
+    return rowsOf(session, sql).finally(() => session.exec("SET SESSION TRANSACTION READ ONLY"));
   }
 }
 

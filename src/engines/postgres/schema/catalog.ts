@@ -100,10 +100,14 @@ export function collationOf(collation: string, usual: string): string {
   return `CASE WHEN ${collation} NOT IN (0, ${usual}) THEN ${collation}::regcollation::text END`;
 }
 
-/** An array of `name=value` options as the list that goes between parentheses, or NULL. */
+/**
+ * An array of `name=value` options as the list that goes between parentheses, or NULL. Some releases keep a counter of
+ * their own, `pg_attver`, among a column's options.
+ */
 export function optionsOf(array: string, prefix = ""): string {
   return `(SELECT string_agg('${prefix}' || quote_ident(option_name) || ' = ' || CASE WHEN option_value ~ '^[0-9]+([.][0-9]+)?$'
-    THEN option_value ELSE quote_literal(option_value) END, ', ') FROM pg_options_to_table(${array}))`;
+    THEN option_value ELSE quote_literal(option_value) END, ', ')
+    FROM pg_options_to_table(${array}) WHERE option_name <> 'pg_attver')`;
 }
 
 export function tablespaceOf(relation: string): string {

@@ -1,0 +1,170 @@
+import { describe, expect, test } from "bun:test";
+import { connect } from "../../src/index.ts";
+import { compareSchemas } from "../../src/schema/compare.ts";
+import { readSchema } from "../../src/schema/tools.ts";
+import { exec, query } from "../support/database.ts";
+import { currentPostgres, postgres } from "../support/servers/postgres.ts";
+import { shared } from "../support/servers/server.ts";
+import { currentPgDump, dump, fixture, hasCurrentPgDump, load, pgDump, psql, runSql, schemaOf } from "./support.ts";
+
+async function withSql(sql, server = postgres) {
+  const url = await server.freshUrl();
+  await runSql(url, sql);
+  return url;
+}
+
+for (const [server, judge, available] of [
+  [postgres, pgDump, postgres.available],
+  [currentPostgres, currentPgDump, postgres.available && currentPostgres.available && hasCurrentPgDump],
+]) {
+  describe.if(available)(`every kind of object on ${server.name}`, () => {
+    const original = shared(async () => {
+      const url = await withSql(fixture("postgres"), server);
+      const [{ major }] = await query(url, "SELECT current_setting('server_version_num')::int / 10000 AS major");
+      for (const since of [14, 15, 18]) if (major >= since) await runSql(url, fixture(`postgres-${since}`));
+      return { url, ...(await dump(url)) };
+    });
+
+    test("pg_dump cannot tell the loaded database from the original", async () => {
+      const { url, file, text, warnings } = await original();
+      const copy = await server.freshUrl();
+      await load(copy, file);
+      const expected = await judge(url);
+      expect(expected).toContain("CREATE AGGREGATE public.total");
+      expect(await judge(copy)).toBe(expected);
+      expect(warnings).toEqual([]);
+      expect((await dump(copy)).text).toBe(text);
+      expect(compareSchemas(await schemaOf(url), await schemaOf(copy))).toEqual([]);
+    });
+
+    test("psql loads the file", async () => {
+      const { file, text } = await original();
+      const copy = await server.freshUrl();
+      psql(copy, file);
+      expect((await dump(copy)).text).toBe(text);
+    });
+
+    test("the session's settings do not show in the file", async () => {
+      const { url, text } = await original();
+      const settings = "timezone=Asia/Tokyo&datestyle=German&intervalstyle=iso_8601&bytea_output=escape";
+      const more = "extra_float_digits=-5&quote_all_identifiers=on&standard_conforming_strings=off";
+      expect((await dump(`${url}&${settings}&${more}`)).text).toBe(text);
+    });
+  });
+}
+
+describe.if(postgres.available)("PostgreSQL", () => {
+  test("a table reads as one paragraph, after what it needs", async () => {
+    const url = await withSql(`
+      CREATE TABLE users (id bigserial PRIMARY KEY, name text NOT NULL);
+      CREATE TABLE posts (id int GENERATED ALWAYS AS IDENTITY, author bigint REFERENCES users);
+      CREATE FUNCTION stamp() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN  RETURN NEW; END';
+      CREATE TRIGGER stamped BEFORE INSERT ON users FOR EACH ROW EXECUTE FUNCTION stamp();
+      CREATE INDEX ON users (name);
+      COMMENT ON COLUMN users.name IS 'In full'`);
+    expect((await dump(url)).text.split("\n\n").slice(2)).toEqual([
+      `CREATE FUNCTION public.stamp()
+ RETURNS trigger
+ LANGUAGE plpgsql
+AS $function$BEGIN  RETURN NEW; END$function$;`,
+      `CREATE TABLE public.users (
+    id bigserial NOT NULL,
+    name text NOT NULL,
+    CONSTRAINT users_pkey PRIMARY KEY (id)
+);
+COMMENT ON COLUMN public.users.name IS 'In full';
+CREATE INDEX users_name_idx ON public.users USING btree (name);
+CREATE TRIGGER stamped BEFORE INSERT ON public.users FOR EACH ROW EXECUTE FUNCTION public.stamp();`,
+      `CREATE TABLE public.posts (
+    id integer GENERATED ALWAYS AS IDENTITY NOT NULL,
+    author bigint,
+    CONSTRAINT posts_author_fkey FOREIGN KEY (author) REFERENCES public.users(id)
+);\n`,
+    ]);
+  });
+
+  test("expressions that the server reprints differently give the same file after a load", async () => {
+    const url = await withSql(`
+      CREATE TABLE t (n int, s varchar(9) CHECK (s NOT IN ('a', 'it''s')), CHECK (n BETWEEN 1 AND 5 AND s <> '((a AND b) AND c)'),
+        CHECK ((n = 1 OR n = 2) AND n NOT BETWEEN 7 AND 8 OR n = 3));
+      CREATE VIEW v AS SELECT (SELECT n > 1 AND n < 4 FROM t) AND true AS b FROM t WHERE n NOT BETWEEN 1 AND 2 OR s IN ('x', 'y')`);
+    const { file, text } = await dump(url);
+    const copy = await postgres.freshUrl();
+    await load(copy, file);
+    expect((await dump(copy)).text).toBe(text);
+    expect(text).toContain("'((a AND b) AND c)'");
+  });
+
+  test("what Drift cannot write is named, and an extension's members are not", async () => {
+    const url = await withSql(`
+      CREATE EXTENSION file_fdw; CREATE EXTENSION citext;
+      CREATE SERVER files FOREIGN DATA WRAPPER file_fdw;
+      CREATE FOREIGN TABLE remote (n int) SERVER files OPTIONS (filename 'none');
+      CREATE OPERATOR === (function = int4eq, leftarg = int, rightarg = int);
+      CREATE TEXT SEARCH CONFIGURATION mine (copy = english);
+      CREATE PUBLICATION news;
+      CREATE TABLE twice AS VALUES (1), (1)`);
+    await expect(exec(url, "CREATE UNIQUE INDEX CONCURRENTLY broken ON twice (column1)")).rejects.toThrow("unique");
+    const { warnings } = await dump(url);
+    expect(warnings.map((warning) => /cannot write: (.*)\. Use --external-dump/.exec(warning)[1])).toEqual([
+      "foreign table public.remote",
+      "invalid index public.broken",
+      "operator public.===(integer,integer)",
+      "publication news",
+      "server files",
+      "text search configuration public.mine",
+    ]);
+  });
+
+  test("a cycle that nothing can break gets a warning", async () => {
+    const url = await withSql(`
+      CREATE FUNCTION ping() RETURNS int RETURN 1;
+      CREATE FUNCTION pong() RETURNS int RETURN ping();
+      CREATE OR REPLACE FUNCTION ping() RETURNS int RETURN pong()`);
+    const { warnings, text } = await dump(url);
+    expect(warnings).toEqual([expect.stringContaining("function public.ping() and function public.pong()")]);
+    expect(text).toContain("CREATE FUNCTION public.pong()");
+  });
+
+  test("search_path limits the schemas, and keeps the extensions that they need", async () => {
+    const url = await withSql(`
+      CREATE SCHEMA app; CREATE SCHEMA other; CREATE SCHEMA tools;
+      CREATE EXTENSION citext SCHEMA tools; CREATE EXTENSION hstore SCHEMA other;
+      CREATE TABLE app.kept (email tools.citext); CREATE TABLE other.left_out (id serial); CREATE TABLE left_out (n int)`);
+    const { file, text } = await dump(`${url}&search_path=app`);
+    expect(text).not.toMatch(/left_out|other|hstore/);
+    const copy = await postgres.freshUrl();
+    await load(copy, file);
+    expect(await query(copy, "SELECT * FROM app.kept")).toEqual([]);
+  });
+
+  test("a user with no privileges on the tables gets the same file", async () => {
+    const url = await withSql(`${fixture("postgres")}; CREATE ROLE onlooker LOGIN PASSWORD 'look'`);
+    expect((await dump(url.replace("postgres@", "onlooker:look@"))).text).toBe((await dump(url)).text);
+  });
+
+  test("the number of queries does not grow with the schema", async () => {
+    const queriesFor = async (sql) => {
+      await using db = await connect(await withSql(sql));
+      const sent = [];
+      const send = db.session.query.bind(db.session);
+      db.session.query = (text, values) => sent.push(text) && send(text, values);
+      await readSchema(db.session, { historyTable: "drift_migrations" });
+      return sent.length;
+    };
+    const few = await queriesFor("CREATE TABLE t (n int)");
+    expect(few).toBeWithin(1, 30);
+    expect(await queriesFor(fixture("postgres"))).toBe(few);
+  });
+
+  test("reading inside a transaction sees its work, and leaves it and its settings alone", async () => {
+    await using db = await connect(await postgres.freshUrl());
+    await db.transaction(async () => {
+      await db.exec("CREATE TABLE t (id serial, a int NOT NULL, b int NOT NULL DEFAULT 1, c int)");
+      const { objects } = await readSchema(db.session, { historyTable: "drift_migrations" });
+      expect(objects[0].columns.filter(({ required }) => required)).toEqual([{ name: "a", required: true }]);
+      await db.exec("INSERT INTO t (a) VALUES (1)");
+    });
+    expect(await db.scalar("SELECT a FROM t")).toBe(1);
+  });
+});
