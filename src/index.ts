@@ -1,5 +1,9 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
+export type { CheckResult } from "./check/check.ts";
+export type { Finding } from "./check/findings.ts";
+export { check } from "./check/index.ts";
+export type { CheckOptions, DiffOptions } from "./check/production.ts";
 export {
   type ConnectOptions,
   connect,
@@ -38,6 +42,7 @@ export { Migrator } from "./migrator/migrator.ts";
 export type { Selection } from "./migrator/selection.ts";
 export type { MigrationState, MigrationStatus } from "./migrator/status.ts";
 export type { MigratorOptions } from "./migrator/workspace.ts";
+export type { Difference } from "./schema/compare.ts";
 export type { DumpOptions } from "./schema/dump.ts";
 export type { LoadOptions } from "./schema/load.ts";
 export { SchemaLoadError } from "./schema/load-error.ts";

@@ -1,6 +1,9 @@
+import type { CheckResult } from "../check/check.ts";
+import type { CheckOptions, DiffOptions } from "../check/production.ts";
 import { Connection } from "../engines/connection.ts";
 import { SettingsError } from "../errors.ts";
 import { Context, type ContextOptions } from "../migrations/context.ts";
+import type { Difference } from "../schema/compare.ts";
 import type { DumpOptions } from "../schema/dump.ts";
 import type { LoadOptions } from "../schema/load.ts";
 import type { AfterCallback, BeforeCallback, Callbacks, MigrationResult } from "./events.ts";
@@ -142,6 +145,16 @@ export class Migrator {
   /** Restores a schema file into a database with no applied migrations. Returns the ids that are then applied. */
   async load(path: string, options?: LoadOptions): Promise<string[]> {
     return (await import("../schema/load.ts")).loadSchema(this.#workspace(), path, options);
+  }
+
+  /** Takes each pending migration up, down and up on a throwaway database. This one is only read. */
+  async check(options?: CheckOptions): Promise<CheckResult> {
+    return (await import("../check/check.ts")).checkDatabase(this.#workspace(), options);
+  }
+
+  /** How the database differs from what its applied migrations give on a throwaway one. */
+  async diff(options?: DiffOptions): Promise<Difference[]> {
+    return (await import("../check/diff.ts")).diffDatabase(this.#workspace(), options);
   }
 
   beforeApply(callback: BeforeCallback): this {

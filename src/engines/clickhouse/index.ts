@@ -18,6 +18,7 @@ export const engine: Engine = {
   createDatabase,
   dropDatabase,
   schemaTools: async () => (await import("./schema.ts")).schemaTools,
+  rehearsal: async () => (await import("./rehearsal.ts")).rehearsal,
 };
 
 async function open(url: string, { readOnly, signal }: OpenOptions): Promise<Session> {

@@ -19,6 +19,7 @@ export const engine: Engine = {
   createDatabase,
   dropDatabase,
   schemaTools: async () => (await import("./schema/index.ts")).schemaTools,
+  rehearsal: async () => (await import("./rehearsal/index.ts")).rehearsal,
 };
 
 async function open(url: string, { readOnly, signal }: OpenOptions): Promise<Session> {

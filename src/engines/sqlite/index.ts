@@ -32,4 +32,5 @@ export const engine: Engine = {
   createDatabase: async (url, options) => createFile(parseSqliteUrl(url, options).path),
   dropDatabase: async (url, options) => dropFile(parseSqliteUrl(url, options).path),
   schemaTools: async () => (await import("./schema.ts")).schemaTools,
+  rehearsal: async () => (await import("./rehearsal.ts")).rehearsal,
 };

@@ -1,0 +1,181 @@
+// Takes each migration up, down and up again.
+
+import { ConnectionError, DatabaseError, MigrationError, messageOf, type SourceLocation } from "../errors.ts";
+import type { Migration } from "../migrations/migration.ts";
+import { MigrationFailedError } from "../migrator/failure.ts";
+import { compareSchemas, type Difference } from "../schema/compare.ts";
+import type { Schema } from "../schema/objects.ts";
+import type { Dialect } from "../sql/dialect.ts";
+import { count, list } from "../text.ts";
+import { accepting, type Finding, type Place, type Rule } from "./findings.ts";
+import type { Rehearsal } from "./rehearsal.ts";
+import { RefusedError } from "./stage.ts";
+import { type Holdings, holdingsOf, TableWatch } from "./watch.ts";
+
+export interface Verdict {
+  readonly findings: readonly Finding[];
+  /** It cannot be applied, so neither can those after it. */
+  readonly blocks: boolean;
+}
+
+interface Failure {
+  readonly location: SourceLocation;
+  readonly reason: string;
+  readonly hint: string | undefined;
+  /** Some of its work may be in the database. */
+  readonly leftWork: boolean;
+}
+
+export class Examiner {
+  readonly #rehearsal: Rehearsal;
+  readonly #dialect: Dialect;
+  #holdings: Holdings;
+  /** The database's schema, if it has been read since it last changed. */
+  #schema: Schema | undefined;
+  /** Rollbacks have run, so there may be rows that a deployment would not have, such as seeds inserted twice. */
+  #hasGoneBack = false;
+
+  private constructor(rehearsal: Rehearsal, dialect: Dialect, holdings: Holdings) {
+    this.#rehearsal = rehearsal;
+    this.#dialect = dialect;
+    this.#holdings = holdings;
+  }
+
+  static async start(rehearsal: Rehearsal, dialect: Dialect): Promise<Examiner> {
+    return new Examiner(rehearsal, dialect, holdingsOf(await rehearsal.stage.tables()));
+  }
+
+  async examine(migration: Migration): Promise<Verdict> {
+    const allowed = new Set(migration.script(this.#dialect).allowed);
+    const [rollback] = migration.sections("rollback", this.#dialect);
+    const before = rollback && (await this.#readSchema());
+
+    const { failure, watch } = await this.#goUp(migration);
+    if (failure) {
+      const blocks = !allowed.has("migrate-fails");
+      if (!blocks && failure.leftWork) await this.#rebuild();
+      const finding = failed("migrate-fails", "The migration fails", failure, "Mend the statement.");
+      return { findings: blocks ? [finding] : [], blocks };
+    }
+    const { findings, holdings } = await watch.conclude();
+    this.#holdings = holdings;
+    this.#rehearsal.advance(migration);
+
+    if (!before) findings.push(noRollback(migration));
+    else
+      findings.push(...(await this.#goDownAndUp(migration, before, { file: rollback.file.path, line: rollback.line })));
+    const kept = findings.filter(({ rule }) => !allowed.has(rule));
+    return {
+      findings: kept.map((each) => ({ ...each, message: this.#rehearsal.conceal(each.message) })),
+      blocks: false,
+    };
+  }
+
+  async #goUp(migration: Migration): Promise<{ failure: Failure | undefined; watch: TableWatch }> {
+    const { stage, scratch } = this.#rehearsal;
+    const watch = await TableWatch.start(this.#holdings, {
+      stage,
+      scratch,
+      dialect: this.#dialect,
+      file: migration.path,
+    });
+    const failure = await this.#attempt(() => stage.apply([migration], watch.observe));
+    if (!failure || !this.#hasGoneBack) return { failure, watch };
+    await this.#rebuild();
+    return this.#goUp(migration);
+  }
+
+  /** Leaves the database with the migration applied, however that has to be brought about. */
+  async #goDownAndUp(migration: Migration, before: Schema, place: Place): Promise<Finding[]> {
+    const { stage } = this.#rehearsal;
+    const applied = await this.#readSchema();
+    if (migration.statements("rollback", this.#dialect).length === 0) {
+      const changes = compareSchemas(before, applied);
+      if (changes.length > 0) return [emptyRollback(changes, place)];
+    }
+
+    const down = await this.#attempt(() => stage.rollBack(migration));
+    if (down) {
+      if (down.leftWork) await this.#rebuild();
+      else this.#schema = applied;
+      return [
+        failed("rollback-fails", "The rollback fails", down, "Mend the rollback, which is no edit to the migration."),
+      ];
+    }
+    this.#hasGoneBack = true;
+    const leftovers = compareSchemas(before, await this.#readSchema());
+    const findings = leftovers.length > 0 ? [incompleteRollback(leftovers, place)] : [];
+
+    const again = await this.#attempt(() => stage.apply([migration]));
+    if (again || compareSchemas(applied, await this.#readSchema()).length > 0) await this.#rebuild();
+    // Whoever accepts what a rollback leaves behind accepts that it is in the way.
+    const isAccepted = findings.length > 0 && migration.script(this.#dialect).allowed.includes("rollback-incomplete");
+    if (!again || isAccepted) return findings;
+    const fix = "Have the rollback undo this too, or make the statement safe to repeat.";
+    return [
+      ...findings,
+      failed("migrate-fails", "After its rollback, the migration fails", { ...again, hint: undefined }, fix),
+    ];
+  }
+
+  /** Only what the file is to blame for is a failure. Anything else ends the check. */
+  async #attempt(work: () => Promise<void>): Promise<Failure | undefined> {
+    this.#schema = undefined;
+    try {
+      await work();
+      return undefined;
+    } catch (error) {
+      if (error instanceof MigrationError && !(error instanceof RefusedError)) {
+        const reason = error.message.replace(/^.*?:\d+(:\d+)?: /, "");
+        return { location: error.location, reason, hint: error.hint, leftWork: false };
+      }
+      if (!(error instanceof MigrationFailedError)) throw error;
+      const { cause, location, outcome } = error;
+      if (cause instanceof ConnectionError) throw cause;
+      const { detail, hint } = cause instanceof DatabaseError ? cause : { detail: undefined, hint: undefined };
+      return {
+        location,
+        reason: [messageOf(cause), detail].filter(Boolean).join("\n"),
+        hint,
+        leftWork: outcome !== "undone",
+      };
+    }
+  }
+
+  async #readSchema(): Promise<Schema> {
+    this.#schema ??= await this.#rehearsal.stage.schema();
+    return this.#schema;
+  }
+
+  async #rebuild(): Promise<void> {
+    await this.#rehearsal.rebuild();
+    [this.#schema, this.#hasGoneBack] = [undefined, false];
+  }
+}
+
+function failed(rule: Rule, what: string, { location, reason, hint }: Failure, fix: string): Finding {
+  return { rule, file: location.file, line: location.line ?? 1, message: `${what}: ${reason}`, fix: hint ?? fix };
+}
+
+function noRollback({ path }: Migration): Finding {
+  const rule = "rollback-missing";
+  const fix = `Add one, which may be empty if the schema does not change, or ${accepting(rule)}.`;
+  return { rule, file: path, line: 1, message: "The migration has no rollback.", fix };
+}
+
+function emptyRollback(changes: readonly Difference[], place: Place): Finding {
+  const rule = "rollback-missing";
+  const message = `The rollback is empty, but the migration changes ${list(changes.map(({ kind, name }) => `${kind} ${name}`))}.`;
+  return { rule, ...place, message, fix: `Write the statements that undo it, or ${accepting(rule)}.` };
+}
+
+function incompleteRollback(leftovers: readonly Difference[], place: Place): Finding {
+  const rule = "rollback-incomplete";
+  const words = { extra: "is left behind", missing: "is not restored", changed: "is not as it was" };
+  const lines = [
+    `After the rollback, the schema differs in ${count(leftovers.length, "object")} from what it was before the migration.`,
+    ...leftovers.flatMap(({ change, kind, name, diff }) => [`${kind} ${name} ${words[change]}`, diff]),
+  ];
+  const fix = `Have the rollback restore the lines marked - and remove those marked +, or ${accepting(rule)}.`;
+  return { rule, ...place, message: lines.filter(Boolean).join("\n"), fix };
+}

@@ -1,0 +1,51 @@
+import type { Migration } from "../migrations/migration.ts";
+import type { Dialect } from "../sql/dialect.ts";
+import { closest, list } from "../text.ts";
+
+export const RULES = [
+  "migrate-fails",
+  "rollback-fails",
+  "rollback-missing",
+  "rollback-incomplete",
+  "data-loss",
+  "fails-on-rows",
+  "table-rewrite",
+  "blocking-lock",
+] as const;
+
+export type Rule = (typeof RULES)[number];
+
+export interface Place {
+  readonly file: string;
+  readonly line: number;
+}
+
+export interface Finding extends Place {
+  readonly rule: Rule;
+  /** What was observed. Lines after the first hold the engine's detail, or a diff. */
+  readonly message: string;
+  /** The safer way. */
+  readonly fix: string;
+}
+
+/** What a statement would cost the users of a table. */
+export interface Burden extends Pick<Finding, "rule" | "fix"> {
+  /** Gives the message for one table or several. */
+  readonly describe: (tables: string) => string;
+}
+
+/** A warning for a `drift:allow` that accepts nothing, as its author must think that it does. */
+export function unknownRules(migration: Migration, dialect: Dialect): string | undefined {
+  const unknown = migration.script(dialect).allowed.filter((name) => !RULES.some((rule) => rule === name));
+  const [first] = unknown;
+  if (first === undefined) return undefined;
+  const meant = closest(first, RULES, 3);
+  const named = list(unknown.map((name) => `"${name}"`));
+  const help = meant ? `Did you mean "${meant}"?` : `The rules are ${list(RULES, RULES.length)}.`;
+  return `${migration.path}: drift:allow names ${first === "" ? "no rule" : `${named}, and there is no such rule`}. ${help}`;
+}
+
+/** The end of a fix. */
+export function accepting(rule: Rule): string {
+  return `accept it with "-- drift:allow ${rule}"`;
+}

@@ -1,0 +1,40 @@
+import type { ExecResult, Session } from "../engines/engine.ts";
+import { DriftError } from "../errors.ts";
+import type { Command } from "./commands.ts";
+
+/** A statement that must not run in a rehearsal. It is no fault of the migration's, and so no finding. */
+export class Refusal extends DriftError {
+  override readonly name: string = "Refusal";
+}
+
+/** The severity of the notice that says what was left out. */
+export const LEFT_OUT = "Left out";
+
+export const NOTHING_DONE: ExecResult = { rowsAffected: 0 };
+
+/** @param patterns For shapes. What one matches, or else its group `name`, is what the refusal names. */
+export function refuseAny(commands: readonly Command[], patterns: readonly RegExp[]): void {
+  for (const { shape } of commands) {
+    for (const pattern of patterns) {
+      const match = pattern.exec(shape);
+      if (match) throw outside(match.groups?.name ?? match[0]);
+    }
+  }
+}
+
+export function outside(what: string): Refusal {
+  return new Refusal(`${what} would reach outside the scratch database, so Drift refuses to rehearse it.`, {
+    hint: "Keep migrations to their own database, and do this where the server is set up.",
+  });
+}
+
+export function otherDatabase(name: string): Refusal {
+  return new Refusal(`The statement names the database ${name}, so it would reach outside the scratch database.`, {
+    hint: "Leave the database's name out. That does not change what the migration does in its own database.",
+  });
+}
+
+/** Goes the way of the server's notices, which get a file and a line, and lose any secrets. */
+export function sayLeftOut(session: Session, message: string): void {
+  session.onNotice?.({ severity: LEFT_OUT, message });
+}

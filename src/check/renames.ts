@@ -1,0 +1,82 @@
+// Which table or column after a statement is which from before it.
+
+import { isName } from "../schema/stored-sql.ts";
+import { keySet } from "../sql/cursor.ts";
+import { type Command, keyOf } from "./commands.ts";
+import type { ColumnState, Named, TableState } from "./scratch.ts";
+
+/** What a statement's text says, for engines that give their objects no ids. Names are in lower case. */
+interface Clues<T> {
+  /** Dropped, even if there is another of the same name afterwards. */
+  readonly replaced: readonly string[];
+  /** Dropped, if it is gone. */
+  readonly dropped: readonly string[];
+  /** Every name, in order. */
+  readonly names: readonly string[];
+  alike(before: T, after: T): boolean;
+}
+
+const FILLERS = keySet("COLUMN TABLE IF EXISTS TO AS RENAME ONLINE IGNORE");
+
+export function matchTables(
+  before: readonly TableState[],
+  after: readonly TableState[],
+  commands: readonly Command[],
+): Map<TableState, TableState> {
+  const starting = (pattern: RegExp): Command[] => commands.filter(({ shape }) => pattern.test(shape));
+  const columnsOf = ({ columns }: TableState): string => columns.map(({ name }) => name).join();
+  return match(before, after, {
+    replaced: starting(/^(CREATE OR )?REPLACE TABLE\b/).flatMap((command) => namesAfter("REPLACE", command)),
+    dropped: starting(/^DROP TABLE\b/).flatMap(namesOf),
+    names: commands.flatMap(namesOf),
+    alike: (a, b) => columnsOf(a) === columnsOf(b),
+  });
+}
+
+export function matchColumns(
+  before: TableState,
+  after: TableState,
+  commands: readonly Command[],
+): Map<ColumnState, ColumnState> {
+  const alterations = commands.filter((command) => namesAfter("ALTER", command)[0] === before.name.toLowerCase());
+  const dropped = alterations.flatMap((command) => namesAfter("DROP", command));
+  return match(before.columns, after.columns, {
+    // In a block, the command may not have run at all.
+    replaced: commands.length === 1 ? dropped : [],
+    dropped,
+    names: alterations.flatMap(namesOf),
+    // A new column goes to the end, so there its place says nothing.
+    alike: (a, b) =>
+      before.columns.indexOf(a) === after.columns.indexOf(b) && (a.type === b.type || b !== after.columns.at(-1)),
+  });
+}
+
+function match<T extends Named>(before: readonly T[], after: readonly T[], clues: Clues<T>): Map<T, T> {
+  const pairs = new Map<T, T>();
+  const unmatched = new Map(after.map((object) => [object.id ?? object.name, object]));
+  const pair = (old: T, successor: T | undefined): void => {
+    if (successor && unmatched.delete(successor.id ?? successor.name)) pairs.set(old, successor);
+  };
+  const lower = ({ name }: T): string => name.toLowerCase();
+
+  for (const old of before) {
+    if (old.id !== undefined || !clues.replaced.includes(lower(old))) pair(old, unmatched.get(old.id ?? old.name));
+  }
+  for (const old of before) {
+    if (pairs.has(old) || old.id !== undefined || [...clues.replaced, ...clues.dropped].includes(lower(old))) continue;
+    const next = clues.names.filter((_, index) => clues.names[index - 1] === lower(old));
+    const fresh = [...unmatched.values()];
+    pair(old, fresh.find((object) => next.includes(lower(object))) ?? fresh.find((object) => clues.alike(old, object)));
+  }
+  return pairs;
+}
+
+/** With the words that may stand between an old name and a new one left out. */
+function namesOf({ tokens }: Command): string[] {
+  return tokens.filter((token) => isName(token) && !FILLERS.has(keyOf(token))).map(({ value }) => value.toLowerCase());
+}
+
+function namesAfter(word: string, command: Command): string[] {
+  const names = namesOf(command);
+  return names.filter((_, index) => names[index - 1] === word.toLowerCase());
+}

@@ -1,0 +1,142 @@
+import { randomBytes } from "node:crypto";
+import { Connection } from "../engines/connection.ts";
+import type { ExecResult, OpenOptions, Session } from "../engines/engine.ts";
+import { DriftError, MigrationError, messageOf } from "../errors.ts";
+import type { Context } from "../migrations/context.ts";
+import type { Migration } from "../migrations/migration.ts";
+import type { Emit, MigratorEvent } from "../migrator/events.ts";
+import { MigrationFailedError } from "../migrator/failure.ts";
+import { Migrator } from "../migrator/migrator.ts";
+import type { MigratorOptions } from "../migrator/workspace.ts";
+import { throwIfInterrupted } from "../pause.ts";
+import { isJournal, type Schema } from "../schema/objects.ts";
+import { type ReadOptions, readSchema } from "../schema/tools.ts";
+import type { Statement } from "../sql/dialect.ts";
+import { LEFT_OUT, Refusal } from "./refusal.ts";
+import type { Scratch, TableState } from "./scratch.ts";
+
+export interface StageSettings extends Pick<MigratorOptions, "env" | "transaction"> {
+  readonly scratch: Scratch;
+  readonly context: Context;
+  readonly reading: ReadOptions;
+  readonly openOptions: OpenOptions;
+  readonly signal: AbortSignal | undefined;
+  readonly emit: Emit;
+}
+
+/** Runs a statement by calling `send`, and looks at the database before and after. */
+export type Observer = (statement: Statement, send: () => Promise<ExecResult>) => Promise<ExecResult>;
+
+/** One throwaway database, on which the real runner runs migrations while every statement is screened. */
+export class Stage {
+  readonly name = `drift_scratch_${randomBytes(8).toString("hex")}`;
+  readonly #settings: StageSettings;
+  #session: Session | undefined;
+  #observer: Observer | undefined;
+  #refused = false;
+
+  constructor(settings: StageSettings) {
+    this.#settings = settings;
+  }
+
+  async apply(migrations: readonly Migration[], observer?: Observer): Promise<void> {
+    const ids = migrations.map(({ id }) => id);
+    this.#observer = observer;
+    await this.#run((migrator) => migrator.apply({ ids, force: true, signal: this.#settings.signal }));
+  }
+
+  async rollBack({ id }: Migration): Promise<void> {
+    this.#observer = undefined;
+    await this.#run((migrator) => migrator.rollback({ ids: [id], force: true, signal: this.#settings.signal }));
+  }
+
+  async schema(): Promise<Schema> {
+    const { reading } = this.#settings;
+    return readSchema(await this.#connect(), { ...reading, historyTable: this.#historyTable });
+  }
+
+  async tables(): Promise<TableState[]> {
+    return (await this.#settings.scratch.tables(await this.#connect())).filter(({ name }) => !isJournal(name));
+  }
+
+  /** Whatever comes next opens a new session. */
+  async disconnect(): Promise<void> {
+    const session = this.#session;
+    this.#session = undefined;
+    // Nothing in the database is worth an error.
+    await session?.close().catch(() => {});
+  }
+
+  async drop(): Promise<void> {
+    await this.disconnect();
+    await this.#settings.scratch.drop(this.name).catch((cause: unknown) => {
+      throw new DriftError(`Drift could not clear away the scratch database ${this.name}: ${messageOf(cause)}`, {
+        cause,
+        hint: "Drop it by hand if it is still there, along with any role that the migrations create.",
+      });
+    });
+  }
+
+  get #historyTable(): string {
+    const { scratch, reading } = this.#settings;
+    return scratch.historyTable?.(reading.historyTable) ?? reading.historyTable;
+  }
+
+  async #connect(): Promise<Session> {
+    throwIfInterrupted(this.#settings.signal);
+    this.#session ??= await this.#settings.scratch.open(this.name);
+    return this.#session;
+  }
+
+  async #run(work: (migrator: Migrator) => Promise<unknown>): Promise<void> {
+    const { context, env, transaction, openOptions, signal } = this.#settings;
+    const session = await this.#connect();
+    const db = new Connection(
+      withRun(session, (statement) => this.#screen(session, statement)),
+      { url: undefined, options: openOptions },
+    );
+    try {
+      await work(new Migrator(db, context, { env, transaction, table: this.#historyTable, onEvent: this.#follow }));
+    } catch (error) {
+      throwIfInterrupted(signal);
+      if (!this.#refused || !(error instanceof MigrationFailedError)) throw error;
+      const { message, hint } = error.cause as DriftError;
+      throw new RefusedError(message, error.location, { hint });
+    }
+  }
+
+  async #screen(session: Session, whole: Statement): Promise<ExecResult> {
+    const send = (statement: Statement): Promise<ExecResult> => {
+      const run = (): Promise<ExecResult> => session.run(statement);
+      return this.#observer?.(statement, run) ?? run();
+    };
+    try {
+      return await this.#settings.scratch.run(session, whole, send);
+    } catch (error) {
+      // The runner may put an error without secrets in its place.
+      this.#refused = error instanceof Refusal;
+      throw error;
+    }
+  }
+
+  readonly #follow = (event: MigratorEvent): void => {
+    if (event.type !== "notice" || event.severity !== LEFT_OUT) return;
+    this.#settings.emit({ type: "warning", message: `${event.file}:${event.line}: ${event.message}` });
+  };
+}
+
+/** A statement would have reached outside the scratch database, and was not run. */
+export class RefusedError extends MigrationError {
+  override readonly name: string = "RefusedError";
+}
+
+/** The same session with another `run`, and without the shortcut that would get around it. */
+function withRun(session: Session, run: Session["run"]): Session {
+  return new Proxy(session, {
+    get(target, key) {
+      if (key === "run") return run;
+      const member: unknown = key === "runTransaction" ? undefined : Reflect.get(target, key);
+      return typeof member === "function" ? member.bind(target) : member;
+    },
+  });
+}

@@ -1,0 +1,97 @@
+// Looks at the tables that hold data, before and after each statement of a migration.
+
+import { groupBy } from "../schema/objects.ts";
+import type { Dialect, Statement } from "../sql/dialect.ts";
+import { list } from "../text.ts";
+import { type Command, commandsOf, definesRoutine, isRows } from "./commands.ts";
+import type { Burden, Finding, Place } from "./findings.ts";
+import { Lineage } from "./lineage.ts";
+import { matchTables } from "./renames.ts";
+import type { Scratch, TableState } from "./scratch.ts";
+import type { Observer, Stage } from "./stage.ts";
+
+/** The columns that hold data in a deployed database, by table. What pending migrations create holds none. */
+export type Holdings = ReadonlyMap<string, ReadonlySet<string>>;
+
+export function holdingsOf(tables: readonly TableState[]): Holdings {
+  const stored = ({ columns }: TableState): string[] =>
+    columns.filter(({ computed }) => !computed).map(({ name }) => name);
+  return new Map(tables.map((table) => [table.label, new Set(stored(table))]));
+}
+
+export interface WatchSettings {
+  readonly stage: Stage;
+  readonly scratch: Scratch;
+  readonly dialect: Dialect;
+  readonly file: string;
+}
+
+export class TableWatch {
+  readonly #settings: WatchSettings;
+  readonly #lineages: readonly Lineage[];
+  readonly #findings: Finding[] = [];
+
+  private constructor(settings: WatchSettings, lineages: readonly Lineage[]) {
+    this.#settings = settings;
+    this.#lineages = lineages;
+  }
+
+  static async start(holdings: Holdings, settings: WatchSettings): Promise<TableWatch> {
+    const tables = holdings.size > 0 ? await settings.stage.tables() : [];
+    const lineages = tables.flatMap((table) => {
+      const held = holdings.get(table.label);
+      return held ? [new Lineage(table, held)] : [];
+    });
+    return new TableWatch(settings, lineages);
+  }
+
+  readonly observe: Observer = async (statement, send) => {
+    if (this.#lineages.length === 0 || !mayChangeTables(statement)) return send();
+    const { stage, dialect, file } = this.#settings;
+    const commands = commandsOf(statement.sql, dialect);
+    if (definesRoutine(commands) && !statement.unsplit) return send();
+
+    const before = await stage.tables();
+    const result = await send();
+    this.#compare(before, await stage.tables(), commands, { file, line: statement.line });
+    return result;
+  };
+
+  async conclude(): Promise<{ findings: Finding[]; holdings: Holdings }> {
+    const followed = new Set(this.#lineages.map(({ current }) => current?.label));
+    const tables = this.#lineages.length > 0 ? await this.#settings.stage.tables() : [];
+    const newcomers = tables.filter(({ label }) => !followed.has(label));
+    const outcomes = this.#lineages.map((lineage) => lineage.conclude(newcomers));
+    return {
+      findings: [...this.#findings, ...outcomes.flatMap(({ findings }) => findings)].sort((a, b) => a.line - b.line),
+      holdings: new Map(outcomes.flatMap(({ holdings }) => holdings)),
+    };
+  }
+
+  #compare(before: readonly TableState[], after: readonly TableState[], commands: Command[], place: Place): void {
+    const successors = matchTables(before, after, commands);
+    const byLabel = new Map(before.map((table) => [table.label, table]));
+    const burdened: (Burden & { label: string })[] = [];
+    for (const lineage of this.#lineages) {
+      const was = lineage.current && byLabel.get(lineage.current.label);
+      if (!was) continue;
+      const is = successors.get(was);
+      const failures = lineage.follow(was, is, commands, place);
+      this.#findings.push(...failures);
+      // The scan for the rows that it would fail on is no second finding.
+      if (!is || lineage.emptied || failures.length > 0) continue;
+      const burden = this.#settings.scratch.burden?.(was, is, commands);
+      if (burden) burdened.push({ ...burden, label: is.label });
+    }
+
+    // One statement may do the same to many partitions.
+    for (const alike of groupBy(burdened, ({ describe }) => describe("")).values()) {
+      const { rule, describe, fix } = alike[0] as Burden;
+      this.#findings.push({ rule, ...place, message: describe(list(alike.map(({ label }) => label))), fix });
+    }
+  }
+}
+
+function mayChangeTables({ role, sql }: Statement): boolean {
+  return (role === "ordinary" || role === "standalone") && !isRows(sql);
+}

@@ -1,0 +1,99 @@
+import { commandsOf, isRows } from "../../check/commands.ts";
+import { refuseAny } from "../../check/refusal.ts";
+import {
+  type ColumnState,
+  NO_DEFAULT,
+  type RehearsalTools,
+  type ScratchRequest,
+  type TableState,
+} from "../../check/scratch.ts";
+import { groupBy } from "../../schema/objects.ts";
+import { sqlite } from "../../sql/sqlite.ts";
+import type { Row, Session } from "../engine.ts";
+import { SqliteFile } from "./file.ts";
+import { engine } from "./index.ts";
+import { SqliteSession } from "./session.ts";
+import { parseSqliteUrl } from "./url.ts";
+
+const OUTSIDE = [
+  /^ATTACH\b/,
+  /^VACUUM (\S+ )?INTO\b/,
+  /^PRAGMA (\S+ \. )?"?(TEMP|DATA)_STORE_DIRECTORY\b/,
+  /\b(?<name>LOAD_EXTENSION|WRITEFILE)"? \(/,
+];
+
+/** The pragmas that change what a statement does. */
+const PRAGMAS = ["foreign_keys", "recursive_triggers", "ignore_check_constraints"];
+
+/** A virtual table's columns cannot be read without its module, and the tables behind it are not the user's. */
+const COLUMNS = `
+  SELECT m.name AS owner, c.* FROM main.sqlite_master m
+  JOIN pragma_table_list t ON t.schema = 'main' AND t.name = m.name AND t.type <> 'shadow'
+  LEFT JOIN pragma_table_xinfo(CASE t.type WHEN 'table' THEN m.name END, 'main') c
+  WHERE m.type = 'table' AND m.name NOT GLOB 'sqlite_*'`;
+
+/** Values of `hidden`. */
+const [VIRTUAL, STORED] = [2, 3];
+
+export const rehearsal: RehearsalTools = {
+  async prepare(request) {
+    const pragmas = await pragmasOf(request);
+    return {
+      // A file with no name is SQLite's own temporary one, which is gone however the process ends.
+      open: async () => new SqliteSession(engine, SqliteFile.at({ path: "", pragmas }, false)),
+      create: async () => {},
+      drop: async () => {},
+      run(_session, statement, send) {
+        if (!isRows(statement.sql)) refuseAny(commandsOf(statement.sql, sqlite), OUTSIDE);
+        return send(statement);
+      },
+      tables,
+    };
+  },
+};
+
+async function pragmasOf({ url, target, options }: ScratchRequest): Promise<Map<string, string>> {
+  const stated = target ? target.url : url;
+  if (stated) return new Map(parseSqliteUrl(stated, options).pragmas);
+  const pragmas = new Map<string, string>();
+  for (const name of PRAGMAS) {
+    const [row] = (await target?.session?.query(`PRAGMA ${name}`)) ?? [];
+    if (row) pragmas.set(name, String(row[name]));
+  }
+  return pragmas;
+}
+
+async function tables(session: Session): Promise<TableState[]> {
+  const byTable = groupBy(await session.query(COLUMNS), ({ owner }) => String(owner));
+  return [...byTable].map(([name, rows]) => ({
+    name,
+    label: name,
+    columns: rows.filter((row) => row.name !== null).map(columnOf),
+  }));
+}
+
+function columnOf({ name, type, notnull, dflt_value, hidden, pk }: Row): ColumnState {
+  const fallback = [...sqlite.tokens(String(dflt_value))];
+  const computed = hidden === VIRTUAL || hidden === STORED;
+  const isRowId = pk === 1 && /^integer$/i.test(String(type));
+  const filled = computed || isRowId || !/^null$/i.test(String(dflt_value));
+  const obstacles = [
+    notnull === 1 && !filled && NO_DEFAULT,
+    hidden === STORED && "it is a STORED column",
+    fallback.some(
+      ({ text }, index) => /^current_/i.test(text) || (text === "(" && isFunction(fallback[index - 1]?.text)),
+    ) && "its default is not a constant",
+  ];
+  return {
+    name: String(name),
+    type: String(type),
+    notNull: notnull === 1,
+    filled,
+    computed,
+    obstacle: obstacles.find(Boolean) || undefined,
+  };
+}
+
+function isFunction(word = ""): boolean {
+  return /^(?!cast$)\w+$/i.test(word);
+}
