@@ -88,10 +88,9 @@ export class Lease {
     return rival?.who;
   }
 
-  /** Throws unless the lease is sure to last long enough for a statement to reach the server. */
+  /** Throws if the lease has ended. */
   async confirm(): Promise<void> {
-    for (let tries = 0; !this.#lost && !this.#isFresh() && tries < 2; tries++) await this.#renew();
-    if (!this.#lost) return;
+    if (await this.#holds()) return;
     throw new ConnectionLostError("This runner has lost the migration lock, and another may have taken over.", {
       hint: "Run it again. If the server or the network is often slow, lengthen the lease with lock_lease in the URL.",
     });
@@ -118,7 +117,8 @@ export class Lease {
 
   /** Only the holder may drop the table, and only on one server: a cluster's nodes would not drop it at one moment. */
   async #dropTable(): Promise<boolean> {
-    if (this.#lost || !this.#isFresh() || isReplicated(this.table.engine)) return false;
+    if (this.#heartbeat === undefined || isReplicated(this.table.engine)) return false;
+    if (!(await this.#holds())) return false;
     try {
       await this.server.books.send(`DROP TABLE ${this.table.quotedName}`);
       return true;
@@ -152,8 +152,11 @@ export class Lease {
     }
   }
 
-  #isFresh(): boolean {
-    return performance.now() - this.#renewedAt < this.#milliseconds / 2;
+  /** Renews the lease first if half of it has passed, so that there is time to act on the answer. */
+  async #holds(): Promise<boolean> {
+    const used = (): number => (performance.now() - this.#renewedAt) / this.#milliseconds;
+    for (let tries = 0; !this.#lost && used() >= 0.5 && tries < 3; tries++) await this.#renew();
+    return !this.#lost && used() < 1;
   }
 
   /** Writes and then reads, as a claim does: a heartbeat that comes late still counts if no one has ousted it. */

@@ -10,7 +10,7 @@ const REFUSED_AT_ONCE = "10 15 16 20 42 43 44 46 47 53 57 60 62 81 115 164 179 1
 
 /** No transaction takes back what a statement did before it failed, so only some errors mean that it did nothing. */
 export function judgeFailure(sql: string, error: unknown): unknown {
-  if (!(error instanceof DatabaseError)) return error;
+  if (!(error instanceof DatabaseError) || error.leftWork) return error;
   const doubt = doubtAbout(sql, error);
   return doubt ? new DatabaseError(error.message, { code: error.code, detail: doubt, leftWork: true }) : error;
 }

@@ -9,7 +9,7 @@ import { Lease, tryLease } from "./lock.ts";
 import { Mutations } from "./mutations.ts";
 import { judgeFailure } from "./outcome.ts";
 import type { Server } from "./server.ts";
-import { piecesOf } from "./statements.ts";
+import { isOnCluster, piecesOf } from "./statements.ts";
 import { ClickHouseTables } from "./tables.ts";
 import { bind, literal } from "./values.ts";
 
@@ -139,7 +139,10 @@ export class ClickHouseSession implements Session {
       const queryId = this.#server.endpoint.nextQueryId();
       this.#queryId = queryId;
       try {
-        return await this.#work.send(sql, { queryId });
+        const reply = await this.#work.send(sql, { queryId });
+        // Old servers answer with success when they are told to stop waiting for the other nodes.
+        if (!this.#cancelled || !isOnCluster(sql)) return reply;
+        throw new DatabaseError("The statement was cancelled, but the nodes may still run it.", { leftWork: true });
       } catch (error) {
         throw judgeFailure(sql, error);
       } finally {

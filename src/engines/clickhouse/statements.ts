@@ -25,6 +25,10 @@ export function copiesRows(sql: string): boolean {
   return /^(INSERT|(CREATE OR )?REPLACE TABLE|CREATE TABLE) .*\bSELECT\b|^CREATE .* POPULATE /.test(words);
 }
 
+export function isOnCluster(sql: string): boolean {
+  return outline(sql, "CREATE", "ALTER", "DROP", "RENAME", "TRUNCATE", "OPTIMIZE").includes(" ON CLUSTER ");
+}
+
 export function onlyReads(sql: string): boolean {
   const [first] = clickhouse.tokens(sql);
   return /^(SELECT|WITH|SHOW|DESC|DESCRIBE|EXISTS|EXPLAIN|\()$/i.test(first?.text ?? "");

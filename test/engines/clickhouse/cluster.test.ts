@@ -67,6 +67,19 @@ describe.skipIf(!clickhouseCluster.available)("on two nodes", () => {
     expect(await app.states("--db", b.url)).toEqual({ 1: "partial" });
   });
 
+  test("a statement that a node has yet to carry out is not success", async () => {
+    const { database, a } = await clickhouseCluster.freshDatabase();
+    const slow = (table) => `CREATE TABLE ${database}.${table} ON CLUSTER duo ENGINE = Log AS SELECT sleep(1.5) AS n`;
+    const impatient = await open(changed(a.url, { distributed_ddl_task_timeout: 1 }));
+    expect(await failure(run(impatient, slow("late")))).toMatchObject({ code: "159", leftWork: true });
+
+    const session = await open(a.url);
+    const cancelled = failure(run(session, slow("cancelled")));
+    await eventually(() => a.sql("SELECT 1 FROM system.processes WHERE query LIKE 'CREATE%cancelled ON CLUSTER%'"));
+    await session.cancel();
+    expect(await cancelled).toMatchObject({ leftWork: true });
+  });
+
   test("the lock has one holder among 16", async () => {
     const { a, b } = await clickhouseCluster.freshDatabase();
     const sessions = await Promise.all(Array.from({ length: 16 }, (_, index) => open(index % 2 ? a.url : b.url)));

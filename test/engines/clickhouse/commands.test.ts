@@ -1,13 +1,10 @@
 import { describe, expect, test } from "bun:test";
-import { existsSync } from "node:fs";
 import { connect, createServer } from "node:net";
-import { join } from "node:path";
-import { checkout, launch } from "../../support/project.ts";
+import { dbmateProgram, hasDbmate } from "../../support/dbmate.ts";
+import { launch } from "../../support/project.ts";
 import { clickhouse } from "../../support/servers/clickhouse.ts";
-import { eventually, installed } from "../../support/servers/server.ts";
+import { eventually } from "../../support/servers/server.ts";
 import { changed, FLAVORS, flavoredProject, listen, servers } from "./support.ts";
-
-const dbmate = join(checkout, `test/tools/node_modules/@dbmate/${process.platform}-${process.arch}/bin/dbmate`);
 
 const EVENTS = [
   ["CREATE TABLE ev (n UInt8) ENGINE = MergeTree ORDER BY n", "DROP TABLE ev"],
@@ -79,16 +76,20 @@ describe.skipIf(!clickhouse.available)("commands", () => {
     expect(await clickhouse.sql(`SHOW TABLES FROM ${database}`)).toBe("drift_journal\ndrift_migrations\nt");
   });
 
-  test.skipIf(!installed("dbmate", existsSync(dbmate)))("dbmate and Drift take turns on one history", async () => {
+  test.skipIf(!hasDbmate)("dbmate and Drift take turns on one history", async () => {
     const { port, nativePort } = await clickhouse.server();
     const native = `clickhouse://127.0.0.1:${nativePort}/${await clickhouse.freshDatabase()}`;
     const tables = ["a", "b", "c"].map((name) => [clickhouse.createTable(name), `DROP TABLE ${name}`]);
     const app = flavoredProject("dbmate", tables, `${native}?http_port=${port}`);
     const adapter = await adaptInserts(nativePort);
     const other = async (command) => {
-      const result = await launch(dbmate, ["-u", changed(native, { port: adapter }), "--no-dump-schema", command], {
-        cwd: app.root,
-      }).done;
+      const result = await launch(
+        dbmateProgram,
+        ["-u", changed(native, { port: adapter }), "--no-dump-schema", command],
+        {
+          cwd: app.root,
+        },
+      ).done;
       expect(result).toMatchObject({ code: 0 });
       return result.stdout;
     };

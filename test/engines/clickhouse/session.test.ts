@@ -31,6 +31,15 @@ describe.each(servers)("a session on %s", (_name, server) => {
     expect(await column(session, "SELECT s FROM sep ORDER BY s")).toEqual(["a;b", "it's", "{x} ?"]);
   });
 
+  test("sends megabytes, and still gets the error if they are refused", async () => {
+    const session = await fresh();
+    await run(session, server.createTable("t"));
+    const values = `VALUES ${"(1234567),".repeat(500_000)}(1)`;
+    await run(session, `INSERT INTO t ${values}`);
+    expect(await failure(run(session, `INSERT INTO absent ${values}`))).toMatchObject({ code: "60" });
+    expect(await column(session, "SELECT count() FROM t")).toEqual([500_001]);
+  });
+
   test("keeps SET and USE until reset, which goes back to the URL's", async () => {
     const session = await fresh({ max_block_size: 77 });
     const [database] = await column(session, "SELECT currentDatabase()");

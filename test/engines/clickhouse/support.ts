@@ -1,6 +1,7 @@
 import { engine } from "../../../src/engines/clickhouse/index.ts";
 import { afterAllFiles } from "../../support/cleanup.ts";
-import { migration, project } from "../../support/project.ts";
+import { FILES_OF } from "../../support/flavors.ts";
+import { project } from "../../support/project.ts";
 import { clickhouse, currentClickhouse } from "../../support/servers/clickhouse.ts";
 
 export const OPTIONS = { tls: "disable", doubleSlash: "relative", readOnly: false, env: {} };
@@ -40,17 +41,12 @@ export function changed(url, { port, ...parameters }) {
   return result.href;
 }
 
-const FILES = {
-  drift: (stem, up, down) => ({ [`${stem}.sql`]: migration(up, down) }),
-  dbmate: (stem, up, down) => ({ [`${stem}.sql`]: `-- migrate:up\n${up}\n-- migrate:down\n${down}\n` }),
-  goose: (stem, up, down) => ({ [`${stem}.sql`]: `-- +goose Up\n${up};\n-- +goose Down\n${down};\n` }),
-  "golang-migrate": (stem, up, down) => ({ [`${stem}.up.sql`]: up, [`${stem}.down.sql`]: down }),
-};
-export const FLAVORS = Object.keys(FILES);
+/** Those whose own tools work with ClickHouse, and Drift's. */
+export const FLAVORS = ["drift", "dbmate", "goose", "golang-migrate"];
 
 /** A project with one migration, numbered from 1, for each pair of up and down. */
 export function flavoredProject(flavor, pairs, url) {
-  const files = pairs.map(([up, down], index) => FILES[flavor](`${index + 1}_step`, up, down));
+  const files = pairs.map(([up, down], index) => FILES_OF[flavor](`${index + 1}_step`, up, down));
   const folder = "db/migrations";
   return project(Object.assign({}, ...files), { url, folder, env: { DRIFT_PATH: folder } });
 }
