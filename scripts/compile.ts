@@ -8,6 +8,8 @@ const FLAGS = [
   "--format=esm",
   "--splitting",
   "--minify",
+  // Most runs are over before compiling their code to machine code would pay.
+  "--compile-jit-policy=8",
   // Leaves out the parts of the runtime that Drift never calls, which is nearly half of it.
   "--trim",
   "--trim-locales=en",

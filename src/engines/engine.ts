@@ -133,6 +133,12 @@ export interface Session {
   ): Promise<void>;
 
   /**
+   * How many of these migrations, counting from the first, are sure to be over in a moment, and to behave in one
+   * transaction just as in one each. They then share a commit, and are run again one by one if any of them fails.
+   */
+  countQuick?(migrations: readonly (readonly Statement[])[]): number;
+
+  /**
    * Called after a statement of a migration that may have to be resumed. If it stored values in the session that
    * running it again might not reproduce (`SET @id = LAST_INSERT_ID()`), returns SQL that restores those values.
    */

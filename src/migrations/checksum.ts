@@ -4,6 +4,8 @@ import type { Dialect, Statement } from "../sql/dialect.ts";
 /** Checksums are stored, so a change to how they are made needs a new prefix, and old ones must still be honoured. */
 const VERSION = "v1:";
 
+const HASH_CHUNK = 64 * 1024;
+
 interface Hasher {
   update(text: string): Hasher;
   copy(): Hasher;
@@ -30,8 +32,13 @@ export class RunningChecksum {
 
   ofFirst(amount: number): string {
     if (amount < this.#covered) [this.#hasher, this.#covered] = [sha256(), 0];
-    for (const { sql, data = "" } of this.#statements.slice(this.#covered, amount)) {
-      this.#hasher.update(`${this.#dialect.normalize(sql)};${data}`);
+    let unhashed = "";
+    for (let index = this.#covered; index < amount; index++) {
+      const { sql, data = "" } = this.#statements[index] as Statement;
+      unhashed += `${this.#dialect.normalize(sql)};${data}`;
+      if (unhashed.length < HASH_CHUNK && index < amount - 1) continue;
+      this.#hasher.update(unhashed);
+      unhashed = "";
     }
     this.#covered = amount;
     return VERSION + this.#hasher.copy().digest("hex");
@@ -50,7 +57,5 @@ export function isComparable(checksum: string): boolean {
 
 /** Covers the exact text, so that a file that nobody touched need not be parsed to know that it is unedited. */
 export function fingerprintOf(texts: readonly string[]): string {
-  const hasher = sha256();
-  for (const text of texts) hasher.update(text).update("\0");
-  return hasher.digest("hex").slice(0, 32);
+  return sha256().update(texts.join("\0")).digest("hex").slice(0, 32);
 }

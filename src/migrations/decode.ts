@@ -14,10 +14,23 @@ type Encoding = "utf-8" | "utf-16le" | "utf-16be";
 
 /** A file's text, with LF line ends and no byte-order mark, whatever it was saved with. */
 export function readTextFile(path: string): string {
-  return decodeText(readBytes(path), path);
+  // Nearly every file is UTF-8, and reading it as that takes half the time and memory.
+  const text = read(path, () => (statSync(path).size > LARGEST_FILE ? undefined : readFileSync(path, "utf8")));
+  if (text === undefined) {
+    throw new MigrationError(
+      "The file is larger than 256 MiB.",
+      { file: path },
+      { hint: "Split it into several files, or load the data with the engine's own client." },
+    );
+  }
+  if (!text.includes("\uFFFD") && !text.includes("\0")) return cleanText(text, path);
+  return decodeText(
+    read(path, () => readFileSync(path)),
+    path,
+  );
 }
 
-export function decodeText(bytes: Uint8Array, file: string): string {
+function decodeText(bytes: Uint8Array, file: string): string {
   const encoding = encodingOf(bytes, file);
   let text: string;
   try {
@@ -46,18 +59,13 @@ export function cleanText(raw: string, file: string): string {
   );
 }
 
-function readBytes(file: string): Uint8Array {
+function read<T>(file: string, reader: () => T): T {
   try {
-    if (statSync(file).size <= LARGEST_FILE) return readFileSync(file);
+    return reader();
   } catch (cause) {
     const fault = READ_FAULTS[codeOf(cause) ?? ""] ?? `The file cannot be read: ${messageOf(cause)}.`;
     throw new MigrationError(fault, { file }, { cause, hint: "Check the path and its permissions." });
   }
-  throw new MigrationError(
-    "The file is larger than 256 MiB.",
-    { file },
-    { hint: "Split it into several files, or load the data with the engine's own client." },
-  );
 }
 
 function encodingOf(bytes: Uint8Array, file: string): Encoding {

@@ -2,6 +2,7 @@ import type { Connection } from "../engines/connection.ts";
 import { MigrationError } from "../errors.ts";
 import { drift } from "../flavors/drift.ts";
 import type { Direction, FileIdentity, Flavor } from "../flavors/flavor.ts";
+import { joined } from "../lists.ts";
 import type { Dialect, Statement } from "../sql/dialect.ts";
 import { sqlite } from "../sql/sqlite.ts";
 import { checksumOf, fingerprintOf } from "./checksum.ts";
@@ -105,8 +106,8 @@ export class Migration {
   }
 
   /** @internal */
-  statements(direction: Direction, dialect: Dialect): Statement[] {
-    return this.sections(direction, dialect).flatMap(({ statements }) => statements);
+  statements(direction: Direction, dialect: Dialect): readonly Statement[] {
+    return joined(this.sections(direction, dialect).map(({ statements }) => statements));
   }
 
   /** @internal */

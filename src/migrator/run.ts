@@ -1,4 +1,5 @@
 import { DatabaseError } from "../errors.ts";
+import { joined } from "../lists.ts";
 import { pause, throwIfInterrupted } from "../pause.ts";
 import type { MigrationResult } from "./events.ts";
 import { MigrationFailedError } from "./failure.ts";
@@ -19,6 +20,7 @@ export interface RunSettings extends RunEnvironment {
   conceal(text: string): string;
 }
 
+const MOST_SHARING = 250;
 const FIRST_RETRY_MS = 250;
 const LONGEST_RETRY_MS = 10_000;
 
@@ -33,25 +35,33 @@ class Run {
   readonly #completed: StepRun[] = [];
   readonly #announced = new Set<StepRun>();
   #active: StepRun | undefined;
+  #owesSetUp = false;
+  #sharesCommits: boolean;
 
   constructor(settings: RunSettings) {
+    const { session, batch, callbacks, lockTimeout } = settings;
     this.#settings = settings;
+    // A callback could tell that a migration was tried twice, and so could someone who limits the wait for a lock.
+    const isObserved =
+      lockTimeout !== undefined ||
+      Object.values(callbacks).some(({ before, after }) => before.length + after.length > 0);
+    this.#sharesCommits = session.countQuick !== undefined && !batch && !isObserved;
     this.#watcher = new Watcher(settings, settings.conceal, () => this.#active);
   }
 
   async all(steps: readonly Step[]): Promise<MigrationResult[]> {
-    const { session, signal, lockTimeout, bookkeeping, setUp } = this.#settings;
-    const groups = this.#group(steps.map((step) => new StepRun(step, bookkeeping?.get(step), this.#settings)));
+    const { session, signal, lockTimeout, setUp } = this.#settings;
     // Where it costs nothing, a first run that fails leaves not even the history table behind.
-    const setUpInside = session.engine.embedded && steps[0]?.atomic === true;
-    if (!setUpInside) await setUp();
+    this.#owesSetUp = session.engine.embedded && steps[0]?.atomic === true;
+    if (!this.#owesSetUp) await setUp();
 
     this.#watcher.start();
     try {
       if (lockTimeout !== undefined) await session.limitLockWaits(lockTimeout);
-      for (const group of groups) {
+      for (let next = 0; next < steps.length; next = this.#completed.length) {
         throwIfInterrupted(signal);
-        await this.#runGroup(group, setUpInside && group === groups[0]);
+        if (!(await this.#shareCommit(steps, next))) await this.#runGroup(this.#groupAt(steps, next));
+        this.#owesSetUp = false;
       }
     } finally {
       await this.#watcher.stop();
@@ -60,21 +70,48 @@ class Run {
     return this.#completed.map((run) => run.result);
   }
 
-  #group(runs: readonly StepRun[]): StepRun[][] {
-    const groups: StepRun[][] = [];
-    for (const run of runs) {
-      const last = groups.at(-1);
-      if (this.#settings.batch && run.step.atomic && last?.[0]?.step.atomic) last.push(run);
-      else groups.push([run]);
-    }
-    return groups;
+  /** The steps from `start` on that are to be one transaction, or else just the one there. */
+  #groupAt(steps: readonly Step[], start: number): StepRun[] {
+    const amount = this.#settings.batch ? Math.max(leadingAtomic(steps.slice(start)).length, 1) : 1;
+    return this.#runsOf(steps.slice(start, start + amount), this.#settings);
   }
 
-  async #runGroup(group: readonly StepRun[], withSetUp: boolean): Promise<void> {
+  #runsOf(steps: readonly Step[], environment: RunEnvironment): StepRun[] {
+    return steps.map((step) => new StepRun(step, this.#settings.bookkeeping?.get(step), environment));
+  }
+
+  /**
+   * Syncing a commit takes far longer than a small migration does, so quick ones share one. Nobody hears of them until
+   * it is done. After a failure none of it has happened, and the ordinary way then finds and reports the fault.
+   */
+  async #shareCommit(steps: readonly Step[], start: number): Promise<boolean> {
+    const { session } = this.#settings;
+    if (!this.#sharesCommits) return false;
+    const candidates = leadingAtomic(steps.slice(start, start + MOST_SHARING));
+    const quick = candidates.slice(0, session.countQuick?.(candidates.map(({ sent }) => sent)));
+    if (quick.length < 2) return false;
+
+    const runs = this.#runsOf(quick, { ...this.#settings, emit: () => {} });
+    try {
+      await this.#runTogether(runs, () => {});
+    } catch {
+      await session.rollback();
+      await session.reset();
+      this.#sharesCommits = false;
+      return false;
+    }
+    for (const run of runs) {
+      this.#start(run);
+      this.#finish(run);
+    }
+    return true;
+  }
+
+  async #runGroup(group: readonly StepRun[]): Promise<void> {
     const { emit, lockRetries: retries, signal } = this.#settings;
     for (let attempt = 1; ; attempt++) {
       try {
-        await this.#attempt(group, withSetUp);
+        await this.#runTogether(group, (run) => this.#start(run));
         break;
       } catch (error) {
         const failed = this.#active;
@@ -94,30 +131,30 @@ class Run {
         });
       }
     }
-    this.#active = undefined;
-    for (const run of group) {
-      this.#completed.push(run);
-      emit({ type: "finished", ...run.result });
-    }
+    for (const run of group) this.#finish(run);
   }
 
-  async #attempt(group: readonly StepRun[], withSetUp: boolean): Promise<void> {
+  async #runTogether(group: readonly StepRun[], onStart: (run: StepRun) => void): Promise<void> {
     const { session, setUp } = this.#settings;
     const [first] = group;
     if (!first) return;
-    this.#start(first);
-    if (group.length === 1 && !withSetUp && first.runsInOneTrip) return first.runInOneTrip();
+    onStart(first);
+    if (group.length === 1 && !this.#owesSetUp && first.runsInOneTrip) return first.runInOneTrip();
 
-    if (first.step.atomic) {
-      const upcoming = group.flatMap(({ step }) => step.sent);
-      await session.begin(upcoming, first.step.segments[0]?.opening);
-    }
-    if (withSetUp) await setUp();
+    if (first.step.atomic)
+      await session.begin(joined(group.map(({ step }) => step.sent)), first.step.segments[0]?.opening);
+    if (this.#owesSetUp) await setUp();
     for (const run of group) {
-      this.#start(run);
+      onStart(run);
       await run.run();
     }
     await group.at(-1)?.commit();
+  }
+
+  #finish(run: StepRun): void {
+    this.#active = undefined;
+    this.#completed.push(run);
+    this.#settings.emit({ type: "finished", ...run.result });
   }
 
   #start(run: StepRun): void {
@@ -150,4 +187,9 @@ class Run {
     });
     return { error: failure, safeToRepeat: aftermath.settled && !aftermath.unknown && !aftermath.compound };
   }
+}
+
+function leadingAtomic(steps: readonly Step[]): readonly Step[] {
+  const end = steps.findIndex(({ atomic }) => !atomic);
+  return end < 0 ? steps : steps.slice(0, end);
 }

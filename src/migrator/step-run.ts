@@ -81,26 +81,16 @@ export class StepRun {
 
   /** Runs and records the migration. The caller opens the transaction of an atomic step, and commits the last one. */
   async run(): Promise<void> {
-    const { migration, direction, segments, sent, atomic } = this.step;
+    const { migration, direction, segments } = this.step;
     const { before, after } = this.#environment.callbacks[direction];
     this.#startAttempt();
-    this.#guarding = atomic ? segments[0] : undefined;
     for (const callback of before) await callback(migration.id);
     if (this.#done > 0) {
       for (const statement of this.#checkpoints.replay(this.#done).statements) await this.#session.run(statement);
     }
 
     const start = performance.now();
-    let lastTurn = start;
-    for (const segment of segments) {
-      for (let index = Math.max(segment.from, this.#done); index < segment.to; index++) {
-        if (performance.now() - lastTurn > TURN_MS && this.#session.engine.embedded) {
-          await pause(0);
-          lastTurn = performance.now();
-        }
-        await this.#runStatement(sent[index] as Statement, index, segment);
-      }
-    }
+    for (const segment of segments) await this.#runSegment(segment);
     this.#result.durationMs = performance.now() - start;
 
     await this.#session.reset();
@@ -159,24 +149,42 @@ export class StepRun {
   }
 
   #startAttempt(): void {
-    [this.current, this.#committing] = [undefined, false];
+    [this.current, this.#guarding, this.#committing] = [undefined, undefined, false];
     if (this.#done === 0) this.#result = { durationMs: 0, rowsAffected: 0, lastInsertId: undefined };
   }
 
-  async #runStatement(statement: Statement, index: number, segment: Segment): Promise<void> {
-    const session = this.#session;
-    if (segment.transaction && (statement.role === "begin" || statement.role === "commit")) return;
-    throwIfInterrupted(this.#environment.signal);
+  async #runSegment(segment: Segment): Promise<void> {
+    const { sent, atomic } = this.step;
+    const { session, signal } = this.#environment;
+    let lastTurn = performance.now();
+    for (let index = Math.max(segment.from, this.#done); index < segment.to; index++) {
+      const statement = sent[index] as Statement;
+      if (segment.transaction && (statement.role === "begin" || statement.role === "commit")) continue;
+      if (session.engine.embedded && performance.now() - lastTurn > TURN_MS) {
+        await pause(0);
+        lastTurn = performance.now();
+      }
+      throwIfInterrupted(signal);
 
+      const undo = atomic ? "yes" : await this.#beforeStatement(statement, index, segment);
+      this.#announce(index);
+      this.#count(await session.run(statement));
+      this.current = undefined;
+      if (!atomic) await this.#afterStatement(statement, index, undo);
+    }
+  }
+
+  async #beforeStatement(statement: Statement, index: number, segment: Segment): Promise<Undo> {
+    const session = this.#session;
     const undo = session.engine.transactions === "everything" ? "yes" : ((await session.undoes?.(statement)) ?? "no");
     if (undo !== "yes" || this.#guarding !== segment) await this.#prepare(statement, index, segment, undo);
-    this.#undo = undo === "yes" && !(session.inTransaction && statement.role !== "commit") ? "no" : undo;
-    this.#announce(index);
-    this.#count(await session.run(statement));
-    this.current = undefined;
-    if (this.step.atomic) return;
+    const isCovered = session.inTransaction && statement.role !== "commit";
+    this.#undo = undo === "yes" && !isCovered ? "no" : undo;
+    return undo;
+  }
 
-    if (!session.inTransaction) [this.#done, this.#guarding] = [index + 1, undefined];
+  async #afterStatement(statement: Statement, index: number, undo: Undo): Promise<void> {
+    if (!this.#session.inTransaction) [this.#done, this.#guarding] = [index + 1, undefined];
     await this.#checkpoints.remember(index, statement);
     // It may have committed on its own, so a later rollback must not be taken to have undone it.
     if (undo === "perhaps" && this.#guarding) await this.#checkpoint(index + 1, false);

@@ -1,6 +1,7 @@
 import type { Engine } from "../engines/engine.ts";
 import { HistoryError, MigrationError, SettingsError, type SourceLocation } from "../errors.ts";
 import type { Flavor } from "../flavors/flavor.ts";
+import { joined } from "../lists.ts";
 import { RunningChecksum } from "../migrations/checksum.ts";
 import { spell } from "../migrations/markers.ts";
 import type { Section } from "../migrations/script.ts";
@@ -46,7 +47,7 @@ export function prepareStep(move: Move, partial: PartialMigration | undefined, s
   const sections = move.migration.sections(move.direction, engine.dialect);
   if (move.direction === "rollback" && sections.length === 0 && !force) throw noRollback(move, flavor);
 
-  const statements = sections.flatMap((section) => section.statements);
+  const statements = joined(sections.map((section) => section.statements));
   const sent = sections.some(({ expand }) => expand)
     ? sections.flatMap((section) => substitution.apply(section))
     : statements;

@@ -1,4 +1,4 @@
-import { existsSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { ConnectionLostError } from "../../errors.ts";
 import { Driver, type NativeDatabase } from "./driver.ts";
 import { translateError } from "./errors.ts";
@@ -42,6 +42,13 @@ export class SqliteFile {
   /** No other connection can reach it. An empty path is SQLite's name for a temporary file. */
   get isPrivate(): boolean {
     return this.path === IN_MEMORY || this.path === "";
+  }
+
+  /** In bytes, with the write-ahead log. Infinite where there is no file to ask. */
+  get size(): number {
+    if (this.isPrivate) return Number.POSITIVE_INFINITY;
+    const sizeOf = (path: string): number => statSync(path, { throwIfNoEntry: false })?.size ?? 0;
+    return sizeOf(this.path) + sizeOf(`${this.path}-wal`);
   }
 
   get inTransaction(): boolean {

@@ -9,6 +9,9 @@ import { statementsIn } from "./pragma.ts";
 import { SessionState } from "./state.ts";
 import { SqliteTables } from "./tables.ts";
 
+/** Up to this many bytes, no index or new column takes long. */
+const SMALL_DATABASE = 4 * 1024 * 1024;
+
 export class SqliteSession implements Session {
   readonly engine: Engine;
   readonly tables: SqliteTables;
@@ -62,6 +65,12 @@ export class SqliteSession implements Session {
 
   async run(statement: Statement): Promise<ExecResult> {
     return this.#runEach(statement, this.#runTracked);
+  }
+
+  countQuick(migrations: readonly (readonly Statement[])[]): number {
+    const firstSlow = migrations.findIndex((statements) => !statements.every(onlyDefines));
+    if (firstSlow === 0 || this.#file.size > SMALL_DATABASE) return 0;
+    return firstSlow < 0 ? migrations.length : firstSlow;
   }
 
   async reset(): Promise<void> {
@@ -148,6 +157,15 @@ export class SqliteSession implements Session {
     set(value);
     return () => set(usual);
   }
+}
+
+/** It changes no rows, so it runs no query of unknown length, and leaves no deferred constraint to the commit. */
+function onlyDefines({ sql, unsplit }: Statement): boolean {
+  return (
+    !unsplit &&
+    /^(create|alter)\b/i.test(sql) &&
+    (/^create\s+(view|trigger)\b/i.test(sql) || !/\b(select|values)\b/i.test(sql))
+  );
 }
 
 function whole(sql: string): Statement {

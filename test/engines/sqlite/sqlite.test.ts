@@ -77,6 +77,38 @@ describe("statements", () => {
   });
 });
 
+describe("quick migrations that share a commit", () => {
+  test("are reported one by one, and a failure among them keeps those before it", async () => {
+    const files = {
+      ...tableFiles("dbmate", ["1_a", "2_b", "4_d"]),
+      "3_c.sql": "-- migrate:up\nCREATE TABLE c (n);\nCREATE TABLE a (n);",
+    };
+    const app = project(files, { url: "sqlite:app.db" });
+    const { stdout, stderr } = await app.drift("migrate");
+    expect(stdout.replace(/ in .*/g, "")).toBe(
+      "Applying: 1_a.sql\nApplied: 1_a.sql\nApplying: 2_b.sql\nApplied: 2_b.sql\nApplying: 3_c.sql\n",
+    );
+    expect(stderr).toContain("3_c.sql:3:14: table a already exists");
+    expect(await app.states()).toEqual({ 1: "applied", 2: "applied", 3: "pending", 4: "pending" });
+
+    const mended = await app.write(tableFiles("dbmate", ["3_c"])).ok("migrate", "--no-dump-schema");
+    expect(mended.stdout.replace(/ in .*/g, "")).toBe(
+      "Applying: 3_c.sql\nApplied: 3_c.sql\nApplying: 4_d.sql\nApplied: 4_d.sql\n",
+    );
+  });
+
+  test("are committed before a slow one starts", async () => {
+    const endless =
+      "-- migrate:up\nCREATE TABLE c AS WITH RECURSIVE r(i) AS (VALUES (1) UNION ALL SELECT i FROM r) SELECT max(i) FROM r";
+    const app = project({ ...tableFiles("dbmate", ["1_a", "2_b"]), "3_c.sql": endless }, { url: "sqlite:app.db" });
+    const run = app.start("migrate");
+    await run.printed(/Applying: 3_c/);
+    run.kill("SIGINT");
+    await run.done;
+    expect(await app.states()).toEqual({ 1: "applied", 2: "applied", 3: "pending" });
+  });
+});
+
 describe("rebuilding a table with foreign keys on", () => {
   const SHELVES = `CREATE TABLE shelf (id INTEGER PRIMARY KEY); CREATE TABLE jar (shelf_id REFERENCES shelf ON DELETE CASCADE);
     INSERT INTO shelf VALUES (1); INSERT INTO jar VALUES (1);`;
