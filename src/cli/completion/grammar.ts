@@ -4,9 +4,9 @@ import { COMMANDS } from "../commands.ts";
 import { OPTION_ENTRIES, type Option, spellingsOf } from "../options.ts";
 
 export interface Flag {
-  /** The one that is offered. */
+  /** Its own name, as opposed to other tools' names for it. */
   readonly spelling: string;
-  /** Every one that is understood. */
+
   readonly spellings: readonly string[];
   readonly about: string;
   /** What follows it: nothing, a path, or a word, which may have choices. */

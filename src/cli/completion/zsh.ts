@@ -31,7 +31,7 @@ _drift() {
   esac
   _arguments -S \\
     ${COMMON_FLAGS.flatMap(specsOf).join(" \\\n    ")} \\
-    '1:command:_drift_commands' $own '*: :'
+    '1:command:_drift_commands' $own
 }
 
 if [[ $funcstack[1] == _drift ]]; then _drift "$@"; else compdef _drift drift; fi`;
@@ -39,7 +39,7 @@ if [[ $funcstack[1] == _drift ]]; then _drift "$@"; else compdef _drift drift; f
 
 function specsOf({ spellings, about, value, choices }: Flag): string[] {
   const word = choices.length > 0 ? `(${choices.join(" ")})` : " ";
-  const action = { none: "", file: ":file:_files", folder: ":folder:_files -/", word: `:value:${word}` }[value];
+  const action = { none: "", file: ":file:_files", folder: ":folder:_path_files -/", word: `:value:${word}` }[value];
   const meaning = about.replace(/[[\]]/g, "\\$&");
   return spellings.map((spelling) => quote(`*${spelling}${value === "none" ? "" : "="}[${meaning}]${action}`));
 }
