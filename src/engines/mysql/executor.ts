@@ -4,7 +4,7 @@ import { type Analysis, analyse, evaluates, namesIn } from "./analysis.ts";
 import { Catalog } from "./catalog.ts";
 import { Counters } from "./counters.ts";
 import { CODES, ignoreRefusal, interruptedError } from "./errors.ts";
-import { watchingForLeftovers } from "./leftovers.ts";
+import { Leftovers } from "./leftovers.ts";
 import type { MigrationLock } from "./lock.ts";
 import { resultOf, sendScript } from "./script.ts";
 import type { Server } from "./server.ts";
@@ -45,6 +45,7 @@ export class Executor {
   readonly #catalog: Catalog;
   readonly #state: SessionState;
   readonly #warnings: Warnings;
+  #leftovers: Leftovers;
   #counters = new Counters();
   #flight: Flight | undefined;
   #generatedId = false;
@@ -59,6 +60,7 @@ export class Executor {
     this.#catalog = new Catalog(wire, settings);
     this.#state = new SessionState(wire, settings, server);
     this.#warnings = new Warnings(wire);
+    this.#leftovers = new Leftovers(wire, server);
   }
 
   async undoes(statement: Statement): Promise<"yes" | "no" | "perhaps"> {
@@ -73,11 +75,12 @@ export class Executor {
     const flight: Flight = { cancelled: false, onServer: false };
     this.#flight = flight;
     const analysis = analyse(statement);
-    const { programs, transactional } = await this.#catalog.reach(analysis);
+    const reach = await this.#catalog.reach(analysis);
+    const { programs } = reach;
     const texts = evaluates(analysis) ? [analysis.code, ...programs] : [];
     const run = (): Promise<ExecResult> =>
       this.#state.track(analysis, programs, () =>
-        watchingForLeftovers(this.#around, analysis, transactional, () => this.#execute(analysis, texts, flight)),
+        this.#leftovers.watch(analysis, reach, () => this.#execute(analysis, texts, flight)),
       );
 
     if (texts.some((text) => /\bRELEASE_ALL_LOCKS\b/i.test(text))) return lock.guard(run);
@@ -110,6 +113,7 @@ export class Executor {
     if (this.#mayHaveMoved) this.#catalog.forget();
     this.#mayHaveMoved = false;
     this.#counters = new Counters();
+    this.#leftovers = new Leftovers(this.#wire, this.#around.server);
     this.#nextTransaction = undefined;
     return this.#state.reset();
   }

@@ -1,5 +1,6 @@
 import { DatabaseError } from "../../errors.ts";
 import type { Analysis } from "./analysis.ts";
+import type { Reach } from "./catalog.ts";
 import { CODES, hasCode } from "./errors.ts";
 import type { Server } from "./server.ts";
 import { Warnings } from "./warnings.ts";
@@ -12,43 +13,61 @@ const OTHERS_DONE = "MariaDB carries on with the other names in the list, so tho
 /** Syntax, an unknown or unlocked table, an unknown column, a wrong number of values: all found before any work. */
 const EARLY_CODES = [CODES.syntax, CODES.packetTooLarge, "1146", "1100", "1054", "1136"];
 
-/**
- * Runs a statement, and if it fails finds out whether that was all or nothing.
- *
- * @param transactional The statement is not known to reach a table without transactions.
- */
-export async function watchingForLeftovers<T>(
-  { wire, server }: { wire: Wire; server: Server },
-  { kind, code, head }: Analysis,
-  transactional: boolean,
-  run: () => Promise<T>,
-): Promise<T> {
-  // The server tells what it could not undo only when a transaction is rolled back.
-  const wrapped = !transactional && kind === "write" && wire.autocommit && !wire.inTransaction && !wire.tablesLocked;
-  if (wrapped) wire.begin();
-  let result: T;
-  try {
-    result = await run();
-  } catch (error) {
-    if (!(error instanceof DatabaseError) || wire.lost) throw error;
-    const ranOthers = kind === "opaque" && wire.tablesLocked;
-    const isEarly = hasCode(error, ...EARLY_CODES);
-    let detail: string | undefined;
-    if (wire.inTransaction) detail = (await cannotUndo(wire, wrapped)) ? ROWS_STAY : undefined;
-    else if (ranOthers || (!transactional && !isEarly)) detail = ROWS_MAY_STAY;
-    else if (server.mariadb && /^(DROP (TABLES?|VIEW)|(CREATE|DROP) (USER|ROLE))\b/.test(head) && code.includes(",")) {
-      detail = isEarly || error.lockTimedOut ? undefined : OTHERS_DONE;
-    }
-    if (!detail) throw error;
-    throw new DatabaseError(error.message, { code: error.code, offset: error.offset, detail, leftWork: true });
-  }
-  if (wrapped) await wire.send(COMMIT);
-  return result;
-}
+/** Finds out whether the statements of one migration fail as a whole. */
+export class Leftovers {
+  readonly #wire: Wire;
+  readonly #mariadb: boolean;
+  #usedTemporary = false;
+  /** A statement inside a transaction may have written a table without transactions. */
+  #atRisk = false;
 
-/** Rolling back to a new savepoint undoes nothing, but draws the same warning as a real rollback would. */
-async function cannotUndo(wire: Wire, forReal: boolean): Promise<boolean> {
-  if (!forReal) await wire.send("SAVEPOINT drift_probe");
-  const answers = await wire.send(forReal ? ROLLBACK : "ROLLBACK TO SAVEPOINT drift_probe");
-  return (await new Warnings(wire).of(answers)).some(({ code }) => code === CODES.incompleteRollback);
+  constructor(wire: Wire, { mariadb }: Server) {
+    this.#wire = wire;
+    this.#mariadb = mariadb;
+  }
+
+  /** Runs a statement. If it fails and some work stays all the same, the error says so. */
+  async watch<T>(analysis: Analysis, { transactional, programs }: Reach, run: () => Promise<T>): Promise<T> {
+    const wire = this.#wire;
+    const texts = analysis.kind === "write" ? programs : [analysis.code, ...programs];
+    this.#usedTemporary ||= texts.some((text) => /\bTEMPORARY\b/i.test(text));
+    const risky = !transactional || texts.some((text) => /\bEXECUTE\b/i.test(text));
+    // The server tells what it could not undo only when a transaction is rolled back.
+    const alone = wire.autocommit && !wire.inTransaction && !wire.tablesLocked;
+    const wrapped = alone && !transactional && analysis.kind === "write";
+    if (wrapped) wire.begin();
+
+    let result: T;
+    try {
+      result = await run();
+    } catch (error) {
+      if (!(error instanceof DatabaseError) || wire.lost) throw error;
+      this.#atRisk ||= risky;
+      const detail = wire.inTransaction ? await this.#ask(wrapped) : this.#infer(analysis, transactional, error);
+      if (!detail) throw error;
+      throw new DatabaseError(error.message, { code: error.code, offset: error.offset, detail, leftWork: true });
+    }
+    if (wrapped) await wire.send(COMMIT);
+    this.#atRisk ||= risky && wire.inTransaction;
+    return result;
+  }
+
+  /** Rolling back to a new savepoint undoes nothing, but draws the same warning as a real rollback would. */
+  async #ask(rollBack: boolean): Promise<string | undefined> {
+    // Temporary tables draw that warning too, though they leave nothing in the database.
+    if (this.#usedTemporary && !this.#atRisk) return undefined;
+    if (!rollBack) await this.#wire.send("SAVEPOINT drift_probe");
+    const answers = await this.#wire.send(rollBack ? ROLLBACK : "ROLLBACK TO SAVEPOINT drift_probe");
+    const warnings = await new Warnings(this.#wire).of(answers);
+    return warnings.some(({ code }) => code === CODES.incompleteRollback) ? ROWS_STAY : undefined;
+  }
+
+  #infer({ kind, head, code }: Analysis, transactional: boolean, error: DatabaseError): string | undefined {
+    if (kind === "opaque" && this.#wire.tablesLocked) return ROWS_MAY_STAY;
+    if (this.#atRisk && hasCode(error, CODES.deadlock)) return ROWS_MAY_STAY;
+    if (hasCode(error, ...EARLY_CODES) && kind !== "opaque") return undefined;
+    if (!transactional) return ROWS_MAY_STAY;
+    const isList = /^(DROP (TABLES?|VIEW)|(CREATE|DROP) (USER|ROLE))\b/.test(head) && code.includes(",");
+    return this.#mariadb && isList && !error.lockTimedOut ? OTHERS_DONE : undefined;
+  }
 }

@@ -62,6 +62,7 @@ describe.if(mysql.available)("what a rollback undoes on MySQL", () => {
     ["START TRANSACTION; EXECUTE IMMEDIATE 'INSERT INTO old VALUES (1)'; DO absent", true],
     ["START TRANSACTION; INSERT INTO safe VALUES (1); DO absent", false],
     ["START TRANSACTION; CREATE TEMPORARY TABLE t (n int); INSERT INTO t VALUES (1); DO absent", false],
+    ["START TRANSACTION; CREATE TEMPORARY TABLE t (n int); INSERT INTO old VALUES (1); DO absent", true],
     ["DROP TABLE safe, absent", true],
     ["DROP TABLE absent", false],
   ])("%s leaves work behind when it fails: %p", async (sql, expected) => {
