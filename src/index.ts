@@ -1,9 +1,9 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
+export type { CheckOptions, DiffOptions } from "./check/agenda.ts";
 export type { CheckResult } from "./check/check.ts";
 export type { Finding } from "./check/findings.ts";
 export { check } from "./check/index.ts";
-export type { CheckOptions, DiffOptions } from "./check/production.ts";
 export {
   type ConnectOptions,
   connect,

@@ -1,16 +1,10 @@
 import type { Context } from "../migrations/context.ts";
 import type { Workspace } from "../migrator/workspace.ts";
 import { count } from "../text.ts";
+import { agendaOf, agendaOn, type CheckOptions, requireNoPartial, type StandaloneOptions } from "./agenda.ts";
 import { Examiner } from "./examiner.ts";
 import { type Finding, unknownRules } from "./findings.ts";
-import {
-  type CheckOptions,
-  productionOf,
-  productionOn,
-  requireNoPartial,
-  type StandaloneOptions,
-} from "./production.ts";
-import { type Production, rehearse } from "./rehearsal.ts";
+import { type Agenda, rehearse } from "./rehearsal.ts";
 
 export interface CheckResult {
   readonly findings: readonly Finding[];
@@ -19,17 +13,17 @@ export interface CheckResult {
 }
 
 export async function checkDatabase(workspace: Workspace, options: CheckOptions = {}): Promise<CheckResult> {
-  const production = await productionOn(workspace, options);
+  const agenda = await agendaOn(workspace, options);
   // Trying out the mended file is just what its author wants to do next.
-  requireNoPartial(production, true, (message) => workspace.emit({ type: "warning", message }));
-  return check(production, options);
+  requireNoPartial(agenda, true, (message) => workspace.emit({ type: "warning", message }));
+  return check(agenda, options);
 }
 
 export async function checkContext(context: Context, options: StandaloneOptions = {}): Promise<CheckResult> {
-  const production = await productionOf(context, options);
+  const agenda = await agendaOf(context, options);
   let surprised = true;
   try {
-    const result = await check(production, options);
+    const result = await check(agenda, options);
     surprised = result.findings.some(({ rule }) => rule === "migrate-fails");
     return result;
   } finally {
@@ -41,8 +35,8 @@ export async function checkContext(context: Context, options: StandaloneOptions 
   }
 }
 
-async function check(production: Production, { onProgress }: CheckOptions): Promise<CheckResult> {
-  const { context, pending, engine, onEvent } = production;
+async function check(agenda: Agenda, { onProgress }: CheckOptions): Promise<CheckResult> {
+  const { context, pending, engine, onEvent } = agenda;
   const { dialect } = engine;
   const warn = (message: string | undefined): void => void (message && onEvent?.({ type: "warning", message }));
   for (const warning of context.warnings) warn(warning);
@@ -51,7 +45,7 @@ async function check(production: Production, { onProgress }: CheckOptions): Prom
   }
   if (pending.length === 0) return { findings: [], rehearsed: [] };
 
-  return rehearse(production, async (rehearsal) => {
+  return rehearse(agenda, async (rehearsal) => {
     const examiner = await Examiner.start(rehearsal, dialect);
     const findings: Finding[] = [];
     const rehearsed: string[] = [];

@@ -21,7 +21,7 @@ const VERBS = keySet(`
   SIGNAL START STOP TRUNCATE UNINSTALL UPDATE USE WITH XA`);
 /** After these words a verb always starts a command, and after those it never does. */
 const OPENS = keySet("BEGIN THEN ELSE DO LOOP REPEAT ATOMIC FOR");
-const CONTINUES = keySet(". BEFORE AFTER OR OF ON CHARACTER SQL");
+const CONTINUES = keySet(". BEFORE AFTER OR OF ON CHARACTER SQL SYSTEM");
 
 const ROUTINE =
   /^(CREATE|ALTER) (OR REPLACE )?(DEFINER = (\S+ ){1,3}?)?(\w+ )?(PROCEDURE|FUNCTION|TRIGGER|EVENT|PACKAGE)\b/;

@@ -1,19 +1,19 @@
 import type { Workspace } from "../migrator/workspace.ts";
 import { compareSchemas, type Difference } from "../schema/compare.ts";
 import { readSchema } from "../schema/tools.ts";
-import { type DiffOptions, productionOn, requireNoPartial } from "./production.ts";
+import { agendaOn, type DiffOptions, requireNoPartial } from "./agenda.ts";
 import { rehearse } from "./rehearsal.ts";
 
 export async function diffDatabase(workspace: Workspace, options: DiffOptions = {}): Promise<Difference[]> {
   const { scratch, force = false, signal } = options;
-  const production = await productionOn(workspace, { scratch, force, signal });
-  requireNoPartial(production, force, (message) => workspace.emit({ type: "warning", message }));
-  const session = production.target?.session;
+  const agenda = await agendaOn(workspace, { scratch, force, signal });
+  requireNoPartial(agenda, force, (message) => workspace.emit({ type: "warning", message }));
+  const session = agenda.target?.session;
   if (!session) return [];
 
   // At once, so that it is the schema that goes with the history, however long the replay takes.
-  const live = await readSchema(session, production.reading);
-  return rehearse({ ...production, pending: [] }, async (rehearsal) =>
+  const live = await readSchema(session, agenda.reading);
+  return rehearse({ ...agenda, pending: [] }, async (rehearsal) =>
     compareSchemas(await rehearsal.stage.schema(), live).map((difference) => ({
       ...difference,
       diff: rehearsal.conceal(difference.diff),

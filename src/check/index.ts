@@ -1,6 +1,6 @@
 import type { Context } from "../migrations/context.ts";
+import type { StandaloneOptions } from "./agenda.ts";
 import type { CheckResult } from "./check.ts";
-import type { StandaloneOptions } from "./production.ts";
 
 /** Rehearses migrations with no database at hand: on the `scratch` server, or else on SQLite. */
 export async function check(context: Context, options?: StandaloneOptions): Promise<CheckResult> {

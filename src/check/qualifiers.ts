@@ -25,7 +25,7 @@ interface Scope {
   verb?: string | undefined;
 }
 
-const BEFORE_LIST = keySet("TABLE TABLES VIEW DICTIONARY SEQUENCE TRUNCATE UPDATE");
+const BEFORE_LIST = keySet("TABLE TABLES VIEW DICTIONARY DICTIONARIES SEQUENCE TRUNCATE UPDATE");
 const BEFORE_ONE = keySet("INSERT REPLACE REFERENCES TRIGGER PROCEDURE FUNCTION EVENT PACKAGE CALL HANDLER DESCRIBE");
 /** In a definition these come before an object, and in a query before a value. */
 const BEFORE_ONE_IN_DEFINITION = keySet("LIKE AS ON TO RENAME AND");
@@ -73,6 +73,7 @@ function isPart(token: Token | undefined): token is Token {
 
 function advance(scope: Scope, key: string, previous: string): void {
   if (MODIFIERS.has(key)) return;
+  if (key === "RENAME") scope.verb = "DEFINE";
   const defines = scope.verb === "DEFINE";
   const isView = key === "VIEW" || (key === "MATERIALIZED" && previous !== "COLUMN");
   if (ENDS_LIST.has(key)) scope.list = undefined;

@@ -7,13 +7,12 @@ import type { Migration } from "../migrations/migration.ts";
 import { Substitution } from "../migrations/substitution.ts";
 import { MigrationFailedError } from "../migrator/failure.ts";
 import type { MigratorOptions } from "../migrator/workspace.ts";
-import { throwIfInterrupted } from "../pause.ts";
 import type { ReadOptions } from "../schema/tools.ts";
 import { commandsOf, isRows } from "./commands.ts";
 import type { Original, Scratch } from "./scratch.ts";
 import { Stage, type StageSettings } from "./stage.ts";
 
-export interface Production extends Pick<MigratorOptions, "env" | "transaction" | "onEvent"> {
+export interface Agenda extends Pick<MigratorOptions, "env" | "transaction" | "onEvent"> {
   readonly engine: Engine;
   readonly context: Context;
   readonly target: Original | undefined;
@@ -27,20 +26,20 @@ export interface Production extends Pick<MigratorOptions, "env" | "transaction" 
 }
 
 /** Replays what is applied on a scratch database, does `work`, and clears up whatever happens. */
-export async function rehearse<T>(production: Production, work: (rehearsal: Rehearsal) => Promise<T>): Promise<T> {
-  const { engine, context, target, scratchUrl = "", signal, onEvent: emit = () => {} } = production;
+export async function rehearse<T>(agenda: Agenda, work: (rehearsal: Rehearsal) => Promise<T>): Promise<T> {
+  const { engine, context, target, scratchUrl = "", signal, onEvent: emit = () => {} } = agenda;
   if (!engine.rehearsal) {
     throw new SettingsError(`The ${engine.name} engine cannot rehearse migrations.`, {
       hint: "Give the engine a rehearsal method.",
     });
   }
-  const substitution = new Substitution(production.env ?? process.env);
+  const substitution = new Substitution(agenda.env ?? process.env);
   const sections = [
-    ...production.batches.flat().flatMap((migration) => migration.sections("migrate", engine.dialect)),
-    ...production.pending.flatMap((migration) => migration.script(engine.dialect).sections),
+    ...agenda.batches.flat().flatMap((migration) => migration.sections("migrate", engine.dialect)),
+    ...agenda.pending.flatMap((migration) => migration.script(engine.dialect).sections),
   ];
   const statements = sections.flatMap((section) => substitution.apply(section));
-  const openOptions = { ...production.openOptions, readOnly: false, mustExist: false, signal: undefined };
+  const openOptions = { ...agenda.openOptions, readOnly: false, mustExist: false, signal: undefined };
   const scratch = await (await engine.rehearsal()).prepare({
     url: scratchUrl,
     options: openOptions,
@@ -50,10 +49,10 @@ export async function rehearse<T>(production: Production, work: (rehearsal: Rehe
     warn: (message) => emit({ type: "warning", message }),
   });
 
-  const asked = production.transaction ?? context.flavor.transaction;
-  const transaction = asked === "batch" ? "each" : production.transaction;
-  const settings = { ...production, scratch, openOptions, transaction, emit };
-  const rehearsal = new Rehearsal(settings, production.batches, substitution);
+  const asked = agenda.transaction ?? context.flavor.transaction;
+  const transaction = asked === "batch" ? "each" : agenda.transaction;
+  const settings = { ...agenda, scratch, openOptions, transaction, emit };
+  const rehearsal = new Rehearsal(settings, agenda.batches, substitution);
   try {
     await rehearsal.start();
     return await work(rehearsal);
@@ -72,7 +71,7 @@ export class Rehearsal {
   /** A database that only ever goes forward, so that starting afresh need not replay everything. */
   #spare: { readonly stage: Stage; batches: number } | undefined;
 
-  constructor(settings: StageSettings, batches: Production["batches"], substitution: Substitution) {
+  constructor(settings: StageSettings, batches: Agenda["batches"], substitution: Substitution) {
     this.#settings = settings;
     this.#substitution = substitution;
     this.#batches = [...batches];
@@ -93,8 +92,7 @@ export class Rehearsal {
   }
 
   async start(): Promise<void> {
-    throwIfInterrupted(this.#settings.signal);
-    await this.scratch.create(this.#stage.name);
+    await this.#stage.create();
     await this.#replay(this.#stage, this.#batches);
   }
 
@@ -105,19 +103,17 @@ export class Rehearsal {
 
   /** Puts in the database's place one that holds the migrations so far, and has seen no rollback. */
   async rebuild(): Promise<void> {
-    const { scratch } = this;
     await this.#discard(this.#stage);
     this.#stage = this.#newStage();
-    if (!scratch.copy) return this.start();
+    if (!this.scratch.copy) return this.start();
 
     if (!this.#spare) {
       this.#spare = { stage: this.#newStage(), batches: 0 };
-      await scratch.create(this.#spare.stage.name);
+      await this.#spare.stage.create();
     }
     await this.#replay(this.#spare.stage, this.#batches.slice(this.#spare.batches));
     this.#spare.batches = this.#batches.length;
-    await this.#spare.stage.disconnect();
-    await scratch.copy(this.#spare.stage.name, this.#stage.name);
+    await this.#stage.create(this.#spare.stage);
   }
 
   async finish(): Promise<void> {
@@ -138,7 +134,7 @@ export class Rehearsal {
     return stage.drop();
   }
 
-  async #replay(stage: Stage, batches: Production["batches"]): Promise<void> {
+  async #replay(stage: Stage, batches: Agenda["batches"]): Promise<void> {
     const { sessionsDiffer } = this.scratch;
     try {
       // Even with nothing to apply, this creates the history table, as the first run does.

@@ -36,12 +36,12 @@ export type Send = (statement: Statement) => Promise<ExecResult>;
 
 /** A place for throwaway databases. */
 export interface Scratch {
-  create(name: string): Promise<void>;
+  create(name: string): Promise<unknown>;
   /** Creates a database as a copy of one that no session has open. Absent where that cannot be done. */
   readonly copy?: ((original: string, name: string) => Promise<void>) | undefined;
   open(name: string): Promise<Session>;
   /** Also takes back what migrations made on the server, and is called even if `create` failed. */
-  drop(name: string): Promise<void>;
+  drop(name: string): Promise<unknown>;
   close?(): Promise<void>;
 
   /** Migrations change the settings that a session starts with, so it matters which of them shared one. */

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { Connection } from "../engines/connection.ts";
 import type { ExecResult, OpenOptions, Session } from "../engines/engine.ts";
-import { DriftError, MigrationError, messageOf } from "../errors.ts";
+import { DatabaseError, DriftError, MigrationError, messageOf, SettingsError } from "../errors.ts";
 import type { Context } from "../migrations/context.ts";
 import type { Migration } from "../migrations/migration.ts";
 import type { Emit, MigratorEvent } from "../migrator/events.ts";
@@ -27,16 +27,36 @@ export interface StageSettings extends Pick<MigratorOptions, "env" | "transactio
 /** Runs a statement by calling `send`, and looks at the database before and after. */
 export type Observer = (statement: Statement, send: () => Promise<ExecResult>) => Promise<ExecResult>;
 
+const PREFIX = "drift_scratch_";
+
 /** One throwaway database, on which the real runner runs migrations while every statement is screened. */
 export class Stage {
-  readonly name = `drift_scratch_${randomBytes(8).toString("hex")}`;
+  readonly #name = `${PREFIX}${randomBytes(8).toString("hex")}`;
   readonly #settings: StageSettings;
   #session: Session | undefined;
   #observer: Observer | undefined;
+  #created = false;
   #refused = false;
 
   constructor(settings: StageSettings) {
     this.#settings = settings;
+  }
+
+  /** @param original A stage to copy, where the engine can. */
+  async create(original?: Stage): Promise<void> {
+    const { scratch, signal } = this.#settings;
+    throwIfInterrupted(signal);
+    await original?.disconnect();
+    try {
+      await (original && scratch.copy ? scratch.copy(original.#name, this.#name) : scratch.create(this.#name));
+      this.#created = true;
+    } catch (cause) {
+      if (!(cause instanceof DatabaseError)) throw cause;
+      throw new SettingsError(`The scratch server does not let Drift create a database: ${cause.message}`, {
+        cause,
+        hint: `Give --scratch a user who may create and drop databases whose names start with ${PREFIX}.`,
+      });
+    }
   }
 
   async apply(migrations: readonly Migration[], observer?: Observer): Promise<void> {
@@ -69,8 +89,10 @@ export class Stage {
 
   async drop(): Promise<void> {
     await this.disconnect();
-    await this.#settings.scratch.drop(this.name).catch((cause: unknown) => {
-      throw new DriftError(`Drift could not clear away the scratch database ${this.name}: ${messageOf(cause)}`, {
+    await this.#settings.scratch.drop(this.#name).catch((cause: unknown) => {
+      // It was only tried in case creating had got halfway, and that error is the one to report.
+      if (!this.#created) return;
+      throw new DriftError(`Drift could not clear away the scratch database ${this.#name}: ${messageOf(cause)}`, {
         cause,
         hint: "Drop it by hand if it is still there, along with any role that the migrations create.",
       });
@@ -84,7 +106,7 @@ export class Stage {
 
   async #connect(): Promise<Session> {
     throwIfInterrupted(this.#settings.signal);
-    this.#session ??= await this.#settings.scratch.open(this.name);
+    this.#session ??= await this.#settings.scratch.open(this.#name);
     return this.#session;
   }
 

@@ -1,5 +1,5 @@
+import type { CheckOptions, DiffOptions } from "../check/agenda.ts";
 import type { CheckResult } from "../check/check.ts";
-import type { CheckOptions, DiffOptions } from "../check/production.ts";
 import { Connection } from "../engines/connection.ts";
 import { SettingsError } from "../errors.ts";
 import { Context, type ContextOptions } from "../migrations/context.ts";

@@ -1,6 +1,5 @@
+import { type CheckOptions, scratchEngine } from "../../check/agenda.ts";
 import { type CheckResult, checkContext } from "../../check/check.ts";
-import type { CheckOptions } from "../../check/production.ts";
-import { engineFor } from "../../engines/registry.ts";
 import type { Invocation } from "../commands.ts";
 import { Job } from "../job.ts";
 import { annotate, describeCheck } from "../output/findings.ts";
@@ -31,7 +30,7 @@ async function check(job: Job): Promise<CheckResult> {
     };
     return job.withMigrator({ readOnly: true, onAbsent }, (migrator) => migrator.check(options));
   }
-  if (options.scratch !== undefined && !(await engineFor(options.scratch.trim())).embedded) job.trapSignals();
+  if (!(await scratchEngine(options.scratch)).embedded) job.trapSignals();
   return checkContext(project.context, {
     ...job.migratorOptions,
     ...options,

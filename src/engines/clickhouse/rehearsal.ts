@@ -25,6 +25,7 @@ const OUTSIDE = [
   /^(?<name>SYSTEM)\b(?! ((STOP|START) (TTL )?(MERGES|MOVES|VIEW)|(RELOAD|SYNC|REFRESH|WAIT|FLUSH) (DICTIONARY|REPLICA|VIEW|DISTRIBUTED)) | FLUSH LOGS$)/,
   /\bON CLUSTER\b(?! [.=])/,
   /\bINTO OUTFILE\b/,
+  /\{ \S+ : IDENTIFIER \}(?= \.)/,
   /^(?<name>INSERT INTO (TABLE )?FUNCTION) \S+ \(/,
   /^ALTER TABLE (\S+ \. )?\S+ (?<name>(UN)?FREEZE|FETCH)\b/,
   new RegExp(`\\bENGINE (= )?(${ELSEWHERE})\\b`),
@@ -55,16 +56,10 @@ export const rehearsal: RehearsalTools = {
     // One node is enough, and on a cluster even Drift's own tables would get paths in ZooKeeper.
     const server = withParameters(url, new Map([...(original?.settings ?? []), ["on_cluster", undefined]]));
     const urlOf = (name: string): string => withDatabase(server, name);
-    const created = new Set<string>();
     return {
-      async create(name) {
-        await engine.createDatabase(urlOf(name), options);
-        created.add(name);
-      },
+      create: (name) => engine.createDatabase(urlOf(name), options),
       open: (name) => engine.open(urlOf(name), options),
-      async drop(name) {
-        if (created.delete(name)) await engine.dropDatabase(urlOf(name), options);
-      },
+      drop: (name) => engine.dropDatabase(urlOf(name), options),
       historyTable: (name) => name.replace(/^[^.]+\./, ""),
       run: (session, statement, send) => run(session, statement, send, original?.database),
       tables,

@@ -1,4 +1,4 @@
-import { commandsOf, isRows } from "../../check/commands.ts";
+import { commandsOf, keyOf } from "../../check/commands.ts";
 import { refuseAny } from "../../check/refusal.ts";
 import {
   type ColumnState,
@@ -27,7 +27,9 @@ const PRAGMAS = ["foreign_keys", "recursive_triggers", "ignore_check_constraints
 
 /** A virtual table's columns cannot be read without its module, and the tables behind it are not the user's. */
 const COLUMNS = `
-  SELECT m.name AS owner, c.* FROM main.sqlite_master m
+  SELECT m.name AS owner, c.*, (SELECT foreign_keys FROM pragma_foreign_keys) AND c.name IN (
+    SELECT "from" FROM pragma_foreign_key_list(m.name, 'main')) AS refers
+  FROM main.sqlite_master m
   JOIN pragma_table_list t ON t.schema = 'main' AND t.name = m.name AND t.type <> 'shadow'
   LEFT JOIN pragma_table_xinfo(CASE t.type WHEN 'table' THEN m.name END, 'main') c
   WHERE m.type = 'table' AND m.name NOT GLOB 'sqlite_*'`;
@@ -44,7 +46,7 @@ export const rehearsal: RehearsalTools = {
       create: async () => {},
       drop: async () => {},
       run(_session, statement, send) {
-        if (!isRows(statement.sql)) refuseAny(commandsOf(statement.sql, sqlite), OUTSIDE);
+        refuseAny(commandsOf(statement.sql, sqlite), OUTSIDE);
         return send(statement);
       },
       tables,
@@ -72,28 +74,18 @@ async function tables(session: Session): Promise<TableState[]> {
   }));
 }
 
-function columnOf({ name, type, notnull, dflt_value, hidden, pk }: Row): ColumnState {
-  const fallback = [...sqlite.tokens(String(dflt_value))];
+function columnOf({ name, type, notnull, dflt_value: fallback, hidden, pk, refers }: Row): ColumnState {
   const computed = hidden === VIRTUAL || hidden === STORED;
-  const isRowId = pk === 1 && /^integer$/i.test(String(type));
-  const filled = computed || isRowId || !/^null$/i.test(String(dflt_value));
-  const obstacles = [
-    notnull === 1 && !filled && NO_DEFAULT,
-    hidden === STORED && "it is a STORED column",
-    fallback.some(
-      ({ text }, index) => /^current_/i.test(text) || (text === "(" && isFunction(fallback[index - 1]?.text)),
-    ) && "its default is not a constant",
-  ];
-  return {
-    name: String(name),
-    type: String(type),
-    notNull: notnull === 1,
-    filled,
-    computed,
-    obstacle: obstacles.find(Boolean) || undefined,
-  };
+  const hasDefault = !/^null$/i.test(String(fallback));
+  const filled = hasDefault || computed || (pk === 1 && /^integer$/i.test(String(type)));
+  let obstacle: string | undefined;
+  if (notnull === 1 && !filled) obstacle = NO_DEFAULT;
+  else if (hidden === STORED) obstacle = "it is a STORED column";
+  else if (hasDefault && refers === 1) obstacle = "it has both a foreign key and a default";
+  else if (hasDefault && varies(String(fallback))) obstacle = "its default is not a constant";
+  return { name: String(name), type: String(type), notNull: notnull === 1, filled, computed, obstacle };
 }
 
-function isFunction(word = ""): boolean {
-  return /^(?!cast$)\w+$/i.test(word);
+function varies(expression: string): boolean {
+  return /\bCURRENT_(DATE|TIME)|\b(?!CAST )\w+ \(/.test([...sqlite.tokens(expression)].map(keyOf).join(" "));
 }

@@ -42,13 +42,9 @@ export const rehearsal: RehearsalTools = {
       ? undefined
       : original?.collation_name;
     const screen = new Screen(targetName);
-    const created = new Set<string>();
 
     return {
-      async create(name) {
-        await engine.createDatabase(urlOf(name), options);
-        created.add(name);
-      },
+      create: (name) => engine.createDatabase(urlOf(name), options),
       async open(name) {
         const session = await engine.open(urlOf(name), options);
         try {
@@ -60,9 +56,7 @@ export const rehearsal: RehearsalTools = {
           throw error;
         }
       },
-      async drop(name) {
-        if (created.delete(name)) await engine.dropDatabase(urlOf(name), options);
-      },
+      drop: (name) => engine.dropDatabase(urlOf(name), options),
       historyTable: (name) => name.replace(/^[^.]*\./, ""),
       run: (session, statement, send) => screen.run(session, statement, send),
       tables,

@@ -1,4 +1,4 @@
-import { commandsOf, isRows } from "../../../check/commands.ts";
+import { commandsOf } from "../../../check/commands.ts";
 import { otherDatabase, refuseAny } from "../../../check/refusal.ts";
 import type { RehearsalTools, Scratch, ScratchRequest, Send } from "../../../check/scratch.ts";
 import { withParameters } from "../../../check/urls.ts";
@@ -45,7 +45,6 @@ class PostgresScratch implements Scratch {
   readonly #admin: Session;
   readonly #roles: Roles;
   readonly #fence: Fence;
-  readonly #created = new Set<string>();
 
   constructor(request: ScratchRequest, model: Model, admin: Session, roles: Roles) {
     this.#request = request;
@@ -59,13 +58,7 @@ class PostgresScratch implements Scratch {
   }
 
   create(name: string, original?: string): Promise<void> {
-    return createLike(this.#model, {
-      name,
-      original,
-      admin: this.#admin,
-      created: this.#created,
-      open: () => this.open(name),
-    });
+    return createLike(this.#model, { name, original, admin: this.#admin, open: () => this.open(name) });
   }
 
   open(name: string): Promise<Session> {
@@ -76,7 +69,6 @@ class PostgresScratch implements Scratch {
 
   /** On a new session, since the first may have been cut while it sat idle. */
   async drop(name: string): Promise<void> {
-    if (!this.#created.delete(name)) return;
     const admin = await openAdmin({ ...this.#request, signal: undefined });
     try {
       const [server] = await admin.query("SELECT current_setting('server_version_num')::int >= 130000 AS forces");
@@ -92,7 +84,7 @@ class PostgresScratch implements Scratch {
   }
 
   async run(session: Session, whole: Statement, send: Send): Promise<ExecResult> {
-    if (!isRows(whole.sql)) refuseAny(commandsOf(whole.sql, postgres), OUTSIDE);
+    refuseAny(commandsOf(whole.sql, postgres), OUTSIDE);
     try {
       return await this.#fence.run(session, whole, send);
     } catch (error) {

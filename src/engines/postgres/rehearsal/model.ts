@@ -2,7 +2,7 @@
 
 import { type Command, namesIn } from "../../../check/commands.ts";
 import type { ScratchRequest } from "../../../check/scratch.ts";
-import { DatabaseError, SettingsError } from "../../../errors.ts";
+import { DatabaseError } from "../../../errors.ts";
 import { postgres } from "../../../sql/postgres.ts";
 import type { Row, Session } from "../../engine.ts";
 import { engine } from "../index.ts";
@@ -22,8 +22,6 @@ export interface Creation {
   /** The database to copy. */
   readonly original: string | undefined;
   readonly admin: Session;
-  /** Gets the name as soon as the database may exist. */
-  readonly created: Set<string>;
   open(): Promise<Session>;
 }
 
@@ -73,23 +71,13 @@ export async function readModel({ target, options, commands, warn }: ScratchRequ
   };
 }
 
-export async function createLike(model: Model, { name, original, admin, created, open }: Creation): Promise<void> {
+export async function createLike(model: Model, { name, original, admin, open }: Creation): Promise<void> {
   const [usual] = await admin.query(databaseRow("'template1'"));
   const differs = model.locale !== undefined && model.locale !== (usual && localeOf(usual));
   const create = (clauses: string): Promise<unknown> => admin.exec(`CREATE DATABASE ${name} ${clauses}`);
-  created.add(name);
-  try {
-    if (original) await create(`TEMPLATE ${original}`);
-    else if (!differs) await create("");
-    else await create(`TEMPLATE template0 ${model.locale}`).catch(despite(model, "locale", () => create("")));
-  } catch (error) {
-    if (!(error instanceof DatabaseError)) throw error;
-    created.delete(name);
-    throw new SettingsError(`The scratch server does not let Drift create a database: ${error.message}.`, {
-      cause: error,
-      hint: "Give --scratch a user with the CREATEDB attribute, on a server that can be written to.",
-    });
-  }
+  if (original) await create(`TEMPLATE ${original}`);
+  else if (!differs) await create("");
+  else await create(`TEMPLATE template0 ${model.locale}`).catch(despite(model, "locale", () => create("")));
   if (model.settings.size + model.schemas.length === 0) return;
 
   const session = await open();

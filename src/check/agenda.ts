@@ -10,7 +10,7 @@ import { describePartial, settlingHint } from "../migrator/partial.ts";
 import { filenameOf, type Situation, stateOf } from "../migrator/status.ts";
 import type { MigratorOptions, Workspace } from "../migrator/workspace.ts";
 import { list } from "../text.ts";
-import type { Production } from "./rehearsal.ts";
+import type { Agenda } from "./rehearsal.ts";
 
 export interface DiffOptions {
   /** The URL of a server on which a throwaway database may be created. SQLite needs none. */
@@ -31,10 +31,10 @@ export type StandaloneOptions = Omit<CheckOptions, "force"> &
   Pick<MigratorOptions, "table" | "transaction" | "env" | "onEvent">;
 
 type Warn = (message: string) => void;
-type Selection = Pick<Production, "batches" | "pending">;
+type Selection = Pick<Agenda, "batches" | "pending">;
 
 /** For a project on its database. */
-export async function productionOn(workspace: Workspace, options: CheckOptions): Promise<Production & Situation> {
+export async function agendaOn(workspace: Workspace, options: CheckOptions): Promise<Agenda & Situation> {
   const { session, context, url, history, openOptions } = workspace;
   const { engine } = session;
   const { scratch, since, force = false, signal } = options;
@@ -61,14 +61,14 @@ export async function productionOn(workspace: Workspace, options: CheckOptions):
 }
 
 /** For a project with no database. */
-export async function productionOf(context: Context, options: StandaloneOptions): Promise<Production> {
+export async function agendaOf(context: Context, options: StandaloneOptions): Promise<Agenda> {
   const { since, signal, env = process.env, table = context.flavor.historyTable } = options;
   const scratchUrl = options.scratch?.trim();
   const warn: Warn = (message) => options.onEvent?.({ type: "warning", message });
   return {
     ...options,
     ...onlySql(selectSince(context, since), context, warn),
-    engine: await engineFor(scratchUrl ?? "sqlite:"),
+    engine: await scratchEngine(scratchUrl),
     context,
     target: undefined,
     scratchUrl,
@@ -76,6 +76,14 @@ export async function productionOf(context: Context, options: StandaloneOptions)
     openOptions: { ...context.flavor.urlConventions, readOnly: false, env },
     signal,
   };
+}
+
+/** The engine that a scratch URL means, or without one the engine that needs none. */
+export function scratchEngine(url = "sqlite:"): Promise<Engine> {
+  return engineFor(url.trim()).catch((error: unknown) => {
+    if (!(error instanceof SettingsError)) throw error;
+    throw new SettingsError(`The scratch URL cannot be used. ${error.message}`, { hint: error.hint });
+  });
 }
 
 async function requireScratchFor(engine: Engine, scratch: string | undefined, url = ""): Promise<void> {
@@ -86,7 +94,7 @@ async function requireScratchFor(engine: Engine, scratch: string | undefined, ur
     });
   }
   // With --driver, a scheme may mean another engine than it usually does.
-  const other = schemeOf(scratch.trim()) === (schemeOf(url) ?? "") ? engine : await engineFor(scratch.trim());
+  const other = schemeOf(scratch.trim()) === (schemeOf(url) ?? "") ? engine : await scratchEngine(scratch);
   if (other.name === engine.name) return;
   throw new SettingsError(`The scratch URL is for ${other.name}, but the database is ${engine.name}.`, {
     hint: engine.embedded ? "Leave out --scratch and DRIFT_SCRATCH." : `Give --scratch a ${engine.name} server.`,
