@@ -21,6 +21,7 @@ const HINTS: readonly (readonly [code: string, message: RegExp, hint: string])[]
     "A new enum value cannot be used in the transaction that adds it. Add it in a migration file of its own, and run with --transaction each.",
   ],
   ["25001", /cannot run inside a transaction block/, OUTSIDE_TRANSACTION],
+  ["55006", /being accessed by other users/, "Close its other connections, a pooler's idle ones too, and try again."],
   ["2D000", /./, OUTSIDE_TRANSACTION],
 ];
 

@@ -1,10 +1,10 @@
 import type { EventEmitter } from "node:events";
 import type { Writable } from "node:stream";
 import type { Client, FieldDef, DatabaseError as ServerError, Submittable } from "pg";
-import type { Notice, Value } from "../engine.ts";
+import type { Notice } from "../engine.ts";
 import { isServerError, lines } from "./errors.ts";
+import { encodeRequest, type Parameter } from "./request.ts";
 
-export type Parameter = Value | readonly (string | null)[];
 export type RawRow = readonly (string | null)[];
 
 /** One piece of SQL for the server. */
@@ -20,7 +20,7 @@ export interface Step {
   /** A request to cancel may be aimed at it. */
   readonly cancellable?: boolean;
   readonly onNotice?: ((notice: Notice) => void) | undefined;
-  /** Called as soon as it has finished, while later steps still run. */
+  /** Called when it has finished, and before a later step that also has one starts. */
   readonly onDone?: ((outcome: Outcome) => void) | undefined;
   /** An error to throw in place of the server's. */
   readonly explain?: (error: ServerError) => Error | undefined;
@@ -47,13 +47,6 @@ export interface Reply {
 interface Protocol extends EventEmitter {
   readonly stream: Writable;
   parsedStatements: object;
-  query(text: string): void;
-  parse(message: { text: string }): void;
-  bind(message: { values: (string | Buffer | null)[] }): void;
-  describe(message: { type: "P" }): void;
-  execute(): void;
-  flush(): void;
-  sync(): void;
   sendCopyFromChunk(chunk: Buffer): void;
   endCopyFrom(): void;
   sendCopyFail(reason: string): void;
@@ -70,6 +63,7 @@ export class Exchange implements Submittable {
   readonly #client: Client;
   readonly #protocol: Protocol;
   readonly #groups: readonly (readonly Step[])[];
+  readonly #request: Buffer;
   readonly #replies: Reply[] = [];
   #reply: Reply = { outcomes: [], status: "I" };
   #outcome: Outcome = { tag: "", fields: [], rows: [] };
@@ -81,6 +75,7 @@ export class Exchange implements Submittable {
     this.#client = client;
     this.#protocol = client.connection as unknown as Protocol;
     this.#groups = groups;
+    this.#request = encodeRequest(groups);
     this.replies = new Promise<Reply[]>((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
@@ -101,10 +96,7 @@ export class Exchange implements Submittable {
     if (this.#submitted) return;
     this.#submitted = true;
     // After an error the driver tells a query nothing more, but only the end of the group gives the status.
-    const { stream } = this.#protocol.on("readyForQuery", this.#endGroup).on("notice", this.#notice);
-    stream.cork();
-    for (const group of this.#groups) this.#write(group);
-    stream.uncork();
+    this.#protocol.on("readyForQuery", this.#endGroup).on("notice", this.#notice).stream.write(this.#request);
   }
 
   handleRowDescription({ fields }: { fields: FieldDef[] }): void {
@@ -143,22 +135,6 @@ export class Exchange implements Submittable {
 
   get #step(): Step | undefined {
     return this.#groups[this.#replies.length]?.[this.#reply.outcomes.length];
-  }
-
-  #write(group: readonly Step[]): void {
-    const protocol = this.#protocol;
-    if (group[0]?.simple) {
-      protocol.query(group[0].sql);
-      return;
-    }
-    for (const { sql, values = [], collect, onDone } of group) {
-      protocol.parse({ text: sql });
-      protocol.bind({ values: values.map(encode) });
-      if (collect) protocol.describe({ type: "P" });
-      protocol.execute();
-      if (onDone) protocol.flush();
-    }
-    protocol.sync();
   }
 
   /** Sends whole lines, no faster than the server takes them. */
@@ -202,13 +178,4 @@ function tell<T>(listener: ((news: T) => void) | undefined, news: T): void {
   try {
     listener?.(news);
   } catch {}
-}
-
-function encode(value: Parameter | undefined): string | Buffer | null {
-  if (value === null || value === undefined) return null;
-  if (value instanceof Uint8Array) return Buffer.from(value);
-  if (typeof value !== "object") return String(value);
-  // Outside the declared types, but a caller in plain JavaScript may well pass one.
-  if (!Array.isArray(value)) return value instanceof Date ? value.toISOString() : JSON.stringify(value);
-  return `{${value.map((item) => (item === null ? "NULL" : `"${String(item).replace(/["\\]/g, "\\$&")}"`)).join(",")}}`;
 }

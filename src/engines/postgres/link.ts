@@ -1,7 +1,8 @@
 import type { Client } from "pg";
 import { ConnectionLostError, messageOf } from "../../errors.ts";
 import { statementError } from "./errors.ts";
-import { Exchange, type Outcome, type Parameter, type RawRow, type Reply, type Status, type Step } from "./exchange.ts";
+import { Exchange, type Outcome, type RawRow, type Reply, type Status, type Step } from "./exchange.ts";
+import type { Parameter } from "./request.ts";
 import { type Encryption, requestCancel } from "./transport.ts";
 import type { Address } from "./url.ts";
 
@@ -150,8 +151,8 @@ export class Link {
     // A request that is still on its way would hit this exchange.
     await this.#cancelling;
     if (this.#lost) throw this.#lost;
-    this.#cancellable = groups.some((group) => group.some((step) => step.cancellable));
     this.#exchange = new Exchange(this.client, groups);
+    this.#cancellable = groups.some((group) => group.some((step) => step.cancellable));
     try {
       return await this.#exchange.replies;
     } catch (error) {

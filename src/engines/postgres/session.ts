@@ -10,7 +10,7 @@ import { MigrationLock } from "./lock.ts";
 import { resultOf, rowsOf } from "./results.ts";
 import { readSettings, type Settings, takeSnapshot } from "./snapshot.ts";
 import { SessionState } from "./state.ts";
-import { notCommitted, StatementSender } from "./statements.ts";
+import { notCommitted, StatementSender, streamsRows } from "./statements.ts";
 import { TableStore } from "./tables.ts";
 
 /** Where a session comes from: a URL, or an application. */
@@ -224,6 +224,7 @@ export class PostgresSession implements Session {
 
   #sendForApplication(step: Step): Promise<Outcome | undefined> {
     const send = async (): Promise<Outcome | undefined> => {
+      if (streamsRows(step.sql)) throw new DatabaseError("COPY with stdin or stdout works only in a migration file.");
       if (this.#link.status !== "E") {
         await this.#resetIfDue();
         await this.#state.beforeApplicationSql(step.sql);

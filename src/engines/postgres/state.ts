@@ -32,6 +32,8 @@ export class SessionState {
   /** An application has state here, some of it invisible, so a wipe would do harm. */
   #shared: boolean;
   #homeIsStale = false;
+  /** The reset of a session that is not shared, kept until a setting changes. */
+  #wipe: Step[] | undefined;
   /** A migration has run since the last reset that was committed. */
   dirty = false;
 
@@ -57,6 +59,7 @@ export class SessionState {
   /** Takes a session over, and makes the wanted settings. */
   async enter(found: Snapshot, wanted: Settings): Promise<void> {
     this.#found = found;
+    this.#wipe = undefined;
     this.#home = { ...found, settings: new Map([...found.settings, ...wanted]) };
     if (wanted.size + this.#overrides.size > 0) await this.#link.send([applySettings(this.#settings, "session")]);
   }
@@ -68,6 +71,7 @@ export class SessionState {
 
   /** Makes settings that outlast every reset, or lifts those whose value is undefined. */
   async override(settings: Readonly<Record<string, string | undefined>>): Promise<void> {
+    this.#wipe = undefined;
     for (const [name, value] of Object.entries(settings)) {
       if (value === undefined) this.#overrides.delete(name);
       else this.#overrides.set(name, value);
@@ -97,8 +101,10 @@ export class SessionState {
   }
 
   /** Asks the server only if the session is shared. */
-  resetSteps(): Promise<Step[]> {
-    return this.#stepsTo(this.#home, this.#settings);
+  async resetSteps(): Promise<Step[]> {
+    if (this.#shared) return this.#stepsTo(this.#home, this.#settings);
+    this.#wipe ??= await this.#stepsTo(this.#home, this.#settings);
+    return this.#wipe;
   }
 
   /** Runs Drift's own steps under the settings that migrations start from, and leaves the current ones as they are. */

@@ -1,5 +1,6 @@
 import { DatabaseError } from "../../errors.ts";
 import type { Statement } from "../../sql/dialect.ts";
+import { postgres } from "../../sql/postgres.ts";
 import type { ExecResult, Notice, TransactionProgress } from "../engine.ts";
 import { lines } from "./errors.ts";
 import type { Step } from "./exchange.ts";
@@ -119,7 +120,7 @@ export class StatementSender {
     await link.restoreEncoding();
     const build = this.#riskyBuild(statement);
     const send = (): Promise<ExecResult> => this.#send(statement);
-    if (statement.data !== undefined && !link.inTransaction) return this.#copyInTransaction(send);
+    if (link.pinned && !link.inTransaction && streamsRows(statement.sql)) return this.#copyInTransaction(send);
     return build ? buildIndex(link, build, send, this.#onNotice) : send();
   }
 
@@ -138,7 +139,7 @@ export class StatementSender {
     return resultOf(outcome);
   }
 
-  /** It means the same as outside one, and a pinned link can then send the rows with nothing queued before them. */
+  /** It means the same as outside one, and nothing has to be queued behind it, which PgBouncer would lose count of. */
   async #copyInTransaction(copy: () => Promise<ExecResult>): Promise<ExecResult> {
     await this.#link.send([BEGIN], "inside");
     try {
@@ -159,6 +160,18 @@ export class StatementSender {
 /** Only a simple query can hold several statements, or stop cleanly to ask for rows. */
 function isSimple({ sql, unsplit }: Statement): boolean {
   return unsplit === true || /^copy\b/i.test(sql);
+}
+
+/** Whether the text has a `COPY` to or from the client. */
+export function streamsRows(sql: string): boolean {
+  if (!/\bstd(in|out)\b/i.test(sql)) return false;
+  let first: string | undefined;
+  for (const { text } of postgres.tokens(sql)) {
+    const word = text.toUpperCase();
+    first = word === ";" ? undefined : (first ?? word);
+    if (first === "COPY" && (word === "STDIN" || word === "STDOUT")) return true;
+  }
+  return false;
 }
 
 export function notCommitted(): DatabaseError {

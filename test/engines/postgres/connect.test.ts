@@ -123,6 +123,8 @@ describe.each(routes)("a connection through $name", (route) => {
     expect(await db.queryOne(sql, Object.values(row))).toEqual(row);
     expect(await db.exec("CREATE TABLE t (n int); INSERT INTO t VALUES (1), (2)")).toEqual({ rowsAffected: 2 });
 
+    expect((await failure(db.exec("COPY t TO stdout"))).message).toContain("only in a migration");
+
     const swallowed = db.transaction(async () => {
       await db.exec("DELETE FROM t");
       await db.exec("SELECT 1 / 0").catch(() => {});

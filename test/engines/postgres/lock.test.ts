@@ -127,8 +127,18 @@ describe.if(postgres.available)("a migration that releases all advisory locks", 
 });
 
 describe.if(pgbouncer.available)("PgBouncer", () => {
+  test("keeps the session across COPY outside a transaction", async () => {
+    const app = await scene(pgbouncer, { "1_a.sql": outside(HIT + "COPY hit TO stdout;".repeat(100)) });
+    await app.ok("migrate");
+    expect(await app.states()).toEqual({ 1: "applied" });
+  });
+
   test("needs only one server session, and gets it back as it was", async () => {
-    const { through } = await startPgBouncer({ default_pool_size: 1, ignore_startup_parameters: "search_path" });
+    const { through } = await startPgBouncer({
+      default_pool_size: 1,
+      server_idle_timeout: 0,
+      ignore_startup_parameters: "search_path",
+    });
     const mess =
       "SET work_mem = '9MB'; CREATE TEMP TABLE scratch (n int); SELECT pg_advisory_lock(1); SET ROLE pg_monitor;";
     const app = await scene(postgres, { "1_a.sql": migration(HIT), "2_b.sql": outside(`${mess} SELECT 1 / 0;`) });

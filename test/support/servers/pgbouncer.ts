@@ -17,8 +17,10 @@ export async function startPgBouncer(settings = {}) {
     auth_file: "users.txt",
     pool_mode: "transaction",
     default_pool_size: 3,
-    // Every test has a database, and so a pool, of its own.
-    server_idle_timeout: 10,
+    // DROP DATABASE waits five seconds for the pool's connections to go.
+    server_idle_timeout: 2,
+    // By default a database that was absent stays out of reach for 15 seconds.
+    server_login_retry: 0,
     ...settings,
   };
   const folder = serverFolder({
