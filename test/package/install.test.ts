@@ -103,6 +103,22 @@ describe("with Bun, on a machine that has only Bun", () => {
   }
 });
 
+test.skipIf(!hasNode)(
+  "from a git URL that Bun trusts, the library is built for Node, and the macro bundles for it",
+  async () => {
+    const app = await install(["bun", "add", "--trust"], gitUrl, onlyBun());
+    app.write({
+      "main.ts": `import { Context } from "drift-migrate";
+        import { embed } from "drift-migrate/embed" with { type: "macro" };
+        console.log(Context.fromSources(embed("database/migrations")).ids.join());`,
+    });
+    await app.run("bun", "build", "--target=node", "main.ts", "--outfile", "main.js");
+    app.remove("database");
+    expect(await succeed(["node", app.path("main.js")])).toBe("1\n");
+  },
+  SLOW,
+);
+
 describe.skipIf(!hasNode)("the launcher", () => {
   test("passes on exit codes", async () => {
     const { drift, options } = await fromTarball();

@@ -5,6 +5,7 @@ import { readFileSync } from "node:fs";
 import { connect, createDatabase, dropDatabase, MigrationFailedError, Migrator, waitForDatabase } from "drift-migrate";
 
 const [url] = process.argv.slice(2);
+const scratch = url.startsWith("sqlite") ? undefined : url;
 await waitForDatabase(url);
 assert.equal(await createDatabase(url), true);
 
@@ -15,8 +16,10 @@ async function withMigrator(folders, work) {
 }
 
 await withMigrator("good", async (migrator, db) => {
+  assert.deepEqual((await migrator.check({ scratch })).rehearsed, ["1", "2"]);
   await migrator.apply();
   assert.deepEqual(await migrator.appliedIds(), ["1", "2"]);
+  assert.deepEqual(await migrator.diff({ scratch }), []);
   assert.deepEqual(await db.query("SELECT n FROM hits"), [{ n: 7 }]);
   await migrator.dump("schema.sql");
   assert.match(readFileSync("schema.sql", "utf8"), /CREATE TABLE .*hits/);
