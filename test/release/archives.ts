@@ -3,7 +3,7 @@ import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { dependencies, version } from "../../package.json";
 import { succeed } from "../package/support.ts";
-import { binary, migration, project } from "../support/project.ts";
+import { binary, checkout, migration, project } from "../support/project.ts";
 import { clickhouse } from "../support/servers/clickhouse.ts";
 import { mysql } from "../support/servers/mysql.ts";
 import { postgres } from "../support/servers/postgres.ts";
@@ -68,6 +68,10 @@ export function describeArchives() {
     await closed;
     expect(screen).toContain("\x1b[31mError:");
     expect(Bun.stripANSI(screen)).toContain(`2 | SELECT '表', nonsense;\r\n    | ${" ".repeat(13)}^`);
+  });
+
+  test("the workflow's smoke test passes", async () => {
+    expect(await succeed(["sh", "scripts/release/smoke.sh", binary()], { cwd: checkout })).toContain("Rolled back:");
   });
 
   const hasQemu = isLinuxX64 && installed("qemu-user", Bun.which("qemu-aarch64") && existsSync(ARM_LIBRARIES));
