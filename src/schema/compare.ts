@@ -41,7 +41,7 @@ function comparedObjects(schema: Schema): Map<string, Compared> {
 }
 
 function clausesOf({ clauses, definition }: Compared): readonly string[] {
-  return clauses ?? definition ?? [];
+  return clauses?.() ?? definition ?? [];
 }
 
 function marked(sign: string, object: Compared | undefined): string {

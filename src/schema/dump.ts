@@ -5,6 +5,7 @@ import { cleanText, readTextFile } from "../migrations/decode.ts";
 import type { Workspace } from "../migrator/workspace.ts";
 import { throwIfInterrupted } from "../pause.ts";
 import { list } from "../text.ts";
+import { cancellable } from "./cancel.ts";
 import { HEADERS, wasWrittenByDumper } from "./header.ts";
 import { groupBy, idOf, type Schema } from "./objects.ts";
 import { orderObjects } from "./order.ts";
@@ -60,12 +61,12 @@ async function schemaText(workspace: Workspace, options: DumpOptions): Promise<s
   let recorded = await readRecorded(workspace);
   for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
     const before = JSON.stringify(recorded);
-    const reading = describe(workspace, tools, options);
-    // A migration that runs meanwhile can make the reading fail, by dropping what was listed a moment ago.
-    await reading.catch(() => undefined);
+    const reading = cancellable(session, options.signal, () => describe(workspace, tools, options));
+    // Whoever drops what was listed a moment ago makes the reading fail, so one failure proves nothing.
+    const [{ status }] = await Promise.allSettled([reading]);
     throwIfInterrupted(options.signal);
     recorded = await readRecorded(workspace).catch((error: unknown) => reading.then(() => Promise.reject(error)));
-    if (JSON.stringify(recorded) !== before) continue;
+    if (JSON.stringify(recorded) !== before || (status === "rejected" && attempt === 1)) continue;
 
     const { paragraphs, warnings } = await reading;
     const cautions = recorded.partial.map(
@@ -111,7 +112,7 @@ function describeUnsupported({ unsupported }: Schema): string[] {
 }
 
 async function describeWithDumper(workspace: Workspace, { dumper }: SchemaTools, options: DumpOptions): Promise<Text> {
-  const { session, url, openOptions } = workspace;
+  const { session, url, openOptions, history } = workspace;
   if (!dumper || url === undefined) {
     const cause = dumper
       ? "A dumper needs a URL, and this connection was borrowed"
@@ -121,9 +122,9 @@ async function describeWithDumper(workspace: Workspace, { dumper }: SchemaTools,
   const { runDumper } = await import("./external.ts");
   const command = dumper.command(url, openOptions, options.args ?? []);
   const { program, stdout, stderr } = await runDumper(command, { env: openOptions.env, signal: options.signal });
-  if (stdout.includes("\0")) {
+  if (stdout.includes("\0") || (history.exists && stdout.trim() === "")) {
     throw new SettingsError(`${program} did not print SQL.`, {
-      hint: "Leave out the argument that changes its format.",
+      hint: "Leave out the argument that changes its format or where it writes.",
     });
   }
   return { paragraphs: [HEADERS.dumper, dumper.tidy(stdout).trim()], warnings: stderr ? [stderr] : [] };

@@ -4,6 +4,7 @@ import type { Workspace } from "../migrator/workspace.ts";
 import { throwIfInterrupted } from "../pause.ts";
 import { type Dialect, SqlSyntaxError, type Statement } from "../sql/dialect.ts";
 import { count } from "../text.ts";
+import { cancellable } from "./cancel.ts";
 import { SchemaLoadError, START_AFRESH } from "./load-error.ts";
 import { type SchemaTools, schemaToolsOf } from "./tools.ts";
 
@@ -26,16 +27,15 @@ export async function loadSchema(workspace: Workspace, path: string, { signal }:
 
   return workspace.locked(signal, async () => {
     await requireEmptyHistory(workspace);
-    const cancel = (): void => void session.cancel?.().catch(() => undefined);
-    signal?.addEventListener("abort", cancel);
     let done = 0;
     let running: Statement | undefined;
     try {
       if (atomic) await session.begin(statements);
       await clearBookkeeping(workspace, tools);
-      for (running of statements) {
+      for (const statement of statements) {
+        running = statement;
         throwIfInterrupted(signal);
-        await session.run(running);
+        await cancellable(session, signal, () => session.run(statement));
         if (running.role !== "session") done++;
       }
       running = undefined;
@@ -47,8 +47,6 @@ export async function loadSchema(workspace: Workspace, path: string, { signal }:
       await session.reset().catch(() => undefined);
       const offset = error instanceof DatabaseError && running && written.includes(running) ? error.offset : undefined;
       throw new SchemaLoadError(error, running ? locate(file, running, offset) : { file: path }, atomic ? 0 : done);
-    } finally {
-      signal?.removeEventListener("abort", cancel);
     }
 
     const applied = [...(await history.read(true)).applied.keys()];

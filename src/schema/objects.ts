@@ -50,7 +50,7 @@ export interface SchemaObject {
   readonly dependencies: readonly string[];
 
   /** The definition in pieces whose order does not matter, where that is finer than its statements. */
-  readonly clauses?: readonly string[] | undefined;
+  readonly clauses?: (() => readonly string[]) | undefined;
   readonly columns?: readonly TableColumn[] | undefined;
   /** Session settings that it captures when it is created, as one statement for each setting's name. */
   readonly settings?: Readonly<Record<string, string>> | undefined;

@@ -1,10 +1,12 @@
 import { describe, expect, test } from "bun:test";
 import { chmodSync, existsSync, lstatSync, statSync, symlinkSync } from "node:fs";
-import { exec, existing, query } from "../support/database.ts";
+import { Migrator } from "../../src/index.ts";
+import { exec, existing, query, withDatabase } from "../support/database.ts";
 import { migration, project } from "../support/project.ts";
 import { clickhouse } from "../support/servers/clickhouse.ts";
 import { mysql } from "../support/servers/mysql.ts";
 import { postgres } from "../support/servers/postgres.ts";
+import { eventually } from "../support/servers/server.ts";
 import { sqlite } from "../support/servers/sqlite.ts";
 
 const SCHEMA = "database/schema.sql";
@@ -202,6 +204,33 @@ describe.if(postgres.available)("postgres", () => {
     const app = await twoTables(postgres, `${await postgres.freshUrl()}&search_path=public`);
     for (const command of ["migrate", "dump", "drop", "create", "load"]) await app.ok(command);
     expect(await app.states()).toEqual(APPLIED);
+  });
+
+  test("Ctrl-C stops a load, and nothing of it remains", async () => {
+    const app = await twoTables(postgres);
+    const loading = app.write({ [SCHEMA]: `CREATE TABLE a (n int);\n${postgres.sleep(60)};` }).start("load");
+    const sleepers = "SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'PgSleep'";
+    await eventually(async () => (await query(app.url, sleepers)).length > 0);
+    loading.kill("SIGINT");
+    expect((await loading.done).stderr).toContain("Nothing was loaded");
+    expect(await existing(app.url, "a")).toEqual([]);
+  });
+
+  test("a migration that commits during a dump is in both the schema and the history", async () => {
+    const app = await twoTables(postgres);
+    await app.ok("migrate", "--steps", "1");
+    await withDatabase(app.url, async (db) => {
+      const send = db.session.query.bind(db.session);
+      let overtaken;
+      db.session.query = async (sql, values) => {
+        if (sql.includes("pg_attribute")) overtaken ??= app.ok("migrate");
+        await overtaken;
+        return send(sql, values);
+      };
+      await Migrator.fromPath(db, app.folder).dump(app.path(SCHEMA));
+    });
+    expect(app.read(SCHEMA)).toContain("CREATE TABLE public.b");
+    await app.ok("dump", "--check");
   });
 
   test("load waits for the migration lock", async () => {

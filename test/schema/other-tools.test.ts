@@ -118,6 +118,15 @@ describe.if(postgres.available)("pg_dump", () => {
     },
   );
 
+  test("arguments that make it print no SQL are refused, and the file stays", async () => {
+    const app = await migrated(postgres, { PATH });
+    const before = app.read(SCHEMA);
+    for (const argument of ["--format=custom", "--file=elsewhere.sql"]) {
+      expect((await app.drift("dump", "--", argument)).stderr).toContain("pg_dump did not print SQL");
+    }
+    expect(app.read(SCHEMA)).toBe(before);
+  });
+
   test("its output under search_path=public loads, although it creates that schema", async () => {
     const app = await migrated(postgres, { PATH }, `${await postgres.freshUrl()}&search_path=public`);
     await app.ok("dump", "--external-dump");

@@ -45,6 +45,18 @@ const CLAUSES =
 /** Engines and table functions that take a database, and which of their arguments it is. */
 const DATABASE_ARGUMENT: Readonly<Record<string, number>> = { Distributed: 1, Buffer: 0, Merge: 0, merge: 0 };
 
+/** What a server holds but would not create again, or not in the same way, under its default settings. */
+const PERMISSIONS = [
+  // Its target may have lost a column since.
+  { neededBy: /^CREATE MATERIALIZED VIEW/, setting: "allow_materialized_view_with_bad_select", value: 1 },
+  {
+    neededBy: /\bLowCardinality\((?!String|Nullable\(String)/,
+    setting: "allow_suspicious_low_cardinality_types",
+    value: 1,
+  },
+  { neededBy: /\bNested\(/, setting: "flatten_nested", value: 0 },
+];
+
 export const schemaTools: SchemaTools = {
   read,
   preamble: [],
@@ -69,9 +81,17 @@ async function read(session: Session, { historyTable }: ReadOptions): Promise<Sc
   // Every type has a default of its own, so no column is required.
   const columnsOf = (table: string): TableColumn[] =>
     (columns.get(table) ?? []).map(({ name }) => ({ name: String(name), required: false }));
-  const objects = objectsOf(entries, home).map((object) =>
-    object.kind === "table" ? { ...object, columns: columnsOf(object.name) } : object,
-  );
+  const known = new Set((await session.query("SELECT name FROM system.settings")).map(({ name }) => name));
+  const permissions = PERMISSIONS.filter(({ setting }) => known.has(setting));
+  const objects = objectsOf(entries, home).map((object) => ({
+    ...object,
+    columns: object.kind === "table" ? columnsOf(object.name) : undefined,
+    settings: Object.fromEntries(
+      permissions
+        .filter(({ neededBy }) => object.definition.some((sql) => neededBy.test(sql)))
+        .map(({ setting, value }) => [setting, `SET ${setting} = ${value}`]),
+    ),
+  }));
 
   const history = await locate(session, historyTable);
   const concealed = entries.filter(({ sql }) => sql.includes("'[HIDDEN]'"));
@@ -95,7 +115,7 @@ function objectsOf(entries: readonly Entry[], home: Home): SchemaObject[] {
       definition: [layOut(sql)],
       dependencies: idsOf(needed.filter((other) => other !== name)),
       parts: idsOf(mentioned).map((id) => ({ dependencies: [id], statements: [] })),
-      clauses: kind === "table" ? tableClauses(sql, clickhouse.tokens(sql)) : undefined,
+      clauses: kind === "table" ? () => tableClauses(sql, clickhouse.tokens(sql)) : undefined,
     };
   });
 }

@@ -112,7 +112,7 @@ function objectOf(entry: Entry, find: (name: string) => Entry | undefined, colum
     definition: [sql],
     dependencies: [],
     parts: named.map((id) => ({ dependencies: [id], statements: [] })),
-    ...(kind === "table" && { clauses: tableClauses(sql, tokens), columns: columns ?? [] }),
+    ...(kind === "table" && { clauses: () => tableClauses(sql, tokens), columns: columns ?? [] }),
   };
 }
 

@@ -35,8 +35,8 @@ export interface Shown {
   readonly collation_connection?: string;
 }
 
-/** An empty mode accepts every table that any other mode does. */
-export const PLAIN_SETTINGS = { names: "SET NAMES utf8mb4", mode: "SET sql_mode = ''" };
+/** This mode accepts every table that any other mode does. */
+export const PLAIN_SETTINGS = { names: "SET NAMES utf8mb4", mode: "SET sql_mode = 'NO_ENGINE_SUBSTITUTION'" };
 
 const ACCOUNT_PART = /`(?:[^`]|``)*`|"(?:[^"]|"")*"|'(?:[^']|'')*'|[^\s@]+/.source;
 const DEFINER = new RegExp(`(?<=^CREATE (?:ALGORITHM=\\w+ )?)DEFINER=(?:${ACCOUNT_PART})(?:@(?:${ACCOUNT_PART}))? `);
@@ -91,7 +91,7 @@ export class Objects {
       definition: [sql],
       dependencies: [],
       parts: this.#idsOf(relationsIn(tokens)).map((id) => ({ dependencies: [id], statements: [] })),
-      clauses: tableClauses(sql, tokens),
+      clauses: () => tableClauses(sql, tokens),
       columns: this.#columns.get(name) ?? [],
     };
   }

@@ -12,7 +12,7 @@ interface Attachment extends Entry {
 }
 
 /** The triggers, rules, policies and statistics of these tables and views. */
-export async function readAttachments(catalog: Catalog, tables: readonly string[]): Promise<Draft[]> {
+export async function readAttachments(catalog: Catalog, tables: readonly number[]): Promise<Draft[]> {
   return [
     ...(await readTriggers(catalog, tables)),
     ...(await readRules(catalog, tables)),
@@ -32,7 +32,7 @@ function draftOf(catalog: Catalog, kind: Kind, { address, name, table }: Attachm
 }
 
 /** A partition gets its parent's triggers by itself, so only what was changed on the copy is written. */
-async function readTriggers(catalog: Catalog, tables: readonly string[]): Promise<Draft[]> {
+async function readTriggers(catalog: Catalog, tables: readonly number[]): Promise<Draft[]> {
   const rows = await catalog.rows<Attachment & { sql: string | null; firing: string; usual: string }>(`
     SELECT ${addressOf("t")} AS address, quote_ident(t.tgname) AS name, t.tgrelid::regclass::text AS table,
       CASE t.tgparentid WHEN 0 THEN pg_get_triggerdef(t.oid) END AS sql, t.tgenabled AS firing,
@@ -47,7 +47,7 @@ async function readTriggers(catalog: Catalog, tables: readonly string[]): Promis
   });
 }
 
-async function readRules(catalog: Catalog, tables: readonly string[]): Promise<Draft[]> {
+async function readRules(catalog: Catalog, tables: readonly number[]): Promise<Draft[]> {
   const rows = await catalog.rows<Attachment & { sql: string; firing: string }>(`
     SELECT ${addressOf("r")} AS address, quote_ident(rulename) AS name, ev_class::regclass::text AS table,
       pg_get_ruledef(r.oid) AS sql, ev_enabled AS firing
@@ -66,7 +66,7 @@ interface PolicyRow extends Attachment {
   readonly check: string | null;
 }
 
-async function readPolicies(catalog: Catalog, tables: readonly string[]): Promise<Draft[]> {
+async function readPolicies(catalog: Catalog, tables: readonly number[]): Promise<Draft[]> {
   const rows = await catalog.rows<PolicyRow>(`
     SELECT ${addressOf("p")} AS address, quote_ident(polname) AS name, polrelid::regclass::text AS table,
       polpermissive AS permissive, polcmd AS command,
@@ -86,7 +86,7 @@ async function readPolicies(catalog: Catalog, tables: readonly string[]): Promis
   });
 }
 
-async function readStatistics(catalog: Catalog, tables: readonly string[]): Promise<Draft[]> {
+async function readStatistics(catalog: Catalog, tables: readonly number[]): Promise<Draft[]> {
   const rows = await catalog.rows<Attachment & { sql: string; target: number | null }>(`
     SELECT ${addressOf("s")} AS address, ${qualified("stxnamespace", "stxname")} AS name,
       stxrelid::regclass::text AS table, pg_get_statisticsobjdef(s.oid) AS sql, nullif(stxstattarget, -1) AS target

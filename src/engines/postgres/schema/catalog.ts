@@ -48,14 +48,10 @@ export async function withCatalog<Result>(
 }
 
 async function openCatalog(session: Session, searchPath: string | undefined): Promise<Catalog> {
-  // One JSON value is quicker to fetch than many rows, and no type parser of an application's can change it.
-  const rows = async <Row>(sql: string): Promise<Row[]> => {
-    const [result] = await session.query(`SELECT pg_catalog.json_agg(entry)::text AS rows FROM (${sql}) entry`);
-    return JSON.parse(String(result?.rows ?? "[]"));
-  };
+  const rows = <Row>(sql: string): Promise<Row[]> => session.query(sql) as Promise<Row[]>;
 
   if (searchPath) await session.query("SELECT pg_catalog.set_config('search_path', $1, true)", [searchPath]);
-  const [facts] = await rows<{ version: number; schemas: string[] }>(`
+  const [facts] = await rows<{ version: number; schemas: number[] }>(`
     SELECT current_setting('server_version_num')::int AS version, ARRAY(
       SELECT oid FROM pg_namespace WHERE nspname !~ '^pg_' AND nspname <> 'information_schema'
       ${searchPath ? "AND nspname = ANY (current_schemas(false))" : ""}) AS schemas`);
@@ -78,14 +74,14 @@ async function openCatalog(session: Session, searchPath: string | undefined): Pr
 }
 
 export function addressOf(alias: string): string {
-  return `${alias}.tableoid || ':' || ${alias}.oid`;
+  return `${alias}.tableoid::text || ':' || ${alias}.oid::text`;
 }
 
 export function qualified(namespace: string, name: string): string {
   return `${namespace}::regnamespace || '.' || quote_ident(${name})`;
 }
 
-export function among(column: string, oids: readonly string[]): string {
+export function among(column: string, oids: readonly number[]): string {
   return `${column} IN (SELECT unnest('{${oids.join(",")}}'::oid[]))`;
 }
 

@@ -1,4 +1,3 @@
-import type { TableColumn } from "../../../schema/objects.ts";
 import type { Catalog } from "./catalog.ts";
 import { stable } from "./expression.ts";
 import type { DraftPart } from "./link.ts";
@@ -18,17 +17,12 @@ export interface TableMember extends Member {
   readonly addresses: readonly string[];
   readonly needs?: readonly string[];
   /** What can be added later, and the member as it is without that. */
-  readonly part?: (DraftPart & { readonly rest: Member }) | undefined;
-}
-
-export function summarizeColumn(column: Column): TableColumn {
-  const filled = column.default !== null || column.identity !== "" || column.typeDefault;
-  return { name: column.bareName, required: (column.notNull || column.typeNotNull) && !filled };
+  readonly part?: (DraftPart & { rest(): Member }) | undefined;
 }
 
 export function columnSettings(catalog: Catalog, relation: Relation, column: Column): string[] {
   return [
-    ...present(...column.tuning).map((setting) => alterColumn(relation, column, `SET ${setting}`)),
+    ...(column.tuning ?? []).map((setting) => alterColumn(relation, column, `SET ${setting}`)),
     ...catalog.comment(relation.address, `COLUMN ${relation.name}.${column.name}`, column.number),
   ];
 }
@@ -83,7 +77,7 @@ export function columnMember(catalog: Catalog, table: Relation, column: Column):
       ? {
           address: column.defaultAddress,
           statements: [alterColumn(table, column, `SET DEFAULT ${defaultValue}`)],
-          rest: write(undefined),
+          rest: () => write(undefined),
         }
       : undefined;
   return {

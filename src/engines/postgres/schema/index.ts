@@ -1,4 +1,4 @@
-import type { Schema, SchemaObject } from "../../../schema/objects.ts";
+import type { Schema } from "../../../schema/objects.ts";
 import type { ReadOptions, SchemaTools } from "../../../schema/tools.ts";
 import type { Statement } from "../../../sql/dialect.ts";
 import type { Session } from "../../engine.ts";
@@ -7,7 +7,7 @@ import type { PostgresSession } from "../session.ts";
 import { readAttachments } from "./attachments.ts";
 import { type Catalog, withCatalog } from "./catalog.ts";
 import { dumper } from "./dumper.ts";
-import { canonical, escapeCarriageReturns } from "./expression.ts";
+import { canonical } from "./expression.ts";
 import { indexDraft } from "./indexes.ts";
 import { link } from "./link.ts";
 import { readCollations, readExtensions, readSchemas } from "./namespaces.ts";
@@ -64,22 +64,13 @@ async function readCatalog(catalog: Catalog, history: string): Promise<Schema> {
     ...(await readAttachments(catalog, oids)),
   ]);
   return {
-    objects: objects.map(withEscapes),
+    objects,
     unsupported: [
       ...(await readUnsupported(catalog)),
       ...indexes.filter(({ valid }) => !valid).map(({ name }) => ({ kind: "invalid index", name })),
     ],
     history: relations.find(({ isHistory }) => isHistory)?.name,
     canonical,
-  };
-}
-
-function withEscapes(object: SchemaObject): SchemaObject {
-  return {
-    ...object,
-    definition: object.definition.map(escapeCarriageReturns),
-    parts: object.parts?.map((part) => ({ ...part, statements: part.statements.map(escapeCarriageReturns) })),
-    definitionWithout: (parts) => (object.definitionWithout?.(parts) ?? object.definition).map(escapeCarriageReturns),
   };
 }
 

@@ -3,14 +3,16 @@ import { stable } from "./expression.ts";
 import type { Draft } from "./link.ts";
 import { present } from "./text.ts";
 
+const CONSTRAINED = "c.oid IN (SELECT conindid FROM pg_constraint WHERE contype IN ('p', 'u', 'x'))";
+
 export interface Index extends Entry {
-  readonly oid: string;
-  readonly table: string;
+  readonly oid: number;
+  readonly table: number;
   readonly tableName: string;
   readonly localName: string;
-  readonly sql: string;
-  /** A primary key, or a unique or exclusion constraint, creates it. */
+  /** A primary key, or a unique or exclusion constraint, creates it. Its `sql` is then empty. */
   readonly constrained: boolean;
+  readonly sql: string;
   /** It is a partition of an index on the parent table. */
   readonly attached: boolean;
   /** False after a concurrent build that failed. */
@@ -26,11 +28,11 @@ export interface Index extends Entry {
  * Attaching a partition pairs its indexes with the parent's in the order of their creation, so they come in the order
  * of the indexes at the top.
  */
-export function readIndexes(catalog: Catalog, tables: readonly string[]): Promise<Index[]> {
+export function readIndexes(catalog: Catalog, tables: readonly number[]): Promise<Index[]> {
   return catalog.rows<Index>(`
     SELECT ${addressOf("c")} AS address, c.oid, c.oid::regclass::text AS name, quote_ident(relname) AS "localName",
-      indrelid AS table, indrelid::regclass::text AS "tableName", pg_get_indexdef(c.oid) AS sql,
-      c.oid IN (SELECT conindid FROM pg_constraint WHERE contype IN ('p', 'u', 'x')) AS constrained,
+      indrelid AS table, indrelid::regclass::text AS "tableName", ${CONSTRAINED} AS constrained,
+      CASE WHEN ${CONSTRAINED} THEN '' ELSE pg_get_indexdef(c.oid) END AS sql,
       relispartition AS attached, indisvalid OR relkind = 'I' AS valid, ${optionsOf("reloptions")} AS options,
       ${tablespaceOf("c")} AS tablespace, indisclustered AS clustered, indisreplident AS "replicaIdentity",
       CASE WHEN indexprs IS NOT NULL THEN ARRAY(SELECT attnum || ' SET STATISTICS ' || attstattarget FROM pg_attribute

@@ -1,5 +1,6 @@
 import { groupBy, idOf, type SchemaObject } from "../../../schema/objects.ts";
 import { type Catalog, FIRST_USER_OID } from "./catalog.ts";
+import { escapeCarriageReturns } from "./expression.ts";
 
 export interface DraftPart {
   readonly address: string;
@@ -7,7 +8,7 @@ export interface DraftPart {
 }
 
 /** An object that knows its catalog entries, but not yet its dependencies. */
-export interface Draft extends Omit<SchemaObject, "dependencies" | "parts" | "definitionWithout"> {
+export interface Draft extends Omit<SchemaObject, "dependencies" | "parts" | "definitionWithout" | "settings"> {
   /** The entries that it creates, other than its parts and what the server makes along with them. */
   readonly addresses: readonly string[];
   /** Entries that it needs although the server records no such dependency. */
@@ -28,13 +29,18 @@ interface Edge {
 
 /** Gives each draft the dependencies that `pg_depend` records for its entries. */
 export async function link(catalog: Catalog, drafts: readonly Draft[]): Promise<SchemaObject[]> {
-  // A sequence does not need the column that owns it: that column needs the sequence.
+  // A sequence does not need the column that owns it: that column needs the sequence. The other conditions only
+  // spare the work on entries that say nothing new, which are most of them.
   const edges = await catalog.rows<Edge>(`
-    SELECT DISTINCT classid || ':' || objid AS from, refclassid || ':' || refobjid AS to, deptype IN ('i', 'e') AS piece
+    SELECT concat(classid, ':', objid) AS from, concat(refclassid, ':', refobjid) AS to, deptype IN ('i', 'e') AS piece
     FROM pg_depend
     WHERE objid >= ${FIRST_USER_OID} AND refobjid >= ${FIRST_USER_OID} AND (classid, objid) <> (refclassid, refobjid)
       AND NOT (deptype = 'a' AND refobjsubid > 0 AND classid = 'pg_class'::regclass
-        AND objid IN (SELECT seqrelid FROM pg_sequence))`);
+        AND objid IN (SELECT seqrelid FROM pg_sequence))
+      AND NOT (deptype = 'a' AND classid IN ('pg_attrdef'::regclass, 'pg_constraint'::regclass))
+      AND NOT (deptype = 'i' AND classid = 'pg_trigger'::regclass)
+      AND NOT (classid = 'pg_class'::regclass
+        AND objid IN (SELECT oid FROM pg_class WHERE relnamespace = 'pg_toast'::regnamespace))`);
 
   const owners = new Map<string, { readonly id: string; readonly holder: Draft | DraftPart }>();
   for (const draft of drafts) {
@@ -56,17 +62,26 @@ export async function link(catalog: Catalog, drafts: readonly Draft[]): Promise<
   };
 
   const objects = drafts.map((draft): SchemaObject => {
-    const { addresses: _addresses, onDemand: _onDemand, needs, parts = [], without, ...object } = draft;
+    const { kind, name, table, definition, clauses, columns, needs, parts = [], without } = draft;
+    const addressesAt = (indexes: ReadonlySet<number>): Set<string> =>
+      new Set(parts.filter((_, index) => indexes.has(index)).map(({ address }) => address));
     return {
-      ...object,
+      kind,
+      name,
+      table,
+      clauses,
+      columns,
+      definition: definition.map(escapeCarriageReturns),
       dependencies: dependenciesOf(draft, draft, needs),
-      parts: parts.map((part) => ({ statements: part.statements, dependencies: dependenciesOf(part, draft) })),
-      definitionWithout: (indexes) =>
-        without?.(new Set(parts.filter((_, index) => indexes.has(index)).map(({ address }) => address))) ??
-        object.definition,
+      parts: parts.map((part) => ({
+        statements: part.statements.map(escapeCarriageReturns),
+        dependencies: dependenciesOf(part, draft),
+      })),
+      definitionWithout: (indexes) => (without?.(addressesAt(indexes)) ?? definition).map(escapeCarriageReturns),
     };
   });
-  return neededBy(drafts.filter(({ onDemand }) => !onDemand).map(idOf), objects);
+  const wanted = drafts.filter(({ onDemand }) => !onDemand);
+  return wanted.length === drafts.length ? objects : neededBy(wanted.map(idOf), objects);
 }
 
 function neededBy(ids: readonly string[], objects: readonly SchemaObject[]): SchemaObject[] {

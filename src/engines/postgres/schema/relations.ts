@@ -14,7 +14,7 @@ import { type Index, readIndexes } from "./indexes.ts";
 import { readSequences, type Sequence } from "./sequences.ts";
 
 interface RelationRow extends Entry {
-  readonly oid: string;
+  readonly oid: number;
   readonly bareName: string;
   /** `r` is a table, `p` a partitioned one, `v` a view and `m` a materialized one. */
   readonly kind: "r" | "p" | "v" | "m";
@@ -33,7 +33,7 @@ interface RelationRow extends Entry {
 }
 
 export interface Column {
-  readonly table: string;
+  readonly table: number;
   readonly number: number;
   readonly name: string;
   readonly bareName: string;
@@ -46,24 +46,22 @@ export interface Column {
   readonly generated: "" | "s" | "v";
   readonly default: string | null;
   readonly defaultAddress: string | null;
-  /** What its domain, if it has one, says. */
-  readonly typeNotNull: boolean;
-  readonly typeDefault: boolean;
+  readonly required: boolean;
   /** What some parent says. Null without one. */
   readonly parentNotNull: boolean | null;
   readonly parentDefault: boolean | null;
   /** Each follows `ALTER COLUMN … SET`. */
-  readonly tuning: (string | null)[];
+  readonly tuning: string[] | null;
 }
 
 export interface Constraint extends Entry {
-  readonly table: string;
+  readonly table: number;
   readonly bareName: string;
   readonly type: "p" | "u" | "x" | "c" | "f" | "n";
   readonly definition: string;
   readonly local: boolean;
   readonly firstColumn: number | null;
-  readonly index: string;
+  readonly index: number;
   /** A constraint of an unrelated table in the schema has the same name. */
   readonly nameShared: boolean;
 }
@@ -83,13 +81,16 @@ export async function readRelations(
 ): Promise<{ relations: Relation[]; sequences: Sequence[] }> {
   const rows = (await readRelationRows(catalog, history)).filter(({ bareName }) => !isJournal(bareName));
   const oids = rows.map(({ oid }) => oid);
-  const byTable = <Row extends { table: string | null }>(all: Row[]): Map<string | null, Row[]> =>
+  const byTable = <Row extends { table: number | null }>(all: Row[]): Map<number | null, Row[]> =>
     groupBy(all, ({ table }) => table);
 
-  const columns = byTable(await readColumns(catalog, oids));
-  const constraints = byTable(await readConstraints(catalog, oids));
-  const indexes = byTable(await readIndexes(catalog, oids));
-  const sequences = await readSequences(catalog, oids);
+  // Asked together, so that the server works on the next while one is being read.
+  const [columns, constraints, indexes, sequences] = await Promise.all([
+    readColumns(catalog, oids).then(byTable),
+    readConstraints(catalog, oids).then(byTable),
+    readIndexes(catalog, oids).then(byTable),
+    readSequences(catalog, oids),
+  ]);
   const owned = byTable(sequences);
   const relations = rows.map((row) => ({
     ...row,
@@ -118,7 +119,7 @@ function readRelationRows(catalog: Catalog, history: string): Promise<RelationRo
       AND ${standsAlone("c")}`);
 }
 
-function readColumns(catalog: Catalog, tables: readonly string[]): Promise<Column[]> {
+function readColumns(catalog: Catalog, tables: readonly number[]): Promise<Column[]> {
   const inSomeParent = (fact: string): string => `CASE WHEN a.attinhcount > 0 THEN (
     SELECT bool_or(p.${fact}) FROM pg_inherits JOIN pg_attribute p ON p.attrelid = inhparent
     WHERE inhrelid = a.attrelid AND p.attname = a.attname) END`;
@@ -128,20 +129,21 @@ function readColumns(catalog: Catalog, tables: readonly string[]): Promise<Colum
       format_type(atttypid, atttypmod) AS type, ${collationOf("attcollation", "typcollation")} AS collation,
       attnotnull AS "notNull", attislocal AS local, attidentity AS identity, attgenerated AS generated,
       pg_get_expr(adbin, adrelid) AS default, ${addressOf("d")} AS "defaultAddress",
-      typnotnull AS "typeNotNull", typdefaultbin IS NOT NULL AS "typeDefault",
-      ${inSomeParent("attnotnull")} AS "parentNotNull", ${inSomeParent("atthasdef")} AS "parentDefault", ARRAY[
+      (attnotnull OR typnotnull) AND NOT atthasdef AND attidentity = '' AND typdefaultbin IS NULL AS required,
+      ${inSomeParent("attnotnull")} AS "parentNotNull", ${inSomeParent("atthasdef")} AS "parentDefault",
+      nullif(array_remove(ARRAY[
         'STATISTICS ' || nullif(attstattarget, -1),
         'STORAGE ' || CASE nullif(attstorage, typstorage)
           WHEN 'p' THEN 'PLAIN' WHEN 'e' THEN 'EXTERNAL' WHEN 'm' THEN 'MAIN' WHEN 'x' THEN 'EXTENDED' END,
         'COMPRESSION ' || ${catalog.version >= 140000 ? compression : "NULL"},
-        CASE WHEN attoptions IS NOT NULL THEN '(' || ${optionsOf("attoptions")} || ')' END] AS tuning
+        CASE WHEN attoptions IS NOT NULL THEN '(' || ${optionsOf("attoptions")} || ')' END], NULL), '{}') AS tuning
     FROM pg_attribute a JOIN pg_type t ON t.oid = atttypid
       LEFT JOIN pg_attrdef d ON adrelid = attrelid AND adnum = attnum
     WHERE ${among("attrelid", tables)} AND attnum > 0 AND NOT attisdropped ORDER BY attnum`);
 }
 
 /** Foreign keys that a partitioned table hands down are left out: the server makes them again. */
-function readConstraints(catalog: Catalog, tables: readonly string[]): Promise<Constraint[]> {
+function readConstraints(catalog: Catalog, tables: readonly number[]): Promise<Constraint[]> {
   return catalog.rows<Constraint>(`
     SELECT ${addressOf("c")} AS address, conrelid AS table, quote_ident(conname) AS name, conname AS "bareName",
       contype AS type, pg_get_constraintdef(c.oid) AS definition, conislocal AS local, conkey[1] AS "firstColumn",

@@ -15,12 +15,12 @@ export interface Sequence extends Entry {
   readonly cycle: boolean;
   readonly unlogged: boolean;
   /** The table and the number of the column that own it. */
-  readonly table: string | null;
+  readonly table: number | null;
   readonly column: number | null;
   readonly identity: boolean | null;
 }
 
-export function readSequences(catalog: Catalog, tables: readonly string[]): Promise<Sequence[]> {
+export function readSequences(catalog: Catalog, tables: readonly number[]): Promise<Sequence[]> {
   return catalog.rows<Sequence>(`
     SELECT ${addressOf("c")} AS address, c.oid::regclass::text AS name, relname AS "bareName",
       format_type(seqtypid, NULL) AS type, seqstart::text AS start, seqincrement::text AS increment,

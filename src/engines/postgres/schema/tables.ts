@@ -1,12 +1,5 @@
 import type { Catalog } from "./catalog.ts";
-import {
-  carriesNotNull,
-  columnMember,
-  isSpelledOut,
-  type Member,
-  summarizeColumn,
-  type TableMember,
-} from "./columns.ts";
+import { carriesNotNull, columnMember, isSpelledOut, type Member, type TableMember } from "./columns.ts";
 import { stable } from "./expression.ts";
 import { type Index, indexDraft, indexSettings } from "./indexes.ts";
 import type { Draft } from "./link.ts";
@@ -37,7 +30,7 @@ export function tableDraft(catalog: Catalog, table: Relation): Draft {
   ];
 
   const without = (parts: ReadonlySet<string>): string[] => {
-    const kept = members.map((member) => (member.part && parts.has(member.part.address) ? member.part.rest : member));
+    const kept = members.map((member) => (member.part && parts.has(member.part.address) ? member.part.rest() : member));
     const lines = linesOf(kept);
     return [words(head, (lines.length > 0 || !table.ofType) && block(lines), ...tail), ...afterOf(kept)];
   };
@@ -47,8 +40,8 @@ export function tableDraft(catalog: Catalog, table: Relation): Draft {
     addresses: [address, ...members.flatMap(({ addresses }) => addresses)],
     needs: members.flatMap(({ needs }) => needs ?? []),
     definition: without(new Set()),
-    clauses: [words(head, ...tail), ...linesOf(members).map((line) => `    ${line}`), ...afterOf(members)],
-    columns: table.columns.map(summarizeColumn),
+    clauses: () => [words(head, ...tail), ...linesOf(members).map((line) => `    ${line}`), ...afterOf(members)],
+    columns: table.columns.map(({ bareName, required }) => ({ name: bareName, required })),
     parts: members.flatMap(({ part }) => part ?? []),
     without,
   };
@@ -86,7 +79,7 @@ function constraintMember(catalog: Catalog, table: Relation, constraint: Constra
   if (type === "p" || type === "u" || type === "n") return { ...member, addresses: [address] };
   // A constraint that the parent adds later reaches its partitions by itself.
   const statements = constraint.local ? added : [];
-  return { ...member, addresses: [], part: { address, statements, rest: { after: [] } } };
+  return { ...member, addresses: [], part: { address, statements, rest: () => ({ after: [] }) } };
 }
 
 /** The server prints an index's storage options only for an exclusion constraint. */

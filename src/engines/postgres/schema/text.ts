@@ -8,7 +8,9 @@ export function present(...items: readonly Maybe[]): string[] {
 }
 
 export function words(...items: readonly Maybe[]): string {
-  return present(...items).join(" ");
+  let text = "";
+  for (const item of items) if (item) text = text ? `${text} ${item}` : item;
+  return text;
 }
 
 /** Parentheses around one item to a line. */

@@ -8,7 +8,7 @@ import { words } from "./text.ts";
 
 interface Query {
   readonly address: string;
-  readonly view: string;
+  readonly view: number;
   readonly sql: string;
 }
 
