@@ -1,5 +1,7 @@
-import { resolve } from "node:path";
-import { run } from "./run-program.ts";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join, resolve } from "node:path";
+import { CHECKOUT, run } from "./run-program.ts";
 
 /** The same for `bun run build`, the tests and a release, so that what is tested is what ships. */
 const FLAGS = [
@@ -18,7 +20,31 @@ const FLAGS = [
   "--no-compile-autoload-bunfig",
 ];
 
+let order: string | undefined;
+
 /** Writes the executable, for this machine unless `flags` name a target. */
 export function compile(outfile: string, flags: readonly string[] = []): void {
+  order ??= recordOrder();
+  build(outfile, [`--bytecode-order=${order}`, ...flags]);
+}
+
+/** Runs the example with a first build, so that the next can put the code that a run needs side by side. */
+function recordOrder(): string {
+  const folder = mkdtempSync(join(tmpdir(), "drift-order-"));
+  process.once("exit", () => rmSync(folder, { recursive: true, force: true }));
+  const [executable, file] = [join(folder, "drift.exe"), join(folder, "order")];
+  build(executable, []);
+  const migrate = [
+    executable,
+    "migrate",
+    "--quiet",
+    "--db=sqlite3:app.db",
+    `--path=${join(CHECKOUT, "database/migrations")}`,
+  ];
+  run([...migrate, "--no-dump-schema"], { cwd: folder, env: { BUN_BYTECODE_ORDER_OUT: file } });
+  return file;
+}
+
+function build(outfile: string, flags: readonly string[]): void {
   run([process.execPath, "build", ...FLAGS, ...flags, "src/cli/main.ts", "--outfile", resolve(outfile)]);
 }

@@ -46,17 +46,6 @@ export function snakeCase(name: string): string {
     .toLowerCase();
 }
 
-/** UTC, as `2026-12-21 03:31:33.489`. */
-export function formatTimestamp(time: Date): string {
-  return time.toISOString().slice(0, -1).replace("T", " ");
-}
-
-export function parseTimestamp(text: string | null | undefined): Date | undefined {
-  if (!text) return undefined;
-  const time = new Date(`${text.replace(" ", "T")}Z`);
-  return Number.isNaN(time.getTime()) ? undefined : time;
-}
-
 export const DRIFT_WORDING: Wording = {
   created: (path) => `Created: ${path}`,
   started: (direction, { label }) => `${direction === "migrate" ? "Migrating:" : "Rolling back:"} ${label}`,

@@ -1,11 +1,4 @@
-import {
-  beyondInt64,
-  compareNumbers,
-  DRIFT_WORDING,
-  parseTimestamp,
-  snakeCase,
-  splitNumberedStem,
-} from "./conventions.ts";
+import { beyondInt64, compareNumbers, DRIFT_WORDING, snakeCase, splitNumberedStem } from "./conventions.ts";
 import type { Flavor, HistoryFormat } from "./flavor.ts";
 
 export const DEFAULT_FOLDER = "database/migrations";
@@ -36,7 +29,7 @@ const history: HistoryFormat = {
       .map((row) => ({
         id: String(row.id),
         batch: Number(row.batch),
-        appliedAt: parseTimestamp(row.applied_at),
+        appliedAt: row.applied_at ?? undefined,
         durationNs: Number(row.duration_ns),
       }))
       .sort((a, b) => a.batch - b.batch || compareNumbers(a.id, b.id)),

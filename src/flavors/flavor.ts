@@ -83,7 +83,8 @@ interface Named {
 export interface HistoryEntry {
   readonly id: string;
   readonly batch?: number | undefined;
-  readonly appliedAt?: Date | undefined;
+  /** UTC, as `YYYY-MM-DD hh:mm:ss` with an optional fraction. */
+  readonly appliedAt?: string | undefined;
   readonly durationNs?: number | undefined;
 }
 

@@ -1,12 +1,5 @@
 import type { Cells, TextRow } from "../engines/tables.ts";
-import {
-  beyondInt64,
-  compareNumbers,
-  DRIFT_WORDING,
-  parseTimestamp,
-  snakeCase,
-  splitNumberedStem,
-} from "./conventions.ts";
+import { beyondInt64, compareNumbers, DRIFT_WORDING, snakeCase, splitNumberedStem } from "./conventions.ts";
 import type { FileIdentity, Flavor, HistoryContent, HistoryFormat } from "./flavor.ts";
 
 /** Goose puts this version into every new table. It is no migration. */
@@ -31,7 +24,7 @@ function read(rows: readonly TextRow[]): HistoryContent {
     applied.delete(id);
     if (row.is_applied === "1" && id !== SEED_VERSION) applied.set(id, row);
   }
-  return { entries: [...applied].map(([id, row]) => ({ id, appliedAt: parseTimestamp(row.tstamp) })) };
+  return { entries: [...applied].map(([id, row]) => ({ id, appliedAt: row.tstamp ?? undefined })) };
 }
 
 function appliedRow(id: string): Cells {

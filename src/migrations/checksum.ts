@@ -57,5 +57,8 @@ export function isComparable(checksum: string): boolean {
 
 /** Covers the exact text, so that a file that nobody touched need not be parsed to know that it is unedited. */
 export function fingerprintOf(texts: readonly string[]): string {
-  return sha256().update(texts.join("\0")).digest("hex").slice(0, 32);
+  const text = texts.join("\0");
+  const hex =
+    typeof Bun === "undefined" ? sha256().update(text).digest("hex") : Bun.CryptoHasher.hash("sha256", text, "hex");
+  return hex.slice(0, 32);
 }

@@ -20,7 +20,8 @@ export interface ContextOptions {
 /** The migrations of a project, in running order. */
 export class Context {
   readonly #options: ContextOptions;
-  readonly #files = new Map<string, SourceFile>();
+  readonly #folders = new Set<string>();
+  #files: readonly SourceFile[] = [];
   readonly #added: Migration[] = [];
   #flavor: Flavor;
   #byId = new Map<string, Migration>();
@@ -50,7 +51,11 @@ export class Context {
 
   /** Adds the migrations that lie directly in one folder or several. */
   loadPath(folders: string | readonly string[]): this {
-    return this.#load([folders].flat().flatMap(filesIn));
+    const byLocation = new Map([folders].flat().map((folder) => [resolve(folder), folder]));
+    const fresh = [...byLocation].filter(([location]) => !this.#folders.has(location));
+    this.#load(fresh.flatMap(([, folder]) => filesIn(folder)));
+    for (const [location] of fresh) this.#folders.add(location);
+    return this;
   }
 
   add(migration: Migration): this {
@@ -106,23 +111,23 @@ export class Context {
 
   /** Names each SQL file that is passed over because its name does not fit the flavor. */
   get warnings(): string[] {
-    const example = Object.keys(this.#flavor.template("1", "name"))[0];
-    return [...this.#files.values()]
-      .filter(({ filename }) => /\.sql\s*$/i.test(filename) && filename !== "schema.sql")
-      .filter(({ filename }) => !this.#flavor.identify(filename))
-      .map(({ path }) => `${path} is ignored, because its name is not like ${example}.`);
+    const flavor = this.#flavor;
+    return this.#files
+      .filter(({ filename }) => !flavor.identify(filename) && /\.sql\s*$/i.test(filename) && filename !== "schema.sql")
+      .map(
+        ({ path }) =>
+          `${path} is ignored, because its name is not like ${Object.keys(flavor.template("1", "name"))[0]}.`,
+      );
   }
 
   /** Later files can settle the flavor, and with it every id, so all of them are sorted out afresh. */
   #load(more: readonly SourceFile[]): this {
-    const byPath = new Map([...this.#files, ...more.map((file) => [resolve(file.path), file] as const)]);
-    const files = [...byPath.values()];
+    const files = [...this.#files, ...more];
     const flavor = this.#options.flavor ? this.#flavor : (detectFlavor(files) ?? this.#flavor);
     const byId = new Map<string, Migration>();
     for (const migration of [...migrationsOf(files, flavor), ...this.#added]) this.#index(migration, byId);
 
-    for (const [path, file] of byPath) this.#files.set(path, file);
-    [this.#flavor, this.#byId, this.#sorted] = [flavor, byId, undefined];
+    [this.#files, this.#flavor, this.#byId, this.#sorted] = [files, flavor, byId, undefined];
     return this;
   }
 
@@ -138,11 +143,11 @@ function migrationsOf(files: readonly SourceFile[], flavor: Flavor): Migration[]
   for (const file of files) {
     const identity = flavor.identify(file.filename);
     if (!identity) continue;
-    const { id, direction } = identity;
+    const { id, direction, language } = identity;
     const parts = partsById.get(id) ?? [];
     const rival = parts.find((part) => part.direction === direction);
     if (rival) throw sharedId(id, rival.file.path, file.path);
-    const part = { file, ...identity };
+    const part = { file, direction, language };
     partsById.set(id, direction === "migrate" ? [part, ...parts] : [...parts, part]);
   }
   return [...partsById].map(([id, parts]) => Migration.fromParts(id, flavor, parts));

@@ -1,4 +1,3 @@
-import { formatTimestamp, parseTimestamp } from "../flavors/conventions.ts";
 import type { Direction, HistoryContent, HistoryEntry } from "../flavors/flavor.ts";
 import type { JournalEntry, Progress } from "./journal.ts";
 
@@ -64,15 +63,14 @@ export function reconcile(
 
 /** A table with batches holds the very time that the journal does, unless another tool has applied the file again. */
 function describes(row: JournalEntry, entry: HistoryEntry | undefined): boolean {
-  if (entry?.batch === undefined) return entry !== undefined;
-  return row.appliedAt === (entry.appliedAt && formatTimestamp(entry.appliedAt));
+  return entry !== undefined && (entry.batch === undefined || entry.appliedAt === row.appliedAt);
 }
 
 function combine(entry: HistoryEntry, journal: JournalEntry | undefined): AppliedMigration {
   return {
     id: entry.id,
     batch: entry.batch ?? journal?.batch,
-    appliedAt: parseTimestamp(journal?.appliedAt) ?? entry.appliedAt,
+    appliedAt: journal?.appliedAt ?? entry.appliedAt,
     durationNs: entry.durationNs ?? journal?.durationNs,
     journal,
   };

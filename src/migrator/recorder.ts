@@ -1,12 +1,13 @@
 import type { Cell, RowChange } from "../engines/tables.ts";
 import { MigrationError } from "../errors.ts";
-import { compareNumbers, formatTimestamp } from "../flavors/conventions.ts";
+import { compareNumbers } from "../flavors/conventions.ts";
 import type { HistoryChange } from "../flavors/flavor.ts";
 import type { Migration } from "../migrations/migration.ts";
 import type { Dialect } from "../sql/dialect.ts";
 import type { History } from "./history.ts";
 import type { JournalEntry, Progress } from "./journal.ts";
 import type { Ledger } from "./ledger.ts";
+import { formatTimestamp } from "./timestamp.ts";
 
 /** The rows that record one migration's fate. */
 export interface Bookkeeping {
@@ -42,7 +43,7 @@ export class Recorder {
         ...this.#describe(id, files.get(id)),
         batch,
         order: ++this.#lastOrder,
-        appliedAt: appliedAt && formatTimestamp(appliedAt),
+        appliedAt,
         durationNs,
       };
       this.#entries.set(id, { ...entry, progress: undefined });

@@ -6,6 +6,7 @@ import { labelOf, type Migration } from "../migrations/migration.ts";
 import { comparatorOf } from "../migrations/order.ts";
 import type { Dialect } from "../sql/dialect.ts";
 import type { Ledger } from "./ledger.ts";
+import { parseTimestamp } from "./timestamp.ts";
 
 export type MigrationState = "applied" | "pending" | "edited" | "missing" | "partial";
 
@@ -58,7 +59,7 @@ export function describe(id: string, situation: Situation): MigrationStatus {
     label: labelOf(filename),
     state: stateOf(id, situation),
     batch: applied?.batch,
-    appliedAt: applied?.appliedAt,
+    appliedAt: parseTimestamp(applied?.appliedAt),
     durationMs: applied?.durationNs === undefined ? undefined : applied.durationNs / 1e6,
     progress: progress && {
       direction: progress.direction,

@@ -1,5 +1,5 @@
-import { formatTimestamp } from "../../flavors/conventions.ts";
 import type { MigrationState, MigrationStatus } from "../../migrator/status.ts";
+import { formatTimestamp } from "../../migrator/timestamp.ts";
 import { formatDuration } from "./duration.ts";
 import type { Color, Stream } from "./stream.ts";
 

@@ -1,4 +1,5 @@
-import { fstatSync, writeSync } from "node:fs";
+import { writeSync } from "node:fs";
+import { isatty } from "node:tty";
 import { codeOf } from "../../errors.ts";
 
 export type Colors = ReturnType<typeof import("picocolors").createColors>;
@@ -19,7 +20,7 @@ export class Stream {
 
   static async open(descriptor: 1 | 2): Promise<Stream> {
     const { NO_COLOR, FORCE_COLOR, TERM } = process.env;
-    const isLive = TERM !== "dumb" && isDevice(descriptor) && (await import("node:tty")).isatty(descriptor);
+    const isLive = TERM !== "dumb" && isatty(descriptor);
     const colored = !NO_COLOR && (FORCE_COLOR ? !/^(0|false)$/.test(FORCE_COLOR) : isLive);
     return new Stream(
       descriptor,
@@ -46,13 +47,5 @@ export class Stream {
         Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
       }
     }
-  }
-}
-
-function isDevice(descriptor: number): boolean {
-  try {
-    return fstatSync(descriptor).isCharacterDevice();
-  } catch {
-    return false;
   }
 }

@@ -117,7 +117,9 @@ export class Link {
 
   async close(): Promise<void> {
     this.#lost ??= new ConnectionLostError("The connection is closed.");
-    await this.client.end();
+    // Once the goodbye has been sent, waiting for the server to wind up would only add a tenth to a short run.
+    const sent = new Promise((resolve) => this.client.connection.stream.once("finish", resolve));
+    await Promise.race([this.client.end(), sent]);
   }
 
   /** Leaves the client open and without any trace of this link. */

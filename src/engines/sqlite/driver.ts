@@ -76,9 +76,14 @@ export class Driver {
 
   /** Integers come back as numbers where that loses nothing, and else as bigints. */
   query(sql: string, values: readonly Value[] = []): Row[] {
+    return this.rawQuery(sql, values).map(withNumbers);
+  }
+
+  /** The driver's own row objects, with every integer a bigint. */
+  rawQuery(sql: string, values: readonly Value[] = []): Row[] {
     return this.#once(sql, (statement) => {
       const bound = values.map(bindable);
-      if (statement.reader !== false) return statement.all(...bound).map(withNumbers);
+      if (statement.reader !== false) return statement.all(...bound);
       statement.run(...bound);
       return [];
     });
@@ -133,9 +138,10 @@ export class Driver {
 }
 
 function openNative(path: string): NativeDatabase {
+  if (typeof Bun !== "undefined") {
+    return new (process.getBuiltinModule("bun:sqlite") as { Database: Constructor }).Database(path);
+  }
   const load = createRequire(import.meta.url);
-  if (typeof Bun !== "undefined") return new (load("bun:sqlite") as { Database: Constructor }).Database(path);
-
   const builtIn = optional(() => (load("node:sqlite") as { DatabaseSync: Constructor }).DatabaseSync);
   // These two defaults differ from those of SQLite itself, and a migration must mean the same everywhere.
   const asSqliteDoes = { enableForeignKeyConstraints: false, enableDoubleQuotedStringLiterals: true };

@@ -1,4 +1,4 @@
-import { closeSync, fstatSync, openSync, realpathSync, rmSync, statSync } from "node:fs";
+import { closeSync, fstatSync, openSync, realpathSync, statSync, unlinkSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { codeOf } from "../../errors.ts";
 import { Driver } from "./driver.ts";
@@ -9,7 +9,7 @@ const heldHere = new Set<string>();
 
 export function lockPathOf(database: string): string {
   const exists = statSync(database, { throwIfNoEntry: false }) !== undefined;
-  return `${exists ? realpathSync(database) : join(realpathSync(dirname(database)), basename(database))}-drift-lock`;
+  return `${exists ? realpathSync.native(database) : join(realpathSync.native(dirname(database)), basename(database))}-drift-lock`;
 }
 
 /**
@@ -62,7 +62,7 @@ function isStillAt(path: string, descriptor: number): boolean {
 
 function remove(path: string): boolean {
   try {
-    rmSync(path, { force: true });
+    unlinkSync(path);
     return true;
   } catch {
     return false;

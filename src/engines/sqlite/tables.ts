@@ -41,7 +41,9 @@ export class SqliteTables implements Tables {
     const columns = this.#columnsOf(name).map(
       (column) => `CAST(${sqlite.quoteIdentifier(column)} AS TEXT) AS ${sqlite.quoteIdentifier(column.toLowerCase())}`,
     );
-    return this.#file.use((driver) => driver.query(`SELECT ${columns.join(", ")} FROM ${inMain(name)}`) as TextRow[]);
+    return this.#file.use(
+      (driver) => driver.rawQuery(`SELECT ${columns.join(", ")} FROM ${inMain(name)}`) as TextRow[],
+    );
   }
 
   async write(changes: readonly RowChange[]): Promise<void> {
