@@ -8,7 +8,7 @@ import {
 } from "../errors.ts";
 import type { Direction } from "../flavors/flavor.ts";
 import type { Migration } from "../migrations/migration.ts";
-import { count, list } from "../text.ts";
+import { list } from "../text.ts";
 import { describePartial, settlingHint } from "./partial.ts";
 import { locate, type Step } from "./step.ts";
 import type { Aftermath } from "./step-run.ts";
@@ -102,8 +102,12 @@ function describeState(failure: Failure): string {
       sentences.push(`The batch was one transaction, so the work on ${list(others)} was undone too.`);
   }
   if (completed.length > 0) {
-    const earlier = count(completed.length, step.direction === "migrate" ? "migration" : "rollback");
-    sentences.push(`The ${earlier} before it ${completed.length > 1 ? "are" : "is"} committed.`);
+    const noun = step.direction === "migrate" ? "migration" : "rollback";
+    sentences.push(
+      completed.length > 1
+        ? `The ${completed.length} ${noun}s before it are committed.`
+        : `The ${noun} before it is committed.`,
+    );
   }
   return sentences.join(" ");
 }
