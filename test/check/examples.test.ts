@@ -1,0 +1,38 @@
+import { describe, expect, test } from "bun:test";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { RULES } from "../../src/check/findings.ts";
+import { checkout } from "../support/project.ts";
+import { checkAfter, engines } from "./support.ts";
+
+const page = readFileSync(join(checkout, "docs/check.md"), "utf8");
+
+function examplesOf(rule) {
+  const section = page.split(`#### ${rule}\n`)[1].split(/^#+ /m)[0];
+  const after = (label) => new RegExp(`^${label}\\b.*:\\n\\n\`\`\`sql\\n([^\`]*)`, "m").exec(section)[1];
+  return { bad: after("Bad"), good: after("Good"), where: page.split(`(#${rule}) | `)[1].split(" |")[0] };
+}
+
+for (const engine of [
+  engines.sqlite,
+  engines.postgres,
+  engines.currentPostgres,
+  engines.mysql,
+  engines.currentClickhouse,
+]) {
+  describe.skipIf(!engine.available)(`the manual's examples on ${engine.name}`, () => {
+    for (const rule of RULES) {
+      const { bad, good, where } = examplesOf(rule);
+      if (where !== "all" && !where.includes(engine.title)) continue;
+
+      test(rule, async () => {
+        const consequences = rule === "rollback-incomplete" ? ["migrate-fails"] : [];
+        expect((await checkAfter(engine, bad)).rules).toEqual([rule, ...consequences]);
+        expect((await checkAfter(engine, good)).findings).toEqual([]);
+        if (engine === engines.sqlite || where === engine.title) {
+          expect((await checkAfter(engine, `${bad}-- drift:allow ${rule}\n`)).findings).toEqual([]);
+        }
+      });
+    }
+  });
+}
