@@ -1,6 +1,8 @@
 import { describe, expect, test } from "bun:test";
 import { compareSchemas } from "../../src/schema/compare.ts";
+import { migration, project } from "../support/project.ts";
 import { clickhouse, currentClickhouse } from "../support/servers/clickhouse.ts";
+import { clickhouseCluster } from "../support/servers/clickhouse-cluster.ts";
 import { shared } from "../support/servers/server.ts";
 import { dump, fixture, load, runSql, schemaOf, scratchFile } from "./support.ts";
 
@@ -62,3 +64,37 @@ for (const [server, fixtures] of [
     });
   });
 }
+
+test.if(currentClickhouse.available)("a password that ClickHouse hides gets a warning", async () => {
+  const url = await currentClickhouse.freshUrl();
+  const source = "CLICKHOUSE(TABLE 't' USER 'default' PASSWORD 's3cret')";
+  await runSql(
+    url,
+    `CREATE DICTIONARY d (id UInt64, s String) PRIMARY KEY id SOURCE(${source}) LIFETIME(0) LAYOUT(FLAT())`,
+  );
+  const { text, warnings } = await dump(url);
+  expect(text).not.toContain("s3cret");
+  expect(warnings).toEqual([expect.stringContaining("the password of d.")]);
+});
+
+test.if(clickhouseCluster.available)(
+  "replicated tables load on each node, under their new database's paths",
+  async () => {
+    const [original, copy] = [await clickhouseCluster.freshDatabase(), await clickhouseCluster.freshDatabase()];
+    const name = original.database;
+    const up = `
+    CREATE TABLE ${name}.ev (n UInt8) ENGINE = ReplicatedMergeTree('/tables/${name}/ev', '{replica}') ORDER BY n;
+    CREATE TABLE ${name}.all_ev (n UInt8) ENGINE = Distributed(duo, ${name}, ev)`;
+    const app = project({ "1_ev.sql": migration(up) }, { url: original.a.url });
+    await app.ok("migrate");
+    await app.ok("dump");
+    expect(app.read("database/schema.sql")).not.toContain(name);
+
+    for (const { url } of [copy.a, copy.b]) {
+      await app.ok("load", "--db", url);
+      await app.ok("dump", "--check", "--db", url);
+    }
+    await app.write({ "2_more.sql": migration("SELECT 1") }).ok("migrate", "--db", copy.b.url);
+    expect(await app.states("--db", copy.a.url)).toEqual({ 1: "applied", 2: "applied" });
+  },
+);

@@ -206,6 +206,13 @@ describe.if(postgres.available)("postgres", () => {
     expect(await app.states()).toEqual(APPLIED);
   });
 
+  test("under --transaction none a load keeps what ran before a failure", async () => {
+    const app = (await twoTables(postgres)).write({ [SCHEMA]: "CREATE TABLE a (n int);\nSELECT n, absent FROM a;" });
+    const { stderr } = await app.drift("load", "--transaction", "none");
+    expect(stderr).toContain(`${SCHEMA}:2:11: column "absent" does not exist`);
+    expect(await existing(app.url, "a")).toEqual(["a"]);
+  });
+
   test("Ctrl-C stops a load, and nothing of it remains", async () => {
     const app = await twoTables(postgres);
     const loading = app.write({ [SCHEMA]: `CREATE TABLE a (n int);\n${postgres.sleep(60)};` }).start("load");

@@ -181,8 +181,8 @@ function withoutHome(sql: string, { database, names }: Home): { sql: string; nee
       needed.push(object);
       replace(quoteString(object));
     } else if (/^Replicated/.test(callee) && position === 0) {
-      const segments = value.split("/").map((segment) => (segment === database ? "{database}" : segment));
-      replace(quoteString(segments.join("/")));
+      const segments = value.split(/([/.])/).map((segment) => (segment === database ? "{database}" : segment));
+      replace(quoteString(segments.join("")));
     } else if (names.has(value)) mentioned.push(value);
   }
   return { sql: applyEdits(sql, edits), needed, mentioned };

@@ -48,7 +48,9 @@ async function readCatalog(catalog: Catalog, history: string): Promise<Schema> {
   const isView = ({ kind }: { kind: string }): boolean => kind === "v" || kind === "m";
   const tables = relations.filter((relation) => !isView(relation)).map((table) => tableDraft(catalog, table));
   const inTables = new Set(tables.flatMap(({ addresses }) => addresses));
-  const indexes = relations.flatMap(({ indexes }) => indexes).filter((index) => !index.constrained && !index.attached);
+  const indexes = relations
+    .flatMap(({ indexes }) => indexes)
+    .filter((index) => !index.constrained && index.root === null);
   const oids = relations.map(({ oid }) => oid);
 
   const objects = await link(catalog, [

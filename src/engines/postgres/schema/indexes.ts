@@ -1,3 +1,4 @@
+import { compareText } from "../../../schema/objects.ts";
 import { addressOf, among, type Catalog, type Entry, optionsOf, tablespaceOf } from "./catalog.ts";
 import { stable } from "./expression.ts";
 import type { Draft } from "./link.ts";
@@ -13,8 +14,8 @@ export interface Index extends Entry {
   /** A primary key, or a unique or exclusion constraint, creates it. Its `sql` is then empty. */
   readonly constrained: boolean;
   readonly sql: string;
-  /** It is a partition of an index on the parent table. */
-  readonly attached: boolean;
+  /** If it is a partition of an index on the parent table: the index at the top. */
+  readonly root: string | null;
   /** False after a concurrent build that failed. */
   readonly valid: boolean;
   readonly options: string | null;
@@ -28,17 +29,21 @@ export interface Index extends Entry {
  * Attaching a partition pairs its indexes with the parent's in the order of their creation, so they come in the order
  * of the indexes at the top.
  */
+export function compareIndexes(a: Index, b: Index): number {
+  return compareText(a.root ?? a.name, b.root ?? b.name);
+}
+
 export function readIndexes(catalog: Catalog, tables: readonly number[]): Promise<Index[]> {
   return catalog.rows<Index>(`
     SELECT ${addressOf("c")} AS address, c.oid, c.oid::regclass::text AS name, quote_ident(relname) AS "localName",
       indrelid AS table, indrelid::regclass::text AS "tableName", ${CONSTRAINED} AS constrained,
       CASE WHEN ${CONSTRAINED} THEN '' ELSE pg_get_indexdef(c.oid) END AS sql,
-      relispartition AS attached, indisvalid OR relkind = 'I' AS valid, ${optionsOf("reloptions")} AS options,
+      CASE WHEN relispartition THEN pg_partition_root(c.oid)::text END AS root,
+      indisvalid OR relkind = 'I' AS valid, ${optionsOf("reloptions")} AS options,
       ${tablespaceOf("c")} AS tablespace, indisclustered AS clustered, indisreplident AS "replicaIdentity",
       CASE WHEN indexprs IS NOT NULL THEN ARRAY(SELECT attnum || ' SET STATISTICS ' || attstattarget FROM pg_attribute
         WHERE attrelid = c.oid AND attstattarget >= 0 ORDER BY attnum) END AS statistics
-    FROM pg_index JOIN pg_class c ON c.oid = indexrelid WHERE ${among("indrelid", tables)}
-    ORDER BY CASE WHEN relispartition THEN pg_partition_root(c.oid)::text END COLLATE "C", relname`);
+    FROM pg_index JOIN pg_class c ON c.oid = indexrelid WHERE ${among("indrelid", tables)}`);
 }
 
 /** What follows the statement or the constraint that creates the index. */

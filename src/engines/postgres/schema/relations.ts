@@ -1,4 +1,4 @@
-import { groupBy, isJournal } from "../../../schema/objects.ts";
+import { compareText, groupBy, isJournal } from "../../../schema/objects.ts";
 import { postgres } from "../../../sql/postgres.ts";
 import {
   addressOf,
@@ -10,8 +10,10 @@ import {
   standsAlone,
   tablespaceOf,
 } from "./catalog.ts";
-import { type Index, readIndexes } from "./indexes.ts";
+import { compareIndexes, type Index, readIndexes } from "./indexes.ts";
 import { readSequences, type Sequence } from "./sequences.ts";
+
+const CONSTRAINT_ORDER: readonly Constraint["type"][] = ["n", "p", "u", "x", "c", "f"];
 
 interface RelationRow extends Entry {
   readonly oid: number;
@@ -62,8 +64,8 @@ export interface Constraint extends Entry {
   readonly local: boolean;
   readonly firstColumn: number | null;
   readonly index: number;
-  /** A constraint of an unrelated table in the schema has the same name. */
-  readonly nameShared: boolean;
+  /** For `NOT NULL`: another table in the schema has a constraint of its own with the same name. */
+  readonly nameShared: boolean | null;
 }
 
 /** A table or a view with all that is written together with it. */
@@ -84,7 +86,7 @@ export async function readRelations(
   const byTable = <Row extends { table: number | null }>(all: Row[]): Map<number | null, Row[]> =>
     groupBy(all, ({ table }) => table);
 
-  // Asked together, so that the server works on the next while one is being read.
+  // Asked together and sorted here, so that the server works on while its first rows are being read.
   const [columns, constraints, indexes, sequences] = await Promise.all([
     readColumns(catalog, oids).then(byTable),
     readConstraints(catalog, oids).then(byTable),
@@ -94,9 +96,9 @@ export async function readRelations(
   const owned = byTable(sequences);
   const relations = rows.map((row) => ({
     ...row,
-    columns: columns.get(row.oid) ?? [],
-    constraints: constraints.get(row.oid) ?? [],
-    indexes: indexes.get(row.oid) ?? [],
+    columns: columns.get(row.oid)?.sort((a, b) => a.number - b.number) ?? [],
+    constraints: constraints.get(row.oid)?.sort(compareConstraints) ?? [],
+    indexes: indexes.get(row.oid)?.sort(compareIndexes) ?? [],
     sequences: owned.get(row.oid) ?? [],
   }));
   return { relations, sequences };
@@ -139,7 +141,7 @@ function readColumns(catalog: Catalog, tables: readonly number[]): Promise<Colum
         CASE WHEN attoptions IS NOT NULL THEN '(' || ${optionsOf("attoptions")} || ')' END], NULL), '{}') AS tuning
     FROM pg_attribute a JOIN pg_type t ON t.oid = atttypid
       LEFT JOIN pg_attrdef d ON adrelid = attrelid AND adnum = attnum
-    WHERE ${among("attrelid", tables)} AND attnum > 0 AND NOT attisdropped ORDER BY attnum`);
+    WHERE ${among("attrelid", tables)} AND attnum > 0 AND NOT attisdropped`);
 }
 
 /** Foreign keys that a partitioned table hands down are left out: the server makes them again. */
@@ -147,8 +149,12 @@ function readConstraints(catalog: Catalog, tables: readonly number[]): Promise<C
   return catalog.rows<Constraint>(`
     SELECT ${addressOf("c")} AS address, conrelid AS table, quote_ident(conname) AS name, conname AS "bareName",
       contype AS type, pg_get_constraintdef(c.oid) AS definition, conislocal AS local, conkey[1] AS "firstColumn",
-      conindid AS index, count(*) FILTER (WHERE conislocal) OVER (PARTITION BY connamespace, conname) > 1 AS "nameShared"
+      conindid AS index, CASE WHEN contype = 'n' THEN EXISTS (SELECT FROM pg_constraint other WHERE other.conislocal
+        AND (other.conname, other.connamespace) = (c.conname, c.connamespace) AND other.oid <> c.oid) END AS "nameShared"
     FROM pg_constraint c
-    WHERE ${among("conrelid", tables)} AND contype <> 't' AND (contype <> 'f' OR conparentid = 0)
-    ORDER BY strpos('npuxcf', contype::text), conname`);
+    WHERE ${among("conrelid", tables)} AND contype <> 't' AND (contype <> 'f' OR conparentid = 0)`);
+}
+
+function compareConstraints(a: Constraint, b: Constraint): number {
+  return CONSTRAINT_ORDER.indexOf(a.type) - CONSTRAINT_ORDER.indexOf(b.type) || compareText(a.bareName, b.bareName);
 }

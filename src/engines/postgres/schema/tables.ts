@@ -13,7 +13,7 @@ export function tableDraft(catalog: Catalog, table: Relation): Draft {
     ...table.constraints.map((constraint) => constraintMember(catalog, table, constraint)),
     // These must exist when the partition is attached, or the server would make them under names of its own choice.
     ...table.indexes
-      .filter(({ attached, constrained }) => attached && !constrained)
+      .filter(({ root, constrained }) => root !== null && !constrained)
       .map((index) => ({ addresses: [index.address], after: indexDraft(catalog, index).definition })),
   ];
   const head = words("CREATE", table.unlogged && "UNLOGGED", "TABLE", name, table.ofType && `OF ${table.ofType}`);
