@@ -45,8 +45,8 @@ export const COMMANDS: ReadonlyMap<string, Command> = new Map<string, Command>([
 
   ["dump", { group: "Schema", takes: ["check"], passesOn: true, about: "Write the schema file, or with --check compare it", load: () => import("./commands/dump.ts") }],
   ["load", { group: "Schema", takes: ["transaction"], about: "Restore the schema file into an empty database", load: () => import("./commands/load.ts") }],
-  ["check", { group: "Schema", takes: ["since", "force", "transaction"], about: "Rehearse what is pending on a throwaway database", load: () => import("./commands/check.ts") }],
-  ["diff", { group: "Schema", takes: ["force", "transaction"], about: "Compare the database with what its migrations give", load: () => import("./commands/diff.ts") }],
+  ["check", { group: "Schema", takes: ["scratch", "since", "force", "transaction"], about: "Rehearse what is pending on a throwaway database", load: () => import("./commands/check.ts") }],
+  ["diff", { group: "Schema", takes: ["scratch", "force", "transaction"], about: "Compare the database with what its migrations give", load: () => import("./commands/diff.ts") }],
 
   ["embed", { group: "Other", takes: ["out", "force"], about: "Write the migrations as a module, to the file that --out names", load: () => import("./commands/embed.ts") }],
   ["completion", { group: "Other", operands: "bash|zsh|fish", about: "Print a completion script for a shell", load: () => import("./commands/completion.ts") }],
