@@ -16,17 +16,22 @@ export class Channel {
   readonly #endpoint: Endpoint;
   readonly #timeoutSeconds: number;
   readonly #setup: () => readonly string[];
+  readonly #queryId: string | undefined;
   readonly #keepAlive: NodeJS.Timeout;
   #id: string | undefined;
   #lost: ConnectionLostError | undefined;
   #turn: Promise<unknown> = Promise.resolve();
   #waiting = 0;
 
-  /** @param setup The statements that each new session starts with. */
-  constructor(endpoint: Endpoint, timeoutSeconds: number, setup: () => readonly string[]) {
+  /**
+   * @param setup The statements that each new session starts with.
+   * @param queryId The id of all its statements, if others must be able to find the one that is running.
+   */
+  constructor(endpoint: Endpoint, timeoutSeconds: number, setup: () => readonly string[], queryId?: string) {
     this.#endpoint = endpoint;
     this.#timeoutSeconds = timeoutSeconds;
     this.#setup = setup;
+    this.#queryId = queryId;
     const interval = (timeoutSeconds * 1000) / 3;
     this.#keepAlive = setInterval(() => this.#touch(interval), interval).unref();
   }
@@ -80,15 +85,21 @@ export class Channel {
 
   async #request(sql: string, options: RequestOptions): Promise<Reply> {
     const session = { session_id: `${this.#id}`, session_timeout: this.#timeoutSeconds, session_check: 1 };
+    const request = { queryId: this.#queryId, ...options, parameters: { ...session, ...options.parameters } };
     for (let tries = 1; ; tries++) {
       try {
-        return await this.#endpoint.send(sql, { ...options, parameters: { ...session, ...options.parameters } });
+        return await this.#endpoint.send(sql, request);
       } catch (error) {
-        // A server frees the session just after its answer. It refuses an early request without reading the SQL.
-        if (!hasCode(error, CODE.sessionLocked) || tries === LOCKED_TRIES) throw error;
+        if (!this.#cameTooEarly(error) || tries === LOCKED_TRIES) throw error;
       }
       await pause(LOCKED_PAUSE_MS);
     }
+  }
+
+  /** A server frees the session and the query id just after its answer. Until then it refuses to start a statement. */
+  #cameTooEarly(error: unknown): boolean {
+    if (hasCode(error, CODE.queryIdTaken)) return error.message.startsWith(`Query with id = ${this.#queryId} `);
+    return hasCode(error, CODE.sessionLocked);
   }
 
   /** Keeps an idle session from timing out. If that fails, the next real request finds out. */

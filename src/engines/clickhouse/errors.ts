@@ -10,25 +10,27 @@ export const CODE = {
   databaseExists: "82",
   timeout: "159",
   readOnly: "164",
+  queryIdTaken: "216",
   tableDropped: "218",
   insertUnknown: "319",
   unfinished: "341",
   sessionNotFound: "372",
   sessionLocked: "373",
+  cancelled: "394",
   lockTimeout: "473",
   accessDenied: "497",
   keeper: "999",
 } as const;
 
-/** The start of an exception, as old and new servers write it. */
-const OPENING = /Code: (\d+)(?:, e\.displayText\(\) =|\.) (?:[\w:]+Exception: )?/;
+/** The start of an exception, as old and new servers write their own and those of their libraries. */
+const OPENING =
+  /Code: (\d+)(?:(?:, e\.code\(\) = -?\d+)?, e\.displayText\(\) =|\.|, type: .*?, e\.what\(\) =) (?:[\w:]+Exception: )?/;
 const OPENINGS = new RegExp(OPENING, "g");
 const CLOSINGS = /, e\.what\(\) = [\w:]+| \(version (?:[^()]|\([^()]*\))*\)/g;
 
 /** An exception that ends a result: on its last line, or between the markers that newer servers put around it. */
 const TRAILER = /__exception__\r?\n\w+\r?\n(.*)\n\d+ \w+\r?\n__exception__\s*$/s;
-const LAST_LINES =
-  /Code: \d+(?:, e\.displayText\(\) =|\.) [\w:]+Exception: .*(?:e\.what\(\) = [\w:]+|\(version .*\))\s*$/s;
+const LAST_LINES = new RegExp(`${OPENING.source}.*(?:e\\.what\\(\\) = [\\w:]+|\\(version .*\\))\\s*$`, "s");
 
 export function hasCode(error: unknown, ...codes: string[]): error is DatabaseError {
   return error instanceof DatabaseError && codes.includes(error.code ?? "");

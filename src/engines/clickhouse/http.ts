@@ -13,7 +13,7 @@ import type { Target, TlsSettings } from "./url.ts";
 export interface RequestOptions {
   /** Whether the result is wanted. */
   readonly rows?: boolean;
-  readonly queryId?: string;
+  readonly queryId?: string | undefined;
   readonly signal?: AbortSignal | undefined;
   readonly parameters?: Readonly<Record<string, string | number>>;
 }
@@ -27,6 +27,9 @@ const TAIL_LENGTH = 1 << 16;
 
 /** Servers close an idle socket after three seconds at the soonest. A request must never race with that. */
 const IDLE_SOCKET_MS = 1500;
+
+/** Under `send_progress_in_http_headers` a header arrives up to ten times a second, for as long as a statement runs. */
+const MAX_HEADER_BYTES = 1 << 28;
 
 /** Sends statements to one server, each exactly once. It throws `DatabaseError` or `ConnectionLostError`. */
 export class Endpoint {
@@ -50,13 +53,10 @@ export class Endpoint {
       http_agent: tls ? tlsAgent(tls) : new Agent({ keepAlive: true }),
       keep_alive: { enabled: true, idle_socket_ttl: IDLE_SOCKET_MS, eagerly_destroy_stale_sockets: true },
       request_timeout: 0,
+      max_response_headers_size: MAX_HEADER_BYTES,
       application: "drift",
       log: { level: ClickHouseLogLevel.OFF },
     });
-  }
-
-  nextQueryId(): string {
-    return `${this.runner}-${++this.#queries}`;
   }
 
   async send(sql: string, options: RequestOptions): Promise<Reply> {
@@ -81,7 +81,7 @@ export class Endpoint {
 
   async #request(
     sql: string,
-    { rows, queryId = this.nextQueryId(), signal, parameters }: RequestOptions,
+    { rows, queryId = `${this.runner}-${++this.#queries}`, signal, parameters }: RequestOptions,
   ): Promise<{ text: string; status: number | undefined; written: number; broken: unknown }> {
     const fail = (error: unknown): never => {
       throw connectionLost(signal?.aborted ? new Error("the server did not answer in time") : error);

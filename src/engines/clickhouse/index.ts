@@ -28,7 +28,7 @@ async function open(url: string, { readOnly, signal }: OpenOptions): Promise<Ses
     const databaseEngine = await server.databaseEngine(target.database);
     if (databaseEngine === undefined) {
       throw new NoSuchDatabaseError(`The database ${target.database} does not exist.`, {
-        hint: 'Create it with "drift create", or check its name in the URL.',
+        hint: 'Create it with "drift create", or check its name in the URL and that the user has a grant on it.',
       });
     }
     const session = new ClickHouseSession(engine, server, databaseEngine, readOnly);

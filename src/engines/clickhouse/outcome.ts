@@ -3,7 +3,7 @@ import { CODE, hasCode } from "./errors.ts";
 import { copiesRows, onlyReads } from "./statements.ts";
 
 /** The statement's work has been queued or begun, and the server stopped waiting for it. */
-const LEFT_RUNNING = [CODE.timeout, CODE.insertUnknown, CODE.unfinished, CODE.keeper];
+const LEFT_RUNNING = [CODE.timeout, CODE.insertUnknown, CODE.unfinished, CODE.cancelled, CODE.keeper];
 
 /** Faults in a statement's text, names or rights, which the server finds before it reads a row. */
 const REFUSED_AT_ONCE = "10 15 16 20 42 43 44 46 47 53 57 60 62 81 115 164 179 184 215 352 386 473 497".split(" ");
@@ -17,6 +17,7 @@ export function judgeFailure(sql: string, error: unknown): unknown {
 
 function doubtAbout(sql: string, error: DatabaseError): string | undefined {
   if (error.message.startsWith("There was an error on [")) return "Other nodes may have carried the statement out.";
+  if (/while pushing to view/i.test(error.message)) return "The table and its other views may have kept the rows.";
   if (copiesRows(sql)) {
     return REFUSED_AT_ONCE.includes(error.code ?? "") ? undefined : "The rows written before that, if any, stay.";
   }

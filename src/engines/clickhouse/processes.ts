@@ -10,21 +10,49 @@ export interface Sender {
   readonly runner: string;
 }
 
+/**
+ * A user with grants on one database may not read `system.processes`. But the server refuses anyone a query id that is
+ * in use, so the statements of a runner that change anything all have one of these two.
+ */
+export function queryIds(runner: string): { readonly work: string; readonly books: string } {
+  return { work: `${runner}-work`, books: `${runner}-books` };
+}
+
+/** Asks the server to stop the migration's statement. */
+export async function stopStatement(books: Channel, runner: string): Promise<void> {
+  const queryId = queryIds(runner).work;
+  try {
+    await books.send(`KILL QUERY WHERE query_id = ${literal(queryId)} ASYNC`);
+  } catch (error) {
+    // KILL QUERY reads system.processes. Taking over the id needs no grant, but fewer kinds of work heed it.
+    if (!hasCode(error, CODE.accessDenied)) throw error;
+    await isTaken(books, queryId, { replace_running_query: 1 });
+  }
+}
+
 /** Whether any node still runs one of a runner's statements. Throws `DatabaseError` if that cannot be seen. */
 export async function isRunning(books: Channel, cluster: string | undefined, sender: Sender): Promise<boolean> {
-  const isIn = async (source: string, settings = ""): Promise<boolean> => {
-    const sql = `SELECT 1 FROM ${source} WHERE query_id LIKE ${literal(`${sender.runner}-%`)}${settings}`;
-    return (await books.rows(sql)).length > 0;
-  };
-  if (await isIn("system.processes")) return true;
+  for (const queryId of Object.values(queryIds(sender.runner))) if (await isTaken(books, queryId)) return true;
   if (cluster === undefined) return false;
+  // A node that is down runs nothing.
+  const filter = `query_id LIKE ${literal(`${sender.runner}-%`)} SETTINGS skip_unavailable_shards = 1`;
   try {
-    // A node that is down runs nothing.
-    return await onAllNodes(books, cluster, (source) => isIn(source, " SETTINGS skip_unavailable_shards = 1"));
+    const found = await onAllNodes(books, cluster, (source) => books.rows(`SELECT 1 FROM ${source} WHERE ${filter}`));
+    return found.length > 0;
   } catch (error) {
     if (!(error instanceof DatabaseError)) throw error;
     const [here] = await books.rows<{ node: string }>("SELECT hostName() AS node");
     if (here?.node === sender.node) return false;
+    throw error;
+  }
+}
+
+async function isTaken(books: Channel, queryId: string, parameters = {}): Promise<boolean> {
+  try {
+    await books.send("SELECT 1", { queryId, parameters });
+    return false;
+  } catch (error) {
+    if (hasCode(error, CODE.queryIdTaken)) return true;
     throw error;
   }
 }

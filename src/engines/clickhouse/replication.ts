@@ -43,6 +43,7 @@ export function withOwnPath(cluster: Cluster, { database, table }: TableName): C
 
 /** Replaces each `{name}` as the server would. */
 export async function expandMacros(books: Channel, text: string, more: Record<string, string> = {}): Promise<string> {
+  if (!text.includes("{")) return text;
   const rows = await books.rows<{ macro: string; substitution: string }>("SELECT * FROM system.macros");
   const macros = new Map([...Object.entries(more), ...rows.map((row) => [row.macro, row.substitution] as const)]);
   return text.replace(/\{(\w+)\}/g, (whole, name: string) => macros.get(name) ?? whole);

@@ -3,6 +3,7 @@ import { throwIfInterrupted } from "../../pause.ts";
 import { Channel } from "./channel.ts";
 import { connectionFailed } from "./errors.ts";
 import { Endpoint } from "./http.ts";
+import { queryIds } from "./processes.ts";
 import { ServerSettings, type SettingRow } from "./settings.ts";
 import type { Target } from "./url.ts";
 import { literal } from "./values.ts";
@@ -20,7 +21,7 @@ export class Server {
     readonly settings: ServerSettings,
   ) {
     this.#target = target;
-    this.books = this.openChannel();
+    this.books = this.openChannel(queryIds(endpoint.runner).books);
   }
 
   static async connect(target: Target, signal: AbortSignal | undefined): Promise<Server> {
@@ -43,8 +44,8 @@ export class Server {
     return this.#target;
   }
 
-  openChannel(setup = (): string[] => this.settings.forBookkeeping()): Channel {
-    const channel = new Channel(this.endpoint, this.#target.sessionSeconds, setup);
+  openChannel(queryId?: string, setup = (): string[] => this.settings.forBookkeeping()): Channel {
+    const channel = new Channel(this.endpoint, this.#target.sessionSeconds, setup, queryId);
     this.#channels.add(channel);
     return channel;
   }

@@ -8,10 +8,11 @@ import type { Channel } from "./channel.ts";
 import { Lease, tryLease } from "./lock.ts";
 import { Mutations } from "./mutations.ts";
 import { judgeFailure } from "./outcome.ts";
+import { queryIds, stopStatement } from "./processes.ts";
 import type { Server } from "./server.ts";
 import { isOnCluster, piecesOf } from "./statements.ts";
 import { ClickHouseTables } from "./tables.ts";
-import { bind, literal } from "./values.ts";
+import { bind } from "./values.ts";
 
 export class ClickHouseSession implements Session {
   readonly inTransaction = false;
@@ -25,7 +26,7 @@ export class ClickHouseSession implements Session {
   #lockWaits: readonly string[] = [];
   /** A migration has run in the server's session. */
   #used = false;
-  #queryId: string | undefined;
+  #running = false;
   #cancelled = false;
 
   constructor(
@@ -43,7 +44,7 @@ export class ClickHouseSession implements Session {
       await this.#lease?.confirm();
     });
     // Sent with each request, these would override a migration's own USE and SET.
-    this.#work = server.openChannel(() => [
+    this.#work = server.openChannel(queryIds(server.endpoint.runner).work, () => [
       `USE ${clickhouse.quoteIdentifier(database)}`,
       ...this.#lockWaits,
       ...server.settings.forStatements(settings, readOnly),
@@ -98,7 +99,7 @@ export class ClickHouseSession implements Session {
   async cancel(): Promise<void> {
     this.#cancelled = true;
     this.#mutations.cancel();
-    if (this.#queryId) await this.#server.books.send(`KILL QUERY WHERE query_id = ${literal(this.#queryId)} ASYNC`);
+    if (this.#running) await stopStatement(this.#server.books, this.#server.endpoint.runner);
   }
 
   async blocker(): Promise<string | undefined> {
@@ -114,7 +115,7 @@ export class ClickHouseSession implements Session {
   async #release(): Promise<void> {
     const lease = this.#lease;
     this.#lease = undefined;
-    const mayStillRun = this.#work.lost || this.#server.books.lost || this.#queryId !== undefined;
+    const mayStillRun = this.#work.lost || this.#server.books.lost || this.#running;
     if (mayStillRun) lease?.abandon();
     else await lease?.release();
   }
@@ -136,17 +137,16 @@ export class ClickHouseSession implements Session {
     const { rowsAffected } = await this.#mutations.awaitThoseOf(sql, async () => {
       await this.#lease?.confirm();
       if (this.#cancelled) throw new InterruptedError("Interrupted.");
-      const queryId = this.#server.endpoint.nextQueryId();
-      this.#queryId = queryId;
+      this.#running = true;
       try {
-        const reply = await this.#work.send(sql, { queryId });
+        const reply = await this.#work.send(sql);
         // Old servers answer with success when they are told to stop waiting for the other nodes.
         if (!this.#cancelled || !isOnCluster(sql)) return reply;
         throw new DatabaseError("The statement was cancelled, but the nodes may still run it.", { leftWork: true });
       } catch (error) {
         throw judgeFailure(sql, error);
       } finally {
-        this.#queryId = undefined;
+        this.#running = false;
       }
     });
     return { rowsAffected };

@@ -12,6 +12,7 @@ export interface SettingRow {
 /** A statement answers only when its work is done, and is not dropped for looking like an earlier one. */
 const FOR_STATEMENTS: Wishes = {
   mutations_sync: "2",
+  lightweight_deletes_sync: "2",
   replication_alter_partitions_sync: "2",
   insert_distributed_sync: "1",
   wait_for_async_insert: "1",
@@ -30,6 +31,10 @@ const FOR_BOOKKEEPING: Wishes = {
   mutations_sync: "1",
   async_insert: "0",
   use_query_cache: "0",
+  // Only this node is known to have caught up.
+  allow_experimental_parallel_reading_from_replicas: "0",
+  // Asking whether another runner's query id is in use must not stop its statement.
+  replace_running_query: "0",
   limit: "0",
   offset: "0",
   max_result_rows: "0",

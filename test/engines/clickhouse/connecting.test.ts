@@ -72,6 +72,14 @@ describe.skipIf(!clickhouse.available)("connecting", () => {
     expect(await failure(session.query(late))).toMatchObject({ code: "395" });
   });
 
+  test("takes any number of progress headers, and sees an error that follows them", async () => {
+    const progress = { send_progress_in_http_headers: 1, http_headers_progress_interval_ms: 0 };
+    const session = await open(changed(await clickhouse.freshUrl(), { ...progress, max_block_size: 1 }));
+    const upTo = (limit) => `SELECT throwIf(number = 3000) FROM system.numbers LIMIT ${limit}`;
+    await run(session, upTo(2500));
+    expect(await failure(run(session, upTo(3500)))).toMatchObject({ code: "395" });
+  });
+
   test("takes a gateway's timeout for a lost connection", async () => {
     let impatient = false;
     const port = await reverseProxy((await clickhouse.server()).port, (_url, response) => {

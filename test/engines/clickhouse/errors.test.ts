@@ -14,6 +14,15 @@ test.each([
   expect(parseLateException(body, "")).toMatchObject({ code: "395", message: "It failed. (THROW_IF)" });
 });
 
+test.each([
+  ["1001", "std::exception. Code: 1001, type: pqxx::sql_error, e.what() = It failed."],
+  ["1000", "Poco::Exception. Code: 1000, e.code() = 111, e.displayText() = It failed."],
+])("the exception %s of a library is the server's answer too", (code, text) => {
+  for (const parse of [parseException, parseLateException]) {
+    expect(parse(`${text} (version 25.11.1.1 (official build))\n`, "")).toMatchObject({ code, message: "It failed." });
+  }
+});
+
 test("rows that quote an exception are not one", () => {
   expect(parseLateException(`${NEW}\t1\nlast row\n`, "")).toBeUndefined();
 });
@@ -29,6 +38,7 @@ test.each([
   ["CREATE TABLE t ENGINE = Log AS SELECT 1", "241", true],
   ["CREATE MATERIALIZED VIEW v ENGINE = Log POPULATE AS SELECT 1", "241", true],
   ["ALTER TABLE t DELETE WHERE 1", "341", true],
+  ["ALTER TABLE t DELETE WHERE 1", "394", true],
   ["DROP TABLE t ON CLUSTER c", "159", true],
   ["INSERT INTO t SELECT 1", "60", false],
   ["INSERT INTO t VALUES ((SELECT 'x'))", "6", false],

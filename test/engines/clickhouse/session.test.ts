@@ -120,6 +120,13 @@ describe.each(servers)("a session on %s", (_name, server) => {
     await engine.dropDatabase(url, OPTIONS);
   });
 
+  test("admits that rows stay when a materialized view fails", async () => {
+    const session = await fresh();
+    await run(session, server.createTable("t"));
+    await run(session, "CREATE MATERIALIZED VIEW v ENGINE = Log AS SELECT throwIf(n = 1) AS m FROM t");
+    expect(await failure(run(session, "INSERT INTO t VALUES (1)"))).toMatchObject({ leftWork: true });
+  });
+
   test.each(["", "INSERT INTO t "])("cancels %sSELECT on the server", async (prefix) => {
     const session = await fresh();
     await run(session, server.createTable("t"));

@@ -4,6 +4,7 @@ import { resolve } from "node:path";
 import { Session } from "../../tools/node_modules/chdb/index.mjs";
 
 const sessions = new Map();
+const running = new Set();
 
 function connect() {
   // chdb waits for mutations by default, and a server does not.
@@ -29,6 +30,9 @@ async function answer(sql, parameters) {
   if (!sessions.has(id) && parameters.get("session_check") === "1") throw refusal(372, "Session not found");
   const session = sessions.get(id) ?? { connection: connect() };
   if (session.busy) throw refusal(373, "Session is locked by a concurrent client");
+  const queryId = parameters.get("query_id") ?? Symbol();
+  if (running.has(queryId)) throw refusal(216, `Query with id = ${queryId} is already running`);
+  running.add(queryId);
   if (id) sessions.set(id, session);
   clearTimeout(session.expiry);
   session.busy = true;
@@ -36,6 +40,7 @@ async function answer(sql, parameters) {
     return await run(session.connection, sql, parameters);
   } finally {
     session.busy = false;
+    running.delete(queryId);
     const close = () => {
       sessions.delete(id);
       session.connection.close();
