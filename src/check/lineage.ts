@@ -161,7 +161,9 @@ export class Lineage {
       const names = lost.filter((held) => placeOf(held) === place).map(({ original }) => original);
       const [noun, verb] =
         names.length > 1 ? ["columns", "are dropped, with their"] : ["column", "is dropped, with its"];
-      return dataLoss(`The ${noun} ${list(names)} of ${this.#original.label} ${verb} values.`, place);
+      const returns = this.current?.columns.some(({ name }) => names.includes(name));
+      const remark = returns ? " Adding a column of the same name does not bring them back." : "";
+      return dataLoss(`The ${noun} ${list(names)} of ${this.#original.label} ${verb} values.${remark}`, place);
     });
   }
 }

@@ -30,7 +30,7 @@ export function outside(what: string): Refusal {
 
 export function otherDatabase(name: string): Refusal {
   return new Refusal(`The statement names the database ${name}, so it would reach outside the scratch database.`, {
-    hint: "Leave the database's name out. That does not change what the migration does in its own database.",
+    hint: "If it is the migration's own database, leave its name out. Work on any other belongs elsewhere.",
   });
 }
 

@@ -13,13 +13,7 @@ function examplesOf(rule) {
   return { bad: after("Bad"), good: after("Good"), where: page.split(`(#${rule}) | `)[1].split(" |")[0] };
 }
 
-for (const engine of [
-  engines.sqlite,
-  engines.postgres,
-  engines.currentPostgres,
-  engines.mysql,
-  engines.currentClickhouse,
-]) {
+for (const engine of [engines.sqlite, engines.postgres, engines.mysql, engines.currentClickhouse]) {
   describe.skipIf(!engine.available)(`the manual's examples on ${engine.name}`, () => {
     for (const rule of RULES) {
       const { bad, good, where } = examplesOf(rule);

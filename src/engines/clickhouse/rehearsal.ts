@@ -54,7 +54,10 @@ export const rehearsal: RehearsalTools = {
   async prepare({ url, options, target }) {
     const original = target?.url ? parseTarget(target.url) : undefined;
     // One node is enough, and on a cluster even Drift's own tables would get paths in ZooKeeper.
-    const server = withParameters(url, new Map([...(original?.settings ?? []), ["on_cluster", undefined]]));
+    const server = withParameters(
+      url,
+      new Map([...(original?.settings ?? []), ["readonly", undefined], ["on_cluster", undefined]]),
+    );
     const urlOf = (name: string): string => withDatabase(server, name);
     return {
       create: (name) => engine.createDatabase(urlOf(name), options),

@@ -67,7 +67,9 @@ export const rehearsal: RehearsalTools = {
 /** What the target's sessions start with. */
 function sessionParameters({ target }: ScratchRequest, original: Row | undefined): Map<string, string> {
   const names = target?.url ? ["charset", "collation", ...new Map(parseTarget(target.url).variables).keys()] : [];
-  const parameters = new Map([...parametersOf(target?.url ?? "")].filter(([name]) => names.includes(name)));
+  const parameters = new Map(
+    [...parametersOf(target?.url ?? "")].filter(([name]) => names.includes(name) && !name.endsWith("read_only")),
+  );
   return original ? parameters.set("sql_mode", literal(String(original.mode))) : parameters;
 }
 

@@ -18,7 +18,7 @@ const OUTSIDE = [
   /^(CREATE( OR REPLACE)?|ALTER|DROP) (SERVER|(UNDO )?TABLESPACE|LOGFILE GROUP|RESOURCE GROUP|INSTANCE|SPATIAL REFERENCE)\b/,
   /^SET (GLOBAL|PERSIST|PERSIST_ONLY)\b(?! [=:])/,
   /^SET (.* , )?(?<name>(@@ )?(GLOBAL|PERSIST|PERSIST_ONLY))( \.)? \S+ (\. \S+ )?:?=/,
-  /^((UN)?INSTALL (PLUGIN|SONAME|COMPONENT)|SHUTDOWN\b|KILL\b|PURGE (BINARY|MASTER)|XA PREPARE|BINLOG\b|CLONE\b)/,
+  /^((UN)?INSTALL (PLUGIN|SONAME|COMPONENT)|SHUTDOWN\b|RESTART$|LOCK INSTANCE|KILL\b|PURGE (BINARY|MASTER)|XA PREPARE|BINLOG\b|CLONE\b)/,
   /^(CHANGE|RESET|START|STOP) (MASTER|SLAVE|REPLICA|REPLICATION|ALL SLAVES|GROUP_REPLICATION|PERSIST|BINARY)\b/,
   /^(?<name>FLUSH) (?!((LOCAL|NO_WRITE_TO_BINLOG) )?(PRIVILEGES$|TABLES? (?!WITH\b)))/,
   /\bINTO (OUTFILE|DUMPFILE)(?= '')/,
@@ -111,7 +111,8 @@ function leadOf({ sql }: Statement, [command]: readonly Command[]): string {
 
 /** Finds a slip in a statement that must not run. */
 async function parseOnly(session: Session, { sql }: Statement): Promise<ExecResult> {
-  await session.exec(`PREPARE drift_syntax FROM ${literal(sql)}`).catch((error: unknown) => {
+  // MySQL prepares only a plain string or a variable, and a literal may be hexadecimal.
+  await session.exec(`SET @drift_syntax = ${literal(sql)}; PREPARE drift_syntax FROM @drift_syntax`).catch((error: unknown) => {
     if (codeOf(error) === CODES.syntax) throw error;
   });
   return NOTHING_DONE;

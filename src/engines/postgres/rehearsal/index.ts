@@ -63,8 +63,10 @@ class PostgresScratch implements Scratch {
 
   open(name: string): Promise<Session> {
     const { url, options, target } = this.#request;
-    const stated = target ? [["search_path", parametersOf(target.url ?? "").get("search_path")] as const] : [];
-    return engine.open(withParameters(withDatabase(url, name), new Map(stated)), options);
+    // Compiling the queries that look at the catalog would take longer than running them.
+    const parameters = new Map<string, string | undefined>([["jit", "off"]]);
+    if (target) parameters.set("search_path", parametersOf(target.url ?? "").get("search_path"));
+    return engine.open(withParameters(withDatabase(url, name), parameters), options);
   }
 
   /** On a new session, since the first may have been cut while it sat idle. */
