@@ -66,8 +66,11 @@ function print(sql: string): string {
   return `DELIMITER ${delimiter}\n${terminated(sql + spacer, rules, delimiter)}\nDELIMITER ;`;
 }
 
+/** Under either meaning of a backslash, since the mode that the statement will run in is not known. */
 function hasSemicolon(sql: string): boolean {
-  for (const { text } of tokens(sql, rules)) if (text === ";") return true;
+  for (const reading of [rules, literalRules]) {
+    for (const { text } of tokens(sql, reading)) if (text === ";") return true;
+  }
   return false;
 }
 

@@ -94,11 +94,15 @@ export class ServerSettings {
 }
 
 function setStatements(settings: readonly (readonly [string, string])[]): string[] {
-  const assignments = settings.map(([name, value]) => `${clickhouse.quoteIdentifier(name)} = ${settingValue(value)}`);
+  const assignments = settings.map(
+    ([name, value]) => `${clickhouse.quoteIdentifier(name)} = ${settingValue(name, value)}`,
+  );
   return assignments.length > 0 ? [`SET ${assignments.join(", ")}`] : [];
 }
 
-function settingValue(text: string): string {
+function settingValue(name: string, text: string): string {
+  // Its value is a version, which can look like a number.
+  if (name === "compatibility") return quote(text);
   if (/^(true|false)$/i.test(text)) return /^t/i.test(text) ? "1" : "0";
   return /^-?\d+(\.\d+)?$/.test(text) && text.length < 20 ? text : quote(text);
 }

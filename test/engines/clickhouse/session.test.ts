@@ -178,3 +178,8 @@ test.skipIf(!currentClickhouse.available)("the limit on lock waits survives a re
   await session.limitLockWaits(undefined);
   expect(await setting(session, "lock_acquire_timeout")).toEqual(usual);
 });
+
+test.skipIf(!currentClickhouse.available)("a version in the URL is not taken for a number", async () => {
+  const session = await open(changed(await currentClickhouse.freshUrl(), { compatibility: "25.8" }));
+  expect(await setting(session, "compatibility")).toEqual(["25.8"]);
+});
