@@ -8,7 +8,7 @@ import {
 } from "../errors.ts";
 import type { Direction } from "../flavors/flavor.ts";
 import type { Migration } from "../migrations/migration.ts";
-import { list } from "../text.ts";
+import { count, list } from "../text.ts";
 import { describePartial, settlingHint } from "./partial.ts";
 import { locate, type Step } from "./step.ts";
 import type { Aftermath } from "./step-run.ts";
@@ -21,11 +21,15 @@ export interface Failure {
   readonly aftermath: Aftermath;
   readonly interrupted: boolean;
   readonly recorded: boolean;
+  /** All that the run was to do. It starts with `completed`. */
+  readonly planned: readonly Step[];
   readonly completed: readonly Step[];
   readonly undone: readonly Step[];
   /** Takes variables' values out of a text. */
   conceal(text: string): string;
 }
+
+const NOUNS: Readonly<Record<Direction, string>> = { migrate: "migration", rollback: "rollback" };
 
 /** A migration started and did not finish. */
 export class MigrationFailedError extends DriftError {
@@ -102,19 +106,29 @@ function describeState(failure: Failure): string {
       sentences.push(`The batch was one transaction, so the work on ${list(others)} was undone too.`);
   }
   if (completed.length > 0) {
-    const noun = step.direction === "migrate" ? "migration" : "rollback";
-    sentences.push(
-      completed.length > 1
-        ? `The ${completed.length} ${noun}s before it are committed.`
-        : `The ${noun} before it is committed.`,
+    const kinds = tally(completed).map(([direction, amount]) =>
+      amount > 1 ? count(amount, NOUNS[direction]) : NOUNS[direction],
     );
+    sentences.push(`The ${kinds.join(" and the ")} before it ${completed.length > 1 ? "are" : "is"} committed.`);
   }
   return sentences.join(" ");
 }
 
+/** How many of the steps go in each direction, in the order in which they run. */
+function tally(steps: readonly Step[]): [Direction, number][] {
+  const directions = steps.map(({ direction }) => direction);
+  return [...new Set(directions)].map((direction) => [direction, directions.filter((d) => d === direction).length]);
+}
+
 function nextStep(failure: Failure): string {
-  const { error, aftermath, interrupted, recorded } = failure;
-  if (aftermath.commitInDoubt) return 'See "drift status", and run the command again: nothing runs twice.';
+  const { error, aftermath, interrupted, recorded, planned, completed } = failure;
+  // A rollback counts from the newest applied migration, so to repeat one that got somewhere is to undo too much.
+  const undoes = recorded && planned[0]?.direction === "rollback";
+  if (aftermath.commitInDoubt) {
+    return undoes
+      ? 'See "drift status" first: the same command could now undo more than you meant.'
+      : 'See "drift status", and run the command again: nothing runs twice.';
+  }
   if (aftermath.partial && !recorded) return "This run was not recorded, so finish or undo its work by hand.";
   const waited = error instanceof DatabaseError && error.lockTimedOut;
   const patience = waited
@@ -122,5 +136,7 @@ function nextStep(failure: Failure): string {
     : "";
   if (aftermath.partial) return patience + settlingHint(stoppageOf(failure));
   const isFilesFault = error instanceof DatabaseError && failure.index !== undefined && !interrupted && !waited;
-  return patience + (isFilesFault ? "Mend the cause and run the command again." : "Run the command again when ready.");
+  const rest = tally(planned.slice(completed.length)).map(([direction, n]) => `"drift ${direction} --steps ${n}"`);
+  const command = undoes && completed.length > 0 ? rest.join(" and then ") : "the command again";
+  return patience + (isFilesFault ? `Mend the cause and run ${command}.` : `Run ${command} when ready.`);
 }

@@ -18,14 +18,20 @@ export function describePartial(filename: string, { direction, progress }: Stopp
   return `${subject} is partial: ${committed}${running ? `, and whether statement ${done + 1} took effect is unknown` : ""}.`;
 }
 
+/** A bare `rollback` would go on to undo the rest of the batch. */
+export function resumeCommand(direction: Direction, at?: number | string): string {
+  const command = direction === "migrate" ? "drift migrate" : "drift rollback --steps 1";
+  return at === undefined ? `"${command}"` : `"${command} --resume-at ${at}"`;
+}
+
 export function settlingHint({ id, direction, progress }: Stoppage): string {
   const [finished, undone] = direction === "migrate" ? ["applied", "pending"] : ["pending", "applied"];
   const byHand = `Or finish it by hand and run "drift mark ${finished} ${id}", or undo it by hand and run "drift mark ${undone} ${id}".`;
-  const resume = (at: number | string): string => `"drift ${direction} --resume-at ${at}"`;
+  const resume = (at?: number | string): string => resumeCommand(direction, at);
   if (!progress)
     return `Look at the database, and run ${resume("N")} with the first statement that has not run. ${byHand}`;
 
   const next = progress.done + 1;
-  if (!progress.running) return `Mend the cause, and "drift ${direction}" resumes at statement ${next}. ${byHand}`;
+  if (!progress.running) return `Mend the cause, and ${resume()} resumes at statement ${next}. ${byHand}`;
   return `Look at the database. If statement ${next} did not take effect, run ${resume(next)}; if it did, run ${resume(next + 1)}. ${byHand}`;
 }

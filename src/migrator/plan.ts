@@ -90,8 +90,9 @@ function raise(concerns: readonly Concern[]): string[] {
 function requirePartialFirst(situation: Situation, first: { id: string; direction: Direction } | undefined): void {
   for (const partial of situation.ledger.partial.values()) {
     if (partial.id === first?.id && partial.direction === first.direction) continue;
+    const restore = situation.context.byId.has(partial.id) ? "" : "Its file is missing: restore it to resume. ";
     throw new HistoryError(describePartial(filenameOf(partial.id, situation), partial), {
-      hint: settlingHint(partial),
+      hint: restore + settlingHint(partial),
     });
   }
 }

@@ -34,6 +34,7 @@ class Run {
   readonly #watcher: Watcher;
   readonly #completed: StepRun[] = [];
   readonly #announced = new Set<StepRun>();
+  #planned: readonly Step[] = [];
   #active: StepRun | undefined;
   #owesSetUp = false;
   #sharesCommits: boolean;
@@ -51,6 +52,7 @@ class Run {
 
   async all(steps: readonly Step[]): Promise<MigrationResult[]> {
     const { session, signal, lockTimeout, setUp } = this.#settings;
+    this.#planned = steps;
     // Where it costs nothing, a first run that fails leaves not even the history table behind.
     this.#owesSetUp = session.engine.embedded && steps[0]?.atomic === true;
     if (!this.#owesSetUp) await setUp();
@@ -181,6 +183,7 @@ class Run {
       aftermath,
       interrupted: signal?.aborted ?? false,
       recorded: bookkeeping !== undefined,
+      planned: this.#planned,
       completed: this.#completed.map(({ step }) => step),
       undone: group.slice(0, group.indexOf(failed)).map(({ step }) => step),
       conceal,

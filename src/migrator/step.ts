@@ -9,7 +9,7 @@ import type { Substitution } from "../migrations/substitution.ts";
 import type { Statement } from "../sql/dialect.ts";
 import { count } from "../text.ts";
 import type { PartialMigration } from "./ledger.ts";
-import { describePartial, settlingHint } from "./partial.ts";
+import { describePartial, resumeCommand, settlingHint } from "./partial.ts";
 import type { Move } from "./plan.ts";
 import { type Segment, segmentsOf, type TransactionScope } from "./segments.ts";
 
@@ -105,7 +105,7 @@ function resumeOf(step: Written, partial: PartialMigration, { engine, resumeAt }
     const where = source === undefined ? "" : ` It is at ${file}:${line}: ${source.trim().slice(0, 100)}`;
     throw new HistoryError(state + where, { hint: settlingHint(partial) });
   }
-  const override = `"drift ${direction} --resume-at ${progress.done + 1}"`;
+  const override = resumeCommand(direction, progress.done + 1);
   if (!unchanged) {
     throw new HistoryError(`${state} What was committed has since been changed in the file.`, {
       hint: `Restore it, and mend only what comes after. To carry on with the file as it is, run ${override}.`,

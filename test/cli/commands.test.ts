@@ -130,6 +130,42 @@ Mend the cause and run the command again.
   });
 });
 
+describe("following the advice after a failure undoes no more than was asked", () => {
+  const THREE = tableFiles("drift", ["1_a", "2_b", "3_c"]);
+  /** Runs the commands that the last line of an error names, up to the alternatives by hand. */
+  async function follow(app, { stderr }) {
+    const advice = stderr.trim().split("\n").at(-1).split(" Or ")[0];
+    for (const [, command] of advice.matchAll(/"drift ([^"]+)"/g)) await app.ok(...command.split(" "));
+    return Object.values(await app.states()).join(" ");
+  }
+
+  test.each([
+    ["redo", "3_c", migration("oops;", "DROP TABLE c;"), "The rollback before it is", "applied applied applied"],
+    [
+      "redo --steps 2",
+      "3_c",
+      migration("oops;", "DROP TABLE c;"),
+      "The 2 rollbacks and the migration before it are",
+      "applied applied applied",
+    ],
+    ["redo --steps 2", "2_b", migration("", "oops;"), "The rollback before it is", "applied applied applied"],
+    ["rollback --steps 2", "2_b", migration("", "oops;"), "The rollback before it is", "applied pending pending"],
+    [
+      "down",
+      "3_c",
+      migration("", "DROP TABLE c; oops;", "transaction:false"),
+      "1 of 2 statements is",
+      "applied applied pending",
+    ],
+  ])("%s, failing in %s", async (command, stem, broken, state, states) => {
+    const app = project(THREE, { url });
+    await app.ok("migrate");
+    const failure = await app.write({ [`${stem}.sql`]: broken }).drift(...command.split(" "), "--transaction", "each");
+    expect(failure.stderr).toContain(`${state} committed.`);
+    expect(await follow(app.write(THREE), failure)).toBe(states);
+  });
+});
+
 describe("bad input gets a cause and a next step, and changes nothing", () => {
   test.each([
     [["migrate"], {}, "No database was given"],

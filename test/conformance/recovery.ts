@@ -48,7 +48,7 @@ export function recovery(server, { undoes }) {
     const app = await fresh({ ...hits, ...stepwise("", steps(BROKEN)) });
     await app.ok("migrate");
     expect((await app.drift("rollback", "--steps", "1")).stderr).toContain("The rollback of 2_fill.sql is partial");
-    expect((await app.drift("migrate")).stderr).toContain('"drift rollback" resumes at statement 2');
+    expect((await app.drift("migrate")).stderr).toContain('"drift rollback --steps 1" resumes at statement 2');
     await app.write(stepwise("", steps(MENDED))).ok("rollback", "--steps", "1");
     expect(await numbersIn(app.url, "hits")).toEqual([1, 2, 3]);
     expect(await app.states()).toEqual({ 1: "applied", 2: "pending" });
