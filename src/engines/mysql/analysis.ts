@@ -23,9 +23,18 @@ const READ = /^(\(|(SELECT|VALUES|TABLE|DO|SET|USE|SHOW|EXPLAIN|DESC|DESCRIBE|GE
 const ALSO_READ = /^(SAVEPOINT|RELEASE|ROLLBACK (WORK )?TO|DROP PREPARE|(CREATE( OR REPLACE)?|DROP) TEMPORARY)\b/;
 const OPAQUE = /^((CALL|EXECUTE|BEGIN NOT ATOMIC|IF|CASE|LOOP|WHILE|REPEAT|FOR|DECLARE)\b|[\w$`]+ ?:)/;
 
+/** System variables that MySQL or MariaDB will not set inside a transaction, or commits it for. */
+export const BETWEEN_TRANSACTIONS =
+  /autocommit|sql_log_bin|skip_replication|explicit_defaults_for_timestamp|session_track_gtids|(binlog|gtid|wsrep)_\w+/;
+
 /** Forms of `SET` that commit, outlast the session, or are refused inside a transaction. */
-const LASTING_SET =
-  /(?<![\w$@])(GLOBAL|PERSIST(_ONLY)?|PASSWORD|DEFAULT\s+ROLE|TRANSACTION)\b|@@(GLOBAL|PERSIST)|(?<![\w$])(autocommit|sql_log_bin|binlog_\w+|gtid_\w+|wsrep_\w+|skip_replication|(tx|transaction)_\w+)\s*:?=/i;
+const LASTING_SET = new RegExp(
+  [
+    /(?<![\w$@])(GLOBAL|PERSIST(_ONLY)?|PASSWORD|DEFAULT\s+ROLE|TRANSACTION)\b|@@(GLOBAL|PERSIST)/.source,
+    `(?<![\\w$])(${BETWEEN_TRANSACTIONS.source}|(tx|transaction)_\\w+)\\s*:?=`,
+  ].join("|"),
+  "i",
+);
 
 /** In a `SET`: a call or a query, a variable that is read, or a function that needs no parentheses. */
 const NOT_CONSTANT = /\(|@[^=@]*([,@]|$)|\b(CURRENT_|LOCALTIME|UTC_|NEXT\s|PREVIOUS\s)/i;
@@ -53,7 +62,7 @@ export function analyse(statement: Statement): Analysis {
   return latest.analysis;
 }
 
-export function maskCode(sql: string): string {
+function maskCode(sql: string): string {
   if (!/['"#]|--|\/\*/.test(sql)) return sql;
   let code = "";
   for (const { kind, text, offset } of mysql.tokens(sql)) {

@@ -1,4 +1,4 @@
-import { type Analysis, evaluates, maskCode, namesIn } from "./analysis.ts";
+import { type Analysis, evaluates, namesIn } from "./analysis.ts";
 import { ALL_ROWS, literals } from "./quote.ts";
 import type { Settings } from "./settings.ts";
 import type { Wire } from "./wire.ts";
@@ -61,7 +61,8 @@ export class Catalog {
         else if (entry.kind === "table") transactional &&= TRANSACTIONAL_ENGINE.test(entry.text);
         else {
           if (entry.kind !== "view") programs.push(entry.text);
-          const body = { sql: entry.text, code: maskCode(entry.text), schema: entry.schema };
+          // MySQL lists a body without its escapes (`'it's'`), so there is no telling where its strings end.
+          const body = { sql: entry.text, code: entry.text, schema: entry.schema };
           queue.push({ ...body, writes: source.writes || entry.kind === "routine" });
         }
       }

@@ -26,6 +26,8 @@ const PACKET_HINT = "Split the statement into smaller ones, or raise max_allowed
 const LOCAL_FILES_HINT = "LOAD DATA LOCAL needs allowAllFiles=true in the URL, and local_infile on the server.";
 const BINARY_LOG_HINT =
   "With binary logging on, this needs DETERMINISTIC or READS SQL DATA and the SUPER privilege, or log_bin_trust_function_creators=1 on the server.";
+const OUTSIDE_TRANSACTION_HINT =
+  "The server allows this only outside a transaction. Add transaction:false to the marker.";
 
 const STATEMENT_HINTS: Readonly<Record<string, string>> = {
   1046: "Name a database in the URL: mysql://user@host/database.",
@@ -36,6 +38,10 @@ const STATEMENT_HINTS: Readonly<Record<string, string>> = {
   [CODES.deadlock]: "The server rolled the whole transaction back to end a deadlock. Try again.",
   1418: BINARY_LOG_HINT,
   1419: BINARY_LOG_HINT,
+  1766: OUTSIDE_TRANSACTION_HINT,
+  1785: "With GTIDs a transaction cannot write to both InnoDB and a table without transactions, and Drift's journal is InnoDB. Move the statement out of BEGIN and COMMIT.",
+  1787: OUTSIDE_TRANSACTION_HINT,
+  3748: OUTSIDE_TRANSACTION_HINT,
   3948: LOCAL_FILES_HINT,
   4166: LOCAL_FILES_HINT,
 };
@@ -54,6 +60,7 @@ const CONNECTION_HINTS: Readonly<Record<string, string>> = {
   HANDSHAKE_SSL_ERROR:
     "Name the authority that signed the server's certificate with ssl-ca=FILE, and connect to a name in that certificate. tls=skip-verify encrypts without checking.",
   MYSQL_CLEAR_PASSWORD_NOT_ENABLED: "Add allowCleartextPasswords=true to the URL, together with tls=true.",
+  PUBLIC_KEY_RETRIEVAL_NOT_ALLOWED: "Add tls=true to the URL, or take allowPublicKeyRetrieval=false out of it.",
 };
 
 /** The number of an error that the server sent, as opposed to one from the network or the driver. */

@@ -10,6 +10,8 @@ export interface Server {
   readonly lastInsertId: string;
   readonly charset: string;
   readonly maxPacketBytes: number;
+  /** It is MySQL 8, with the Performance Schema on. */
+  readonly performanceSchema: boolean;
 }
 
 const FACTS = {
@@ -20,6 +22,8 @@ const FACTS = {
   inserted: "LAST_INSERT_ID()",
   charset: "@@character_set_client",
   packet: "@@max_allowed_packet",
+  // Only MySQL reads this comment. MariaDB may have been built without the variable.
+  instrumented: "0 /*!80016 + @@performance_schema */",
 };
 
 export async function describeServer(wire: Wire): Promise<Server> {
@@ -35,5 +39,6 @@ export async function describeServer(wire: Wire): Promise<Server> {
     lastInsertId: String(row.inserted),
     charset: String(row.charset),
     maxPacketBytes: Number(row.packet),
+    performanceSchema: row.instrumented === "1",
   };
 }

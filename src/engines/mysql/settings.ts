@@ -1,4 +1,5 @@
 import { DatabaseError } from "../../errors.ts";
+import { BETWEEN_TRANSACTIONS } from "./analysis.ts";
 import { ignoreRefusal } from "./errors.ts";
 import { literal } from "./quote.ts";
 import type { Wire } from "./wire.ts";
@@ -21,12 +22,11 @@ const SWITCHES = new Map<string | null, string>([
   ["ON", "1"],
 ]);
 
-/** Variables that change by themselves, or that follow the current database. */
+/** Variables that change by themselves, or that follow the current database or a global variable. */
 const VOLATILE =
-  /^(timestamp|rand_seed\d|identity|(last_)?insert_id|(warning|error)_count|in_transaction|statement_id|last_gtid|gtid_(seq_no|owned|executed|purged|\w+_(pos|state))|wsrep_gtid_seq_no|(character_set|collation)_database|original_commit_timestamp)$/;
+  /^(timestamp|rand_seed\d|identity|(last_)?insert_id|(warning|error)_count|in_transaction|statement_id|last_gtid|gtid_(seq_no|owned|executed|purged|\w+_(pos|state))|wsrep_gtid_seq_no|(character_set|collation)_database|original_commit_timestamp|max_user_connections)$/;
 
-/** Restoring these would commit the open transaction, or be refused inside it. */
-const AFTER_TRANSACTION = /^(autocommit|sql_log_bin|skip_replication|binlog_\w+|gtid_\w+|wsrep_\w+)$/;
+const AFTER_TRANSACTION = new RegExp(`^(${BETWEEN_TRANSACTIONS.source})$`);
 
 /** The session's system variables: what Drift has set, what migrations have changed, and the way back from both. */
 export class Settings {

@@ -21,6 +21,7 @@ const READS_INSERT_ID = /last_insert_id|@@(session\.)?identity\b/i;
 class Traces {
   /** Statements that each undo one thing. */
   readonly undo = new Set<string>();
+  readonly temporaryTables = new Set<string>();
   variables = false;
   /** The values that `remember` has given for user variables, and the settings that it has named. */
   readonly savedVariables = new Map<string, string>();
@@ -97,15 +98,21 @@ export class SessionState {
 
   /** Returns false if it has to be called again once the open transaction has ended. */
   async reset(): Promise<boolean> {
-    const { undo, variables } = this.#traces;
+    const { undo, temporaryTables, variables } = this.#traces;
     this.#traces = new Traces();
     if (this.#wire.tablesLocked) await this.#wire.send("UNLOCK TABLES");
     this.#wire.tablesLocked = false;
+    // While one exists, the server refuses to change binlog_format back.
+    for (const name of temporaryTables) await this.#undo(`DROP TEMPORARY TABLE IF EXISTS ${name}`);
     const complete = await this.#settings.restore();
     if (variables) await this.#variables.restore();
-    // What a statement would have made may never have been made, or be gone already.
-    for (const sql of undo) await this.#settings.plainly(() => this.#wire.send(sql)).catch(ignoreRefusal);
+    for (const sql of undo) await this.#undo(sql);
     return complete;
+  }
+
+  /** What a statement would have made may never have been made, or be gone already. */
+  async #undo(sql: string): Promise<void> {
+    await this.#settings.plainly(() => this.#wire.send(sql)).catch(ignoreRefusal);
   }
 
   async #noteVariables(analysis: Analysis, programs: readonly string[]): Promise<void> {
@@ -122,7 +129,7 @@ export class SessionState {
 
   async #noteUndo(analysis: Analysis, programs: readonly string[]): Promise<void> {
     const { sql, code, head, kind } = analysis;
-    const { undo } = this.#traces;
+    const { undo, temporaryTables } = this.#traces;
     const { database, lastInsertId, mariadb } = this.#server;
 
     if (database !== undefined && (kind === "opaque" || /^(USE|DROP (DATABASE|SCHEMA))\b/.test(head))) {
@@ -141,7 +148,7 @@ export class SessionState {
       for (const name of preparedStatementsIn(text)) undo.add(`DEALLOCATE PREPARE ${name}`);
       for (const name of temporaryTablesIn(text)) {
         const { db } = await this.#settings.plainly(() => this.#wire.row("SELECT DATABASE() AS db"));
-        undo.add(`DROP TEMPORARY TABLE IF EXISTS ${db && !name.includes(".") ? `${identifier(db)}.` : ""}${name}`);
+        temporaryTables.add(db && !name.includes(".") ? `${identifier(db)}.${name}` : name);
       }
     }
   }

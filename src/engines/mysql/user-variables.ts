@@ -17,7 +17,7 @@ const UNSIGNED = 32;
 export class UserVariables {
   readonly #wire: Wire;
   readonly #settings: Settings;
-  /** Unset once the server has refused it. Then only variables that some text has named are known. */
+  /** Unset if the server has none, or has refused it. Then only variables that some text has named are known. */
   #listing: string | undefined;
   /** What each variable held before any migration could change it. */
   #found: Map<string, string> | undefined;
@@ -25,7 +25,9 @@ export class UserVariables {
   constructor(wire: Wire, settings: Settings, server: Server) {
     this.#wire = wire;
     this.#settings = settings;
-    this.#listing = LISTINGS[server.mariadb ? "mariadb" : "mysql"];
+    if (server.mariadb) this.#listing = LISTINGS.mariadb;
+    // With the Performance Schema off its tables are there, and empty.
+    else if (server.performanceSchema) this.#listing = LISTINGS.mysql;
   }
 
   /** To be called before a statement that may assign any variable, with those that it names. */

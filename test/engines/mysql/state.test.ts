@@ -23,6 +23,28 @@ async function stepwise(session, sql) {
   return remembered;
 }
 
+describe.if(mysql.available)("variables that MySQL 8 sets only between transactions", () => {
+  test("are set outside one, and restored once it has ended", async () => {
+    const session = await open();
+    const set = statement("SET explicit_defaults_for_timestamp = 0");
+    const value = () => scalar(session, "SELECT @@explicit_defaults_for_timestamp + 0");
+    expect(await session.undoes(set)).toBe("no");
+    await session.run(set);
+    await session.begin();
+    await session.reset();
+    expect(await value()).toBe(0);
+    await session.commit();
+    expect(await value()).toBe(1);
+  });
+
+  test("binlog_format is restored although a temporary table was made under it", async () => {
+    const session = await open(`${await mysql.freshUrl()}?binlog_format=STATEMENT`);
+    await run(session, "SET binlog_format = ROW; CREATE TEMPORARY TABLE t (n int); INSERT INTO t VALUES (1)");
+    await session.reset();
+    expect(await scalar(session, "SELECT @@binlog_format")).toBe("STATEMENT");
+  });
+});
+
 describe.if(mysql.available)("Drift's tables on MySQL", () => {
   test("keys compare exactly, text is large, and the engine has transactions", async () => {
     const session = await withJournal(`${await mysql.freshUrl()}?default_storage_engine=MyISAM`);

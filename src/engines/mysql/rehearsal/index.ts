@@ -16,7 +16,7 @@ import { Screen } from "./screen.ts";
 
 /** Rows that are there get zero or an empty text in a new `NOT NULL` column, so only a key can object. */
 const COLUMNS = `
-  SELECT TABLE_NAME AS owner, COLUMN_NAME AS name, COLUMN_TYPE AS type, IS_NULLABLE = 'NO' AS notNull,
+  SELECT TABLE_NAME AS owner, COLUMN_NAME AS name, COLUMN_TYPE AS type, IS_NULLABLE = _utf8mb4'NO' AS notNull,
     IFNULL(COLUMN_DEFAULT, 'NULL') <> 'NULL' OR EXTRA LIKE '%auto_increment%' AS filled,
     EXTRA REGEXP '(VIRTUAL|STORED) GENERATED' AS computed,
     COLUMN_KEY IN ('UNI', 'PRI') OR (TABLE_NAME, COLUMN_NAME) IN (

@@ -112,9 +112,11 @@ function leadOf({ sql }: Statement, [command]: readonly Command[]): string {
 /** Finds a slip in a statement that must not run. */
 async function parseOnly(session: Session, { sql }: Statement): Promise<ExecResult> {
   // MySQL prepares only a plain string or a variable, and a literal may be hexadecimal.
-  await session.exec(`SET @drift_syntax = ${literal(sql)}; PREPARE drift_syntax FROM @drift_syntax`).catch((error: unknown) => {
-    if (codeOf(error) === CODES.syntax) throw error;
-  });
+  await session
+    .exec(`SET @drift_syntax = ${literal(sql)}; PREPARE drift_syntax FROM @drift_syntax`)
+    .catch((error: unknown) => {
+      if (codeOf(error) === CODES.syntax) throw error;
+    });
   return NOTHING_DONE;
 }
 

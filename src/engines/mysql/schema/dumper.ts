@@ -6,6 +6,9 @@ import { withoutCounter } from "./objects.ts";
 
 const SCHEMA_ONLY = ["--opt", "--routines", "--events", "--no-data", "--skip-dump-date", "--skip-add-drop-table"];
 
+/** Left to itself, MySQL's dumper needs the PROCESS privilege, and writes out this server's GTIDs and histograms. */
+const MYSQL_SCHEMA_ONLY = ["--no-tablespaces", "--loose-set-gtid-purged=OFF", "--loose-column-statistics=0"];
+
 const MARIADB_TLS: Readonly<Record<TlsMode, readonly string[]>> = {
   disabled: ["--skip-ssl"],
   preferred: ["--skip-ssl-verify-server-cert"],
@@ -30,7 +33,7 @@ export const dumper: Dumper = {
       programs: {
         "mariadb-dump": [...common, ...MARIADB_TLS[target.tls.mode], ...ending],
         // Before 10.4, MariaDB's dumper had this name too, and `loose` lets it pass over an option of MySQL's.
-        mysqldump: [...common, `--loose-ssl-mode=${target.tls.mode}`, "--no-tablespaces", ...ending],
+        mysqldump: [...common, `--loose-ssl-mode=${target.tls.mode}`, ...MYSQL_SCHEMA_ONLY, ...ending],
       },
       // Other option files are not read, so the dumper reaches the server that Drift does, as the same user.
       privateFile: { flag: "--defaults-file=", text: `[client]\npassword="${password}"\n` },

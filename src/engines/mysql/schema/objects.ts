@@ -13,6 +13,7 @@ import {
 } from "../../../schema/stored-sql.ts";
 import { mysql } from "../../../sql/mysql.ts";
 import { identifier } from "../quote.ts";
+import { withStableCollations } from "./collations.ts";
 
 const WRITABLE = ["table", "sequence", "view", "function", "procedure", "trigger", "event"] as const;
 
@@ -51,13 +52,21 @@ export class Objects {
   readonly #database: string;
   readonly #entries: readonly Entry[];
   readonly #columns: ReadonlyMap<string | undefined, TableColumn[]>;
+  readonly #collations: ReadonlyMap<string, string>;
   readonly #names: ReadonlySet<string>;
   readonly #relations: ReadonlyMap<string, string>;
 
-  constructor(database: string, entries: readonly Entry[], columns: ReadonlyMap<string | undefined, TableColumn[]>) {
+  /** @param collations The default of each character set. */
+  constructor(
+    database: string,
+    entries: readonly Entry[],
+    columns: ReadonlyMap<string | undefined, TableColumn[]>,
+    collations: ReadonlyMap<string, string>,
+  ) {
     this.#database = database;
     this.#entries = entries;
     this.#columns = columns;
+    this.#collations = collations;
     this.#names = new Set(entries.map(({ name }) => name));
     const relations = entries.filter(({ kind }) => kind === "table" || kind === "view");
     this.#relations = new Map(relations.map((entry) => [entry.name, idOf(entry)]));
@@ -67,7 +76,7 @@ export class Objects {
   make(entry: WritableEntry, shown: Shown): SchemaObject {
     const { kind, name, table } = entry;
     const sql = shown.sql.replace(DEFINER, "");
-    if (kind === "table") return this.#table(name, this.#unqualified(withoutCounter(sql)));
+    if (kind === "table") return this.#table(name, this.#unqualified(this.#portable(sql)));
     const object = { kind, name, table, definition: [sql], dependencies: [], settings: settingsOf(shown) };
     if (kind === "view") return { ...object, ...this.#view(sql) };
     if (kind === "trigger") return { ...object, ...this.#trigger(entry, sql) };
@@ -78,9 +87,13 @@ export class Objects {
   /** A history table in another database. */
   makeElsewhere(parts: readonly string[], shown: Shown): SchemaObject {
     const database = identifier(...parts.slice(0, 1));
-    const sql = withoutCounter(shown.sql).replace("CREATE TABLE ", (words) => `${words}${database}.`);
+    const sql = this.#portable(shown.sql).replace("CREATE TABLE ", (words) => `${words}${database}.`);
     const definition = [`CREATE DATABASE IF NOT EXISTS ${database}`, sql];
     return { kind: "table", name: parts.join("."), definition, dependencies: [] };
+  }
+
+  #portable(table: string): string {
+    return withStableCollations(withoutCounter(table), this.#collations);
   }
 
   #table(name: string, sql: string): SchemaObject {

@@ -58,7 +58,7 @@ async function readObjects(session: Session, historyTable: string): Promise<Sche
   for (const sql of LISTINGS) listed.push(...((await rowsOf(session, `${sql} ${ALL_ROWS}`)) as unknown as Entry[]));
   const entries = listed.filter(({ kind, name, table }) => !isJournal(kind === "table" ? name : (table ?? "")));
 
-  const maker = new Objects(database, entries, await readColumns(session));
+  const maker = new Objects(database, entries, await readColumns(session), await readCollations(session));
   const objects: SchemaObject[] = [];
   const unsupported: Entry[] = [];
   for (const entry of entries) {
@@ -102,12 +102,17 @@ async function readColumns(session: Session): Promise<Map<string | undefined, Ta
   const rows = await rowsOf(
     session,
     `SELECT TABLE_NAME AS owner, COLUMN_NAME AS name,
-      IS_NULLABLE = 'NO' AND COLUMN_DEFAULT IS NULL AND EXTRA NOT REGEXP 'auto_increment|GENERATED' AS required
+      IS_NULLABLE = _utf8mb4'NO' AND COLUMN_DEFAULT IS NULL AND EXTRA NOT REGEXP 'auto_increment|GENERATED' AS required
     FROM information_schema.COLUMNS WHERE TABLE_SCHEMA = DATABASE() ORDER BY ORDINAL_POSITION ${ALL_ROWS}`,
   );
   const columns = rows.map(({ owner, name = "", required }) => ({ owner, name, required: required === "1" }));
   const tables = [...groupBy(columns, ({ owner }) => owner)];
   return new Map(tables.map(([table, own]) => [table, own.map(({ name, required }) => ({ name, required }))]));
+}
+
+async function readCollations(session: Session): Promise<Map<string, string>> {
+  const sql = "SELECT CHARACTER_SET_NAME AS name, DEFAULT_COLLATE_NAME AS usual FROM information_schema.CHARACTER_SETS";
+  return new Map((await rowsOf(session, `${sql} ${ALL_ROWS}`)).map(({ name = "", usual = "" }) => [name, usual]));
 }
 
 async function currentDatabase(session: Session): Promise<string> {
