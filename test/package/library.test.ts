@@ -4,6 +4,7 @@ import { describe, expect, test } from "bun:test";
 import { execFileSync } from "node:child_process";
 import { cpSync, existsSync } from "node:fs";
 import { join } from "node:path";
+import { temporaryFolder } from "../support/cleanup.ts";
 import { checkout, migration, project } from "../support/project.ts";
 import { clickhouse } from "../support/servers/clickhouse.ts";
 import { mysql } from "../support/servers/mysql.ts";
@@ -25,15 +26,25 @@ const built = shared(() => {
   return copy;
 });
 
-/** An application with Drift and its drivers installed. `run` takes a runtime and one of the files in programs/. */
+/** A node_modules with Drift and its drivers. Drift is a copy, since through a link it would not find the others. */
+function install(...more) {
+  const modules = join(temporaryFolder("installed"), "node_modules");
+  for (const part of ["package.json", "dist", "src"]) {
+    cpSync(join(built(), part), join(modules, "drift-migrate", part), { recursive: true });
+  }
+  for (const name of ["pg", "mysql2", "@clickhouse", "diff"])
+    link(join(checkout, "node_modules", name), join(modules, name));
+  for (const name of more) link(join(tools, name), join(modules, name));
+  return modules;
+}
+
+const plain = shared(install);
+const withBetterSqlite = shared(() => install("better-sqlite3"));
+
+/** `run` takes a runtime and one of the files in programs/. */
 function application({ files = {}, betterSqlite = false } = {}) {
   const app = project({ "package.json": '{ "type": "module" }', ...files });
-  const modules = (name) => join(app.root, "node_modules", name);
-  for (const part of ["package.json", "dist", "src"]) {
-    cpSync(join(built(), part), join(modules("drift-migrate"), part), { recursive: true });
-  }
-  for (const name of ["pg", "mysql2", "@clickhouse", "diff"]) link(join(checkout, "node_modules", name), modules(name));
-  if (betterSqlite) link(join(tools, "better-sqlite3"), modules("better-sqlite3"));
+  link(betterSqlite ? withBetterSqlite() : plain(), app.path("node_modules"));
   for (const folder of ["programs", "typed"]) cpSync(join(import.meta.dir, folder), app.root, { recursive: true });
   return { ...app, run: (...command) => succeed(command, { cwd: app.root }) };
 }
