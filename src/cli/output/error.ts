@@ -28,7 +28,7 @@ export function reportError(error: unknown, output: Output): void {
 }
 
 /** The source line, with a caret under the column, or else under its first word. */
-export function excerpt({ line, column, source }: SourceLocation, stream: Stream): string | undefined {
+function excerpt({ line, column, source }: SourceLocation, stream: Stream): string | undefined {
   if (!source?.trim()) return undefined;
   const at = column === undefined ? source.search(/\S/) : column - 1;
   const start = Math.max(at - REACH, 0);

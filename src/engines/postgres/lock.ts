@@ -113,7 +113,7 @@ function lost(): DatabaseError {
 }
 
 /** A session that has ended holds nothing. */
-export async function ignoringLoss(work: Promise<unknown>): Promise<void> {
+async function ignoringLoss(work: Promise<unknown>): Promise<void> {
   try {
     await work;
   } catch (error) {

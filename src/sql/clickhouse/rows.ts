@@ -11,7 +11,7 @@ const PROSE = /^\s*[A-Z][a-z]+ (?!table|view|materialized|into|from)[a-z]/;
 const BEFORE_ROWS = /[ \t]*\n?/y;
 
 /** From a statement's first token, finds where the rows of `INSERT … FORMAT name` start. Values are plain SQL. */
-export function seekRows(cursor: Cursor): number | undefined {
+function seekRows(cursor: Cursor): number | undefined {
   if (cursor.key !== "INSERT") return undefined;
   while (cursor.accept("INSERT", "INTO", "TABLE", "FUNCTION"));
   cursor.dottedName();

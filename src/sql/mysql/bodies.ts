@@ -91,7 +91,7 @@ function passSimpleStatement(scanner: Scanner): boolean {
   return true;
 }
 
-/** Steps over what leads up to another statement, such as `IF … THEN` or a label, and tells whether there was any. */
+/** Steps over what leads up to another statement, such as `IF … THEN` or a label, and tells whether it found one. */
 function passIntroduction(scanner: Scanner): boolean {
   switch (scanner.key) {
     case "BEGIN":
