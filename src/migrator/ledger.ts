@@ -1,3 +1,4 @@
+import { compareNumbers } from "../flavors/conventions.ts";
 import type { Direction, HistoryContent, HistoryEntry } from "../flavors/flavor.ts";
 import type { JournalEntry, Progress } from "./journal.ts";
 
@@ -36,9 +37,12 @@ export function reconcile(
 ): Ledger {
   const recorded = new Map(entries.map((entry) => [entry.id, entry]));
   const partial = new Map<string, PartialMigration>();
+  // Drift dirties the newest version, which for a late file is not its own. Any other is the old tool's doing.
+  const isDirty = (id: string): boolean =>
+    dirty === id || (dirty !== undefined && rows.has(dirty) && compareNumbers(id, dirty) < 0);
   for (const { id, progress } of rows.values()) {
     if (!progress) continue;
-    const holds = tracksDirty ? dirty !== undefined : recorded.has(id) === (progress.direction === "rollback");
+    const holds = tracksDirty ? isDirty(id) : recorded.has(id) === (progress.direction === "rollback");
     if (holds) partial.set(id, { id, direction: progress.direction, progress });
   }
   if (dirty !== undefined && partial.size === 0) {

@@ -141,6 +141,37 @@ describe("golang-migrate", () => {
     await db.exec("UPDATE schema_migrations SET dirty = 0");
     expect(await states()).toBe("applied applied applied");
   });
+
+  test("a later failure of the old tool is not taken for the one that Drift journaled", async () => {
+    const broken = { "2_b.up.sql": "SELECT 1; oops" };
+    const { db, migrator, states } = await takeOver("golang-migrate", at(1, 0), broken, { transaction: "none" });
+    await expect(migrator.apply()).rejects.toThrow("oops");
+    await db.exec("UPDATE schema_migrations SET version = 3");
+    expect(await states()).toBe("applied applied partial");
+  });
+
+  test.each([
+    [at(1, 0), "markApplied", "3", "2_b.up.sql cannot be pending below"],
+    [at(3, 0), "markPending", "2", "2_b.up.sql cannot be pending below"],
+    [at(2, 1), "markApplied", "3", "2_b.up.sql is partial"],
+    [at(2, 1), "markPending", "1", "2_b.up.sql is partial"],
+  ])("a mark that the one row cannot express is refused (%#)", async (sql, mark, id, message) => {
+    const { db, migrator } = await takeOver("golang-migrate", sql);
+    const before = await row(db);
+    await expect(migrator[mark](id)).rejects.toThrow(message);
+    expect(await row(db)).toEqual(before);
+  });
+
+  test("a late file can be left partial, and marked either way", async () => {
+    const { db, migrator } = await takeOver("golang-migrate", "");
+    await migrator.apply();
+    const files = { ...tableFiles("golang-migrate", STEMS), "0_late.up.sql": "SELECT 1; oops" };
+    const late = new Migrator(db, Context.fromSources(files), { transaction: "none" });
+    await expect(late.apply({ force: true })).rejects.toThrow("oops");
+    expect(await late.markPending("0")).toMatchObject([{ state: "partial" }]);
+    expect(await late.markApplied("0")).toMatchObject([{ state: "pending" }]);
+    expect(await row(db)).toEqual([{ version: 3, dirty: 0 }]);
+  });
 });
 
 describe("another tool's history is never replayed by mistake", () => {

@@ -19,6 +19,7 @@ class Model {
 
   constructor(flavor) {
     this.undoesBatch = flavor === "drift";
+    this.holdsOneVersion = flavor === "golang-migrate";
   }
 
   has = (n) => this.applied.some((entry) => entry.n === n);
@@ -65,9 +66,13 @@ async function perform({ kind, steps, number }, model, migrator) {
       model.pop(NUMBERS.length);
       return migrator.reset({ force });
     case "markApplied":
+      if (model.holdsOneVersion && model.pending()[0] < number)
+        return expect(migrator.markApplied(id)).rejects.toThrow("only the newest version");
       if (!model.has(number)) model.push([number], false);
       return migrator.markApplied(id);
     case "markPending":
+      if (model.holdsOneVersion && model.has(number + 1))
+        return expect(migrator.markPending(id)).rejects.toThrow("only the newest version");
       model.applied = model.applied.filter(({ n }) => n !== number);
       return migrator.markPending(id);
   }
