@@ -54,6 +54,7 @@ export const dbmate: Flavor = {
   lateFile: "warn",
   missingFile: "ignore",
   schemaFile: "always",
+  ownSchemaFile: "db/schema.sql",
 
   urlVariables: ["DATABASE_URL", "DB_URL"],
   urlConventions: { tls: "require", searchPath: "first", doubleSlash: "absolute" },

@@ -53,6 +53,8 @@ export interface Flavor {
   readonly missingFile: "ignore" | "warn" | "refuse";
   /** When the schema file is rewritten after a change. */
   readonly schemaFile: "always" | "once-written";
+  /** Where the tool itself keeps that file, wherever the migrations are. */
+  readonly ownSchemaFile?: string;
 
   readonly urlVariables: readonly string[];
   readonly urlConventions: UrlConventions;

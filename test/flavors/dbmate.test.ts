@@ -130,3 +130,11 @@ describe("a dbmate project", () => {
     },
   );
 });
+
+test("dbmate's own schema file is kept current, wherever the migrations are", async () => {
+  const app = project({ ...FILES, "db/schema.sql": "" }, { folder: "migrations", url: "sqlite:app.db" });
+  expect((await app.ok("-d", "migrations", "up")).stdout).toEndWith("Writing: db/schema.sql\n");
+  expect(app.list()).toEqual(["app.db", "db", "migrations"]);
+  app.remove("db");
+  expect((await app.ok("-d", "migrations", "up")).stdout).toBe("Writing: schema.sql\n");
+});

@@ -29,7 +29,11 @@ export class Project {
   }
 
   get schemaFile(): string {
-    return this.#settings.get("schema-file") ?? join(this.folders[0], "..", "schema.sql");
+    const named = this.#settings.get("schema-file");
+    if (named !== undefined) return named;
+    const beside = join(this.folders[0], "..", "schema.sql");
+    const { ownSchemaFile } = this.flavor;
+    return ownSchemaFile && existsSync(ownSchemaFile) && !existsSync(beside) ? ownSchemaFile : beside;
   }
 
   get context(): Context {
