@@ -33,6 +33,7 @@ export function compareIndexes(a: Index, b: Index): number {
   return compareText(a.root ?? a.name, b.root ?? b.name);
 }
 
+/** The index of a constraint is left out unless there is something to say about it. */
 export function readIndexes(catalog: Catalog, tables: readonly number[]): Promise<Index[]> {
   return catalog.rows<Index>(`
     SELECT ${addressOf("c")} AS address, c.oid, c.oid::regclass::text AS name, quote_ident(relname) AS "localName",
@@ -43,7 +44,9 @@ export function readIndexes(catalog: Catalog, tables: readonly number[]): Promis
       ${tablespaceOf("c")} AS tablespace, indisclustered AS clustered, indisreplident AS "replicaIdentity",
       CASE WHEN indexprs IS NOT NULL THEN ARRAY(SELECT attnum || ' SET STATISTICS ' || attstattarget FROM pg_attribute
         WHERE attrelid = c.oid AND attstattarget >= 0 ORDER BY attnum) END AS statistics
-    FROM pg_index JOIN pg_class c ON c.oid = indexrelid WHERE ${among("indrelid", tables)}`);
+    FROM pg_index JOIN pg_class c ON c.oid = indexrelid
+    WHERE ${among("indrelid", tables)} AND (NOT ${CONSTRAINED} OR reloptions IS NOT NULL OR reltablespace <> 0
+      OR indisclustered OR indisreplident OR indexprs IS NOT NULL OR c.oid IN (SELECT objoid FROM pg_description))`);
 }
 
 /** What follows the statement or the constraint that creates the index. */

@@ -42,11 +42,11 @@ export async function link(catalog: Catalog, drafts: readonly Draft[]): Promise<
       AND NOT (classid = 'pg_class'::regclass
         AND objid IN (SELECT oid FROM pg_class WHERE relnamespace = 'pg_toast'::regnamespace))`);
 
-  const owners = new Map<string, { readonly id: string; readonly holder: Draft | DraftPart }>();
+  const owners = new Map<string, { readonly id: string; readonly draft: Draft; readonly holder: Draft | DraftPart }>();
   for (const draft of drafts) {
     const id = idOf(draft);
-    for (const address of draft.addresses) owners.set(address, { id, holder: draft });
-    for (const part of draft.parts ?? []) owners.set(part.address, { id, holder: part });
+    for (const address of draft.addresses) owners.set(address, { id, draft, holder: draft });
+    for (const part of draft.parts ?? []) owners.set(part.address, { id, draft, holder: part });
   }
   const pieces = groupBy(edges, ({ piece, to }) => piece && to);
   for (const [address, owner] of owners) {
@@ -55,14 +55,18 @@ export async function link(catalog: Catalog, drafts: readonly Draft[]): Promise<
 
   const edgesOf = groupBy(edges, ({ from }) => owners.get(from)?.holder);
   const dependenciesOf = (holder: Draft | DraftPart, self: Draft, needs: readonly string[] = []): string[] => {
-    const addresses = [...needs, ...(edgesOf.get(holder) ?? []).map(({ to }) => to)];
-    const ids = new Set(addresses.flatMap((address) => owners.get(address)?.id ?? []));
-    ids.delete(idOf(self));
+    const ids = new Set<string>();
+    for (const address of needs.concat(edgesOf.get(holder)?.map(({ to }) => to) ?? [])) {
+      const owner = owners.get(address);
+      if (owner && owner.draft !== self) ids.add(owner.id);
+    }
     return [...ids].sort();
   };
 
   const objects = drafts.map((draft): SchemaObject => {
-    const { kind, name, table, definition, clauses, columns, needs, parts = [], without } = draft;
+    const { kind, name, table, definition, clauses, columns, needs, without } = draft;
+    // A part that needs nothing cannot be on a cycle.
+    const parts = draft.parts?.filter((part) => edgesOf.has(part)) ?? [];
     const addressesAt = (indexes: ReadonlySet<number>): Set<string> =>
       new Set(parts.filter((_, index) => indexes.has(index)).map(({ address }) => address));
     return {

@@ -34,26 +34,30 @@ interface RelationRow extends Entry {
   readonly forceRowSecurity: boolean;
 }
 
-export interface Column {
-  readonly table: number;
-  readonly number: number;
-  readonly name: string;
-  readonly bareName: string;
-  readonly type: string;
+/** What few columns have. Reading it only for those keeps a large schema quick. */
+export interface ColumnTraits {
   readonly collation: string | null;
-  readonly notNull: boolean;
   /** False if the table only has it from a parent. */
   readonly local: boolean;
   readonly identity: "" | "a" | "d";
   readonly generated: "" | "s" | "v";
-  readonly default: string | null;
-  readonly defaultAddress: string | null;
-  readonly required: boolean;
   /** What some parent says. Null without one. */
   readonly parentNotNull: boolean | null;
   readonly parentDefault: boolean | null;
   /** Each follows `ALTER COLUMN … SET`. */
-  readonly tuning: string[] | null;
+  readonly tuning: readonly string[];
+}
+
+export interface Column {
+  readonly table: number;
+  readonly number: number;
+  readonly name: string;
+  readonly type: string;
+  readonly notNull: boolean;
+  readonly required: boolean;
+  readonly default: string | null;
+  readonly defaultAddress: string | null;
+  readonly traits: ColumnTraits | null;
 }
 
 export interface Constraint extends Entry {
@@ -122,23 +126,27 @@ function readRelationRows(catalog: Catalog, history: string): Promise<RelationRo
 }
 
 function readColumns(catalog: Catalog, tables: readonly number[]): Promise<Column[]> {
-  const inSomeParent = (fact: string): string => `CASE WHEN a.attinhcount > 0 THEN (
+  const inSomeParent = (fact: string): string => `(
     SELECT bool_or(p.${fact}) FROM pg_inherits JOIN pg_attribute p ON p.attrelid = inhparent
-    WHERE inhrelid = a.attrelid AND p.attname = a.attname) END`;
-  const compression = "CASE attcompression WHEN 'p' THEN 'pglz' WHEN 'l' THEN 'lz4' END";
+    WHERE inhrelid = a.attrelid AND p.attname = a.attname)`;
+  const compression = catalog.version >= 140000 ? "nullif(attcompression, '')" : `NULL::"char"`;
+  const collation = collationOf("attcollation", "typcollation");
+  const tuning = `array_remove(ARRAY[
+    'STATISTICS ' || nullif(attstattarget, -1),
+    'STORAGE ' || CASE nullif(attstorage, typstorage)
+      WHEN 'p' THEN 'PLAIN' WHEN 'e' THEN 'EXTERNAL' WHEN 'm' THEN 'MAIN' WHEN 'x' THEN 'EXTENDED' END,
+    'COMPRESSION ' || CASE ${compression} WHEN 'p' THEN 'pglz' WHEN 'l' THEN 'lz4' END,
+    CASE WHEN attoptions IS NOT NULL THEN '(' || ${optionsOf("attoptions")} || ')' END], NULL)`;
   return catalog.rows<Column>(`
-    SELECT attrelid AS table, attnum AS number, quote_ident(attname) AS name, attname AS "bareName",
-      format_type(atttypid, atttypmod) AS type, ${collationOf("attcollation", "typcollation")} AS collation,
-      attnotnull AS "notNull", attislocal AS local, attidentity AS identity, attgenerated AS generated,
-      pg_get_expr(adbin, adrelid) AS default, ${addressOf("d")} AS "defaultAddress",
+    SELECT attrelid AS table, attnum AS number, quote_ident(attname) AS name, format_type(atttypid, atttypmod) AS type,
+      attnotnull AS "notNull",
       (attnotnull OR typnotnull) AND NOT atthasdef AND attidentity = '' AND typdefaultbin IS NULL AS required,
-      ${inSomeParent("attnotnull")} AS "parentNotNull", ${inSomeParent("atthasdef")} AS "parentDefault",
-      nullif(array_remove(ARRAY[
-        'STATISTICS ' || nullif(attstattarget, -1),
-        'STORAGE ' || CASE nullif(attstorage, typstorage)
-          WHEN 'p' THEN 'PLAIN' WHEN 'e' THEN 'EXTERNAL' WHEN 'm' THEN 'MAIN' WHEN 'x' THEN 'EXTENDED' END,
-        'COMPRESSION ' || ${catalog.version >= 140000 ? compression : "NULL"},
-        CASE WHEN attoptions IS NOT NULL THEN '(' || ${optionsOf("attoptions")} || ')' END], NULL), '{}') AS tuning
+      pg_get_expr(adbin, adrelid) AS default, ${addressOf("d")} AS "defaultAddress",
+      CASE WHEN attinhcount > 0 OR attidentity <> '' OR attgenerated <> '' OR attcollation <> typcollation
+          OR attstattarget >= 0 OR attstorage <> typstorage OR ${compression} IS NOT NULL OR attoptions IS NOT NULL
+        THEN json_build_object('collation', ${collation}, 'local', attislocal, 'identity', attidentity,
+          'generated', attgenerated, 'parentNotNull', ${inSomeParent("attnotnull")},
+          'parentDefault', ${inSomeParent("atthasdef")}, 'tuning', ${tuning}) END AS traits
     FROM pg_attribute a JOIN pg_type t ON t.oid = atttypid
       LEFT JOIN pg_attrdef d ON adrelid = attrelid AND adnum = attnum
     WHERE ${among("attrelid", tables)} AND attnum > 0 AND NOT attisdropped`);

@@ -18,6 +18,10 @@ export function block(items: readonly string[]): string {
   return items.length === 0 ? "()" : `(\n${items.map((item) => `    ${item}`).join(",\n")}\n)`;
 }
 
+export function unquoted(name: string): string {
+  return name.startsWith('"') ? name.slice(1, -1).replaceAll('""', '"') : name;
+}
+
 /** Whether PostgreSQL would give this name to what belongs to a column. Names that it would shorten do not count. */
 export function isDefaultName(name: string, table: string, column: string, suffix: string): boolean {
   return name === `${table}_${column}_${suffix}` && Buffer.byteLength(name) <= LONGEST_NAME_BYTES;

@@ -42,8 +42,8 @@ function materializedDraft(catalog: Catalog, view: Relation, query: Query): Draf
 function viewDraft(catalog: Catalog, view: Relation, query: Query): Draft {
   const { address, name } = view;
   const real = `${words("VIEW", name, ...storageClauses(view))} AS\n${query.sql}`;
-  const nulls = view.columns.map(({ name, type, collation }) =>
-    words(`NULL::${type}`, collation && `COLLATE ${collation}`, `AS ${name}`),
+  const nulls = view.columns.map(({ name, type, traits }) =>
+    words(`NULL::${type}`, traits?.collation && `COLLATE ${traits.collation}`, `AS ${name}`),
   );
   const defaults = view.columns.flatMap((column): DraftPart[] =>
     column.default && column.defaultAddress
