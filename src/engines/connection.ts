@@ -1,7 +1,8 @@
 import type { ExecResult, OpenOptions, Row, Session, Value } from "./engine.ts";
+import { Queue } from "./queue.ts";
 
 /** Where a connection was opened. A borrowed one has no URL. */
-export interface Origin {
+interface Origin {
   readonly url: string | undefined;
   readonly options: OpenOptions;
 }
@@ -14,8 +15,8 @@ export class Connection implements AsyncDisposable {
   /** @internal */
   readonly session: Session;
   readonly #origin: Origin;
+  readonly #queue = new Queue();
   #savepoints = 0;
-  #turn: Promise<unknown> = Promise.resolve();
   #closing: Promise<void> | undefined;
 
   /** @internal */
@@ -81,8 +82,6 @@ export class Connection implements AsyncDisposable {
 
   /** @internal Runs one piece of work at a time. A server's lock cannot part two runners that share a session. */
   inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.#turn.then(work);
-    this.#turn = result.catch(() => {});
-    return result;
+    return this.#queue.run(work);
   }
 }

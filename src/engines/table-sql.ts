@@ -1,5 +1,5 @@
 import type { Value } from "./engine.ts";
-import type { Cell, ColumnType, RowChange, TableSpec } from "./tables.ts";
+import { type ColumnType, isExpression, type RowChange, type TableSpec } from "./tables.ts";
 
 /** The few things that engines spell differently in the SQL for Drift's own tables. */
 export interface TableSyntax {
@@ -41,8 +41,4 @@ export function changeSql({ table, action, cells }: RowChange, quotedName: strin
   }
   const insert = `INSERT INTO ${quotedName} (${columns.join(", ")}) VALUES (${operands.join(", ")})`;
   return { sql: action === "put" ? syntax.upsert(insert, table.key.map(syntax.quoteColumn), columns) : insert, values };
-}
-
-function isExpression(cell: Cell): cell is { readonly sql: string } {
-  return typeof cell === "object" && cell !== null && "sql" in cell;
 }

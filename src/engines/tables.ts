@@ -48,3 +48,7 @@ export interface Tables {
   /** Applies the changes in order, inside the open transaction if there is one. The next read sees them. */
   write(changes: readonly RowChange[]): Promise<void>;
 }
+
+export function isExpression(cell: Cell): cell is { readonly sql: string } {
+  return typeof cell === "object" && cell !== null && "sql" in cell;
+}

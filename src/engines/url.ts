@@ -17,7 +17,8 @@ const OWN_PARAMETER =
   /^(retry_(attempts|delay)|(initial|max|max_idle)_pool_size|checkout_timeout|prepared_statements(_cache)?|x-.*)$/;
 
 /** An `@` is expected in these parameters. Anywhere else after the host, it shows that a password was cut short. */
-const PARAMETER_WITH_AT = /(?<=[?&])(user(name)?|password|application_name|options|host|socket|ssl\w+)=[^&]*/g;
+const PARAMETER_WITH_AT =
+  /(?<=[?&])(user(name)?|password|application_name|options|host|socket|passfile|(ssl-?|x-tls-)\w+)=[^&]*/g;
 
 const SHAPE = /^([a-z][a-z\d+.-]*):(?:\/\/((?:[^/?#]*@)?(?:unix\([^)]*\)|[^/?#]*)))?([^?#]*)(?:\?(.*))?$/is;
 
@@ -82,6 +83,10 @@ export function parsePort(text: string): number {
   throw new SettingsError("The port in the database URL is not a number from 1 to 65535.", {
     hint: `Write it as scheme://user:password@host:port/database. ${ENCODING_HINT}`,
   });
+}
+
+export function formatAddress(host: string, port: number): string {
+  return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
 /** Also reads `tcp(host:port)` and `unix(/path)`, as URLs for Go's MySQL driver have them. */

@@ -1,6 +1,7 @@
 import { clickhouse } from "../../sql/clickhouse.ts";
 import type { OpenOptions } from "../engine.ts";
-import { CODE, hasCode } from "./errors.ts";
+import { hasCode } from "../errors.ts";
+import { CODE } from "./errors.ts";
 import { onCluster } from "./replication.ts";
 import { Server } from "./server.ts";
 import { parseTarget } from "./url.ts";

@@ -1,8 +1,9 @@
 import { DatabaseError, SettingsError } from "../../errors.ts";
 import { clickhouse } from "../../sql/clickhouse.ts";
+import { hasCode } from "../errors.ts";
 import { ensureDatabase } from "./admin.ts";
 import type { Channel } from "./channel.ts";
-import { CODE, hasCode } from "./errors.ts";
+import { CODE } from "./errors.ts";
 import { expandMacros, isReplicated, replicatedTable, type TableName, withOwnPath } from "./replication.ts";
 import type { Server } from "./server.ts";
 import { SYNC_SECONDS } from "./settings.ts";

@@ -2,7 +2,9 @@ import { randomUUID } from "node:crypto";
 import { ConnectionLostError } from "../../errors.ts";
 import { pause } from "../../pause.ts";
 import type { Row } from "../engine.ts";
-import { CODE, hasCode, sessionLost } from "./errors.ts";
+import { hasCode } from "../errors.ts";
+import { Queue } from "../queue.ts";
+import { CODE, sessionLost } from "./errors.ts";
 import type { Endpoint, Reply, RequestOptions } from "./http.ts";
 
 const LOCKED_PAUSE_MS = 10;
@@ -18,9 +20,9 @@ export class Channel {
   readonly #setup: () => readonly string[];
   readonly #queryId: string | undefined;
   readonly #keepAlive: NodeJS.Timeout;
+  readonly #queue = new Queue();
   #id: string | undefined;
   #lost: ConnectionLostError | undefined;
-  #turn: Promise<unknown> = Promise.resolve();
   #waiting = 0;
 
   /**
@@ -110,8 +112,6 @@ export class Channel {
 
   #inTurn<T>(work: () => Promise<T>): Promise<T> {
     this.#waiting++;
-    const result = this.#turn.then(work).finally(() => this.#waiting--);
-    this.#turn = result.catch(() => {});
-    return result;
+    return this.#queue.run(() => work().finally(() => this.#waiting--));
   }
 }

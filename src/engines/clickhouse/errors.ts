@@ -1,4 +1,6 @@
-import { ConnectionError, ConnectionLostError, codeOf, DatabaseError, messageOf } from "../../errors.ts";
+import { ConnectionError, ConnectionLostError, codeOf, DatabaseError } from "../../errors.ts";
+import { reasonOf } from "../errors.ts";
+import { formatAddress } from "../url.ts";
 import type { Target } from "./url.ts";
 
 /** The server's error numbers that Drift acts on. */
@@ -31,10 +33,6 @@ const CLOSINGS = /, e\.what\(\) = [\w:]+| \(version (?:[^()]|\([^()]*\))*\)/g;
 /** An exception that ends a result: on its last line, or between the markers that newer servers put around it. */
 const TRAILER = /__exception__\r?\n\w+\r?\n(.*)\n\d+ \w+\r?\n__exception__\s*$/s;
 const LAST_LINES = new RegExp(`${OPENING.source}.*(?:e\\.what\\(\\) = [\\w:]+|\\(version .*\\))\\s*$`, "s");
-
-export function hasCode(error: unknown, ...codes: string[]): error is DatabaseError {
-  return error instanceof DatabaseError && codes.includes(error.code ?? "");
-}
 
 /** The exception in the text of a response that failed, if it comes from ClickHouse. */
 export function parseException(body: string, sql: string): DatabaseError | undefined {
@@ -88,9 +86,8 @@ export function sessionLost(cause: DatabaseError): ConnectionLostError {
 
 /** Explains why the first request failed. */
 export function connectionFailed(target: Target, error: unknown): ConnectionError {
-  const opening = `Cannot connect to ClickHouse at ${addressOf(target)}`;
+  const opening = `Cannot connect to ClickHouse at ${formatAddress(target.host, target.port)}`;
   if (error instanceof DatabaseError) {
-    // The rest of a refusal is advice for the server's administrator.
     return new ConnectionError(`${opening}: ${describe(error)}.`, {
       cause: error,
       hint: /password|user|authenticat/i.test(error.message) ? "Check the user and password in the URL." : undefined,
@@ -113,11 +110,7 @@ function connectionHint({ nativePort, port, tls }: Target, cause: unknown): stri
     : `Drift speaks HTTP, not the native protocol, so for port ${nativePort} it tried port ${port}. ${ownPort}`;
 }
 
-export function addressOf({ host, port }: Target): string {
-  return `${host.includes(":") ? `[${host}]` : host}:${port}`;
-}
-
+/** The first line: the rest of a refusal is advice for the server's administrator. */
 function describe(cause: unknown): string {
-  const [firstLine = ""] = messageOf(cause).trim().split("\n");
-  return (firstLine || (codeOf(cause) ?? "no reason was given")).replace(/\.$/, "");
+  return reasonOf(cause).replace(/\.?\n.*/s, "");
 }

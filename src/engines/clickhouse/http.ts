@@ -1,12 +1,12 @@
 import { randomUUID } from "node:crypto";
-import { readFileSync } from "node:fs";
 import { Agent } from "node:http";
 import { Agent as TlsAgent } from "node:https";
-import { createSecureContext } from "node:tls";
 import { type ClickHouseClient, ClickHouseLogLevel, createClient, type DataFormat } from "@clickhouse/client";
-import { codeOf, messageOf, SettingsError } from "../../errors.ts";
+import { SettingsError } from "../../errors.ts";
+import { readCertificates } from "../certificates.ts";
 import type { ExecResult, Row } from "../engine.ts";
-import { addressOf, connectionLost, parseException, parseLateException } from "./errors.ts";
+import { formatAddress } from "../url.ts";
+import { connectionLost, parseException, parseLateException } from "./errors.ts";
 import { parseRows } from "./rows.ts";
 import type { Target, TlsSettings } from "./url.ts";
 
@@ -44,7 +44,7 @@ export class Endpoint {
     const byCertificate = tls?.cert !== undefined && password === undefined;
     this.#requestParameters = target.requestParameters;
     this.#client = createClient({
-      url: `${tls ? "https" : "http"}://${addressOf(target)}`,
+      url: `${tls ? "https" : "http"}://${formatAddress(target.host, target.port)}`,
       pathname: target.path.replace(/^\/?/, "/"),
       username: user,
       password: password ?? "",
@@ -120,34 +120,12 @@ export class Endpoint {
 }
 
 function tlsAgent({ verify, serverName, ...paths }: TlsSettings): TlsAgent {
-  const files = {
-    ca: readPem("sslrootcert", paths.ca),
-    cert: readPem("sslcert", paths.cert),
-    key: readPem("sslkey", paths.key),
-  };
-  try {
-    if (files.cert) createSecureContext(files);
-  } catch (error) {
-    throw new SettingsError(`The client certificate cannot be used: ${messageOf(error)}.`, {
-      hint: "sslcert and sslkey must be PEM files that belong together, and the key must have no passphrase.",
-    });
-  }
   return new TlsAgent({
-    ...files,
+    ...readCertificates(paths, { ca: "sslrootcert", cert: "sslcert", key: "sslkey" }),
     ...(serverName && { servername: serverName }),
     keepAlive: true,
     rejectUnauthorized: verify,
   });
-}
-
-function readPem(parameter: string, path: string | undefined): string | undefined {
-  try {
-    return path && readFileSync(path, "utf8");
-  } catch (error) {
-    throw new SettingsError(`The file ${path} cannot be read (${codeOf(error)}).`, {
-      hint: `Check the parameter ${parameter} in the database URL.`,
-    });
-  }
 }
 
 /** The start of a page that a proxy or another kind of server sent. */

@@ -1,5 +1,6 @@
 import { DatabaseError } from "../../errors.ts";
-import { CODE, hasCode } from "./errors.ts";
+import { hasCode } from "../errors.ts";
+import { CODE } from "./errors.ts";
 import { copiesRows, onlyReads } from "./statements.ts";
 
 /** The statement's work has been queued or begun, and the server stopped waiting for it. */

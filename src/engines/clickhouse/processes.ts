@@ -1,6 +1,7 @@
 import { DatabaseError } from "../../errors.ts";
+import { hasCode } from "../errors.ts";
 import type { Channel } from "./channel.ts";
-import { CODE, hasCode } from "./errors.ts";
+import { CODE } from "./errors.ts";
 import { expandMacros } from "./replication.ts";
 import { literal } from "./values.ts";
 

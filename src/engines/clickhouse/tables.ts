@@ -1,6 +1,7 @@
 import { DatabaseError } from "../../errors.ts";
 import { clickhouse } from "../../sql/clickhouse.ts";
 import type { Cell, Cells, Column, ColumnType, RowChange, TableSpec, Tables, TextRow } from "../tables.ts";
+import { isExpression } from "../tables.ts";
 import type { Catalog, StoredTable } from "./catalog.ts";
 import { CODE } from "./errors.ts";
 import { Mutations } from "./mutations.ts";
@@ -154,7 +155,7 @@ function matching(table: StoredTable, cells: Cells): string {
 }
 
 function operand({ columns }: StoredTable, column: string, cell: Cell): string {
-  if (typeof cell === "object" && cell !== null && "sql" in cell) return cell.sql;
+  if (isExpression(cell)) return cell.sql;
   // Old servers do not turn a string into a number.
   const digits = typeof cell === "string" && /^-?\d+$/.test(cell) && /Int\d/.test(columns.get(column) ?? "");
   return digits ? cell : literal(cell);

@@ -1,13 +1,11 @@
 import { SettingsError } from "../../errors.ts";
+import type { Certificates } from "../certificates.ts";
+import { parseDuration, takeParameter } from "../parameters.ts";
 import { parsePort, parseServerUrl, type ServerUrl } from "../url.ts";
 
-export interface TlsSettings {
+export interface TlsSettings extends Certificates {
   readonly verify: boolean;
   readonly serverName: string | undefined;
-  /** Paths of PEM files. */
-  readonly ca: string | undefined;
-  readonly cert: string | undefined;
-  readonly key: string | undefined;
 }
 
 /** Where replicated tables go. Each part may hold the server's macros. */
@@ -62,69 +60,40 @@ const GO_CLIENT_PARAMETERS = [
   "write_timeout",
 ];
 
-const SECONDS_IN: Readonly<Record<string, number>> = { ms: 0.001, s: 1, m: 60, h: 3600 };
+const LONGEST_SECONDS = 86_400;
 
-/** Hands out each parameter once, so that what is left over is for the server. */
-class Parameters {
-  constructor(readonly left: Map<string, string>) {}
-
-  text(name: string): string | undefined {
-    const value = this.left.get(name);
-    this.left.delete(name);
-    return value;
-  }
-
-  flag(name: string): boolean | undefined {
-    const value = this.text(name);
-    if (value === undefined) return undefined;
-    if (/^(|1|t|true)$/i.test(value)) return true;
-    if (/^(0|f|false)$/i.test(value)) return false;
-    throw new SettingsError(`The URL parameter ${name} is neither true nor false.`, {
-      hint: `Write ${name}=true, or leave it out.`,
-    });
-  }
-
-  seconds(name: string, fallback: number): number {
-    const value = this.text(name);
-    if (value === undefined) return fallback;
-    const parts = /^(\d+(\.\d+)?(ms|s|m|h|$))+$/.test(value) ? [...value.matchAll(/([\d.]+)([a-z]*)/g)] : [];
-    const seconds = parts.reduce((sum, [, amount, unit = ""]) => sum + Number(amount) * (SECONDS_IN[unit] ?? 1), 0);
-    if (seconds > 0 && seconds <= 86_400) return Math.ceil(seconds);
-    throw new SettingsError(`The URL parameter ${name} is not a time between one second and one day.`, {
-      hint: `Write it like ${name}=30 or ${name}=2m.`,
-    });
-  }
-}
+/** Takes a parameter out of the URL. An empty value is a value: a bare `secure` means true. */
+type Take = (name: string) => string | undefined;
 
 export function parseTarget(url: string): Target {
   const parsed = parseServerUrl(url);
-  const parameters = new Parameters(parsed.parameters);
-  for (const name of GO_CLIENT_PARAMETERS) parameters.text(name);
-  if (parameters.text("http_proxy")) {
+  const take: Take = (name) => takeParameter(parsed.parameters, name);
+  for (const name of GO_CLIENT_PARAMETERS) take(name);
+  if (take("http_proxy")) {
     throw new SettingsError("Drift cannot reach ClickHouse through the proxy that http_proxy names.", {
       hint: "Connect to the server, or to a reverse proxy in front of it.",
     });
   }
-  const users = [parameters.text("username"), parameters.text("user"), parsed.user];
-  const perRequest = ["role", "quota_key"].map((name) => [name, parameters.text(name)]);
+  const users = [take("username"), take("user"), parsed.user];
+  const perRequest = ["role", "quota_key"].map((name) => [name, take(name)]);
   return {
-    ...parseAddress(parsed, parameters),
+    ...parseAddress(parsed, take),
     user: users.find(Boolean) ?? "default",
-    password: parameters.text("password") ?? parsed.password,
-    database: parameters.text("database") || parsed.database || "default",
-    cluster: parseCluster(parameters),
-    connectSeconds: parameters.seconds("dial_timeout", 30),
-    sessionSeconds: parameters.seconds("session_timeout", 300),
-    leaseSeconds: parameters.seconds("lock_lease", 10),
-    stalledMutationSeconds: parameters.seconds("mutation_stall_timeout", 60),
+    password: take("password") ?? parsed.password,
+    database: take("database") || parsed.database || "default",
+    cluster: parseCluster(take),
+    connectSeconds: readSeconds(take, "dial_timeout", 30),
+    sessionSeconds: readSeconds(take, "session_timeout", 300),
+    leaseSeconds: readSeconds(take, "lock_lease", 10),
+    stalledMutationSeconds: readSeconds(take, "mutation_stall_timeout", 60),
     requestParameters: Object.fromEntries(perRequest.filter(([, value]) => value)),
-    settings: parameters.left,
+    settings: parsed.parameters,
   };
 }
 
 function parseAddress(
   { scheme, host = "localhost", port: stated }: ServerUrl,
-  parameters: Parameters,
+  take: Take,
 ): Pick<Target, "host" | "port" | "nativePort" | "path" | "tls"> {
   if (!/^([\p{L}\p{N}_.-]+|[\da-f:.]+)$/iu.test(host)) {
     throw new SettingsError("The database URL does not name exactly one host.", {
@@ -132,23 +101,23 @@ function parseAddress(
     });
   }
   const native = !/https?$/.test(scheme);
-  const tls = parseTls(scheme.endsWith("https"), native && stated === 9440, parameters);
-  const httpPort = parameters.text("http_port");
+  const tls = parseTls(scheme.endsWith("https"), native && stated === 9440, take);
+  const httpPort = take("http_port");
   const nativePort = native && httpPort === undefined ? (stated ?? (tls ? 9440 : 9000)) : undefined;
   const isUsual = stated === undefined || nativePort === 9000 || nativePort === 9440;
   const port = httpPort === undefined ? (isUsual ? (tls ? 8443 : 8123) : stated) : parsePort(httpPort);
-  const path = parameters.text("http_path") ?? "";
+  const path = take("http_path") ?? "";
   return { host, port, nativePort, path, tls };
 }
 
-function parseTls(byScheme: boolean, byPort: boolean, parameters: Parameters): TlsSettings | undefined {
-  const secure = parameters.flag("secure");
+function parseTls(byScheme: boolean, byPort: boolean, take: Take): TlsSettings | undefined {
+  const secure = readFlag(take, "secure");
   const tls = {
-    verify: !parameters.flag("skip_verify"),
-    serverName: parameters.text("tls_server_name"),
-    ca: parameters.text("sslrootcert"),
-    cert: parameters.text("sslcert"),
-    key: parameters.text("sslkey"),
+    verify: !readFlag(take, "skip_verify"),
+    serverName: take("tls_server_name"),
+    ca: take("sslrootcert"),
+    cert: take("sslcert"),
+    key: take("sslkey"),
   };
   if (!tls.cert !== !tls.key) {
     throw new SettingsError("The database URL has only one of sslcert and sslkey.", { hint: "Give both." });
@@ -160,11 +129,32 @@ function parseTls(byScheme: boolean, byPort: boolean, parameters: Parameters): T
   });
 }
 
-function parseCluster(parameters: Parameters): Cluster | undefined {
-  const name = parameters.text("cluster_macro") || "{cluster}";
-  const replica = parameters.text("replica_macro") || "{replica}";
-  const path = parameters.text("zoo_path") || `/clickhouse/tables/${name}/{table}`;
+function parseCluster(take: Take): Cluster | undefined {
+  const name = take("cluster_macro") || "{cluster}";
+  const replica = take("replica_macro") || "{replica}";
+  const path = take("zoo_path") || `/clickhouse/tables/${name}/{table}`;
   // As in dbmate, any other value means off.
-  const on = parameters.text("on_cluster");
+  const on = take("on_cluster");
   return on === "" || on === "true" ? { name, replica, path } : undefined;
+}
+
+function readFlag(take: Take, name: string): boolean | undefined {
+  const text = take(name);
+  if (text === undefined) return undefined;
+  if (/^(|1|t|true)$/i.test(text)) return true;
+  if (/^(0|f|false)$/i.test(text)) return false;
+  throw new SettingsError(`The URL parameter ${name} is neither true nor false.`, {
+    hint: `Write ${name}=true, or leave it out.`,
+  });
+}
+
+function readSeconds(take: Take, name: string, fallback: number): number {
+  const text = take(name);
+  if (text === undefined) return fallback;
+  const withUnit = /\d$/.test(text) ? `${text}s` : text;
+  const seconds = Math.ceil((parseDuration(withUnit) ?? 0) / 1000);
+  if (seconds > 0 && seconds <= LONGEST_SECONDS) return seconds;
+  throw new SettingsError(`The URL parameter ${name} is not a time between one second and one day.`, {
+    hint: `Write it like ${name}=30 or ${name}=2m.`,
+  });
 }

@@ -1,7 +1,8 @@
 import { SettingsError } from "../../errors.ts";
 import type { OpenOptions } from "../engine.ts";
+import { hasCode } from "../errors.ts";
 import { connect } from "./connect.ts";
-import { CODES, hasCode } from "./errors.ts";
+import { CODES } from "./errors.ts";
 import { identifier } from "./quote.ts";
 import { parseTarget } from "./url.ts";
 

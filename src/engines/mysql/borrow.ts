@@ -1,5 +1,6 @@
 import driver, { type Connection, type ConnectionOptions, type Pool, type PoolConnection } from "mysql2";
-import { ConnectionError, messageOf, SettingsError } from "../../errors.ts";
+import { ConnectionError, SettingsError } from "../../errors.ts";
+import { reasonOf } from "../errors.ts";
 import { handshake } from "./connect.ts";
 import type { Link } from "./session.ts";
 import { Wire } from "./wire.ts";
@@ -61,22 +62,18 @@ function callbackFlavour(client: object): Connection | Pool {
 function checkOut(pool: Pool): Promise<PoolConnection> {
   return new Promise((resolve, reject) =>
     pool.getConnection((error, connection) =>
-      error ? reject(failure("The pool gave no", error)) : resolve(connection),
+      error ? reject(new ConnectionError(`The pool gave no connection: ${reasonOf(error)}.`)) : resolve(connection),
     ),
   );
 }
 
-function connectLike({ config }: Connection): Promise<Wire> {
+async function connectLike({ config }: Connection): Promise<Wire> {
   const entries = Object.entries(config).filter(
     ([name, value]) => CONNECTING.includes(name) || (name === "stream" && typeof value === "function"),
   );
-  return handshake(driver.createConnection(Object.fromEntries(entries) as ConnectionOptions)).catch(
-    (error: unknown) => {
-      throw failure("The server gave no second", error);
-    },
-  );
-}
-
-function failure(subject: string, error: unknown): ConnectionError {
-  return new ConnectionError(`${subject} connection: ${messageOf(error).replace(/\.$/, "")}.`);
+  try {
+    return await handshake(driver.createConnection(Object.fromEntries(entries) as ConnectionOptions));
+  } catch (error) {
+    throw new ConnectionError(`The server gave no second connection: ${reasonOf(error)}.`);
+  }
 }

@@ -2,7 +2,8 @@ import { createReadStream } from "node:fs";
 import type { Socket } from "node:net";
 import driver, { type Connection, type ConnectionOptions } from "mysql2";
 import { codeOf, DatabaseError, DriftError, InterruptedError, SettingsError } from "../../errors.ts";
-import { CODES, connectionError, hasCode } from "./errors.ts";
+import { hasCode, reasonOf } from "../errors.ts";
+import { CODES, connectionError } from "./errors.ts";
 import { sslOptions, verifyIdentity } from "./tls.ts";
 import type { Target } from "./url.ts";
 import { Wire } from "./wire.ts";
@@ -68,7 +69,7 @@ export async function applySettings(wire: Wire, { charsets, collation, variables
 function refused(parameter: string, error: unknown): unknown {
   if (!(error instanceof DatabaseError)) return error;
   // A syntax error would quote the value, which may be the end of a password that was not encoded.
-  const reason = hasCode(error, CODES.syntax) ? "Its value is not valid SQL" : error.message;
+  const reason = hasCode(error, CODES.syntax) ? "Its value is not valid SQL" : reasonOf(error);
   return new SettingsError(`The server refused the parameter ${parameter} in the database URL: ${reason}.`, {
     hint: "A parameter that Drift does not know is set as a system variable of the session.",
   });

@@ -6,6 +6,8 @@ import {
   messageOf,
   NoSuchDatabaseError,
 } from "../../errors.ts";
+import { reasonOf } from "../errors.ts";
+import { formatAddress } from "../url.ts";
 import type { Target } from "./url.ts";
 
 /** The server's error numbers that Drift acts on. Their names differ between MySQL and MariaDB. */
@@ -68,10 +70,6 @@ function serverCodeOf(error: unknown): string | undefined {
   return error instanceof Error && "sqlState" in error && "errno" in error ? String(error.errno) : undefined;
 }
 
-export function hasCode(error: unknown, ...codes: readonly string[]): boolean {
-  return error instanceof DatabaseError && codes.includes(error.code ?? "");
-}
-
 /** For `catch`, where a refusal only means that the server or the account lacks a feature. */
 export function ignoreRefusal(error: unknown): undefined {
   if (!(error instanceof DatabaseError)) throw error;
@@ -116,7 +114,7 @@ export function interruptedError(): DatabaseError {
 }
 
 export function lostError(reason: unknown): ConnectionLostError {
-  const detail = messageOf(reason).replace(/^Connection lost: |\.$/g, "");
+  const detail = reasonOf(reason).replace(/^Connection lost: /, "");
   return new ConnectionLostError(`The connection to the server was lost: ${detail}.`);
 }
 
@@ -124,10 +122,10 @@ export function connectionError(error: unknown, { socket, host, port, database }
   const code = serverCodeOf(error) ?? codeOf(error) ?? "";
   if (code === CODES.unknownDatabase) {
     return new NoSuchDatabaseError(`The database ${database} does not exist.`, {
-      hint: "Create it with `drift create`, or check its name in the URL.",
+      hint: 'Create it with "drift create", or check its name in the URL.',
     });
   }
-  const address = socket ?? `${host.includes(":") ? `[${host}]` : host}:${port}`;
-  const reason = messageOf(error).replace(/\.$/, "") || code;
-  return new ConnectionError(`Cannot connect to MySQL at ${address}: ${reason}.`, { hint: CONNECTION_HINTS[code] });
+  return new ConnectionError(`Cannot connect to MySQL at ${socket ?? formatAddress(host, port)}: ${reasonOf(error)}.`, {
+    hint: CONNECTION_HINTS[code],
+  });
 }

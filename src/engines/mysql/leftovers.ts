@@ -1,7 +1,8 @@
 import { DatabaseError } from "../../errors.ts";
+import { hasCode } from "../errors.ts";
 import type { Analysis } from "./analysis.ts";
 import type { Reach } from "./catalog.ts";
-import { CODES, hasCode } from "./errors.ts";
+import { CODES } from "./errors.ts";
 import type { Server } from "./server.ts";
 import { Warnings } from "./warnings.ts";
 import { COMMIT, ROLLBACK, type Wire } from "./wire.ts";

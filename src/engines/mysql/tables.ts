@@ -1,5 +1,5 @@
 import { changeSql, createTableSql, type TableSyntax } from "../table-sql.ts";
-import type { Cell, RowChange, TableSpec, Tables, TextRow } from "../tables.ts";
+import { type Cell, isExpression, type RowChange, type TableSpec, type Tables, type TextRow } from "../tables.ts";
 import { requireDatabase } from "./admin.ts";
 import { ALL_ROWS, identifier, literal } from "./quote.ts";
 import type { Settings } from "./settings.ts";
@@ -112,8 +112,7 @@ export class MysqlTables implements Tables {
 
   /** Values are written out here, because the driver's escaping depends on the session's mode and character set. */
   #sqlFor(change: RowChange): string {
-    const spell = (cell: Cell): Cell =>
-      typeof cell === "object" && cell && "sql" in cell ? cell : { sql: literal(cell) };
+    const spell = (cell: Cell): Cell => (isExpression(cell) ? cell : { sql: literal(cell) });
     const cells = Object.fromEntries(Object.entries(change.cells).map(([name, cell]) => [name, spell(cell)]));
     return changeSql({ ...change, cells }, this.quoted(change.table.name), SYNTAX).sql;
   }

@@ -1,4 +1,6 @@
 import { SettingsError } from "../../errors.ts";
+import type { Certificates } from "../certificates.ts";
+import { parseDuration, takeParameter } from "../parameters.ts";
 import { parametersOf, parseServerUrl } from "../url.ts";
 import { literal } from "./quote.ts";
 
@@ -6,12 +8,8 @@ import { literal } from "./quote.ts";
 const TLS_MODES = ["disabled", "preferred", "required", "verify_ca", "verify_identity"] as const;
 export type TlsMode = (typeof TLS_MODES)[number];
 
-export interface TlsSettings {
+export interface TlsSettings extends Certificates {
   readonly mode: TlsMode;
-  /** Paths of PEM files. */
-  readonly ca: string | undefined;
-  readonly cert: string | undefined;
-  readonly key: string | undefined;
 }
 
 /** All that a URL says. */
@@ -65,17 +63,12 @@ const MODE_OF_TLS = new Map<string, TlsMode>([
   ["0", "disabled"],
 ]);
 
-const MILLISECONDS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
-
+/** Takes a parameter out of the URL. An empty value states nothing. */
 type Take = (name: string) => string | undefined;
 
 export function parseTarget(url: string): Target {
   const { user, password, host, port, database, parameters } = parseServerUrl(url);
-  const take: Take = (name) => {
-    const value = parameters.get(name);
-    parameters.delete(name);
-    return value || undefined;
-  };
+  const take: Take = (name) => takeParameter(parameters, name) || undefined;
   const charsets = take("charset")?.split(",");
   const collation = take("collation");
   if (![...(charsets ?? []), collation ?? "none"].every((name) => /^\w+$/.test(name))) {
@@ -136,10 +129,9 @@ function readFlag(take: Take, name: string): boolean | undefined {
 }
 
 function readTimeout(text: string): number {
-  const part = /(\d+(?:\.\d+)?)(ms|s|m|h)/g;
-  if (text !== "0" && text.replace(part, "") !== "") throw invalid("timeout", "a duration such as 30s or 1m30s");
-  const parts = [...text.matchAll(part)].map(([, amount, unit = ""]) => Number(amount) * (MILLISECONDS[unit] ?? 0));
-  return parts.reduce((sum, milliseconds) => sum + milliseconds, 0);
+  const milliseconds = parseDuration(text);
+  if (milliseconds === undefined) throw invalid("timeout", "a duration such as 30s or 1m30s");
+  return milliseconds;
 }
 
 /** Go's driver takes each value as SQL. Those that cannot be SQL, such as `+02:00` or `A,B`, are quoted here. */

@@ -1,8 +1,9 @@
 import type { Connection, FieldPacket, QueryOptions, ResultSetHeader } from "mysql2";
 import { ConnectionLostError } from "../../errors.ts";
 import type { Row, Value } from "../engine.ts";
+import { hasCode } from "../errors.ts";
 import type { TextRow } from "../tables.ts";
-import { CODES, hasCode, lostError, packetError, statementError } from "./errors.ts";
+import { CODES, lostError, packetError, statementError } from "./errors.ts";
 
 /** What one statement answered. A `CALL`, or text with several statements, has several answers. */
 export type Answer = ResultSetHeader | Row[];

@@ -1,6 +1,7 @@
-import { codeOf, NoSuchDatabaseError } from "../../errors.ts";
+import { NoSuchDatabaseError } from "../../errors.ts";
 import { postgres } from "../../sql/postgres.ts";
 import type { Session } from "../engine.ts";
+import { hasCode } from "../errors.ts";
 
 /** Opens another database on the same server. */
 export type Open = (database: string) => Promise<Session>;
@@ -38,7 +39,7 @@ async function attempt(session: Session, sql: string, harmless: readonly string[
     await session.exec(sql);
     return true;
   } catch (error) {
-    if (harmless.includes(codeOf(error) ?? "")) return false;
+    if (hasCode(error, ...harmless)) return false;
     throw error;
   }
 }

@@ -1,6 +1,7 @@
 import type { Client, ClientConfig, Pool, PoolClient } from "pg";
-import { ConnectionError, messageOf, SettingsError } from "../../errors.ts";
+import { ConnectionError, SettingsError } from "../../errors.ts";
 import type { UrlConventions } from "../engine.ts";
+import { reasonOf } from "../errors.ts";
 import { Link } from "./link.ts";
 import type { Source } from "./session.ts";
 import { DEFAULT_TIMEOUT_MS } from "./url.ts";
@@ -12,7 +13,7 @@ const lent = new WeakSet<Client>();
 export async function borrowSource(lender: object, { searchPath }: UrlConventions): Promise<Source> {
   const pool = "totalCount" in lender ? (lender as Pool) : undefined;
   const pooled = await pool?.connect().catch((cause: unknown) => {
-    throw new ConnectionError(`The pool gave no connection: ${messageOf(cause)}`, { cause });
+    throw new ConnectionError(`The pool gave no connection: ${reasonOf(cause)}.`, { cause });
   });
   const client = pooled ?? (lender as Client);
   const link = await check(client).catch((error: unknown) => {

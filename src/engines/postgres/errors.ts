@@ -5,9 +5,9 @@ import {
   codeOf,
   DatabaseError,
   DriftError,
-  messageOf,
   NoSuchDatabaseError,
 } from "../../errors.ts";
+import { reasonOf } from "../errors.ts";
 import { describeAddress, isSocket, type Target } from "./url.ts";
 
 const LOCK_NOT_AVAILABLE = "55P03";
@@ -48,11 +48,11 @@ export function connectionError(error: unknown, target: Target): DriftError {
   const fromServer = error instanceof DatabaseError || error instanceof ConnectionLostError;
   if (error instanceof DriftError && !fromServer) return error;
   const code = codeOf(error);
-  const reason = (messageOf(error) || code || "").replace(/\.$/, "");
+  const reason = reasonOf(error);
   // A pooler passes the words on, but not the code.
   if (code === "3D000" || /database ".*" does not exist/.test(reason)) {
     return new NoSuchDatabaseError(`The database "${target.database}" does not exist.`, {
-      hint: "Create it with drift create, or run drift up.",
+      hint: 'Create it with "drift create", or check its name in the URL.',
     });
   }
   return new ConnectionError(`Cannot connect to PostgreSQL at ${describeAddress(target)}: ${reason}.`, {

@@ -1,5 +1,6 @@
 import type { Client } from "pg";
-import { ConnectionLostError, messageOf } from "../../errors.ts";
+import { ConnectionLostError } from "../../errors.ts";
+import { reasonOf } from "../errors.ts";
 import { statementError } from "./errors.ts";
 import { Exchange, type Outcome, type RawRow, type Reply, type Status, type Step } from "./exchange.ts";
 import type { Parameter } from "./request.ts";
@@ -167,8 +168,7 @@ export class Link {
 
   #lose(cause: unknown): ConnectionLostError {
     this.#status = "I";
-    const reason = messageOf(cause).replace(/\.$/, "");
-    this.#lost ??= new ConnectionLostError(`The connection to PostgreSQL was lost: ${reason}.`, { cause });
+    this.#lost ??= new ConnectionLostError(`The connection to PostgreSQL was lost: ${reasonOf(cause)}.`, { cause });
     return this.#lost;
   }
 

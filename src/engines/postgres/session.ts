@@ -1,6 +1,7 @@
 import { DatabaseError } from "../../errors.ts";
 import type { Statement } from "../../sql/dialect.ts";
 import type { Engine, ExecResult, LockAttempt, Notice, Row, Session, TransactionProgress, Value } from "../engine.ts";
+import { Queue } from "../queue.ts";
 import type { Cell, RowChange, Tables } from "../tables.ts";
 import { type Backend, holdBackend } from "./backend.ts";
 import { BlockerWatch } from "./blocker.ts";
@@ -53,9 +54,9 @@ export class PostgresSession implements Session {
   readonly #store: TableStore;
   readonly #sender: StatementSender;
   readonly #watch: BlockerWatch;
+  readonly #queue = new Queue();
   /** Undefined while a pooler has it back. */
   #backend: Backend | undefined;
-  #turn: Promise<unknown> = Promise.resolve();
   /** A reset inside a transaction waits, so that deferred triggers still run under the migration's settings. */
   #resetIsDue = false;
   #migrationOpenedTransaction = false;
@@ -194,7 +195,7 @@ export class PostgresSession implements Session {
   }
 
   close(): Promise<void> {
-    return this.#queue(async () => {
+    return this.#queue.run(async () => {
       let clean = true;
       try {
         if (this.#source.borrowed || this.#link.pinned) await this.#rollback();
@@ -207,15 +208,9 @@ export class PostgresSession implements Session {
     });
   }
 
-  #queue<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.#turn.then(work);
-    this.#turn = result.catch(() => {});
-    return result;
-  }
-
   /** Runs work after whatever was asked for earlier. */
   #inTurn<T>(work: () => Promise<T>, { forApplication = false } = {}): Promise<T> {
-    return this.#queue(async () => {
+    return this.#queue.run(async () => {
       if (!this.#backend) await this.start();
       if (!forApplication) await this.#state.refresh();
       return work();

@@ -1,7 +1,8 @@
-import { readFileSync } from "node:fs";
 import { isIP, type Socket } from "node:net";
 import { checkServerIdentity, connect, createSecureContext, type SecureContext, type TLSSocket } from "node:tls";
-import { codeOf, messageOf, SettingsError } from "../../errors.ts";
+import { SettingsError } from "../../errors.ts";
+import { readPem } from "../certificates.ts";
+import { reasonOf } from "../errors.ts";
 import type { Address, TlsSettings } from "./url.ts";
 
 /** Starts the handshake, checking as much as libpq does: the authority if one is known, the name for `verify-full`. */
@@ -22,28 +23,16 @@ function loadContext({ rootCert, revocations, cert, key, keyPassword }: TlsSetti
     throw new SettingsError("The client certificate has no key.", { hint: "Name the key's file with sslkey." });
   }
   const files = {
-    ca: read("sslrootcert", rootCert === "system" ? undefined : rootCert),
-    crl: read("sslcrl", revocations),
-    cert: read("sslcert", cert),
-    key: read("sslkey", cert && key),
+    ca: readPem("sslrootcert", rootCert === "system" ? undefined : rootCert),
+    crl: readPem("sslcrl", revocations),
+    cert: readPem("sslcert", cert),
+    key: readPem("sslkey", cert && key),
   };
   try {
     return createSecureContext({ ...files, passphrase: keyPassword });
   } catch (error) {
-    throw new SettingsError(`The TLS certificate or its key cannot be used: ${messageOf(error)}.`, {
+    throw new SettingsError(`The TLS certificate or its key cannot be used: ${reasonOf(error)}.`, {
       hint: "Both must be PEM files that belong together. An encrypted key needs its sslpassword.",
-    });
-  }
-}
-
-function read(parameter: string, path: string | undefined): string | undefined {
-  try {
-    return path ? readFileSync(path, "utf8") : undefined;
-  } catch (error) {
-    // Some drivers take a key's text in place of its path.
-    const shown = path?.includes("-----") ? "" : ` ${path}`;
-    throw new SettingsError(`The ${parameter} file${shown} cannot be read (${codeOf(error)}).`, {
-      hint: `Give ${parameter} the path of a PEM file.`,
     });
   }
 }

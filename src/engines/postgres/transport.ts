@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { connect, type Socket } from "node:net";
-import { ConnectionError, DriftError, messageOf } from "../../errors.ts";
+import { ConnectionError, DriftError } from "../../errors.ts";
+import { reasonOf } from "../errors.ts";
 import { type Address, describeAddress, isSocket } from "./url.ts";
 
 const TLS_REQUEST = 80877103;
@@ -42,7 +43,7 @@ export async function openSocket(address: Address, encryption: Encryption, signa
   } catch (error) {
     socket.destroy();
     if (error instanceof DriftError) throw error;
-    throw new HandshakeError(`TLS with ${describeAddress(address)} failed: ${messageOf(error)}.`, {
+    throw new HandshakeError(`TLS with ${describeAddress(address)} failed: ${reasonOf(error)}.`, {
       cause: error,
       hint: "sslrootcert must name the authority that signed the server's certificate. sslmode=verify-full also needs the certificate to name the host; verify-ca does not.",
     });

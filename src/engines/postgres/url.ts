@@ -3,7 +3,8 @@ import { userInfo } from "node:os";
 import { join } from "node:path";
 import { SettingsError } from "../../errors.ts";
 import type { OpenOptions } from "../engine.ts";
-import { parsePort, parseServerUrl } from "../url.ts";
+import { takeParameter } from "../parameters.ts";
+import { formatAddress, parsePort, parseServerUrl } from "../url.ts";
 
 const SSL_MODES = ["disable", "allow", "prefer", "require", "verify-ca", "verify-full"] as const;
 export type SslMode = (typeof SSL_MODES)[number];
@@ -55,11 +56,8 @@ type Take = (parameter: string, variable?: string) => string | undefined;
 export function parseTarget(text: string, { env, tls }: Pick<OpenOptions, "env" | "tls">): Target {
   const url = parseServerUrl(text);
   const { parameters } = url;
-  const take: Take = (parameter, variable) => {
-    const value = parameters.get(parameter);
-    parameters.delete(parameter);
-    return value || (variable && env[variable]) || undefined;
-  };
+  const take: Take = (parameter, variable) =>
+    takeParameter(parameters, parameter) || (variable && env[variable]) || undefined;
 
   const statedHost = [take("socket"), take("host"), url.host].find(Boolean);
   const hostAddress = take("hostaddr", statedHost ? undefined : "PGHOSTADDR");
@@ -95,8 +93,7 @@ export function isSocket({ host }: Pick<Address, "host">): boolean {
 }
 
 export function describeAddress({ host, port }: Address): string {
-  if (isSocket({ host })) return `${host}/.s.PGSQL.${port}`;
-  return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
+  return isSocket({ host }) ? `${host}/.s.PGSQL.${port}` : formatAddress(host, port);
 }
 
 function parseTls(take: Take, fallback: SslMode, folder: string | undefined): TlsSettings {
