@@ -29,7 +29,10 @@ async function main(argv: readonly string[]): Promise<number> {
   try {
     const parsed = parseArguments(argv);
     output.mode = parsed.flags;
-    return await dispatch({ ...parsed, output });
+    const code = await dispatch({ ...parsed, output });
+    if (!output.stdout.overflowed) return code;
+    output.complain("Error: The command ran to its end, but its output is cut short: the disk is full.");
+    return EXIT.error;
   } catch (error) {
     (await import("./output/error.ts")).reportError(error, output);
     return EXIT.error;

@@ -107,5 +107,7 @@ function printPreview({ output, project }: Job, { direction }: Operation, result
 }
 
 function toJson({ migration: { id, name }, direction, durationMs, sql }: MigrationResult): object {
-  return sql === undefined ? { id, name, direction, durationMs } : { id, name, direction, sql };
+  return sql === undefined
+    ? { id, name, direction, durationMs: Number(durationMs.toFixed(6)) }
+    : { id, name, direction, sql };
 }

@@ -115,7 +115,7 @@ function nearMiss(comment: string, flavor: Flavor): string | undefined {
     PREFIXED_WORD.test(body) && usable.some(({ text }) => lettersOf(text).startsWith(letters.slice(0, 5)));
 
   const candidates = usable.map(({ text }) => lettersOf(text));
-  const meant = BY_LETTERS.get(closest(letters, candidates, prefixed ? 3 : 1) ?? "");
+  const meant = BY_LETTERS.get(closest(letters, candidates, prefixed ? 2 : 1) ?? "");
   if (meant) return `Write "-- ${meant.text}", or reword the comment.`;
   return prefixed ? `Use one of ${usable.map(({ text }) => text).join(", ")}, or reword the comment.` : undefined;
 }

@@ -77,7 +77,10 @@ function locationOf({ step, index, error }: Failure): SourceLocation {
   if (index === undefined) return locate(step, step.statements.length);
   // An offset into text with values in it says nothing about the text with placeholders.
   const asWritten = step.sent[index] === step.statements[index];
-  return locate(step, index, asWritten && error instanceof DatabaseError ? error.offset : undefined);
+  const offset = asWritten && error instanceof DatabaseError ? error.offset : undefined;
+  const { source = "", column = 1 } = locate(step, index, 0);
+  const followsAnother = source.slice(0, column - 1).trim() !== "";
+  return locate(step, index, offset ?? (followsAnother ? 0 : undefined));
 }
 
 function stoppageOf({ step, aftermath }: Failure): Parameters<typeof settlingHint>[0] {

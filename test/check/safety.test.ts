@@ -25,7 +25,7 @@ function screening(engine, refused, harmless) {
       test(`refuses ${sql}`, async () => {
         const error = await checkWith(sql).catch((error) => error);
         expect(error.name).toBe("RefusedError");
-        expect(error.message).toStartWith("2_step.sql:2: ");
+        expect(error.message).toMatch(/^2_step\.sql:2(:\d+)?: /);
         expect(error.message).toContain(named.replace("TARGET", databaseOf(await target)));
       });
     }

@@ -1,8 +1,10 @@
 import { describe, expect, test } from "bun:test";
+import { spawnSync } from "node:child_process";
+import { closeSync, existsSync, openSync } from "node:fs";
 import { formatDuration } from "../../src/cli/output/duration.ts";
 import { exec } from "../support/database.ts";
-import { tableFiles } from "../support/flavors.ts";
-import { migration, project } from "../support/project.ts";
+import { FLAVOR_NAMES, tableFiles } from "../support/flavors.ts";
+import { binary, migration, project } from "../support/project.ts";
 
 const url = "sqlite3:app.db";
 const FILES = tableFiles("drift", ["1_a", "2_b"]);
@@ -95,6 +97,11 @@ Mend the cause and run the command again.
     });
   });
 
+  test("of several statements on a line, the caret is under the one that failed", async () => {
+    const app = project({ "1_a.sql": migration("CREATE TABLE a (n UNIQUE); INSERT INTO a VALUES (1), (1);") }, { url });
+    expect((await app.drift("migrate")).stderr).toContain("1_a.sql:2:28: UNIQUE constraint failed");
+  });
+
   test("--json prints one document, also for a bad flag", async () => {
     const app = project(FILES, { url });
     expect(JSON.parse((await app.ok("migrate", "--json")).stdout).migrations.map(({ id }) => id)).toEqual(["1", "2"]);
@@ -115,6 +122,22 @@ Mend the cause and run the command again.
       await colored({ FORCE_COLOR: "1" }),
       await colored({ FORCE_COLOR: "1", NO_COLOR: "1" }),
     ]).toEqual([false, true, false]);
+  });
+
+  test("help fits in 80 columns, and loses no word", async () => {
+    for (const topic of [[], ["migrate"], ["check"], ["apply"]]) {
+      const { stdout } = await project().ok("help", ...topic);
+      expect(stdout.split("\n").filter((line) => line.length > 80)).toEqual([]);
+    }
+    expect((await project().ok("help")).stdout.replace(/\s+/g, " ")).toContain(FLAVOR_NAMES.join(", "));
+  });
+
+  test.skipIf(!existsSync("/dev/full"))("a dry run that is saved to a full disk is an error", async () => {
+    const full = openSync("/dev/full", "w");
+    const options = { cwd: project(FILES).root, env: {}, stdio: ["ignore", full, "pipe"], encoding: "utf8" };
+    const { status, stderr } = spawnSync(binary(), ["migrate", "--dry-run", "--db", url], options);
+    closeSync(full);
+    expect([status, stderr]).toEqual([2, expect.stringContaining("the disk is full")]);
   });
 
   test("durations", () => {

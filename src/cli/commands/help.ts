@@ -5,18 +5,26 @@ import { OPTION_ENTRIES, type Option, type OptionName, spellingsOf } from "../op
 type Row = readonly [term: string, meaning: string];
 type Block = readonly [heading: string, rows: readonly Row[]];
 
+const COLUMNS = 80;
+
 export async function run({ operands: [topic], output }: Invocation): Promise<void> {
   const [intro, blocks] = topic === undefined ? overview() : aboutCommand(topic);
   const width = Math.max(...blocks.flatMap(([, rows]) => rows.map(([term]) => term.length)));
   const sections = blocks.map(([heading, rows]) =>
     [
       output.stdout.paint("bold", `${heading}:`),
-      ...rows.map(([term, meaning]) => `  ${term.padEnd(width)}  ${meaning}`),
+      ...rows.map(([term, meaning]) => hanging(`  ${term.padEnd(width)}  `, meaning)),
     ].join("\n"),
   );
   const text = [intro, ...sections].join("\n\n");
   output.print(text);
   output.document({ help: text });
+}
+
+/** Wraps a text that follows `lead` on its first line, and keeps to that column. */
+function hanging(lead: string, text: string): string {
+  const lines = text.match(new RegExp(`\\S.{0,${COLUMNS - lead.length - 1}}(?= |$)|\\S+`, "g")) ?? [];
+  return lead + lines.join(`\n${" ".repeat(lead.length)}`);
 }
 
 function overview(): [string, Block[]] {

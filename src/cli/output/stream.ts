@@ -9,6 +9,8 @@ export type Color = "bold" | "dim" | "red" | "green" | "yellow" | "cyan";
 export class Stream {
   /** It is a terminal that can rewrite a line. */
   readonly isLive: boolean;
+  /** Some of the text was lost, because the file that it goes to has no room. */
+  overflowed = false;
   readonly #descriptor: 1 | 2;
   readonly #colors: Colors | undefined;
 
@@ -43,7 +45,9 @@ export class Stream {
       try {
         rest = rest.subarray(writeSync(this.#descriptor, rest));
       } catch (error) {
-        if (codeOf(error) !== "EAGAIN") return;
+        const code = codeOf(error);
+        this.overflowed ||= code === "ENOSPC" || code === "EDQUOT";
+        if (code !== "EAGAIN") return;
         Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
       }
     }
