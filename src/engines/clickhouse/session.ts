@@ -22,6 +22,7 @@ export class ClickHouseSession implements Session {
   /** Where migrations and the application's own SQL run. */
   readonly #work: Channel;
   readonly #mutations: Mutations;
+  readonly #readOnly: boolean;
   #lease: Lease | undefined;
   #lockWaits: readonly string[] = [];
   /** A migration has run in the server's session. */
@@ -39,10 +40,8 @@ export class ClickHouseSession implements Session {
     this.#server = server;
     this.#catalog = new Catalog(server, databaseEngine, readOnly);
     this.#mutations = new Mutations(server);
-    this.tables = new ClickHouseTables(server, this.#catalog, async () => {
-      if (readOnly) throw new DatabaseError("The connection is read-only.");
-      await this.#lease?.confirm();
-    });
+    this.#readOnly = readOnly;
+    this.tables = new ClickHouseTables(server, this.#catalog, () => this.#mayWrite());
     // Sent with each request, these would override a migration's own USE and SET.
     this.#work = server.openChannel(queryIds(server.endpoint.runner).work, () => [
       `USE ${clickhouse.quoteIdentifier(database)}`,
@@ -83,6 +82,7 @@ export class ClickHouseSession implements Session {
   }
 
   async tryLock(journalTable: string): Promise<LockAttempt> {
+    await this.#mayWrite();
     const lease = await tryLease(this.#server, this.#catalog, `${journalTable}_lock`);
     if (!(lease instanceof Lease)) return { acquired: false, ...(lease && { holder: lease }) };
     this.#lease = lease;
@@ -110,6 +110,12 @@ export class ClickHouseSession implements Session {
     // A lease that cannot be given back runs out.
     await this.#release().catch(() => {});
     await this.#server.close();
+  }
+
+  /** Drift's own statements go through a session that the server does not hold to `readonly`. */
+  async #mayWrite(): Promise<void> {
+    if (this.#readOnly) throw new DatabaseError("The connection is read-only.");
+    await this.#lease?.confirm();
   }
 
   async #release(): Promise<void> {

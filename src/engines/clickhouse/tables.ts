@@ -32,7 +32,7 @@ const TYPES: Readonly<Record<ColumnType, string>> = {
 export class ClickHouseTables implements Tables {
   readonly #known = new Map<string, StoredTable>();
 
-  /** @param mayWrite Throws if this runner has lost the lock. */
+  /** @param mayWrite Throws if the connection is read-only, or this runner has lost the lock. */
   constructor(
     private readonly server: Server,
     private readonly catalog: Catalog,
@@ -50,6 +50,7 @@ export class ClickHouseTables implements Tables {
 
   async create(table: TableSpec): Promise<void> {
     const exact = table.exact?.clickhouse;
+    await this.mayWrite();
     this.#known.delete(table.name);
     for (const template of exact ?? [ownDesign(table)]) {
       await this.catalog.create(table.name, template, exact !== undefined);

@@ -159,6 +159,14 @@ describe.each(servers)("a session on %s", (_name, server) => {
     const session = await open(await server.freshUrl(), { readOnly: true });
     expect(await failure(session.exec(server.createTable("t")))).toMatchObject({ code: "164" });
   });
+
+  test("creates none of Drift's tables when it is read-only", async () => {
+    const session = await open(await server.freshUrl(), { readOnly: true });
+    const history = { name: "history", columns: [{ name: "id", type: "key" }], key: ["id"] };
+    expect((await failure(session.tables.create(history))).message).toContain("read-only");
+    expect((await failure(session.tryLock("drift_journal"))).message).toContain("read-only");
+    expect(await column(session, "SHOW TABLES")).toEqual([]);
+  });
 });
 
 test.skipIf(!clickhouse.available)("an idle session outlives its timeout and its socket", async () => {
