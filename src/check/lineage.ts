@@ -16,7 +16,7 @@ interface Held {
 }
 
 const COPIES = /^(INSERT|REPLACE|WITH|CREATE (\w+ )*?TABLE)\b.* (SELECT .*FROM|AS TABLE)\b|^SELECT .* INTO\b/;
-const FILLS = /^(UPDATE|MERGE|CALL|PERFORM|SELECT|WITH)\b|^ALTER TABLE .* (USING|UPDATE)\b/;
+const FILLS = /^(UPDATE|MERGE|CALL|PERFORM|SELECT|WITH)\b|^ALTER TABLE .*( TYPE .* USING|(?<! ON) UPDATE)\b/;
 const EMPTIES = /^TRUNCATE\b|^DELETE FROM (\S+ \. )?\S+$/;
 const LISTS_COLUMNS = /^(INSERT|REPLACE)\b[^(]*\( (?!SELECT\b)/;
 
@@ -99,7 +99,10 @@ export class Lineage {
     // Once a whole copy has its name, the original is a leftover that a later migration may drop.
     if (current && inPlace && inCopy?.size !== this.#held.length)
       holdings.push([current.label, new Set(inPlace.values())]);
-    return { findings: [...this.#lossOf(lost), ...(rebuilt ? this.#unfilledIn(rebuilt) : [])], holdings };
+    return {
+      findings: [...this.#lossOf(lost, rebuilt ?? current), ...(rebuilt ? this.#unfilledIn(rebuilt) : [])],
+      holdings,
+    };
   }
 
   #noteCopies(commands: readonly Command[], place: Place): void {
@@ -108,7 +111,7 @@ export class Lineage {
       if (copies) this.#copies.push({ command, place });
       if (!copies && !FILLS.test(command.shape)) continue;
       const names = namesIn(command);
-      const takesAll = / (SELECT|\.) \*| AS TABLE /.test(command.shape);
+      const takesAll = / (SELECT|DISTINCT|[.,]) \*| AS TABLE /.test(command.shape);
       for (const held of this.#held)
         held.copied ||= !held.goneAt && (takesAll || names.includes(held.name.toLowerCase()));
     }
@@ -130,6 +133,7 @@ export class Lineage {
     const fresh = this.#freshIn(columns).filter((column) => this.#isCopiedTo(column));
     for (const held of this.#held) {
       const namesake = columns.find(({ name }) => same(name, held.original) || same(name, held.name));
+      if (namesake && !held.copied && !namesake.computed && !this.#isCopiedTo(namesake)) continue;
       const heir = namesake ?? (held.copied ? fresh.shift() : undefined);
       if (heir) heirs.set(held, heir.name);
     }
@@ -155,14 +159,14 @@ export class Lineage {
   }
 
   /** One finding for each statement. */
-  #lossOf(lost: readonly Held[]): Finding[] {
+  #lossOf(lost: readonly Held[], successor: TableState | undefined): Finding[] {
     const placeOf = ({ goneAt }: Held): Place => goneAt ?? (this.#goneAt as Place);
     return [...new Set(lost.map(placeOf))].map((place) => {
       const names = lost.filter((held) => placeOf(held) === place).map(({ original }) => original);
       const [noun, verb] =
         names.length > 1 ? ["columns", "are dropped, with their"] : ["column", "is dropped, with its"];
-      const returns = this.current?.columns.some(({ name }) => names.includes(name));
-      const remark = returns ? " Adding a column of the same name does not bring them back." : "";
+      const returns = successor?.columns.some(({ name }) => names.includes(name));
+      const remark = returns ? " A new column of the same name starts without them." : "";
       return dataLoss(`The ${noun} ${list(names)} of ${this.#original.label} ${verb} values.${remark}`, place);
     });
   }

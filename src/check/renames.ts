@@ -11,6 +11,8 @@ interface Clues<T> {
   readonly replaced: readonly string[];
   /** Dropped, if it is gone. */
   readonly dropped: readonly string[];
+  /** The name that it has afterwards, where another may have taken its own. */
+  readonly moved?: ReadonlyMap<string, string>;
   /** Every name, in order. */
   readonly names: readonly string[];
   alike(before: T, after: T): boolean;
@@ -28,6 +30,7 @@ export function matchTables(
   return match(before, after, {
     replaced: starting(/^(CREATE OR )?REPLACE TABLE\b/).flatMap((command) => namesAfter("REPLACE", command)),
     dropped: starting(/^DROP TABLE\b/).flatMap(namesOf),
+    moved: movesOf(before, commands),
     names: commands.flatMap(namesOf),
     alike: (a, b) => columnsOf(a) === columnsOf(b),
   });
@@ -60,6 +63,14 @@ function match<T extends Named>(before: readonly T[], after: readonly T[], clues
   const lower = ({ name }: T): string => name.toLowerCase();
 
   for (const old of before) {
+    const name = old.id === undefined && clues.moved?.get(lower(old));
+    if (name)
+      pair(
+        old,
+        after.find((object) => lower(object) === name),
+      );
+  }
+  for (const old of before.filter((object) => !pairs.has(object))) {
     if (old.id !== undefined || !clues.replaced.includes(lower(old))) pair(old, unmatched.get(old.id ?? old.name));
   }
   for (const old of before) {
@@ -69,6 +80,28 @@ function match<T extends Named>(before: readonly T[], after: readonly T[], clues
     pair(old, fresh.find((object) => next.includes(lower(object))) ?? fresh.find((object) => clues.alike(old, object)));
   }
   return pairs;
+}
+
+/** Follows `RENAME TABLE a TO old, new TO a` and `EXCHANGE TABLES a AND b`, from first name to last. */
+function movesOf(tables: readonly TableState[], [command, other]: readonly Command[]): Map<string, string> {
+  const moves = new Map<string, string>();
+  // In a block, the command may not have run at all.
+  if (!command || other) return moves;
+  if (/^EXCHANGE TABLES \S+ AND \S+$/.test(command.shape)) {
+    const [a = "", , b = ""] = command.tokens.slice(2).map(({ value }) => value.toLowerCase());
+    return moves.set(a, b).set(b, a);
+  }
+  if (!command.shape.startsWith("RENAME TABLE ")) return moves;
+  const names = namesOf(command);
+  for (const table of tables) {
+    const first = table.name.toLowerCase();
+    let last = first;
+    for (let index = 0; index + 1 < names.length; index += 2) {
+      if (names[index] === last) last = names[index + 1] as string;
+    }
+    if (last !== first) moves.set(first, last);
+  }
+  return moves;
 }
 
 /** With the words that may stand between an old name and a new one left out. */

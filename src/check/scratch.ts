@@ -75,7 +75,7 @@ export interface ColumnState extends Named {
   readonly notNull: boolean;
   /** Something gives it a value where a row has none. */
   readonly filled: boolean;
-  /** It is computed from other columns, and so holds no data of its own. */
+  /** It is computed from other columns, or comes and goes with a parent table's, so it is not watched for loss. */
   readonly computed: boolean;
   /** Why the engine would refuse to add it to a table with rows, such as `it is NOT NULL and has no default`. */
   readonly obstacle?: string | undefined;

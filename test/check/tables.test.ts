@@ -53,17 +53,21 @@ const COMMON = [
   [rebuild("c TEXT, b INTEGER", "(id, c, b) SELECT id, a, b"), ""],
   [rebuild("a TEXT", "SELECT id, a"), "data-loss"],
   [rebuild("a TEXT, c INTEGER", "(id, a) SELECT id, a"), "data-loss"],
+  [rebuild("a TEXT, b INTEGER", "(id, a) SELECT id, a"), "data-loss"],
+  [rebuild("a TEXT, b INTEGER", "(id, a, b) SELECT DISTINCT *"), ""],
   [rebuild("a TEXT, b INTEGER, c INTEGER NOT NULL", "SELECT id, a, b, 0"), ""],
   ["DELETE FROM t; ALTER TABLE t ADD c INTEGER NOT NULL", ""],
 ];
 const SWAP =
   "ALTER TABLE t ADD c TEXT; UPDATE t SET c = b; ALTER TABLE t DROP COLUMN b; ALTER TABLE t RENAME COLUMN c TO b";
+const CASCADING = "ALTER TABLE t ADD c INTEGER NOT NULL REFERENCES t (id) ON UPDATE CASCADE";
 const UNFILLED_COPY = rebuild("a TEXT, b INTEGER, c INTEGER NOT NULL", "(id, a, b) SELECT id, a, b");
 
 cases(engines.sqlite, TABLE, [
   ...COMMON,
   [SWAP, ""],
   [UNFILLED_COPY, "fails-on-rows"],
+  [CASCADING, "fails-on-rows"],
   [`ALTER TABLE t RENAME TO t_old; ${TABLE}; INSERT INTO t SELECT * FROM t_old; DROP TABLE t_old`, ""],
   ["ALTER TABLE t ADD c TEXT DEFAULT CURRENT_TIMESTAMP", "fails-on-rows"],
   ["ALTER TABLE t ADD c TEXT DEFAULT (datetime('now'))", "fails-on-rows"],
@@ -77,6 +81,12 @@ for (const engine of [engines.postgres, engines.currentPostgres]) {
     ...COMMON,
     [SWAP, "blocking-lock"],
     [UNFILLED_COPY, "fails-on-rows"],
+    [CASCADING, "fails-on-rows"],
+    [
+      `CREATE TABLE t_all (LIKE t) PARTITION BY LIST (id); ALTER TABLE t_all ATTACH PARTITION t DEFAULT;
+      ALTER TABLE t_all DETACH PARTITION t`,
+      "",
+    ],
     ["DO $$ BEGIN EXECUTE 'ALTER TABLE t DROP ' || 'a'; END $$", "data-loss"],
     ["DO $$ BEGIN EXECUTE format('ALTER TABLE t RENAME %I TO %I', 'a', 'c'); END $$", ""],
     ["CREATE SCHEMA t_side; ALTER TABLE t SET SCHEMA t_side", ""],
@@ -122,6 +132,9 @@ cases(engines.mysql, TABLE, [
   ...COMMON,
   [SWAP, ""],
   ["RENAME TABLE t TO t_old", ""],
+  ["CREATE TABLE t_new (n INTEGER); RENAME TABLE t TO t_old, t_new TO t", ""],
+  ["CREATE TABLE t_new LIKE t; RENAME TABLE t TO t_old, t_new TO t; DROP TABLE t_old", "data-loss"],
+  ["CREATE TABLE t_new AS SELECT * FROM t; RENAME TABLE t TO t_old, t_new TO t; DROP TABLE t_old", ""],
   ["ALTER TABLE t CHANGE b c BIGINT NOT NULL FIRST", ""],
   ["ALTER TABLE t DROP b, ADD c INTEGER", "data-loss"],
   ["ALTER TABLE t DROP b, ADD b INTEGER", "data-loss"],
@@ -142,6 +155,9 @@ for (const engine of [engines.clickhouse, engines.currentClickhouse]) {
     ["RENAME TABLE t TO t_old", ""],
     ["CREATE TABLE t_new AS t; INSERT INTO t_new SELECT * FROM t; DROP TABLE t; RENAME TABLE t_new TO t", ""],
     ["ALTER TABLE t ADD COLUMN c Int32", ""],
+    ...(engine === engines.currentClickhouse
+      ? [["CREATE TABLE t_new AS t; EXCHANGE TABLES t AND t_new; DROP TABLE t_new", "data-loss"]]
+      : []),
   ]);
 }
 

@@ -23,7 +23,7 @@ interface Table extends TableState {
 /** Strongest first. */
 const BLOCKING = ["AccessExclusiveLock", "ExclusiveLock", "ShareRowExclusiveLock", "ShareLock"];
 
-/** A partition's columns come and go with its parent's. Rows keep a default that has since been dropped. */
+/** The parent answers for an inherited column. Rows keep a default that has since been dropped. */
 const TABLES = `
   WITH locks AS (
     SELECT relation, array_agg(mode) AS modes FROM pg_locks
@@ -37,10 +37,11 @@ const TABLES = `
       (SELECT count(*) FROM keys WHERE confrelid = c.oid) AS referrers,
       (SELECT count(*) FROM pg_index WHERE indrelid = c.oid AND relkind = 'p') AS "partitionedIndexes",
       (SELECT coalesce(json_agg(json_build_object('id', attnum::text, 'name', attname, 'type', atttypid::text,
-          'notNull', attnotnull OR typnotnull, 'computed', attgenerated <> '',
-          'filled', atthasdef OR atthasmissing OR attidentity <> '' OR typdefaultbin IS NOT NULL) ORDER BY attnum), '[]')
+          'notNull', attnotnull OR typnotnull, 'computed', attgenerated <> '' OR NOT attislocal,
+          'filled', atthasdef OR atthasmissing OR attidentity <> '' OR typdefaultbin IS NOT NULL OR NOT attislocal
+        ) ORDER BY attnum), '[]')
         FROM pg_attribute JOIN pg_type t ON t.oid = atttypid
-        WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped AND attislocal) AS columns
+        WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped) AS columns
     FROM pg_class c LEFT JOIN locks ON relation = c.oid
     WHERE relkind IN ('r', 'p') AND relpersistence <> 't' AND c.oid >= 16384) entry`;
 
