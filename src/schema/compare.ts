@@ -1,4 +1,5 @@
-import { compareText, groupBy, idOf, type Schema, type SchemaObject } from "./objects.ts";
+import { compareText } from "../flavors/conventions.ts";
+import { groupBy, idOf, type Schema, type SchemaObject } from "./objects.ts";
 import { diffText } from "./text-diff.ts";
 
 export interface Difference {

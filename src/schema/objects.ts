@@ -1,3 +1,5 @@
+import { compareText } from "../flavors/conventions.ts";
+
 /** Every kind of object that Drift can write, in the order of the schema file. */
 export const KINDS = [
   "index",
@@ -76,11 +78,6 @@ export function idOf({ kind, name }: { readonly kind: string; readonly name: str
 /** Takes a table's name without its schema. */
 export function isJournal(table: string): boolean {
   return table.startsWith("drift_journal");
-}
-
-/** By code unit, so that no locale has a say. */
-export function compareText(a: string, b: string): number {
-  return a < b ? -1 : Number(a > b);
 }
 
 export function compareObjects(a: SchemaObject, b: SchemaObject): number {

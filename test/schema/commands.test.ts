@@ -90,7 +90,8 @@ for (const server of [sqlite, postgres, mysql, clickhouse]) {
       await app.ok("dump", "--check", "--db", copy);
     });
 
-    test.if(server !== sqlite)("a history in another schema or database is restored", async () => {
+    if (server === sqlite) return;
+    test("a history in another schema or database is restored", async () => {
       const app = await twoTables(server);
       app.env.DRIFT_MIGRATIONS_TABLE = "books.history";
       await app.ok("migrate");

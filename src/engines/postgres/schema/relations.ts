@@ -1,4 +1,5 @@
-import { compareText, groupBy, isJournal } from "../../../schema/objects.ts";
+import { compareText } from "../../../flavors/conventions.ts";
+import { groupBy, isJournal } from "../../../schema/objects.ts";
 import { postgres } from "../../../sql/postgres.ts";
 import {
   addressOf,
