@@ -32,13 +32,10 @@ export class RunningChecksum {
 
   ofFirst(amount: number): string {
     if (amount < this.#covered) [this.#hasher, this.#covered] = [sha256(), 0];
-    let unhashed = "";
     for (let index = this.#covered; index < amount; index++) {
-      const { sql, data = "" } = this.#statements[index] as Statement;
-      unhashed += `${this.#dialect.normalize(sql)};${data}`;
-      if (unhashed.length < HASH_CHUNK && index < amount - 1) continue;
-      this.#hasher.update(unhashed);
-      unhashed = "";
+      const { sql, data } = this.#statements[index] as Statement;
+      this.#hasher.update(this.#dialect.normalize(sql)).update(";");
+      if (data) this.#hasher.update(data);
     }
     this.#covered = amount;
     return VERSION + this.#hasher.copy().digest("hex");
@@ -58,7 +55,13 @@ export function isComparable(checksum: string): boolean {
 /** Covers the exact text, so that a file that nobody touched need not be parsed to know that it is unedited. */
 export function fingerprintOf(texts: readonly string[]): string {
   const text = texts.join("\0");
-  const hex =
-    typeof Bun === "undefined" ? sha256().update(text).digest("hex") : Bun.CryptoHasher.hash("sha256", text, "hex");
-  return hex.slice(0, 32);
+  const isSmall = text.length <= HASH_CHUNK && typeof Bun !== "undefined";
+  return (isSmall ? Bun.CryptoHasher.hash("sha256", text, "hex") : hashInChunks(text)).slice(0, 32);
+}
+
+/** Hashing a huge text at once would first copy all of it. */
+function hashInChunks(text: string): string {
+  const hasher = sha256();
+  for (let start = 0; start < text.length; start += HASH_CHUNK) hasher.update(text.slice(start, start + HASH_CHUNK));
+  return hasher.digest("hex");
 }
