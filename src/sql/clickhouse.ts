@@ -35,7 +35,7 @@ const grammar: Grammar = {
   },
 };
 
-function quoted(text: string, quote: string): string {
+function quotedWithBackslashes(text: string, quote: string): string {
   return quote + text.replaceAll("\\", "\\\\").replaceAll(quote, `\\${quote}`) + quote;
 }
 
@@ -49,6 +49,6 @@ export const clickhouse: Dialect = {
   replay: (finished, remaining) => replay(finished, remaining, { grammar }),
   // The client ends rows at a blank line.
   print: ({ sql }) => (rowsOffset(sql, rules) === undefined ? terminated(sql, rules) : `${sql}\n\n;`),
-  quoteIdentifier: (name) => quoted(name, "`"),
-  quoteString: (text) => quoted(text, "'"),
+  quoteIdentifier: (name) => quotedWithBackslashes(name, "`"),
+  quoteString: (text) => quotedWithBackslashes(text, "'"),
 };

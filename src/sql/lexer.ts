@@ -1,6 +1,6 @@
 import type { Token } from "./dialect.ts";
 
-export interface Quote {
+interface Quote {
   readonly kind: "string" | "identifier";
   /** What keeps the closing quote from closing: writing it twice, that or a backslash, or nothing. */
   readonly escape: "doubling" | "backslash" | "none";

@@ -1,6 +1,7 @@
+import { passParenthesizedBodies, passStatementList } from "./bodies.ts";
 import type { Cursor } from "./cursor.ts";
 import type { Dialect } from "./dialect.ts";
-import { type Grammar, passParenthesizedBodies, passStatementList } from "./grammar.ts";
+import type { Grammar } from "./grammar.ts";
 import type { LexicalRules } from "./lexer.ts";
 import { normalize } from "./normalize.ts";
 import { passCopy, passDirective, refuseBackslash } from "./postgres/psql.ts";

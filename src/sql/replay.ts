@@ -17,7 +17,7 @@ export type SessionEffect =
   | { readonly kind: "lasting" | "transaction" | "discard" | "unrepeatable" }
   | { readonly kind: "hold" | "release"; readonly name: string };
 
-export interface ReplayRules {
+interface ReplayRules {
   readonly grammar: Grammar;
   /** Given a cursor on a statement's first token, its effect where the role alone does not tell. */
   sessionEffect?(cursor: Cursor, role: Role): SessionEffect | undefined;
@@ -25,6 +25,7 @@ export interface ReplayRules {
   readonly rollsBackSettings?: boolean;
 }
 
+/** What `DEALLOCATE ALL` releases. */
 const EVERY_PREPARED = "prepared ALL";
 
 export function replay(finished: readonly Statement[], remaining: readonly Statement[], rules: ReplayRules): Replay {
@@ -100,10 +101,14 @@ class SessionState {
     else this.lasting.push(index);
   }
 
+  private begin(): void {
+    this.atBegin = this.lasting.length;
+    this.temporary.begin();
+  }
+
   private followTransaction({ sql, role }: Statement): void {
     if (role === "begin") {
-      this.atBegin = this.lasting.length;
-      this.temporary.begin();
+      this.begin();
     } else if (role === "commit" || role === "control") {
       const cursor = Cursor.over(sql, this.rules.grammar.rules);
       const undone = cursor.at("ROLLBACK", "ABORT");
@@ -111,10 +116,7 @@ class SessionState {
       this.temporary.end(undone);
       this.atBegin = undefined;
       this.untilTransactionEnds = [];
-      if (cursor.seek("CHAIN") && cursor.previous !== "NO") {
-        this.atBegin = this.lasting.length;
-        this.temporary.begin();
-      }
+      if (cursor.seek("CHAIN") && cursor.previous !== "NO") this.begin();
     } else if (this.atBegin === undefined) {
       this.untilTransactionEnds = [];
     }

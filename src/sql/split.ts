@@ -1,8 +1,9 @@
 import { Cursor, END } from "./cursor.ts";
 import { type Comment, type Marker, type Role, SqlSyntaxError, type Statement } from "./dialect.ts";
-import { combinedRole, type Grammar } from "./grammar.ts";
+import type { Grammar } from "./grammar.ts";
 import { BYTE_ORDER_MARK, Lexer, type LexicalRules, lineEnd, trimmedEnd } from "./lexer.ts";
 import { plainSemicolon } from "./plain.ts";
+import { combinedRole } from "./roles.ts";
 import { Scanner } from "./scanner.ts";
 import { type MarkerLine, Source } from "./source.ts";
 
@@ -193,7 +194,10 @@ class Splitter<M extends Marker> {
     let start: number | undefined;
     for (const [index, item] of this.items.splice(0).entries()) {
       if ("effect" in item) this.push(starts[index] as number, item);
-      else if (roles.push(item.role) === 1) start = starts[index];
+      else {
+        start ??= starts[index];
+        roles.push(item.role);
+      }
     }
     return { start, roles };
   }

@@ -18,8 +18,8 @@ function seekRows(cursor: Cursor): number | undefined {
   cursor.seek("FORMAT", "VALUES", "SELECT", "WITH");
   // A query has rows after it only to feed input().
   if (cursor.at("SELECT", "WITH") && !(cursor.seek("INPUT") && cursor.advance() === "(")) return undefined;
-  if (cursor.at("VALUES") || !cursor.seek("FORMAT") || cursor.advance() === "VALUES" || !cursor.onName)
-    return undefined;
+  if (cursor.at("VALUES") || !cursor.seek("FORMAT")) return undefined;
+  if (cursor.advance() === "VALUES" || !cursor.onName) return undefined;
   BEFORE_ROWS.lastIndex = cursor.lexer.end;
   BEFORE_ROWS.test(cursor.lexer.text);
   return BEFORE_ROWS.lastIndex;
@@ -40,7 +40,7 @@ export function passRows(scanner: Scanner): true {
   const { text } = lexer;
   let last = lexer.end;
   /** Where the rows end if no more of them follow. */
-  let ending: { last: number; next: number; semicolon: boolean } | undefined;
+  let ending: { last: number; next: number } | undefined;
 
   for (let at = start; at < text.length; at = lineEnd(text, at) + 1) {
     const line = text.slice(at, lineEnd(text, at));
@@ -50,7 +50,7 @@ export function passRows(scanner: Scanner): true {
     if (isComment && source.marker(at + line.indexOf(content), at + line.length)) break;
     if (ending && (isStatement || content.startsWith("/*"))) break;
     if (line === "" || (ending && (isComment || content === ""))) {
-      ending ??= { last, next: at, semicolon: false };
+      ending ??= { last, next: at };
       continue;
     }
 
@@ -65,7 +65,7 @@ export function passRows(scanner: Scanner): true {
       ending = undefined;
     } else {
       const bare = trimmedEnd(text, at, at + semicolon) === at;
-      ending = { last: bare ? last : at + semicolon, next: at + semicolon + 1, semicolon: true };
+      ending = { last: bare ? last : at + semicolon, next: at + semicolon + 1 };
       last = at + line.length;
     }
   }

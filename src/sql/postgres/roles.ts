@@ -1,8 +1,9 @@
 import { type Cursor, keySet } from "../cursor.ts";
 import type { Role } from "../dialect.ts";
-import { commitRole, type Grammar, rollbackRole } from "../grammar.ts";
+import type { Grammar } from "../grammar.ts";
 import { isRepeatable } from "../repeatable.ts";
 import type { SessionEffect } from "../replay.ts";
+import { commitRole, rollbackRole } from "../roles.ts";
 
 const FALSE_VALUES = keySet("false off no 0 f n");
 
@@ -74,7 +75,8 @@ function clusterRole(cursor: Cursor): Role {
 }
 
 function onSetConfig(cursor: Cursor): boolean {
-  return (cursor.at("PG_CATALOG") ? cursor.advance() === "." && cursor.advance() : cursor.key) === "SET_CONFIG";
+  if (cursor.accept("PG_CATALOG") && !cursor.accept(".")) return false;
+  return cursor.at("SET_CONFIG");
 }
 
 function selectRole(cursor: Cursor): Role {
