@@ -27,14 +27,14 @@ export function dropDatabase(url: string, options: OpenOptions): Promise<boolean
 
 async function administer(verb: string, nothingToDo: string, url: string, { signal }: OpenOptions): Promise<boolean> {
   const name = identifier(databaseName(url));
-  const wire = await connect({ ...parseTarget(url), database: undefined }, signal);
+  const link = await connect({ ...parseTarget(url), database: undefined }, signal);
   try {
-    await wire.send(`${verb} DATABASE ${name}`);
+    await link.send(`${verb} DATABASE ${name}`);
     return true;
   } catch (error) {
     if (hasCode(error, nothingToDo)) return false;
     throw error;
   } finally {
-    await wire.close();
+    await link.close();
   }
 }

@@ -39,15 +39,6 @@ const LASTING_SET = new RegExp(
 /** In a `SET`: a call or a query, a variable that is read, or a function that needs no parentheses. */
 const NOT_CONSTANT = /\(|@[^=@]*([,@]|$)|\b(CURRENT_|LOCALTIME|UTC_|NEXT\s|PREVIOUS\s)/i;
 
-const NAME = "`(?:[^`]|``)+`|[\\w$\\u0080-\\uffff]+";
-const QUALIFIED_NAME = `(?:(?:${NAME})\\s*\\.\\s*)?(?:${NAME})`;
-const USER_VARIABLE = /(?<![\w$@'"`])@([\w$.\u0080-\uffff]+|`[^`]+`|'[^']+'|"[^"]+")/g;
-const TEMPORARY_TABLE = new RegExp(
-  `\\bCREATE\\s+(?:OR\\s+REPLACE\\s+)?TEMPORARY\\s+(?:TABLE|SEQUENCE)\\s+(?:IF\\s+NOT\\s+EXISTS\\s+)?(${QUALIFIED_NAME})`,
-  "gi",
-);
-const PREPARED = new RegExp(`\\bPREPARE\\s+(${NAME})\\s+FROM\\b`, "gi");
-
 let latest: { readonly statement: Statement; readonly analysis: Analysis } | undefined;
 
 /** A statement is asked about several times in a row, and may be megabytes long. */
@@ -109,42 +100,4 @@ function setTargets({ head, code }: Analysis): Set<"variable" | "setting"> {
     else if (depth === 0) targets.add(/[^@]@$/.test(text) ? "variable" : "setting");
   }
   return targets;
-}
-
-/** The user variables that a text names, in lower case. */
-export function userVariablesIn(sql: string, code: string = sql): string[] {
-  return [...code.matchAll(USER_VARIABLE)].map(({ index, 0: text }) =>
-    unquote(sql.slice(index + 1, index + text.length)).toLowerCase(),
-  );
-}
-
-/** These two look inside strings as well, for the sake of dynamic SQL. The names are as they were written. */
-export function temporaryTablesIn(sql: string): string[] {
-  return [...sql.matchAll(TEMPORARY_TABLE)].map(([, name = ""]) => name);
-}
-
-export function preparedStatementsIn(sql: string): string[] {
-  return [...sql.matchAll(PREPARED)].map(([, name = ""]) => name);
-}
-
-/** Every word that could name a table or a routine, and those that could name a database. */
-export function namesIn(sql: string, code: string): { names: Set<string>; qualifiers: Set<string> } {
-  const [names, qualifiers] = [new Set<string>(), new Set<string>()];
-  // A double-quoted text is a name under ANSI_QUOTES, but is taken for one only where a table can stand.
-  const candidates = new RegExp(
-    `(${NAME}|(?<=(?:INTO|UPDATE|FROM|JOIN|TABLE|CALL|\\.)\\s{0,9})"[^"]+"|"[^"]+"(?=\\.))(\\s*\\.)?`,
-    "gi",
-  );
-  for (const { index, 1: text = "", 2: dot } of code.matchAll(candidates)) {
-    if (text.length > 130 || /^\d+$|^0x[\da-f]+$/i.test(text)) continue;
-    const name = unquote(sql.slice(index, index + text.length));
-    names.add(name);
-    if (dot) qualifiers.add(name);
-  }
-  return { names, qualifiers };
-}
-
-function unquote(text: string): string {
-  const [quote = ""] = text;
-  return "`'\"".includes(quote) ? text.slice(1, -1).replaceAll(quote + quote, quote) : text;
 }

@@ -2,8 +2,8 @@ import driver, { type Connection, type ConnectionOptions, type Pool, type PoolCo
 import { ConnectionError, SettingsError } from "../../errors.ts";
 import { reasonOf } from "../errors.ts";
 import { handshake } from "./connect.ts";
-import type { Link } from "./session.ts";
-import { Wire } from "./wire.ts";
+import { Link } from "./link.ts";
+import type { Source } from "./session.ts";
 
 /** The options that say where and how to connect, as opposed to how to read rows. */
 const CONNECTING = [
@@ -23,32 +23,32 @@ const CONNECTING = [
 ];
 
 /** Takes one connection from an application's connection or pool, of the callback or the promise flavour. */
-export async function borrowLink(client: object): Promise<Link> {
-  const source = callbackFlavour(client);
-  const pooled = "getConnection" in source ? await checkOut(source) : undefined;
-  const connection = pooled ?? (source as Connection);
-  const wire = new Wire(connection);
+export async function borrowSource(client: object): Promise<Source> {
+  const lender = callbackFlavour(client);
+  const pooled = "getConnection" in lender ? await checkOut(lender) : undefined;
+  const connection = pooled ?? (lender as Connection);
+  const link = new Link(connection);
   const end = async (restored: boolean): Promise<void> => {
-    wire.detach();
+    link.detach();
     if (restored) pooled?.release();
     else pooled?.destroy();
   };
 
   try {
     // Its answer brings the status flags up to date, after any query that the application has queued.
-    await wire.send("DO 0");
+    await link.send("DO 0");
   } catch (error) {
     await end(false);
     throw error;
   }
-  if (wire.inTransaction) {
+  if (link.inTransaction) {
     await end(true);
     throw new SettingsError("The connection is inside a transaction, which a migration would commit.", {
       hint: "Commit or roll back first, or give Drift a pool.",
     });
   }
   // Not from the pool, which may have no other connection to give.
-  return { wire, end, borrowed: true, openAnother: () => connectLike(connection) };
+  return { link, end, borrowed: true, openAnother: () => connectLike(connection) };
 }
 
 function callbackFlavour(client: object): Connection | Pool {
@@ -67,7 +67,7 @@ function checkOut(pool: Pool): Promise<PoolConnection> {
   );
 }
 
-async function connectLike({ config }: Connection): Promise<Wire> {
+async function connectLike({ config }: Connection): Promise<Link> {
   const entries = Object.entries(config).filter(
     ([name, value]) => CONNECTING.includes(name) || (name === "stream" && typeof value === "function"),
   );

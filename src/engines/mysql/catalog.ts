@@ -1,7 +1,8 @@
-import { type Analysis, evaluates, namesIn } from "./analysis.ts";
+import { type Analysis, evaluates } from "./analysis.ts";
+import type { Link } from "./link.ts";
+import { namesIn } from "./names.ts";
 import { ALL_ROWS, literals } from "./quote.ts";
 import type { Settings } from "./settings.ts";
-import type { Wire } from "./wire.ts";
 
 /** What a statement may touch beyond its own text. */
 export interface Reach {
@@ -28,13 +29,13 @@ const NOT_WRITABLE = /^(information_schema|performance_schema)$/i;
  * it may find too much but never too little. Only those names are looked up: a server may hold very many tables.
  */
 export class Catalog {
-  readonly #wire: Wire;
+  readonly #link: Link;
   readonly #settings: Settings;
   /** By schema, then by name as it was written. The empty schema is the current database. */
   readonly #known = new Map<string, Map<string, Entry[]>>();
 
-  constructor(wire: Wire, settings: Settings) {
-    this.#wire = wire;
+  constructor(link: Link, settings: Settings) {
+    this.#link = link;
     this.#settings = settings;
   }
 
@@ -98,7 +99,7 @@ export class Catalog {
       from("trigger", "TRIGGERS", "EVENT_OBJECT_SCHEMA", "EVENT_OBJECT_TABLE", "ACTION_STATEMENT"),
       from("routine", "ROUTINES", "ROUTINE_SCHEMA", "ROUTINE_NAME", "ROUTINE_DEFINITION"),
     ].join(" UNION ALL ");
-    const rows = await this.#settings.plainly(() => this.#wire.rows(`${sql} ${ALL_ROWS}`));
+    const rows = await this.#settings.plainly(() => this.#link.rows(`${sql} ${ALL_ROWS}`));
 
     for (const name of names) {
       const matches = rows.filter((row) => row.name?.toLowerCase() === name.toLowerCase());

@@ -4,13 +4,13 @@ import driver, { type Connection, type ConnectionOptions } from "mysql2";
 import { codeOf, DatabaseError, DriftError, InterruptedError, SettingsError } from "../../errors.ts";
 import { hasCode, reasonOf } from "../errors.ts";
 import { CODES, connectionError } from "./errors.ts";
+import { Link } from "./link.ts";
 import { sslOptions, verifyIdentity } from "./tls.ts";
 import type { Target } from "./url.ts";
-import { Wire } from "./wire.ts";
 
 const UTF8MB4_GENERAL_CI = 45;
 
-export async function connect(target: Target, signal?: AbortSignal): Promise<Wire> {
+export async function connect(target: Target, signal?: AbortSignal): Promise<Link> {
   const { tls, host } = target;
   try {
     const connection = driver.createConnection(driverOptions(target));
@@ -28,7 +28,7 @@ export async function connect(target: Target, signal?: AbortSignal): Promise<Wir
 }
 
 /** Throws the driver's own error. */
-export function handshake(connection: Connection, signal?: AbortSignal): Promise<Wire> {
+export function handshake(connection: Connection, signal?: AbortSignal): Promise<Link> {
   return new Promise((resolve, reject) => {
     const fail = (error: unknown): void => {
       signal?.removeEventListener("abort", abort);
@@ -41,17 +41,17 @@ export function handshake(connection: Connection, signal?: AbortSignal): Promise
     signal?.addEventListener("abort", abort);
     connection.on("error", fail).once("connect", () => {
       signal?.removeEventListener("abort", abort);
-      resolve(new Wire(connection.off("error", fail)));
+      resolve(new Link(connection.off("error", fail)));
     });
     if (signal?.aborted) abort();
   });
 }
 
 /** Gives a new session the character set and the system variables that the URL asks for. */
-export async function applySettings(wire: Wire, { charsets, collation, variables }: Target): Promise<void> {
+export async function applySettings(link: Link, { charsets, collation, variables }: Target): Promise<void> {
   for (const [index, charset] of charsets.entries()) {
     try {
-      await wire.send(`SET NAMES ${charset}${collation ? ` COLLATE ${collation}` : ""}`);
+      await link.send(`SET NAMES ${charset}${collation ? ` COLLATE ${collation}` : ""}`);
       break;
     } catch (error) {
       if (index === charsets.length - 1 || !hasCode(error, CODES.unknownCharset)) {
@@ -60,7 +60,7 @@ export async function applySettings(wire: Wire, { charsets, collation, variables
     }
   }
   for (const [name, value] of variables) {
-    await wire.send(`SET SESSION ${name} = ${value}`).catch((error: unknown) => {
+    await link.send(`SET SESSION ${name} = ${value}`).catch((error: unknown) => {
       throw refused(name, error);
     });
   }

@@ -1,22 +1,24 @@
 import type { Statement } from "../../sql/dialect.ts";
 import type { ExecResult, Notice } from "../engine.ts";
-import { type Analysis, analyse, evaluates, namesIn } from "./analysis.ts";
+import { type Analysis, analyse, evaluates } from "./analysis.ts";
 import { Catalog } from "./catalog.ts";
 import { Counters } from "./counters.ts";
 import { CODES, ignoreRefusal, interruptedError } from "./errors.ts";
 import { Leftovers } from "./leftovers.ts";
+import type { Answer, Link } from "./link.ts";
 import type { MigrationLock } from "./lock.ts";
-import { resultOf, sendScript } from "./script.ts";
+import { namesIn } from "./names.ts";
+import { resultOf } from "./results.ts";
+import { sendScript } from "./script.ts";
 import type { Server } from "./server.ts";
 import type { Settings } from "./settings.ts";
 import type { SideConnection } from "./side.ts";
 import { SessionState } from "./state.ts";
 import type { MysqlTables } from "./tables.ts";
 import { type Warning, Warnings } from "./warnings.ts";
-import type { Answer, Wire } from "./wire.ts";
 
 export interface Surroundings {
-  readonly wire: Wire;
+  readonly link: Link;
   readonly server: Server;
   readonly settings: Settings;
   readonly side: SideConnection;
@@ -25,7 +27,7 @@ export interface Surroundings {
   notify(notice: Notice): void;
 }
 
-/** One statement on its way. */
+/** One statement on its way, as `cancel` needs to know it. */
 interface Flight {
   cancelled: boolean;
   onServer: boolean;
@@ -41,31 +43,33 @@ const SWALLOWS_KILL = /\b(SLEEP|BENCHMARK|GET_LOCK|\w+_(POS|GTID)_WAIT|WAIT_\w+)
 /** Runs the statements of migrations so that they cannot tell that Drift's own come between them. */
 export class Executor {
   readonly #around: Surroundings;
-  readonly #wire: Wire;
+  readonly #link: Link;
   readonly #catalog: Catalog;
   readonly #state: SessionState;
   readonly #warnings: Warnings;
   #leftovers: Leftovers;
   #counters = new Counters();
   #flight: Flight | undefined;
+  /** The statement that ran last may have changed `LAST_INSERT_ID()`. */
   #generatedId = false;
+  /** The current database may have changed since the last reset. */
   #mayHaveMoved = false;
   /** A `SET TRANSACTION`, which holds for one transaction only: a progress write will have used it up. */
   #nextTransaction: string | undefined;
 
   constructor(around: Surroundings) {
-    const { wire, settings, server } = around;
+    const { link, settings, server } = around;
     this.#around = around;
-    this.#wire = wire;
-    this.#catalog = new Catalog(wire, settings);
-    this.#state = new SessionState(wire, settings, server);
-    this.#warnings = new Warnings(wire);
-    this.#leftovers = new Leftovers(wire, server);
+    this.#link = link;
+    this.#catalog = new Catalog(link, settings);
+    this.#state = new SessionState(link, settings, server);
+    this.#warnings = new Warnings(link);
+    this.#leftovers = new Leftovers(link, server);
   }
 
   async undoes(statement: Statement): Promise<"yes" | "no" | "perhaps"> {
     const analysis = analyse(statement);
-    if (analysis.kind === "lasting" || this.#wire.tablesLocked) return "no";
+    if (analysis.kind === "lasting" || this.#link.tablesLocked) return "no";
     if (analysis.kind === "opaque") return "perhaps";
     return (await this.#catalog.reach(analysis)).transactional ? "yes" : "no";
   }
@@ -103,7 +107,7 @@ export class Executor {
     if (!flight) return;
     flight.cancelled = true;
     if (!flight.onServer) return;
-    const side = await this.#around.side.wire();
+    const side = await this.#around.side.link();
     if (flight.onServer) flight.kill = side.send(`KILL QUERY ${this.#around.server.connectionId}`);
     await flight.kill;
   }
@@ -113,7 +117,7 @@ export class Executor {
     if (this.#mayHaveMoved) this.#catalog.forget();
     this.#mayHaveMoved = false;
     this.#counters = new Counters();
-    this.#leftovers = new Leftovers(this.#wire, this.#around.server);
+    this.#leftovers = new Leftovers(this.#link, this.#around.server);
     this.#nextTransaction = undefined;
     return this.#state.reset();
   }
@@ -127,7 +131,7 @@ export class Executor {
   async renewTransactionModes(): Promise<void> {
     const sql = this.#nextTransaction;
     this.#nextTransaction = undefined;
-    if (sql && !this.#wire.inTransaction) await this.#wire.send(sql);
+    if (sql && !this.#link.inTransaction) await this.#link.send(sql);
   }
 
   async #execute(analysis: Analysis, texts: readonly string[], flight: Flight): Promise<ExecResult> {
@@ -137,11 +141,11 @@ export class Executor {
     this.#mayHaveMoved ||= moves;
     await this.renewTransactionModes();
 
-    const answers = await this.#fly(flight, this.#lockingOwnTables(this.#counters.substitute(analysis), code));
-    if (LOCKS_TABLES.test(head)) this.#wire.tablesLocked = true;
-    else if (kind === "lasting" && UNLOCKS_TABLES.test(head)) this.#wire.tablesLocked = false;
+    const answers = await this.#send(flight, this.#lockingOwnTables(this.#counters.substitute(analysis), code));
+    if (LOCKS_TABLES.test(head)) this.#link.tablesLocked = true;
+    else if (kind === "lasting" && UNLOCKS_TABLES.test(head)) this.#link.tablesLocked = false;
     if (/^SET TRANSACTION\b/.test(head)) this.#nextTransaction = sql;
-    await this.#counters.note(analysis, answers, this.#wire);
+    await this.#counters.note(analysis, answers, this.#link);
 
     const warnings = await this.#warnings.of(answers);
     if (wasCutShort(analysis, texts, flight, warnings)) throw interruptedError();
@@ -152,17 +156,17 @@ export class Executor {
     return result;
   }
 
-  async #fly(flight: Flight, sql: string): Promise<Answer[]> {
+  async #send(flight: Flight, sql: string): Promise<Answer[]> {
     if (flight.cancelled) throw interruptedError();
     flight.onServer = true;
     try {
-      return await sendScript(this.#wire, sql);
+      return await sendScript(this.#link, sql);
     } finally {
       flight.onServer = false;
       if (flight.kill) {
         // A kill that came too late must hit this, and not the bookkeeping.
         await flight.kill.catch(() => {});
-        if (!this.#wire.lost) await this.#wire.send("DO 0").catch(ignoreRefusal);
+        if (!this.#link.lost) await this.#link.send("DO 0").catch(ignoreRefusal);
       }
     }
   }

@@ -1,9 +1,9 @@
 import { mysql } from "../../sql/mysql.ts";
 import type { Engine, OpenOptions, Session } from "../engine.ts";
 import { createDatabase, databaseName, dropDatabase } from "./admin.ts";
-import { borrowLink } from "./borrow.ts";
+import { borrowSource } from "./borrow.ts";
 import { applySettings, connect } from "./connect.ts";
-import { type Link, startSession } from "./session.ts";
+import { type Source, startSession } from "./session.ts";
 import { parseTarget } from "./url.ts";
 
 export const engine: Engine = {
@@ -14,7 +14,7 @@ export const engine: Engine = {
   embedded: false,
   appendOnly: false,
   open,
-  borrow: async (client) => start(await borrowLink(client)),
+  borrow: async (client) => start(await borrowSource(client)),
   databaseName,
   createDatabase,
   dropDatabase,
@@ -24,26 +24,26 @@ export const engine: Engine = {
 
 async function open(url: string, { readOnly, signal }: OpenOptions): Promise<Session> {
   const target = parseTarget(url);
-  const wire = await connect(target, signal);
-  const link: Link = {
-    wire,
+  const link = await connect(target, signal);
+  const source: Source = {
+    link,
     borrowed: false,
     // A migration may have dropped the database.
     openAnother: () => connect({ ...target, database: undefined }),
-    end: () => wire.close(),
+    end: () => link.close(),
   };
-  return start(link, async () => {
-    await applySettings(wire, target);
-    if (readOnly) await wire.send("SET SESSION TRANSACTION READ ONLY");
+  return start(source, async () => {
+    await applySettings(link, target);
+    if (readOnly) await link.send("SET SESSION TRANSACTION READ ONLY");
   });
 }
 
-async function start(link: Link, prepare?: () => Promise<void>): Promise<Session> {
+async function start(source: Source, prepare?: () => Promise<void>): Promise<Session> {
   try {
     await prepare?.();
-    return await startSession(engine, link);
+    return await startSession(engine, source);
   } catch (error) {
-    await link.end(false);
+    await source.end(false);
     throw error;
   }
 }

@@ -2,27 +2,27 @@ import { createHash } from "node:crypto";
 import { ConnectionLostError } from "../../errors.ts";
 import type { LockAttempt } from "../engine.ts";
 import { ignoreRefusal } from "./errors.ts";
+import type { Link } from "./link.ts";
 import type { SideConnection } from "./side.ts";
-import type { Wire } from "./wire.ts";
 
 /**
  * A named lock, held by the session that runs the migrations. The server frees it when that session ends, which is
  * only after its last statement has.
  */
 export class MigrationLock {
-  readonly #wire: Wire;
+  readonly #link: Link;
   readonly #side: SideConnection;
   #held: string | undefined;
 
-  constructor(wire: Wire, side: SideConnection) {
-    this.#wire = wire;
+  constructor(link: Link, side: SideConnection) {
+    this.#link = link;
     this.#side = side;
   }
 
   async attempt(quotedTable: string): Promise<LockAttempt> {
     // Names are server-wide and at most 64 characters long. On some servers, letter case does not tell tables apart.
     const name = `drift:${createHash("sha256").update(quotedTable.toLowerCase()).digest("hex").slice(0, 40)}`;
-    const { taken, holder } = await this.#wire.row(
+    const { taken, holder } = await this.#link.row(
       `SELECT CASE WHEN IS_FREE_LOCK('${gateOf(name)}') THEN GET_LOCK('${name}', 0) END AS taken,
         IS_USED_LOCK('${name}') AS holder`,
     );
@@ -34,13 +34,13 @@ export class MigrationLock {
   async release(): Promise<void> {
     const name = this.#held;
     this.#held = undefined;
-    if (name && !this.#wire.lost) await this.#wire.send(`DO RELEASE_LOCK('${name}')`);
+    if (name && !this.#link.lost) await this.#link.send(`DO RELEASE_LOCK('${name}')`);
   }
 
   /** Runs a statement that frees the session's locks. Meanwhile a second lock, held from the side, keeps others out. */
   async guard<T>(run: () => Promise<T>): Promise<T> {
     if (!this.#held) return run();
-    const [side, gate] = [await this.#side.wire(), gateOf(this.#held)];
+    const [side, gate] = [await this.#side.link(), gateOf(this.#held)];
     await side.send(`DO GET_LOCK('${gate}', 10)`);
     try {
       return await run();
@@ -53,8 +53,8 @@ export class MigrationLock {
   /** Takes the lock again if a statement has freed it. If another runner was faster, this session must do no more. */
   async confirm(): Promise<"kept" | "retaken"> {
     const name = this.#held;
-    if (!name || this.#wire.lost) return "kept";
-    const { outcome } = await this.#wire.row(
+    if (!name || this.#link.lost) return "kept";
+    const { outcome } = await this.#link.row(
       `SELECT CASE WHEN IS_USED_LOCK('${name}') = CONNECTION_ID() THEN 'kept'
         WHEN GET_LOCK('${name}', 0) THEN 'retaken' END AS outcome`,
     );
@@ -62,13 +62,13 @@ export class MigrationLock {
     const error = new ConnectionLostError("The statement freed the migration lock, and another runner has taken it.", {
       hint: "Replace RELEASE_ALL_LOCKS() with RELEASE_LOCK(name).",
     });
-    this.#wire.abandon(error);
+    this.#link.abandon(error);
     throw error;
   }
 
   /** Other accounts' sessions are listed only with the PROCESS privilege. */
   async #describe(id: string): Promise<string> {
-    const row = await this.#wire
+    const row = await this.#link
       .row(`SELECT USER AS name, HOST AS host FROM information_schema.PROCESSLIST WHERE ID = ${Number(id)}`)
       .catch(ignoreRefusal);
     return `connection ${id}${row?.name ? ` (${row.name}@${row.host})` : ""}`;

@@ -1,4 +1,4 @@
-import type { Wire } from "./wire.ts";
+import type { Link } from "./link.ts";
 
 /** What a session learns about itself when it starts. */
 export interface Server {
@@ -26,11 +26,11 @@ const FACTS = {
   instrumented: "0 /*!80016 + @@performance_schema */",
 };
 
-export async function describeServer(wire: Wire): Promise<Server> {
+export async function describeServer(link: Link): Promise<Server> {
   const columns = Object.entries(FACTS).map(
     ([name, sql]) => `CAST(CONVERT(${sql} USING utf8mb4) AS BINARY) \`${name}\``,
   );
-  const row = await wire.row(`SELECT ${columns.join(", ")}`);
+  const row = await link.row(`SELECT ${columns.join(", ")}`);
   return {
     mariadb: /mariadb/i.test(String(row.version)),
     identity: String(row.identity),

@@ -3,19 +3,20 @@ import type { Statement } from "../../sql/dialect.ts";
 import type { Engine, ExecResult, LockAttempt, Notice, Row, Session, Value } from "../engine.ts";
 import { CODES } from "./errors.ts";
 import { Executor } from "./executor.ts";
+import { type Answer, COMMIT, type Link, ROLLBACK } from "./link.ts";
 import { MigrationLock } from "./lock.ts";
-import { resultOf, sendScript } from "./script.ts";
+import { resultOf } from "./results.ts";
+import { sendScript } from "./script.ts";
 import { describeServer, type Server } from "./server.ts";
 import { Settings } from "./settings.ts";
 import { SideConnection } from "./side.ts";
 import { MysqlTables } from "./tables.ts";
-import { type Answer, COMMIT, ROLLBACK, type Wire } from "./wire.ts";
 
-/** A connection, and what depends on whose it is. */
-export interface Link {
-  readonly wire: Wire;
+/** Where a session comes from: a URL, or an application. */
+export interface Source {
+  readonly link: Link;
   readonly borrowed: boolean;
-  openAnother(): Promise<Wire>;
+  openAnother(): Promise<Link>;
   /** @param restored The session is as it was found, so someone else may use it. */
   end(restored: boolean): Promise<void>;
 }
@@ -23,13 +24,13 @@ export interface Link {
 const LOCK_WAITS = ["lock_wait_timeout", "innodb_lock_wait_timeout"];
 const LONGEST_LOCK_WAIT_SECONDS = 31_536_000;
 
-export async function startSession(engine: Engine, link: Link): Promise<Session> {
-  const { wire, borrowed } = link;
-  const server = await describeServer(wire);
-  wire.maxPacketBytes = server.maxPacketBytes;
-  const settings = new Settings(wire);
+export async function startSession(engine: Engine, source: Source): Promise<Session> {
+  const { link, borrowed } = source;
+  const server = await describeServer(link);
+  link.maxPacketBytes = server.maxPacketBytes;
+  const settings = new Settings(link);
   // Otherwise merely reading the history would open a transaction, and pin an old snapshot.
-  if (!wire.autocommit) await settings.override({ autocommit: "1" });
+  if (!link.autocommit) await settings.override({ autocommit: "1" });
   if (borrowed && server.charset !== "utf8mb4") {
     await settings.override({
       character_set_client: "utf8mb4",
@@ -37,7 +38,7 @@ export async function startSession(engine: Engine, link: Link): Promise<Session>
       collation_connection: "utf8mb4_general_ci",
     });
   }
-  return new MysqlSession(engine, link, server, settings);
+  return new MysqlSession(engine, source, server, settings);
 }
 
 class MysqlSession implements Session {
@@ -45,8 +46,8 @@ class MysqlSession implements Session {
   readonly tables: MysqlTables;
   onNotice: ((notice: Notice) => void) | undefined;
 
+  readonly #source: Source;
   readonly #link: Link;
-  readonly #wire: Wire;
   readonly #server: Server;
   readonly #settings: Settings;
   readonly #side: SideConnection;
@@ -55,17 +56,17 @@ class MysqlSession implements Session {
   #resetPending = false;
   #closed = false;
 
-  constructor(engine: Engine, link: Link, server: Server, settings: Settings) {
+  constructor(engine: Engine, source: Source, server: Server, settings: Settings) {
     this.engine = engine;
-    this.#link = link;
-    this.#wire = link.wire;
+    this.#source = source;
+    this.#link = source.link;
     this.#server = server;
     this.#settings = settings;
-    this.tables = new MysqlTables(link.wire, settings, server.database);
-    this.#side = new SideConnection(link.openAnother, server);
-    this.#lock = new MigrationLock(link.wire, this.#side);
+    this.tables = new MysqlTables(source.link, settings, server.database);
+    this.#side = new SideConnection(source.openAnother, server);
+    this.#lock = new MigrationLock(source.link, this.#side);
     this.#executor = new Executor({
-      wire: link.wire,
+      link: source.link,
       server,
       settings,
       side: this.#side,
@@ -76,7 +77,7 @@ class MysqlSession implements Session {
   }
 
   get inTransaction(): boolean {
-    return this.#wire.inTransaction;
+    return this.#link.inTransaction;
   }
 
   async exec(sql: string, values: readonly Value[] = []): Promise<ExecResult> {
@@ -90,25 +91,25 @@ class MysqlSession implements Session {
   async begin(upcoming: readonly Statement[] = [], opening?: Statement): Promise<void> {
     if (upcoming.length > 0) await this.#executor.renewTransactionModes();
     // A READ ONLY transaction could not hold the history row.
-    if (opening && !/\bREAD\s+ONLY\b/i.test(opening.sql)) await this.#wire.send(opening.sql);
-    else this.#wire.begin();
-    this.#wire.deadlocked = false;
+    if (opening && !/\bREAD\s+ONLY\b/i.test(opening.sql)) await this.#link.send(opening.sql);
+    else this.#link.begin();
+    this.#link.deadlocked = false;
   }
 
   async commit(): Promise<void> {
-    if (this.#wire.deadlocked) {
+    if (this.#link.deadlocked) {
       await this.rollback();
       throw new DatabaseError("The server has rolled the transaction back to end a deadlock.", {
         code: CODES.deadlock,
       });
     }
-    await this.#wire.batch([COMMIT]);
+    await this.#link.batch([COMMIT]);
     if (this.#resetPending) await this.reset();
   }
 
   async rollback(): Promise<void> {
-    this.#wire.deadlocked = false;
-    if (this.#wire.inTransaction) await this.#wire.send(ROLLBACK);
+    this.#link.deadlocked = false;
+    if (this.#link.inTransaction) await this.#link.send(ROLLBACK);
     if (this.#resetPending) await this.reset();
   }
 
@@ -125,7 +126,7 @@ class MysqlSession implements Session {
   }
 
   async reset(): Promise<void> {
-    if (!this.#wire.lost) this.#resetPending = !(await this.#executor.reset());
+    if (!this.#link.lost) this.#resetPending = !(await this.#executor.reset());
   }
 
   tryLock(journalTable: string): Promise<LockAttempt> {
@@ -153,21 +154,21 @@ class MysqlSession implements Session {
     this.#closed = true;
     let restored = false;
     try {
-      if (this.#link.borrowed && !this.#wire.lost) {
+      if (this.#source.borrowed && !this.#link.lost) {
         await this.rollback();
         await this.reset();
         await this.#lock.release();
         await this.#settings.lift();
-        await this.#wire.send(`SET SESSION last_insert_id = ${this.#server.lastInsertId}`);
+        await this.#link.send(`SET SESSION last_insert_id = ${this.#server.lastInsertId}`);
         restored = true;
       }
     } finally {
-      await Promise.all([this.#side.close(), this.#link.end(restored)]);
+      await Promise.all([this.#side.close(), this.#source.end(restored)]);
     }
   }
 
   #sendForApplication(sql: string, values: readonly Value[]): Promise<Answer[]> {
     if (!/^\s*(SELECT|SHOW)\b/i.test(sql)) this.#executor.forget();
-    return values.length > 0 ? this.#wire.send(sql, values) : sendScript(this.#wire, sql);
+    return values.length > 0 ? this.#link.send(sql, values) : sendScript(this.#link, sql);
   }
 }

@@ -1,19 +1,12 @@
 import type { Statement } from "../../sql/dialect.ts";
-import {
-  type Analysis,
-  computesVariables,
-  evaluates,
-  preparedStatementsIn,
-  setsSettings,
-  temporaryTablesIn,
-  userVariablesIn,
-} from "./analysis.ts";
+import { type Analysis, computesVariables, evaluates, setsSettings } from "./analysis.ts";
 import { ignoreRefusal } from "./errors.ts";
+import type { Link } from "./link.ts";
+import { preparedStatementsIn, temporaryTablesIn, userVariablesIn } from "./names.ts";
 import { identifier } from "./quote.ts";
 import type { Server } from "./server.ts";
 import { assignments, type Settings } from "./settings.ts";
 import { assignment, UserVariables } from "./user-variables.ts";
-import type { Wire } from "./wire.ts";
 
 const READS_INSERT_ID = /last_insert_id|@@(session\.)?identity\b/i;
 
@@ -35,7 +28,7 @@ class Traces {
  * reset is no use, because it frees the migration lock and wipes an application's settings.
  */
 export class SessionState {
-  readonly #wire: Wire;
+  readonly #link: Link;
   readonly #settings: Settings;
   readonly #server: Server;
   readonly #variables: UserVariables;
@@ -43,11 +36,11 @@ export class SessionState {
   /** The statement that ran last may have assigned user variables that it does not name. */
   #hiddenVariables = false;
 
-  constructor(wire: Wire, settings: Settings, server: Server) {
-    this.#wire = wire;
+  constructor(link: Link, settings: Settings, server: Server) {
+    this.#link = link;
     this.#settings = settings;
     this.#server = server;
-    this.#variables = new UserVariables(wire, settings, server);
+    this.#variables = new UserVariables(link, settings, server);
   }
 
   /** Runs a statement, noting first what it and the stored programs that it reaches are about to change. */
@@ -72,7 +65,7 @@ export class SessionState {
       ...(this.#hiddenVariables ? await this.#variables.changed(savedVariables) : []),
       ...(opaque || computesVariables(analysis) ? await this.#variables.read(named) : []),
     ]);
-    // The others may have been given a constant, which the statement itself restores.
+    // A variable that was not read back got a constant. It is marked as unknown, so that any later value is saved.
     for (const name of named) savedVariables.set(name, "");
     for (const [name, value] of values) savedVariables.set(name, value);
 
@@ -82,7 +75,7 @@ export class SessionState {
       for (const name of Object.keys(changed)) savedSettings.add(name);
       if (opaque || parts.length > 0) parts.push(...assignments(changed));
     }
-    if (insertId) parts.push(`SESSION last_insert_id = ${(await this.#wire.row("SELECT LAST_INSERT_ID() AS id")).id}`);
+    if (insertId) parts.push(`SESSION last_insert_id = ${(await this.#link.row("SELECT LAST_INSERT_ID() AS id")).id}`);
     return parts.length > 0 ? `SET ${parts.join(", ")}` : undefined;
   }
 
@@ -100,8 +93,8 @@ export class SessionState {
   async reset(): Promise<boolean> {
     const { undo, temporaryTables, variables } = this.#traces;
     this.#traces = new Traces();
-    if (this.#wire.tablesLocked) await this.#wire.send("UNLOCK TABLES");
-    this.#wire.tablesLocked = false;
+    if (this.#link.tablesLocked) await this.#link.send("UNLOCK TABLES");
+    this.#link.tablesLocked = false;
     // While one exists, the server refuses to change binlog_format back.
     for (const name of temporaryTables) await this.#undo(`DROP TEMPORARY TABLE IF EXISTS ${name}`);
     const complete = await this.#settings.restore();
@@ -112,7 +105,7 @@ export class SessionState {
 
   /** What a statement would have made may never have been made, or be gone already. */
   async #undo(sql: string): Promise<void> {
-    await this.#settings.plainly(() => this.#wire.send(sql)).catch(ignoreRefusal);
+    await this.#settings.plainly(() => this.#link.send(sql)).catch(ignoreRefusal);
   }
 
   async #noteVariables(analysis: Analysis, programs: readonly string[]): Promise<void> {
@@ -136,7 +129,7 @@ export class SessionState {
       undo.add(`USE ${identifier(database)}`);
     }
     if (/^SET ROLE\b/.test(head)) {
-      const { role } = await this.#settings.plainly(() => this.#wire.row("SELECT CURRENT_ROLE() AS `role`"));
+      const { role } = await this.#settings.plainly(() => this.#link.row("SELECT CURRENT_ROLE() AS `role`"));
       const quoted = role && mariadb ? identifier(role) : role;
       if (![...undo].some((other) => other.startsWith("SET ROLE"))) undo.add(`SET ROLE ${quoted ?? "NONE"}`);
     }
@@ -147,7 +140,7 @@ export class SessionState {
     for (const text of kind === "write" ? programs : [sql, ...programs]) {
       for (const name of preparedStatementsIn(text)) undo.add(`DEALLOCATE PREPARE ${name}`);
       for (const name of temporaryTablesIn(text)) {
-        const { db } = await this.#settings.plainly(() => this.#wire.row("SELECT DATABASE() AS db"));
+        const { db } = await this.#settings.plainly(() => this.#link.row("SELECT DATABASE() AS db"));
         temporaryTables.add(db && !name.includes(".") ? `${identifier(db)}.${name}` : name);
       }
     }

@@ -1,9 +1,9 @@
 import { changeSql, createTableSql, type TableSyntax } from "../table-sql.ts";
 import { type Cell, isExpression, type RowChange, type TableSpec, type Tables, type TextRow } from "../tables.ts";
 import { requireDatabase } from "./admin.ts";
+import { BEGIN, COMMIT, type Link, ROLLBACK } from "./link.ts";
 import { ALL_ROWS, identifier, literal } from "./quote.ts";
 import type { Settings } from "./settings.ts";
-import { BEGIN, COMMIT, ROLLBACK, type Wire } from "./wire.ts";
 
 const SYNTAX: TableSyntax = {
   engine: "mysql",
@@ -21,14 +21,14 @@ const SYNTAX: TableSyntax = {
 };
 
 export class MysqlTables implements Tables {
-  readonly #wire: Wire;
+  readonly #link: Link;
   readonly #settings: Settings;
   readonly #database: string | undefined;
   /** The tables that are known to exist, and whether the session's time zone shows in their rows. */
   readonly #zoned = new Map<string, boolean>();
 
-  constructor(wire: Wire, settings: Settings, database: string | undefined) {
-    this.#wire = wire;
+  constructor(link: Link, settings: Settings, database: string | undefined) {
+    this.#link = link;
     this.#settings = settings;
     this.#database = database;
   }
@@ -52,19 +52,15 @@ export class MysqlTables implements Tables {
         FROM information_schema.COLUMNS WHERE TABLE_SCHEMA = ${schema} AND TABLE_NAME = ${table}`;
     });
     const sql = `${selects.join(" UNION ALL ")} ORDER BY place ${ALL_ROWS}`;
-    const rows = await this.#settings.plainly(() => this.#wire.rows(sql));
+    const rows = await this.#settings.plainly(() => this.#link.rows(sql));
     for (const [index, name] of names.entries()) {
       const columns = rows.filter(({ which }) => which === String(index));
       this.#zoned.delete(name);
       if (columns.length === 0) continue;
-      this.#zoned.set(
-        name,
-        columns.some(({ kind }) => kind === "timestamp"),
-      );
-      described.set(
-        name,
-        columns.map((column) => String(column.name)),
-      );
+      const zoned = columns.some(({ kind }) => kind === "timestamp");
+      const columnNames = columns.map((column) => String(column.name));
+      this.#zoned.set(name, zoned);
+      described.set(name, columnNames);
     }
     return described;
   }
@@ -78,33 +74,31 @@ export class MysqlTables implements Tables {
     );
     await this.#settings.plainly(async () => {
       const lookup = `SELECT 1 AS found FROM information_schema.SCHEMATA WHERE SCHEMA_NAME = ${literal(schema)}`;
-      if (schema !== this.#database && !(await this.#wire.row(lookup)).found) {
-        await this.#wire.send(`CREATE DATABASE IF NOT EXISTS ${identifier(schema)}`);
+      if (schema !== this.#database && !(await this.#link.row(lookup)).found) {
+        await this.#link.send(`CREATE DATABASE IF NOT EXISTS ${identifier(schema)}`);
       }
-      await this.#wire.batch(statements);
+      await this.#link.batch(statements);
     });
-    this.#zoned.set(
-      table.name,
-      table.columns.some(({ type }) => type === "now"),
-    );
+    const zoned = table.columns.some(({ type }) => type === "now");
+    this.#zoned.set(table.name, zoned);
   }
 
   read(name: string): Promise<TextRow[]> {
     const inUtc = this.#zoned.get(name) === false ? undefined : { time_zone: "+00:00" };
-    return this.#settings.plainly(() => this.#wire.rows(`SELECT * FROM ${this.quoted(name)}`), inUtc);
+    return this.#settings.plainly(() => this.#link.rows(`SELECT * FROM ${this.quoted(name)}`), inUtc);
   }
 
   /** Outside a transaction the changes are committed, together, even if a migration has turned autocommit off. */
   async write(changes: readonly RowChange[]): Promise<void> {
-    const wire = this.#wire;
+    const link = this.#link;
     const statements = changes.map((change) => this.#sqlFor(change));
-    const opens = !wire.inTransaction && wire.autocommit && statements.length > 1 && !wire.tablesLocked;
-    const commits = opens || (!wire.inTransaction && !wire.autocommit);
+    const opens = !link.inTransaction && link.autocommit && statements.length > 1 && !link.tablesLocked;
+    const commits = opens || (!link.inTransaction && !link.autocommit);
     await this.#settings.plainly(async () => {
       try {
-        await wire.batch([...(opens ? [BEGIN] : []), ...statements, ...(commits ? [COMMIT] : [])]);
+        await link.batch([...(opens ? [BEGIN] : []), ...statements, ...(commits ? [COMMIT] : [])]);
       } catch (error) {
-        if (commits && wire.inTransaction) await wire.send(ROLLBACK);
+        if (commits && link.inTransaction) await link.send(ROLLBACK);
         throw error;
       }
     });

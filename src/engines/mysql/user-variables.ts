@@ -1,8 +1,9 @@
+import type { FieldPacket } from "mysql2";
 import { ignoreRefusal } from "./errors.ts";
+import type { Link } from "./link.ts";
 import { ALL_ROWS, identifier } from "./quote.ts";
 import type { Server } from "./server.ts";
 import type { Settings } from "./settings.ts";
-import type { Wire } from "./wire.ts";
 
 const LISTINGS = {
   mariadb: "information_schema.USER_VARIABLES",
@@ -15,15 +16,15 @@ const UNSIGNED = 32;
 
 /** The session's `@variables`. Values are SQL that gives the same value with the same type and collation. */
 export class UserVariables {
-  readonly #wire: Wire;
+  readonly #link: Link;
   readonly #settings: Settings;
   /** Unset if the server has none, or has refused it. Then only variables that some text has named are known. */
   #listing: string | undefined;
   /** What each variable held before any migration could change it. */
   #found: Map<string, string> | undefined;
 
-  constructor(wire: Wire, settings: Settings, server: Server) {
-    this.#wire = wire;
+  constructor(link: Link, settings: Settings, server: Server) {
+    this.#link = link;
     this.#settings = settings;
     if (server.mariadb) this.#listing = LISTINGS.mariadb;
     // With the Performance Schema off its tables are there, and empty.
@@ -49,7 +50,7 @@ export class UserVariables {
     const names = [...(await this.changed()).keys()];
     const parts = names.map((name) => assignment(name, this.#foundValue(name)));
     this.#found = undefined;
-    if (parts.length > 0) await this.#settings.plainly(() => this.#wire.send(`SET ${parts.join(", ")}`));
+    if (parts.length > 0) await this.#settings.plainly(() => this.#link.send(`SET ${parts.join(", ")}`));
   }
 
   async read(names: readonly string[]): Promise<Map<string, string>> {
@@ -59,19 +60,11 @@ export class UserVariables {
       const variable = `@${identifier(name)}`;
       return `${variable} AS v${index}, HEX(CAST(${variable} AS BINARY)) AS h${index}, COLLATION(${variable}) AS c${index}`;
     });
-    const { row, fields } = await this.#settings.plainly(() => this.#wire.described(`SELECT ${columns.join(", ")}`));
+    const { row, fields } = await this.#settings.plainly(() => this.#link.described(`SELECT ${columns.join(", ")}`));
     return new Map(
       unique.map((name, index) => {
-        const [text, field] = [row[`v${index}`] ?? null, fields[index * 3]];
-        if (text === null) return [name, "NULL"];
-        if (field?.columnType === TYPES.double) return [name, /e/i.test(text) ? text : `${text}e0`];
-        if (field?.columnType === TYPES.decimal)
-          return [name, text.includes(".") ? text : `CAST(${text} AS DECIMAL(65))`];
-        if (field?.columnType === TYPES.longlong) {
-          return [name, Number(field.flags) & UNSIGNED ? `CAST(${text} AS UNSIGNED)` : text];
-        }
-        const collation = row[`c${index}`] ?? "binary";
-        return [name, `_${collation.split("_")[0]} X'${row[`h${index}`]}' COLLATE ${identifier(collation)}`];
+        const stored = { text: row[`v${index}`], hex: row[`h${index}`], collation: row[`c${index}`] };
+        return [name, valueSql(stored, fields[index * 3])];
       }),
     );
   }
@@ -83,7 +76,7 @@ export class UserVariables {
   async #listed(): Promise<string[]> {
     if (!this.#listing) return [];
     const sql = `SELECT VARIABLE_NAME AS name FROM ${this.#listing} ${ALL_ROWS}`;
-    const rows = await this.#settings.plainly(() => this.#wire.rows(sql)).catch(ignoreRefusal);
+    const rows = await this.#settings.plainly(() => this.#link.rows(sql)).catch(ignoreRefusal);
     if (!rows) this.#listing = undefined;
     return (rows ?? []).map(({ name }) => String(name).toLowerCase());
   }
@@ -91,4 +84,24 @@ export class UserVariables {
 
 export function assignment(name: string, value: string): string {
   return `@${identifier(name)} = ${value}`;
+}
+
+function valueSql(
+  stored: Record<"text" | "hex" | "collation", string | null | undefined>,
+  field?: FieldPacket,
+): string {
+  const { text, hex } = stored;
+  if (typeof text !== "string") return "NULL";
+  switch (field?.columnType) {
+    case TYPES.double:
+      return /e/i.test(text) ? text : `${text}e0`;
+    case TYPES.decimal:
+      return text.includes(".") ? text : `CAST(${text} AS DECIMAL(65))`;
+    case TYPES.longlong:
+      return Number(field.flags) & UNSIGNED ? `CAST(${text} AS UNSIGNED)` : text;
+    default: {
+      const collation = stored.collation ?? "binary";
+      return `_${collation.split("_")[0]} X'${hex}' COLLATE ${identifier(collation)}`;
+    }
+  }
 }

@@ -1,7 +1,7 @@
 import type { Notice, Row } from "../engine.ts";
 import { ignoreRefusal } from "./errors.ts";
+import type { Answer, Link } from "./link.ts";
 import { ALL_ROWS } from "./quote.ts";
-import type { Answer, Wire } from "./wire.ts";
 
 export interface Warning extends Notice {
   readonly code: string;
@@ -9,11 +9,11 @@ export interface Warning extends Notice {
 
 /** Fetches what the server had to say about a statement. */
 export class Warnings {
-  readonly #wire: Wire;
+  readonly #link: Link;
   #previous = "";
 
-  constructor(wire: Wire) {
-    this.#wire = wire;
+  constructor(link: Link) {
+    this.#link = link;
   }
 
   async of(answers: readonly Answer[]): Promise<Warning[]> {
@@ -22,7 +22,7 @@ export class Warnings {
     // The driver does not pass on the count that follows rows.
     if (!counted && !Array.isArray(answers.at(-1))) return inRows;
 
-    const rows = ((await this.#wire.send(`SHOW WARNINGS ${ALL_ROWS}`).catch(ignoreRefusal))?.[0] ?? []) as Row[];
+    const rows = ((await this.#link.send(`SHOW WARNINGS ${ALL_ROWS}`).catch(ignoreRefusal))?.[0] ?? []) as Row[];
     const warnings = rows.map((row) => ({
       severity: String(row.Level),
       code: String(row.Code),

@@ -16,8 +16,11 @@ interface Reply {
 type Reading = Omit<QueryOptions, "sql">;
 
 /** The parts of a connection that the driver keeps but does not declare. */
-export type DriverConnection = Connection & { readonly serverStatus?: number };
+type DriverConnection = Connection & { readonly serverStatus?: number };
 
+type DriverError = Error & { readonly fatal?: boolean };
+
+// The server's status flags.
 const IN_TRANSACTION = 1;
 const AUTOCOMMIT = 2;
 
@@ -40,7 +43,7 @@ export const ROLLBACK = "ROLLBACK AND NO CHAIN NO RELEASE";
 export const BEGIN = "START TRANSACTION";
 
 /** One driver connection behind promises. It throws only Drift's errors, and knows the server's status flags. */
-export class Wire {
+export class Link {
   /** Longer text is refused here, because the server would answer it by hanging up. */
   maxPacketBytes = Number.POSITIVE_INFINITY;
   /** The session is between `LOCK TABLES` and `UNLOCK TABLES`, where starting a transaction would drop the locks. */
@@ -83,22 +86,6 @@ export class Wire {
 
   async send(sql: string, values: readonly Value[] = []): Promise<Answer[]> {
     return (await this.#request(sql, values, AS_VALUES)).answers;
-  }
-
-  async #request(sql: string, values: readonly Value[], reading: Reading): Promise<Reply> {
-    if (this.#takeBegin()) await this.send(BEGIN);
-    const bytes = Buffer.byteLength(sql);
-    if (bytes + 1 >= this.maxPacketBytes) throw packetError(bytes, this.maxPacketBytes);
-    try {
-      return await this.#exchange(sql, values, reading);
-    } catch (cause) {
-      if (this.#lost) throw this.#lost;
-      const error = statementError(cause, sql);
-      this.deadlocked ||= this.inTransaction && hasCode(error, CODES.deadlock);
-      // An error carries no status flags, and may have been the server's last word.
-      await this.#exchange("DO 0", [], reading).catch(this.abandon);
-      throw this.#lost && !hasCode(error, CODES.packetTooLarge) ? lostError(cause) : error;
-    }
   }
 
   /** The rows of one query, with every value as text. */
@@ -157,6 +144,22 @@ export class Wire {
     return pending;
   }
 
+  async #request(sql: string, values: readonly Value[], reading: Reading): Promise<Reply> {
+    if (this.#takeBegin()) await this.send(BEGIN);
+    const bytes = Buffer.byteLength(sql);
+    if (bytes + 1 >= this.maxPacketBytes) throw packetError(bytes, this.maxPacketBytes);
+    try {
+      return await this.#exchange(sql, values, reading);
+    } catch (cause) {
+      if (this.#lost) throw this.#lost;
+      const error = statementError(cause, sql);
+      this.deadlocked ||= this.inTransaction && hasCode(error, CODES.deadlock);
+      // An error carries no status flags, and may have been the server's last word.
+      await this.#exchange("DO 0", [], reading).catch(this.abandon);
+      throw this.#lost && !hasCode(error, CODES.packetTooLarge) ? lostError(cause) : error;
+    }
+  }
+
   async #exchange(sql: string, values: readonly Value[], reading: Reading): Promise<Reply> {
     if (this.#lost) throw this.#lost;
     const reply = await new Promise<Reply>((resolve, reject) => {
@@ -187,8 +190,6 @@ export class Wire {
     }
   }
 }
-
-type DriverError = Error & { readonly fatal?: boolean };
 
 function toDriverValue(value: Value): Value {
   return value instanceof Uint8Array ? Buffer.from(value) : value;
