@@ -2,13 +2,14 @@ import { NoSuchDatabaseError } from "../../errors.ts";
 import { postgres } from "../../sql/postgres.ts";
 import type { Session } from "../engine.ts";
 import { hasCode } from "../errors.ts";
+import { CODES } from "./errors.ts";
 
 /** Opens another database on the same server. */
 export type Open = (database: string) => Promise<Session>;
 
 /** The second comes from the catalog's unique index, when two runners create a database at the same moment. */
-const EXISTS = ["42P04", "23505"];
-const ABSENT = ["3D000"];
+const EXISTS = [CODES.databaseExists, CODES.uniqueViolation];
+const ABSENT = [CODES.unknownDatabase];
 
 export function createDatabase(name: string, open: Open): Promise<boolean> {
   return beside(name, open, async (session) => {

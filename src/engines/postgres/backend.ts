@@ -15,7 +15,6 @@ export interface Backend {
 
 const SETTINGS = ["server_version_num", "transaction_read_only", "session_authorization", "role"];
 const PROBE = `SELECT pg_catalog.pg_backend_pid(), ${SETTINGS.map((name) => `pg_catalog.current_setting('${name}')`)}`;
-const SIDE_TIMEOUT_MS = 5000;
 
 /** Finds out who answers, and makes sure that the same process keeps answering. */
 export async function holdBackend(link: Link): Promise<Backend> {
@@ -27,16 +26,6 @@ export async function holdBackend(link: Link): Promise<Backend> {
   }
   const identity = new Map(Object.entries({ session_authorization: user, role }));
   return { pid: Number(pid), version: Number(version), pooled, readOnly: readOnly === "on", identity };
-}
-
-/** Work on a second connection, which a full pool or a connection limit may never let through. */
-export async function withinSideTimeout<T>(link: Link, work: Promise<T>): Promise<T> {
-  const timer = setTimeout(() => void link.close(), SIDE_TIMEOUT_MS);
-  try {
-    return await work;
-  } finally {
-    clearTimeout(timer);
-  }
 }
 
 /** SQL that describes the row `a` of `pg_stat_activity`. Without the right to monitor, some parts are left out. */

@@ -4,6 +4,7 @@ import type { UrlConventions } from "../engine.ts";
 import { reasonOf } from "../errors.ts";
 import { Link } from "./link.ts";
 import type { Source } from "./session.ts";
+import { SIDE_TIMEOUT_MS } from "./side.ts";
 import { DEFAULT_TIMEOUT_MS } from "./url.ts";
 
 /** The server's lock cannot part two runners on one client. */
@@ -65,7 +66,16 @@ async function check(client: Client | PoolClient): Promise<Link> {
 async function connectLike(original: Client, options: ClientConfig = {}): Promise<Link> {
   const { host, port, user, database, password, ssl } = original;
   const Driver = original.constructor as typeof Client;
-  const client = new Driver({ ...options, host, port, user, database, password, ssl, connectionTimeoutMillis: 5000 });
+  const client = new Driver({
+    ...options,
+    host,
+    port,
+    user,
+    database,
+    password,
+    ssl,
+    connectionTimeoutMillis: SIDE_TIMEOUT_MS,
+  });
   const link = linkTo(client);
   await client.connect();
   return link;

@@ -2,7 +2,7 @@ import type { Socket } from "node:net";
 import pg from "pg";
 import { ConnectionError, codeOf, messageOf } from "../../errors.ts";
 import { throwIfInterrupted } from "../../pause.ts";
-import { connectionError } from "./errors.ts";
+import { CODES, connectionError } from "./errors.ts";
 import { Link } from "./link.ts";
 import { passwordFor } from "./password.ts";
 import { type Encryption, HandshakeError, openSocket } from "./transport.ts";
@@ -17,8 +17,6 @@ const ATTEMPTS: Record<SslMode, readonly [Encryption, Encryption?]> = {
   "verify-ca": ["required"],
   "verify-full": ["required"],
 };
-
-const REJECTED_BY_ACCESS_RULES = "28000";
 
 export async function connect(target: Target, signal?: AbortSignal): Promise<Link> {
   throwIfInterrupted(signal);
@@ -46,7 +44,7 @@ export async function connect(target: Target, signal?: AbortSignal): Promise<Lin
 
 async function negotiate(target: Target, signal: AbortSignal): Promise<Link> {
   const [first, second] = ATTEMPTS[target.tls.mode];
-  const rejected = (error: unknown): boolean => codeOf(error) === REJECTED_BY_ACCESS_RULES;
+  const rejected = (error: unknown): boolean => codeOf(error) === CODES.rejectedByAccessRules;
   try {
     return await logIn(target, first, signal);
   } catch (error) {

@@ -10,19 +10,40 @@ import {
 import { reasonOf } from "../errors.ts";
 import { describeAddress, isSocket, type Target } from "./url.ts";
 
-const LOCK_NOT_AVAILABLE = "55P03";
+/** The server's error codes that Drift acts on. */
+export const CODES = {
+  divisionByZero: "22012",
+  invalidSettingValue: "22023",
+  uniqueViolation: "23505",
+  activeTransaction: "25001",
+  failedTransaction: "25P02",
+  rejectedByAccessRules: "28000",
+  invalidPassword: "28P01",
+  invalidTransactionEnd: "2D000",
+  unknownDatabase: "3D000",
+  unknownObject: "42704",
+  databaseExists: "42P04",
+  objectInUse: "55006",
+  lockNotAvailable: "55P03",
+  unsafeEnumValue: "55P04",
+} as const;
+
 const OUTSIDE_TRANSACTION =
   "Give it a migration of its own that runs outside a transaction: transaction:false after the marker, or goose's NO TRANSACTION.";
 
 const HINTS: readonly (readonly [code: string, message: RegExp, hint: string])[] = [
   [
-    "55P04",
+    CODES.unsafeEnumValue,
     /./,
     "A new enum value cannot be used in the transaction that adds it. Add it in a migration file of its own, and run with --transaction each.",
   ],
-  ["25001", /cannot run inside a transaction block/, OUTSIDE_TRANSACTION],
-  ["55006", /being accessed by other users/, "Close its other connections, a pooler's idle ones too, and try again."],
-  ["2D000", /./, OUTSIDE_TRANSACTION],
+  [CODES.activeTransaction, /cannot run inside a transaction block/, OUTSIDE_TRANSACTION],
+  [
+    CODES.objectInUse,
+    /being accessed by other users/,
+    "Close its other connections, a pooler's idle ones too, and try again.",
+  ],
+  [CODES.invalidTransactionEnd, /./, OUTSIDE_TRANSACTION],
 ];
 
 /** By shape, since an application's client may come from another copy of the driver. */
@@ -39,7 +60,14 @@ export function statementError(error: ServerError, sql: string): DatabaseError {
     detail: lines(error.detail, where && `Context: ${where}`),
     hint: lines(error.hint, ownHint),
     offset: position === undefined ? undefined : indexOfCharacter(sql, Number(position)),
-    lockTimedOut: code === LOCK_NOT_AVAILABLE,
+    lockTimedOut: code === CODES.lockNotAvailable,
+  });
+}
+
+export function notCommitted(): DatabaseError {
+  return new DatabaseError("The transaction was not committed, because a statement in it had failed.", {
+    code: CODES.failedTransaction,
+    hint: "To carry on after an error, roll back to a savepoint.",
   });
 }
 
@@ -50,7 +78,7 @@ export function connectionError(error: unknown, target: Target): DriftError {
   const code = codeOf(error);
   const reason = reasonOf(error);
   // A pooler passes the words on, but not the code.
-  if (code === "3D000" || /database ".*" does not exist/.test(reason)) {
+  if (code === CODES.unknownDatabase || /database ".*" does not exist/.test(reason)) {
     return new NoSuchDatabaseError(`The database "${target.database}" does not exist.`, {
       hint: 'Create it with "drift create", or check its name in the URL.',
     });
@@ -62,10 +90,14 @@ export function connectionError(error: unknown, target: Target): DriftError {
 }
 
 function connectionHint(code: string | undefined, target: Target): string | undefined {
-  if (code === "28P01") return "Check the user and password. In a URL, percent-encode any of / ? # @ % in them.";
-  if (code === "28000") return "Check the user and the sslmode against the server's pg_hba.conf.";
-  if (code === "42704" || code === "22023")
+  if (code === CODES.invalidPassword) {
+    return "Check the user and password. In a URL, percent-encode any of / ? # @ % in them.";
+  }
+  if (code === CODES.rejectedByAccessRules) return "Check the user and the sslmode against the server's pg_hba.conf.";
+  if (code === CODES.unknownObject || code === CODES.invalidSettingValue) {
     return "Check the URL's parameters: Drift passes on those it does not know.";
+  }
+  // The system's codes, such as ECONNREFUSED.
   if (!code?.startsWith("E")) return undefined;
   return `Check that the server is running, and the URL's ${isSocket(target) ? "socket folder" : "host"} and port.`;
 }

@@ -6,6 +6,7 @@ import { borrowSource } from "./borrow.ts";
 import { connect } from "./connect.ts";
 import { connectionError } from "./errors.ts";
 import { startSession } from "./session.ts";
+import { SIDE_TIMEOUT_MS } from "./side.ts";
 import type { Settings } from "./snapshot.ts";
 import { parseTarget, type Target } from "./url.ts";
 
@@ -47,7 +48,7 @@ async function open(target: Target, options: OpenOptions): Promise<Session> {
       readOnly,
       wholePath: options.searchPath === "whole",
       settings: ({ pooled }) => sessionSettings(target, readOnly, pooled),
-      openAnother: () => connect({ ...target, timeoutMs: 5000 }),
+      openAnother: () => connect({ ...target, timeoutMs: SIDE_TIMEOUT_MS }),
       end: () => link.close(),
     });
   } catch (error) {

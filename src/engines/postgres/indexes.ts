@@ -19,10 +19,13 @@ interface InvalidIndex {
   readonly builder: string | undefined;
 }
 
-/** SQL for whether the database has an invalid index. A partitioned one is invalid by design until it is complete. */
+/** SQL for whether the database has an invalid index. */
 export const HAS_INVALID_INDEX = "EXISTS (SELECT FROM pg_catalog.pg_index WHERE NOT indisvalid)";
 
-/** For another user's build only the process shows, so the table is told by the lock on it. */
+/**
+ * The invalid indexes in a table's schema, apart from partitioned ones, which are invalid by design until complete.
+ * For another user's build only the process shows, so the table is told by the lock on it.
+ */
 const INVALID = `
   SELECT i.indexrelid::regclass, i.indrelid = t.oid,
     (SELECT pg_catalog.min(pid) FROM pg_catalog.pg_stat_progress_create_index p JOIN pg_catalog.pg_locks l USING (pid)

@@ -131,22 +131,24 @@ export class Link {
 
   async #sendPinned(steps: readonly Step[], ending: Ending, park: Step): Promise<Reply> {
     const simple = steps[0]?.simple === true;
-    const leave = this.inTransaction ? [] : [COMMIT];
+    const unpark = this.inTransaction ? [] : [COMMIT];
     // Parking within the same group, where possible, means that the pooler never sees the session idle.
     const parksItself = ending === "outside" && !simple;
     const last = steps.at(-1);
+    // The server would take steps that are not committed yet into the parking transaction.
     const work = parksItself && last !== COMMIT && last !== ROLLBACK ? [...steps, BEGIN, COMMIT] : steps;
-    const main = simple ? work : [...leave, ...work, ...(parksItself ? [BEGIN] : [])];
-    const before = simple && leave.length > 0 ? [leave] : [];
+    const main = simple ? work : [...unpark, ...work, ...(parksItself ? [BEGIN] : [])];
+    const before = simple && unpark.length > 0 ? [unpark] : [];
     // A group of its own also runs after an error, and PgBouncer holds the session while one is outstanding.
     const after = ending === "inside" ? [] : [[park]];
 
     const replies = await this.#roundTrip([...before, main, ...after]);
     if (replies.at(-1)?.status === "I") throw this.#lose(new Error("the pooler took the session away"));
     const reply = replies[before.length] as Reply;
-    const outcomes = reply.outcomes.slice(simple ? 0 : leave.length);
-    if (parksItself && outcomes.length >= work.length)
+    const outcomes = reply.outcomes.slice(simple ? 0 : unpark.length);
+    if (parksItself && outcomes.length >= work.length) {
       return { outcomes: outcomes.slice(0, steps.length), status: "I" };
+    }
     return { ...reply, outcomes };
   }
 

@@ -67,11 +67,9 @@ export class Locator {
   /** The first schema of a stated search path, as the server reads it and as written. */
   get firstSchema(): string[] {
     const [, first] = /^\s*("(?:[^"]|"")*"|[^,\s]+)/.exec(this.#state.statedSearchPath ?? "") ?? [];
-    return first === undefined
-      ? []
-      : spellings(first)
-          .toReversed()
-          .filter((name) => name !== "" && name !== "$user");
+    if (first === undefined) return [];
+    const names = spellings(first).filter((name) => name !== "" && name !== "$user");
+    return names.toReversed();
   }
 
   async place(name: string): Promise<Place> {

@@ -1,13 +1,15 @@
 import { ConnectionLostError, DatabaseError } from "../../errors.ts";
-import { DESCRIBE_ACTIVITY, holdBackend, withinSideTimeout } from "./backend.ts";
+import { DESCRIBE_ACTIVITY, holdBackend } from "./backend.ts";
+import { CODES } from "./errors.ts";
 import type { Step } from "./exchange.ts";
 import type { Link } from "./link.ts";
+import { withinSideTimeout } from "./side.ts";
 
 /** "drif" in ASCII. With 0 it is the migration lock, and with a runner's process id that runner's keeper. */
 const SPACE = 0x64726966;
 const KEY = `${SPACE}, 0`;
-const DIVISION_BY_ZERO = "22012";
 
+/** Wins the lock in exclusive mode, and exchanges that for shared mode. */
 const ACQUIRE = `
   SELECT CASE WHEN NOT pg_catalog.pg_try_advisory_lock(${KEY}) THEN false
     WHEN pg_catalog.pg_try_advisory_lock_shared(${KEY}) THEN pg_catalog.pg_advisory_unlock(${KEY}) END`;
@@ -20,7 +22,7 @@ const HOLDER = `
 
 const DROPS_LOCKS = /advisory_unlock_all|\bdiscard\s+all\b/i;
 
-/** SQL for whether a routine in the database releases every advisory lock. */
+/** SQL for whether a routine in the database releases every advisory lock. Built-in ones have lower ids. */
 export const ROUTINES_DROP_LOCKS =
   "EXISTS (SELECT FROM pg_catalog.pg_proc WHERE oid >= 16384 AND prosrc ILIKE '%advisory_unlock_all%')";
 
@@ -59,7 +61,10 @@ export class MigrationLock {
     return (await this.#link.rows(HOLDER))[0]?.[0] ?? undefined;
   }
 
-  /** Steps that fail unless the lock was held without a gap, and that take it back from the keeper if need be. */
+  /**
+   * Steps that fail unless the lock was held without a gap. Either this session still has it, which unlocking it tells,
+   * or the keeper is there; then it is taken again. Dividing by zero is how plain SQL can stop the commit that follows.
+   */
   proof(): Step[] {
     if (!this.held) return [];
     const sql = `
@@ -67,10 +72,11 @@ export class MigrationLock {
         WHEN pg_catalog.pg_advisory_unlock_shared(${KEY}) OR NOT pg_catalog.pg_try_advisory_xact_lock(${SPACE}, $1)
         THEN pg_catalog.pg_try_advisory_lock_shared(${KEY}) ELSE false END::int`;
     return [
-      { sql, values: [this.#pid ?? null], explain: ({ code }) => (code === DIVISION_BY_ZERO ? lost() : undefined) },
+      { sql, values: [this.#pid ?? null], explain: ({ code }) => (code === CODES.divisionByZero ? lost() : undefined) },
     ];
   }
 
+  /** Starts the keeper if this SQL may release every advisory lock. */
   async guardAgainst(sql: string): Promise<void> {
     if (DROPS_LOCKS.test(sql)) await this.startKeeper();
   }

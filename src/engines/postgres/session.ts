@@ -4,14 +4,15 @@ import type { Engine, ExecResult, LockAttempt, Notice, Row, Session, Transaction
 import { Queue } from "../queue.ts";
 import type { Cell, RowChange, Tables } from "../tables.ts";
 import { type Backend, holdBackend } from "./backend.ts";
-import { BlockerWatch } from "./blocker.ts";
+import { notCommitted } from "./errors.ts";
 import type { Outcome, Step } from "./exchange.ts";
+import { Executor, streamsRows } from "./executor.ts";
 import { BEGIN, COMMIT, type Link, ROLLBACK } from "./link.ts";
 import { MigrationLock } from "./lock.ts";
 import { resultOf, rowsOf } from "./results.ts";
+import { BlockerWatch } from "./side.ts";
 import { readSettings, type Settings, takeSnapshot } from "./snapshot.ts";
 import { SessionState } from "./state.ts";
-import { notCommitted, StatementSender, streamsRows } from "./statements.ts";
 import { TableStore } from "./tables.ts";
 
 /** Where a session comes from: a URL, or an application. */
@@ -52,7 +53,7 @@ export class PostgresSession implements Session {
   readonly #state: SessionState;
   readonly #lock: MigrationLock;
   readonly #store: TableStore;
-  readonly #sender: StatementSender;
+  readonly #executor: Executor;
   readonly #watch: BlockerWatch;
   readonly #queue = new Queue();
   /** Undefined while a pooler has it back. */
@@ -77,7 +78,7 @@ export class PostgresSession implements Session {
     this.#state = new SessionState(link, { borrowed, readOnly: source.readOnly || backend.readOnly });
     this.#lock = new MigrationLock(link, openAnother);
     this.#store = new TableStore(this.#state, source.wholePath);
-    this.#sender = new StatementSender(link, this.#state, this.#lock, this.#notify);
+    this.#executor = new Executor(link, this.#state, this.#lock, this.#notify);
     this.#watch = new BlockerWatch(openAnother);
   }
 
@@ -112,7 +113,7 @@ export class PostgresSession implements Session {
   begin(upcoming?: readonly Statement[], opening?: Statement): Promise<void> {
     const begin = async (): Promise<void> => {
       await this.#resetIfDue();
-      if (upcoming) await this.#sender.survey();
+      if (upcoming) await this.#executor.survey();
       await this.#link.send([opening ? { sql: opening.sql } : BEGIN], "inside");
       this.#migrationOpenedTransaction = false;
     };
@@ -123,8 +124,9 @@ export class PostgresSession implements Session {
     return this.#inTurn(async () => {
       try {
         if (this.#link.status === "E") throw notCommitted();
-        if (this.#link.status === "I" && !this.#link.lost)
+        if (this.#link.status === "I" && !this.#link.lost) {
           throw new DatabaseError("There is no transaction to commit.");
+        }
         await this.#commitAfter([], []);
       } finally {
         await this.#rollback();
@@ -140,7 +142,7 @@ export class PostgresSession implements Session {
     return this.#inTurn(async () => {
       await this.#resetIfDue();
       if (!this.inTransaction || statement.role === "control") this.#migrationOpenedTransaction = true;
-      return this.#sender.run(statement);
+      return this.#executor.run(statement);
     });
   }
 
@@ -152,7 +154,7 @@ export class PostgresSession implements Session {
     return this.#inTurn(async () => {
       await this.#resetIfDue();
       const writes = await this.#store.writeSteps(bookkeeping(ELAPSED_NS));
-      const unsent = await this.#sender.startTransaction(statements, progress);
+      const unsent = await this.#executor.startTransaction(statements, progress);
       // What to reset in a shared session is only known once the statements have run.
       if (this.#state.shared && unsent.length > 0) await this.#link.send(unsent.splice(0), "inside");
       this.#resetIsDue = true;
@@ -170,7 +172,7 @@ export class PostgresSession implements Session {
   tryLock(): Promise<LockAttempt> {
     return this.#inTurn(async () => {
       if (await this.#lock.acquire(this.#backend?.pid ?? 0)) {
-        this.#sender.forget();
+        this.#executor.forget();
         return { acquired: true, release: () => this.#inTurn(() => this.#lock.release()) };
       }
       const holder = await this.#lock.holder();
@@ -244,7 +246,10 @@ export class PostgresSession implements Session {
     if (resets && this.#state.shared) await this.#link.send([deferred]);
     const reset = resets ? [...(this.#state.shared ? [] : [deferred]), ...(await this.#state.resetSteps())] : [];
     await this.#link.send([...statements, ...reset, ...this.#lock.proof(), ...writes, COMMIT], "outside");
-    if (resets) this.#resetIsDue = this.#state.dirty = false;
+    if (resets) {
+      this.#resetIsDue = false;
+      this.#state.dirty = false;
+    }
   }
 
   async #rollback(): Promise<void> {

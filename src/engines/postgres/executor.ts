@@ -2,7 +2,7 @@ import { DatabaseError } from "../../errors.ts";
 import type { Statement } from "../../sql/dialect.ts";
 import { postgres } from "../../sql/postgres.ts";
 import type { ExecResult, Notice, TransactionProgress } from "../engine.ts";
-import { lines } from "./errors.ts";
+import { lines, notCommitted } from "./errors.ts";
 import type { Step } from "./exchange.ts";
 import { buildIndex, HAS_INVALID_INDEX, type IndexBuild, indexBuildOf } from "./indexes.ts";
 import { BEGIN, COMMIT, type Ending, type Link, READ_UTF8, ROLLBACK } from "./link.ts";
@@ -22,7 +22,7 @@ const BATCH_CHARACTERS = 1 << 20;
 const KEEPALIVE = { tcp_keepalives_idle: "30", tcp_keepalives_interval: "10", tcp_keepalives_count: "3" };
 
 /** Sends the statements of migrations. */
-export class StatementSender {
+export class Executor {
   readonly #link: Link;
   readonly #state: SessionState;
   readonly #lock: MigrationLock;
@@ -139,7 +139,7 @@ export class StatementSender {
     return resultOf(outcome);
   }
 
-  /** It means the same as outside one, and nothing has to be queued behind it, which PgBouncer would lose count of. */
+  /** Outside a transaction, the step that parks would be queued behind the `COPY`, and PgBouncer would lose count. */
   async #copyInTransaction(copy: () => Promise<ExecResult>): Promise<ExecResult> {
     await this.#link.send([BEGIN], "inside");
     try {
@@ -172,11 +172,4 @@ export function streamsRows(sql: string): boolean {
     if (first === "COPY" && (word === "STDIN" || word === "STDOUT")) return true;
   }
   return false;
-}
-
-export function notCommitted(): DatabaseError {
-  return new DatabaseError("The transaction was not committed, because a statement in it had failed.", {
-    code: "25P02",
-    hint: "To carry on after an error, roll back to a savepoint.",
-  });
 }

@@ -1,11 +1,24 @@
-import { DESCRIBE_ACTIVITY, withinSideTimeout } from "./backend.ts";
+import { DESCRIBE_ACTIVITY } from "./backend.ts";
 import type { Link } from "./link.ts";
+
+/** A full pool or a connection limit may never let a second connection through. */
+export const SIDE_TIMEOUT_MS = 5000;
 
 /** The other session's SQL is left out: it may hold secrets. */
 const BLOCKERS = `
   SELECT pg_catalog.concat_ws(', ', ${DESCRIBE_ACTIVITY}, a.state)
   FROM pg_catalog.pg_stat_activity a WHERE a.pid = ANY (pg_catalog.pg_blocking_pids($1))
   ORDER BY a.xact_start, a.pid`;
+
+/** Closes a second connection whose work takes too long, which makes that work fail. */
+export async function withinSideTimeout<T>(link: Link, work: Promise<T>): Promise<T> {
+  const timer = setTimeout(() => void link.close(), SIDE_TIMEOUT_MS);
+  try {
+    return await work;
+  } finally {
+    clearTimeout(timer);
+  }
+}
 
 /** Asks, on a second connection, who keeps a session waiting. It is only ever a courtesy, so it never fails. */
 export class BlockerWatch {
