@@ -1,7 +1,7 @@
-import { clickhouse } from "../../sql/clickhouse.ts";
 import type { OpenOptions } from "../engine.ts";
 import { hasCode } from "../errors.ts";
-import { CODE } from "./errors.ts";
+import { CODES } from "./errors.ts";
+import { identifier } from "./quote.ts";
 import { onCluster } from "./replication.ts";
 import { Server } from "./server.ts";
 import { parseTarget } from "./url.ts";
@@ -16,10 +16,10 @@ export async function ensureDatabase(server: Server, name: string): Promise<bool
   // On a cluster some nodes may have it already. On one server the error tells who lost a race.
   const create = `CREATE DATABASE${cluster ? " IF NOT EXISTS" : ""}`;
   try {
-    await server.books.send(`${create} ${clickhouse.quoteIdentifier(name)}${onCluster(cluster)}`);
+    await server.books.send(`${create} ${identifier(name)}${onCluster(cluster)}`);
     return true;
   } catch (error) {
-    if (hasCode(error, CODE.databaseExists)) return false;
+    if (hasCode(error, CODES.databaseExists)) return false;
     throw error;
   }
 }
@@ -28,7 +28,7 @@ export function dropDatabase(url: string, options: OpenOptions): Promise<boolean
   return withServer(url, options, async (server) => {
     const { database, cluster } = server.target;
     const existed = (await server.databaseEngine(database)) !== undefined;
-    await server.books.send(`DROP DATABASE IF EXISTS ${clickhouse.quoteIdentifier(database)}${onCluster(cluster)}`);
+    await server.books.send(`DROP DATABASE IF EXISTS ${identifier(database)}${onCluster(cluster)}`);
     return existed;
   });
 }

@@ -1,14 +1,13 @@
 import { DatabaseError, SettingsError } from "../../errors.ts";
-import { clickhouse } from "../../sql/clickhouse.ts";
 import { hasCode } from "../errors.ts";
 import { ensureDatabase } from "./admin.ts";
 import type { Channel } from "./channel.ts";
-import { CODE } from "./errors.ts";
+import { CODES } from "./errors.ts";
+import { identifier, literal } from "./quote.ts";
 import { expandMacros, isReplicated, replicatedTable, type TableName, withOwnPath } from "./replication.ts";
 import type { Server } from "./server.ts";
 import { SYNC_SECONDS } from "./settings.ts";
 import type { Cluster } from "./url.ts";
-import { literal } from "./values.ts";
 
 /** One of Drift's own tables, as the server has it. */
 export interface StoredTable {
@@ -21,16 +20,14 @@ export interface StoredTable {
 
 /** Finds and creates Drift's own tables, on one server or on all nodes. */
 export class Catalog {
+  readonly #readOnly: boolean;
   readonly #server: Server;
   readonly #databaseEngine: string;
   /** Where `ON CLUSTER` goes. A database that replicates itself refuses that clause. */
   readonly #cluster: Cluster | undefined;
 
-  constructor(
-    server: Server,
-    databaseEngine: string,
-    private readonly readOnly: boolean,
-  ) {
+  constructor(server: Server, databaseEngine: string, readOnly: boolean) {
+    this.#readOnly = readOnly;
     this.#server = server;
     this.#databaseEngine = databaseEngine;
     this.#cluster = isReplicated(databaseEngine) ? undefined : server.target.cluster;
@@ -51,7 +48,7 @@ export class Catalog {
     const found = await this.#lookUp(name);
     if (found || this.#databaseEngine !== "Replicated") return found;
     // Another node may have created it a moment ago.
-    const database = clickhouse.quoteIdentifier(this.#server.target.database);
+    const database = identifier(this.#server.target.database);
     await this.#sync(this.#server.books, `SYSTEM SYNC DATABASE REPLICA ${database}`);
     return this.#lookUp(name);
   }
@@ -65,7 +62,8 @@ export class Catalog {
     if (table.database !== this.#server.target.database) await ensureDatabase(this.#server, table.database);
     const cluster = this.#cluster && (await this.#placeFor(table, this.#cluster, foreign));
     const sql = this.replicated ? replicatedTable(template, cluster) : template;
-    await this.#server.books.send(sql.replace("TABLE {table}", () => `TABLE IF NOT EXISTS ${quote(table)}`));
+    const quotedName = identifier(table.database, table.table);
+    await this.#server.books.send(sql.replace("TABLE {table}", () => `TABLE IF NOT EXISTS ${quotedName}`));
   }
 
   /** Waits until this node has every row that any node has acknowledged. */
@@ -90,8 +88,8 @@ export class Catalog {
       await channel.send(sql, { signal });
     } catch (error) {
       // A user who may only read gets what this node has. Nothing will be run on the strength of it.
-      if (this.readOnly && hasCode(error, CODE.readOnly, CODE.accessDenied)) return;
-      if (!hasCode(error, CODE.timeout)) throw error;
+      if (this.#readOnly && hasCode(error, CODES.readOnly, CODES.accessDenied)) return;
+      if (!hasCode(error, CODES.timeout)) throw error;
       throw lagging(sql);
     }
     // Old servers give up without saying so.
@@ -115,7 +113,7 @@ export class Catalog {
       `SELECT name, type FROM system.columns WHERE database = ${database} AND table = ${table}`,
     );
     return {
-      quotedName: quote(resolved),
+      quotedName: identifier(resolved.database, resolved.table),
       engine: found.engine_full,
       columns: new Map(columns.map((column) => [column.name, column.type])),
     };
@@ -127,13 +125,9 @@ export class Catalog {
   }
 }
 
-function quote({ database, table }: TableName): string {
-  return `${clickhouse.quoteIdentifier(database)}.${clickhouse.quoteIdentifier(table)}`;
-}
-
 function lagging(sql: string): DatabaseError {
   return new DatabaseError(`This node did not catch up with the others in ${SYNC_SECONDS} seconds (${sql}).`, {
-    code: CODE.timeout,
+    code: CODES.timeout,
     hint: "Look at system.replication_queue. A node that is down may have the only copy of the latest rows.",
   });
 }

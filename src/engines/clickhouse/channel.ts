@@ -4,7 +4,7 @@ import { pause } from "../../pause.ts";
 import type { Row } from "../engine.ts";
 import { hasCode } from "../errors.ts";
 import { Queue } from "../queue.ts";
-import { CODE, sessionLost } from "./errors.ts";
+import { CODES, sessionLostError } from "./errors.ts";
 import type { Endpoint, Reply, RequestOptions } from "./http.ts";
 
 const LOCKED_PAUSE_MS = 10;
@@ -50,7 +50,7 @@ export class Channel {
         if (this.#id === undefined) await this.#start(options.signal);
         return await this.#request(sql, options);
       } catch (error) {
-        const failure = hasCode(error, CODE.sessionNotFound) ? sessionLost(error) : error;
+        const failure = hasCode(error, CODES.sessionNotFound) ? sessionLostError(error) : error;
         if (failure instanceof ConnectionLostError) this.#lost = failure;
         throw failure;
       }
@@ -100,8 +100,8 @@ export class Channel {
 
   /** A server frees the session and the query id just after its answer. Until then it refuses to start a statement. */
   #cameTooEarly(error: unknown): boolean {
-    if (hasCode(error, CODE.queryIdTaken)) return error.message.startsWith(`Query with id = ${this.#queryId} `);
-    return hasCode(error, CODE.sessionLocked);
+    if (hasCode(error, CODES.queryIdTaken)) return error.message.startsWith(`Query with id = ${this.#queryId} `);
+    return hasCode(error, CODES.sessionLocked);
   }
 
   /** Keeps an idle session from timing out. If that fails, the next real request finds out. */

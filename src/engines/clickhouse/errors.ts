@@ -4,7 +4,7 @@ import { formatAddress } from "../url.ts";
 import type { Target } from "./url.ts";
 
 /** The server's error numbers that Drift acts on. */
-export const CODE = {
+export const CODES = {
   unknownFunction: "46",
   tableExists: "57",
   unknownTable: "60",
@@ -48,7 +48,7 @@ export function parseException(body: string, sql: string): DatabaseError | undef
     code,
     detail: cut < 0 ? undefined : whole.slice(cut + 1),
     offset: offsetIn(sql, message),
-    lockTimedOut: code === CODE.lockTimeout,
+    lockTimedOut: code === CODES.lockTimeout,
   });
 }
 
@@ -73,11 +73,11 @@ function offsetIn(sql: string, message: string): number | undefined {
     .toString().length;
 }
 
-export function connectionLost(cause: unknown): ConnectionLostError {
+export function lostError(cause: unknown): ConnectionLostError {
   return new ConnectionLostError(`The connection to ClickHouse was lost: ${describe(cause)}.`, { cause });
 }
 
-export function sessionLost(cause: DatabaseError): ConnectionLostError {
+export function sessionLostError(cause: DatabaseError): ConnectionLostError {
   return new ConnectionLostError("ClickHouse no longer knows this session, so the statement was not run.", {
     cause,
     hint: "The server restarted, the session timed out, or a load balancer chose another node. Connect to one node.",
@@ -85,7 +85,7 @@ export function sessionLost(cause: DatabaseError): ConnectionLostError {
 }
 
 /** Explains why the first request failed. */
-export function connectionFailed(target: Target, error: unknown): ConnectionError {
+export function connectionError(target: Target, error: unknown): ConnectionError {
   const opening = `Cannot connect to ClickHouse at ${formatAddress(target.host, target.port)}`;
   if (error instanceof DatabaseError) {
     return new ConnectionError(`${opening}: ${describe(error)}.`, {

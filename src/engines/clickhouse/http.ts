@@ -6,8 +6,8 @@ import { SettingsError } from "../../errors.ts";
 import { readCertificates } from "../certificates.ts";
 import type { ExecResult, Row } from "../engine.ts";
 import { formatAddress } from "../url.ts";
-import { connectionLost, parseException, parseLateException } from "./errors.ts";
-import { parseRows } from "./rows.ts";
+import { lostError, parseException, parseLateException } from "./errors.ts";
+import { parseRows } from "./results.ts";
 import type { Target, TlsSettings } from "./url.ts";
 
 export interface RequestOptions {
@@ -67,8 +67,8 @@ export class Endpoint {
 
     const exception = accepted ? parseLateException(text.slice(-TAIL_LENGTH), sql) : parseException(text, sql);
     if (exception) throw exception;
-    if (broken) throw connectionLost(broken);
-    if (!accepted) throw connectionLost(new Error(`the answer was HTTP ${status}, ${summaryOf(text)}`));
+    if (broken) throw lostError(broken);
+    if (!accepted) throw lostError(new Error(`the answer was HTTP ${status}, ${summaryOf(text)}`));
     if (!options.rows) return { rows: [], rowsAffected: written };
     throw new SettingsError("The server's answer is not a ClickHouse result in the format that Drift asked for.", {
       hint: "Check the port in the URL, and leave FORMAT out of a query.",
@@ -84,7 +84,7 @@ export class Endpoint {
     { rows, queryId = `${this.runner}-${++this.#queries}`, signal, parameters }: RequestOptions,
   ): Promise<{ text: string; status: number | undefined; written: number; broken: unknown }> {
     const fail = (error: unknown): never => {
-      throw connectionLost(signal?.aborted ? new Error("the server did not answer in time") : error);
+      throw lostError(signal?.aborted ? new Error("the server did not answer in time") : error);
     };
     if (signal?.aborted) fail(signal.reason);
     const response = await this.#client

@@ -5,11 +5,11 @@ import { pause } from "../../pause.ts";
 import { hasCode } from "../errors.ts";
 import type { Catalog, StoredTable } from "./catalog.ts";
 import type { Channel } from "./channel.ts";
-import { CODE } from "./errors.ts";
+import { CODES } from "./errors.ts";
 import { isRunning } from "./processes.ts";
+import { literal } from "./quote.ts";
 import { isReplicated } from "./replication.ts";
 import type { Server } from "./server.ts";
-import { literal } from "./values.ts";
 
 // ClickHouse has no locks and no compare-and-swap, but a read sees every insert that finished before it. So a runner
 // first writes its claim and then reads, and holds the lock only if it finds no other. Of two that claim together,
@@ -43,12 +43,15 @@ export async function tryLease(server: Server, catalog: Catalog, name: string): 
     return table && (await new Lease(server, catalog, table).acquire());
   } catch (error) {
     // Another runner is creating the table, or has just finished and dropped it.
-    if (hasCode(error, CODE.tableExists, CODE.unknownTable, CODE.tableDropped)) return undefined;
+    if (hasCode(error, CODES.tableExists, CODES.unknownTable, CODES.tableDropped)) return undefined;
     throw error;
   }
 }
 
 export class Lease {
+  readonly #server: Server;
+  readonly #catalog: Catalog;
+  readonly #table: StoredTable;
   readonly #id: string = randomUUID();
   readonly #milliseconds: number;
   #channel: Channel;
@@ -57,11 +60,10 @@ export class Lease {
   #renewedAt = Number.NEGATIVE_INFINITY;
   #lost = false;
 
-  constructor(
-    private readonly server: Server,
-    private readonly catalog: Catalog,
-    private readonly table: StoredTable,
-  ) {
+  constructor(server: Server, catalog: Catalog, table: StoredTable) {
+    this.#server = server;
+    this.#catalog = catalog;
+    this.#table = table;
     this.#milliseconds = server.target.leaseSeconds * 1000;
     this.#channel = server.books;
   }
@@ -80,7 +82,7 @@ export class Lease {
     const rival = await this.#contest();
     if (rival === undefined) {
       // A heartbeat must not queue behind slow bookkeeping.
-      this.#channel = this.server.openChannel();
+      this.#channel = this.#server.openChannel();
       await this.#renew();
       this.#heartbeat = setInterval(() => this.#renew().catch(() => {}), this.#milliseconds / 4).unref();
       if (!this.#lost) return this;
@@ -101,9 +103,9 @@ export class Lease {
     clearInterval(this.#heartbeat);
     try {
       await this.#renewal?.catch(() => {});
-      if (!(await this.#dropTable())) await this.#write("released", this.#id, this.server.books);
+      if (!(await this.#dropTable())) await this.#write("released", this.#id, this.#server.books);
     } catch (error) {
-      if (!hasCode(error, CODE.unknownTable, CODE.tableDropped)) throw error;
+      if (!hasCode(error, CODES.unknownTable, CODES.tableDropped)) throw error;
     } finally {
       this.abandon();
     }
@@ -113,18 +115,18 @@ export class Lease {
   abandon(): void {
     clearInterval(this.#heartbeat);
     this.#lost = true;
-    if (this.#channel !== this.server.books) this.server.closeChannel(this.#channel);
+    if (this.#channel !== this.#server.books) this.#server.closeChannel(this.#channel);
   }
 
   /** Only the holder may drop the table, and only on one server: a cluster's nodes would not drop it at one moment. */
   async #dropTable(): Promise<boolean> {
-    if (this.#heartbeat === undefined || isReplicated(this.table.engine)) return false;
+    if (this.#heartbeat === undefined || isReplicated(this.#table.engine)) return false;
     if (!(await this.#holds())) return false;
     try {
-      await this.server.books.send(`DROP TABLE ${this.table.quotedName}`);
+      await this.#server.books.send(`DROP TABLE ${this.#table.quotedName}`);
       return true;
     } catch (error) {
-      if (hasCode(error, CODE.accessDenied)) return false;
+      if (hasCode(error, CODES.accessDenied)) return false;
       throw error;
     }
   }
@@ -141,14 +143,14 @@ export class Lease {
 
   async #obstacleToOusting({ who, onNode, queryPrefix }: Claim): Promise<string | undefined> {
     try {
-      const running = await isRunning(this.server.books, this.catalog.clusterName, {
+      const running = await isRunning(this.#server.books, this.#catalog.clusterName, {
         node: onNode,
         runner: queryPrefix,
       });
       return running ? `${who}, which has gone, but whose last statement is still running` : undefined;
     } catch (error) {
       if (!(error instanceof DatabaseError)) throw error;
-      const wayOut = `once it has ended, truncate ${this.table.quotedName}`;
+      const wayOut = `once it has ended, truncate ${this.#table.quotedName}`;
       return `${who}, which has gone, but whose last statement on ${onNode} cannot be seen: ${error.message} (${wayOut})`;
     }
   }
@@ -166,8 +168,8 @@ export class Lease {
       const started = performance.now();
       // Unlike a statement, a heartbeat may safely be tried again on a new connection.
       if (this.#channel.lost && !this.#lost) {
-        this.server.closeChannel(this.#channel);
-        this.#channel = this.server.openChannel();
+        this.#server.closeChannel(this.#channel);
+        this.#channel = this.#server.openChannel();
       }
       try {
         const signal = AbortSignal.timeout(Math.max(this.#milliseconds, 30_000));
@@ -176,7 +178,7 @@ export class Lease {
         if (own?.claimed && !own.ousted) this.#renewedAt = started;
         else this.#lost = true;
       } catch (error) {
-        if (!hasCode(error, CODE.unknownTable, CODE.tableDropped)) throw error;
+        if (!hasCode(error, CODES.unknownTable, CODES.tableDropped)) throw error;
         this.#lost = true;
       }
       if (this.#lost) clearInterval(this.#heartbeat);
@@ -188,21 +190,21 @@ export class Lease {
 
   /** The claims that still count: those not released, and not both expired and ousted. */
   async #claims(signal?: AbortSignal): Promise<Claim[]> {
-    await this.catalog.catchUp(this.table, this.#channel, signal);
+    await this.#catalog.catchUp(this.#table, this.#channel, signal);
     return this.#channel.rows<Claim>(
       `SELECT claim AS id, anyIf(holder, event != 'ousted') AS who, anyIf(node, event != 'ousted') AS onNode,
          anyIf(runner, event != 'ousted') AS queryPrefix, max(event != 'ousted' AND expires >= now()) AS live,
          max(event = 'claimed') AS claimed, max(event = 'held') AS held, max(event = 'ousted') AS ousted
-       FROM ${this.table.quotedName} GROUP BY claim HAVING max(event = 'released') = 0 AND (live OR NOT ousted)`,
+       FROM ${this.#table.quotedName} GROUP BY claim HAVING max(event = 'released') = 0 AND (live OR NOT ousted)`,
       signal,
     );
   }
 
   async #write(event: LeaseEvent, claim = this.#id, channel = this.#channel, signal?: AbortSignal): Promise<void> {
-    const { target, endpoint } = this.server;
+    const { target, endpoint } = this.#server;
     const holder = `process ${process.pid} on ${hostname()}`;
     await channel.send(
-      `INSERT INTO ${this.table.quotedName} SELECT ${literal(claim)}, ${literal(event)}, now() + ${target.leaseSeconds},
+      `INSERT INTO ${this.#table.quotedName} SELECT ${literal(claim)}, ${literal(event)}, now() + ${target.leaseSeconds},
          ${literal(holder)}, hostName(), ${literal(endpoint.runner)}`,
       { signal },
     );

@@ -1,7 +1,7 @@
 import { DatabaseError } from "../../errors.ts";
 import { pause } from "../../pause.ts";
+import { startsMutation } from "./analysis.ts";
 import type { Server } from "./server.ts";
-import { startsMutation } from "./statements.ts";
 
 interface Mutation {
   readonly name: string;
@@ -10,6 +10,7 @@ interface Mutation {
 }
 
 const POLL_MS = 25;
+const LONGEST_POLL_MS = 1000;
 
 /** A replicated table lists a mutation only once it has read it back from ZooKeeper. */
 const APPEARANCE_MS = 5000;
@@ -19,10 +20,13 @@ const APPEARANCE_MS = 5000;
  * itself. On one that has not, this does.
  */
 export class Mutations {
+  readonly #server: Server;
   #awaited: Mutation | undefined;
   #cancelled = false;
 
-  constructor(private readonly server: Server) {}
+  constructor(server: Server) {
+    this.#server = server;
+  }
 
   /** What is being waited for, in words. */
   get awaited(): string | undefined {
@@ -30,7 +34,7 @@ export class Mutations {
   }
 
   async awaitThoseOf<T>(sql: string, send: () => Promise<T>): Promise<T> {
-    if (this.server.settings.canChange("mutations_sync") || !startsMutation(sql)) return send();
+    if (this.#server.settings.canChange("mutations_sync") || !startsMutation(sql)) return send();
     this.#cancelled = false;
     const earlier = new Set((await this.#list()).map(({ name }) => name));
     const result = await send();
@@ -48,18 +52,21 @@ export class Mutations {
   }
 
   async #awaitAllBut(earlier: ReadonlySet<string>): Promise<void> {
-    const seconds = this.server.target.stalledMutationSeconds;
-    for (let lastProgress = performance.now(), polls = 1; ; await pause(Math.min(POLL_MS * polls++, 1000))) {
+    const seconds = this.#server.target.stalledMutationSeconds;
+    let lastProgress = performance.now();
+    for (let polls = 0; ; polls++) {
+      if (polls > 0) await pause(Math.min(POLL_MS * polls, LONGEST_POLL_MS));
       const started = (await this.#list()).filter(({ name }) => !earlier.has(name));
       const pending = started.find(({ is_done }) => !is_done);
       if (!pending && (started.length > 0 || performance.now() - lastProgress > APPEARANCE_MS)) return;
       if (!pending) continue;
 
-      if (pending.parts_to_do !== this.#awaited?.parts_to_do || (await this.#isBusy()))
-        lastProgress = performance.now();
+      const moving = pending.parts_to_do !== this.#awaited?.parts_to_do || (await this.#isBusy());
+      if (moving) lastProgress = performance.now();
       this.#awaited = pending;
-      if (this.#cancelled)
+      if (this.#cancelled) {
         throw new DatabaseError(`The ${this.awaited} goes on in the background.`, { leftWork: true });
+      }
       // Such a server retries a failing mutation for ever, and reports the failure only in its log.
       if (performance.now() - lastProgress > seconds * 1000) {
         throw new DatabaseError(`The ${this.awaited} has made no progress for ${seconds}s.`, {
@@ -71,7 +78,7 @@ export class Mutations {
   }
 
   #list(): Promise<Mutation[]> {
-    return this.server.books.rows<Mutation>(
+    return this.#server.books.rows<Mutation>(
       "SELECT concat(mutation_id, ' of ', database, '.', table) AS name, is_done, parts_to_do FROM system.mutations",
     );
   }
@@ -79,6 +86,6 @@ export class Mutations {
   /** One large part can take longer than the timeout. */
   async #isBusy(): Promise<boolean> {
     const sql = "SELECT 1 FROM system.metrics WHERE metric = 'PartMutation' AND value > 0";
-    return (await this.server.books.rows(sql)).length > 0;
+    return (await this.#server.books.rows(sql)).length > 0;
   }
 }

@@ -1,12 +1,12 @@
 import { DatabaseError } from "../../errors.ts";
 import { hasCode } from "../errors.ts";
 import type { Channel } from "./channel.ts";
-import { CODE } from "./errors.ts";
+import { CODES } from "./errors.ts";
+import { literal } from "./quote.ts";
 import { expandMacros } from "./replication.ts";
-import { literal } from "./values.ts";
 
 /** Where a runner sent its statements, and the start of their query ids. */
-export interface Sender {
+interface Sender {
   readonly node: string;
   readonly runner: string;
 }
@@ -26,7 +26,7 @@ export async function stopStatement(books: Channel, runner: string): Promise<voi
     await books.send(`KILL QUERY WHERE query_id = ${literal(queryId)} ASYNC`);
   } catch (error) {
     // KILL QUERY reads system.processes. Taking over the id needs no grant, but fewer kinds of work heed it.
-    if (!hasCode(error, CODE.accessDenied)) throw error;
+    if (!hasCode(error, CODES.accessDenied)) throw error;
     await isTaken(books, queryId, { replace_running_query: 1 });
   }
 }
@@ -53,7 +53,7 @@ async function isTaken(books: Channel, queryId: string, parameters = {}): Promis
     await books.send("SELECT 1", { queryId, parameters });
     return false;
   } catch (error) {
-    if (hasCode(error, CODE.queryIdTaken)) return true;
+    if (hasCode(error, CODES.queryIdTaken)) return true;
     throw error;
   }
 }
@@ -63,7 +63,7 @@ async function onAllNodes<T>(books: Channel, cluster: string, query: (source: st
   try {
     return await query(`clusterAllReplicas(${name}, system.processes)`);
   } catch (error) {
-    if (!hasCode(error, CODE.unknownFunction)) throw error;
+    if (!hasCode(error, CODES.unknownFunction)) throw error;
   }
   // Old servers can only be given a list of addresses.
   const nodes = await books.rows<{ address: string }>(

@@ -1,6 +1,6 @@
 import type { Channel } from "./channel.ts";
+import { literal } from "./quote.ts";
 import type { Cluster } from "./url.ts";
-import { literal } from "./values.ts";
 
 export interface TableName {
   readonly database: string;

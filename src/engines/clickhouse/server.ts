@@ -1,16 +1,16 @@
 import { SettingsError } from "../../errors.ts";
 import { throwIfInterrupted } from "../../pause.ts";
 import { Channel } from "./channel.ts";
-import { connectionFailed } from "./errors.ts";
+import { connectionError } from "./errors.ts";
 import { Endpoint } from "./http.ts";
 import { queryIds } from "./processes.ts";
+import { literal } from "./quote.ts";
 import { ServerSettings, type SettingRow } from "./settings.ts";
 import type { Target } from "./url.ts";
-import { literal } from "./values.ts";
 
 /** A server that has accepted the URL's credentials. The database need not exist. */
 export class Server {
-  /** For Drift's own statements, out of reach of whatever a migration sets. */
+  /** The session for Drift's own bookkeeping, out of reach of whatever a migration sets. */
   readonly books: Channel;
   readonly #channels = new Set<Channel>();
   readonly #target: Target;
@@ -35,7 +35,7 @@ export class Server {
     } catch (error) {
       await endpoint.close();
       throwIfInterrupted(signal);
-      throw connectionFailed(target, error);
+      throw connectionError(target, error);
     }
   }
 

@@ -1,18 +1,18 @@
 import { DatabaseError, InterruptedError, SettingsError } from "../../errors.ts";
-import { clickhouse } from "../../sql/clickhouse.ts";
 import type { Statement } from "../../sql/dialect.ts";
 import type { Engine, ExecResult, LockAttempt, Row, Session, Value } from "../engine.ts";
 import type { Tables } from "../tables.ts";
+import { isOnCluster } from "./analysis.ts";
 import { Catalog } from "./catalog.ts";
 import type { Channel } from "./channel.ts";
+import { judgeFailure } from "./leftovers.ts";
 import { Lease, tryLease } from "./lock.ts";
 import { Mutations } from "./mutations.ts";
-import { judgeFailure } from "./outcome.ts";
 import { queryIds, stopStatement } from "./processes.ts";
+import { bind, identifier } from "./quote.ts";
+import { sendScript } from "./script.ts";
 import type { Server } from "./server.ts";
-import { isOnCluster, piecesOf } from "./statements.ts";
 import { ClickHouseTables } from "./tables.ts";
-import { bind } from "./values.ts";
 
 export class ClickHouseSession implements Session {
   readonly inTransaction = false;
@@ -44,7 +44,7 @@ export class ClickHouseSession implements Session {
     this.tables = new ClickHouseTables(server, this.#catalog, () => this.#mayWrite());
     // Sent with each request, these would override a migration's own USE and SET.
     this.#work = server.openChannel(queryIds(server.endpoint.runner).work, () => [
-      `USE ${clickhouse.quoteIdentifier(database)}`,
+      `USE ${identifier(database)}`,
       ...this.#lockWaits,
       ...server.settings.forStatements(settings, readOnly),
     ]);
@@ -52,7 +52,7 @@ export class ClickHouseSession implements Session {
 
   exec(sql: string, values: readonly Value[] = []): Promise<ExecResult> {
     this.#cancelled = false;
-    return values.length > 0 ? this.#send(bind(sql, values)) : this.#sendEach(sql);
+    return values.length > 0 ? this.#send(bind(sql, values)) : this.#sendScript(sql);
   }
 
   async query(sql: string, values: readonly Value[] = []): Promise<Row[]> {
@@ -73,7 +73,7 @@ export class ClickHouseSession implements Session {
   run({ sql, unsplit }: Statement): Promise<ExecResult> {
     this.#used = true;
     this.#cancelled = false;
-    return unsplit ? this.#sendEach(sql) : this.#send(sql);
+    return unsplit ? this.#sendScript(sql) : this.#send(sql);
   }
 
   async reset(): Promise<void> {
@@ -126,17 +126,8 @@ export class ClickHouseSession implements Session {
     else await lease?.release();
   }
 
-  /** The server takes one statement a request, and an old one drops whatever follows an INSERT without a word. */
-  async #sendEach(text: string): Promise<ExecResult> {
-    let rowsAffected = 0;
-    for (const { sql, offset } of piecesOf(text)) {
-      try {
-        rowsAffected += (await this.#send(sql)).rowsAffected;
-      } catch (error) {
-        throw error instanceof DatabaseError ? shifted(error, offset) : error;
-      }
-    }
-    return { rowsAffected };
+  #sendScript(text: string): Promise<ExecResult> {
+    return sendScript(text, (sql) => this.#send(sql));
   }
 
   async #send(sql: string): Promise<ExecResult> {
@@ -157,10 +148,4 @@ export class ClickHouseSession implements Session {
     });
     return { rowsAffected };
   }
-}
-
-function shifted(error: DatabaseError, by: number): DatabaseError {
-  // Trying the whole text again would repeat the statements before this one.
-  const lockTimedOut = error.lockTimedOut && by === 0;
-  return new DatabaseError(error.message, { ...error, offset: (error.offset ?? 0) + by, lockTimedOut });
 }

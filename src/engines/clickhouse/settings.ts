@@ -1,4 +1,4 @@
-import { clickhouse } from "../../sql/clickhouse.ts";
+import { identifier, literal } from "./quote.ts";
 
 type Wishes = Readonly<Record<string, string>>;
 
@@ -50,7 +50,7 @@ const NAMES = [...Object.keys(FOR_BOOKKEEPING), "readonly", "lock_acquire_timeou
 
 /** The settings that a server has, and what this user may do with them. */
 export class ServerSettings {
-  static readonly query = `SELECT * FROM system.settings WHERE name IN (${NAMES.map(quote).join(", ")})`;
+  static readonly query = `SELECT * FROM system.settings WHERE name IN (${NAMES.map(literal).join(", ")})`;
   readonly #current: ReadonlyMap<string, SettingRow>;
 
   constructor(rows: readonly SettingRow[]) {
@@ -94,19 +94,13 @@ export class ServerSettings {
 }
 
 function setStatements(settings: readonly (readonly [string, string])[]): string[] {
-  const assignments = settings.map(
-    ([name, value]) => `${clickhouse.quoteIdentifier(name)} = ${settingValue(name, value)}`,
-  );
+  const assignments = settings.map(([name, value]) => `${identifier(name)} = ${settingValue(name, value)}`);
   return assignments.length > 0 ? [`SET ${assignments.join(", ")}`] : [];
 }
 
 function settingValue(name: string, text: string): string {
   // Its value is a version, which can look like a number.
-  if (name === "compatibility") return quote(text);
+  if (name === "compatibility") return literal(text);
   if (/^(true|false)$/i.test(text)) return /^t/i.test(text) ? "1" : "0";
-  return /^-?\d+(\.\d+)?$/.test(text) && text.length < 20 ? text : quote(text);
-}
-
-function quote(text: string): string {
-  return clickhouse.quoteString(text);
+  return /^-?\d+(\.\d+)?$/.test(text) && text.length < 20 ? text : literal(text);
 }

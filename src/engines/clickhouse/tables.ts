@@ -1,12 +1,11 @@
 import { DatabaseError } from "../../errors.ts";
-import { clickhouse } from "../../sql/clickhouse.ts";
 import type { Cell, Cells, Column, ColumnType, RowChange, TableSpec, Tables, TextRow } from "../tables.ts";
 import { isExpression } from "../tables.ts";
 import type { Catalog, StoredTable } from "./catalog.ts";
-import { CODE } from "./errors.ts";
+import { CODES } from "./errors.ts";
 import { Mutations } from "./mutations.ts";
+import { identifier, literal } from "./quote.ts";
 import type { Server } from "./server.ts";
-import { literal } from "./values.ts";
 
 // A table of Drift's own design is only added to. Of the rows with one key the highest revision counts, and it may
 // say that the row is deleted.
@@ -30,14 +29,17 @@ const TYPES: Readonly<Record<ColumnType, string>> = {
 };
 
 export class ClickHouseTables implements Tables {
+  readonly #server: Server;
+  readonly #catalog: Catalog;
+  readonly #mayWrite: () => Promise<void>;
   readonly #known = new Map<string, StoredTable>();
 
   /** @param mayWrite Throws if the connection is read-only, or this runner has lost the lock. */
-  constructor(
-    private readonly server: Server,
-    private readonly catalog: Catalog,
-    private readonly mayWrite: () => Promise<void>,
-  ) {}
+  constructor(server: Server, catalog: Catalog, mayWrite: () => Promise<void>) {
+    this.#server = server;
+    this.#catalog = catalog;
+    this.#mayWrite = mayWrite;
+  }
 
   async describe(names: readonly string[]): Promise<Map<string, string[]>> {
     const described = new Map<string, string[]>();
@@ -50,10 +52,10 @@ export class ClickHouseTables implements Tables {
 
   async create(table: TableSpec): Promise<void> {
     const exact = table.exact?.clickhouse;
-    await this.mayWrite();
+    await this.#mayWrite();
     this.#known.delete(table.name);
     for (const template of exact ?? [ownDesign(table)]) {
-      await this.catalog.create(table.name, template, exact !== undefined);
+      await this.#catalog.create(table.name, template, exact !== undefined);
     }
   }
 
@@ -61,10 +63,10 @@ export class ClickHouseTables implements Tables {
     const table = await this.#upToDate(name);
     const columns = visibleColumns(table).map((column) =>
       table.columns.get(column)?.includes("DateTime")
-        ? `toString(${quote(column)}, 'UTC') AS ${quote(column)}`
-        : quote(column),
+        ? `toString(${identifier(column)}, 'UTC') AS ${identifier(column)}`
+        : identifier(column),
     );
-    const rows = await this.server.books.rows(`SELECT ${columns.join(", ")} FROM ${currentRows(table, {})}`);
+    const rows = await this.#server.books.rows(`SELECT ${columns.join(", ")} FROM ${currentRows(table, {})}`);
     return rows.map((row) => Object.fromEntries(Object.entries(row).map(([name, value]) => [name, toText(value)])));
   }
 
@@ -72,28 +74,26 @@ export class ClickHouseTables implements Tables {
     for (const { table: spec, action, cells } of changes) {
       const table = await this.#upToDate(spec.name);
       const key = Object.fromEntries(Object.entries(cells).filter(([name]) => spec.key.includes(name)));
-      await this.mayWrite();
+      await this.#mayWrite();
       if (action === "delete") await this.#delete(table, cells);
       else await this.#insert(table, { ...(await this.#nextVersion(table, key)), ...cells });
     }
   }
 
   async #insert(table: StoredTable, cells: Cells): Promise<void> {
-    const columns = Object.keys(cells).map(quote);
+    const columns = columnList(Object.keys(cells));
     const values = Object.entries(cells).map(([name, cell]) => operand(table, name, cell));
-    await this.server.books.send(
-      `INSERT INTO ${table.quotedName} (${columns.join(", ")}) VALUES (${values.join(", ")})`,
-    );
+    await this.#server.books.send(`INSERT INTO ${table.quotedName} (${columns}) VALUES (${values.join(", ")})`);
   }
 
   async #delete(table: StoredTable, cells: Cells): Promise<void> {
-    const { books } = this.server;
+    const { books } = this.#server;
     if (!table.columns.has(REVISION)) {
       const sql = `ALTER TABLE ${table.quotedName} DELETE WHERE ${matching(table, cells)}`;
-      await new Mutations(this.server).awaitThoseOf(sql, () => books.send(sql));
+      await new Mutations(this.#server).awaitThoseOf(sql, () => books.send(sql));
       return;
     }
-    const columns = visibleColumns(table).map(quote).join(", ");
+    const columns = columnList(visibleColumns(table));
     const revision = (await this.#nextVersion(table, {}))[REVISION];
     await books.send(
       `INSERT INTO ${table.quotedName} (${columns}, ${REVISION}, ${DELETED})
@@ -108,7 +108,7 @@ export class ClickHouseTables implements Tables {
     // Of two rows from one second the later wins. A time ahead of the clock would hide another tool's next row.
     const next =
       column === REVISION ? `greatest(max(${column}) + 1, ${CLOCK})` : `toUInt32(greatest(max(${column}), now()))`;
-    const [row] = await this.server.books.rows<{ next: number }>(
+    const [row] = await this.#server.books.rows<{ next: number }>(
       `SELECT ${next} AS next FROM ${table.quotedName} WHERE ${matching(table, column === REVISION ? {} : key)}`,
     );
     return row ? { [column]: row.next } : {};
@@ -116,13 +116,13 @@ export class ClickHouseTables implements Tables {
 
   async #upToDate(name: string): Promise<StoredTable> {
     const table = this.#known.get(name) ?? (await this.#refresh(name));
-    if (!table) throw new DatabaseError(`The table ${name} does not exist.`, { code: CODE.unknownTable });
-    await this.catalog.catchUp(table, this.server.books);
+    if (!table) throw new DatabaseError(`The table ${name} does not exist.`, { code: CODES.unknownTable });
+    await this.#catalog.catchUp(table, this.#server.books);
     return table;
   }
 
   async #refresh(name: string): Promise<StoredTable | undefined> {
-    const table = await this.catalog.find(name);
+    const table = await this.#catalog.find(name);
     if (table) this.#known.set(name, table);
     else this.#known.delete(name);
     return table;
@@ -130,13 +130,17 @@ export class ClickHouseTables implements Tables {
 }
 
 function ownDesign({ columns, key }: TableSpec): string {
-  const order = (key.length > 0 ? key : columns.map(({ name }) => name)).map(quote).join(", ");
+  const order = columnList(key.length > 0 ? key : columns.map(({ name }) => name));
   const definitions = [...columns.map(definition), HIDDEN_COLUMNS].join(", ");
   return `CREATE TABLE {table} (${definitions}) ENGINE = ReplacingMergeTree(${REVISION}) ORDER BY (${order})`;
 }
 
 function definition({ name, type, nullable }: Column): string {
-  return `${quote(name)} ${nullable ? TYPES[type].replace(/^\w+/, "Nullable($&)") : TYPES[type]}`;
+  return `${identifier(name)} ${nullable ? TYPES[type].replace(/^\w+/, "Nullable($&)") : TYPES[type]}`;
+}
+
+function columnList(names: readonly string[]): string {
+  return names.map((name) => identifier(name)).join(", ");
 }
 
 function visibleColumns({ columns }: StoredTable): string[] {
@@ -151,7 +155,7 @@ function currentRows(table: StoredTable, cells: Cells): string {
 }
 
 function matching(table: StoredTable, cells: Cells): string {
-  const conditions = Object.entries(cells).map(([name, cell]) => `${quote(name)} = ${operand(table, name, cell)}`);
+  const conditions = Object.entries(cells).map(([name, cell]) => `${identifier(name)} = ${operand(table, name, cell)}`);
   return conditions.join(" AND ") || "1";
 }
 
@@ -164,8 +168,4 @@ function operand({ columns }: StoredTable, column: string, cell: Cell): string {
 
 function toText(value: unknown): string | null {
   return value === null ? null : String(typeof value === "boolean" ? Number(value) : value);
-}
-
-function quote(name: string): string {
-  return clickhouse.quoteIdentifier(name);
 }

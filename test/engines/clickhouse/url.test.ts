@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { connectionFailed } from "../../../src/engines/clickhouse/errors.ts";
+import { connectionError } from "../../../src/engines/clickhouse/errors.ts";
 import { parseTarget } from "../../../src/engines/clickhouse/url.ts";
 import { SettingsError } from "../../../src/errors.ts";
 
@@ -24,7 +24,7 @@ test.each([
 });
 
 test("a failure to connect explains the port that was chosen", () => {
-  const error = connectionFailed(parseTarget("clickhouse://u:secret@h:9000/d"), new Error("refused"));
+  const error = connectionError(parseTarget("clickhouse://u:secret@h:9000/d"), new Error("refused"));
   expect(error.message).toBe("Cannot connect to ClickHouse at h:8123: refused.");
   expect(error.hint).toMatch(/for port 9000 it tried port 8123.*http_port=/);
 });

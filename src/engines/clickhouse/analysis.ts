@@ -1,18 +1,4 @@
-import { DatabaseError } from "../../errors.ts";
 import { clickhouse } from "../../sql/clickhouse.ts";
-import { SqlSyntaxError } from "../../sql/dialect.ts";
-
-/** The statements in a text, each with its index in it. */
-export function piecesOf(text: string): { sql: string; offset: number }[] {
-  const lineStarts = [0, ...Array.from(text.matchAll(/\n/g), ({ index }) => index + 1)];
-  try {
-    return clickhouse
-      .split(text)
-      .map(({ sql, line, column }) => ({ sql, offset: (lineStarts[line - 1] ?? 0) + column - 1 }));
-  } catch (error) {
-    throw error instanceof SqlSyntaxError ? new DatabaseError(error.message, { hint: error.hint }) : error;
-  }
-}
 
 export function startsMutation(sql: string): boolean {
   const words = outline(sql, "ALTER");

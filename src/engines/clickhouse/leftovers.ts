@@ -1,10 +1,10 @@
 import { DatabaseError } from "../../errors.ts";
 import { hasCode } from "../errors.ts";
-import { CODE } from "./errors.ts";
-import { copiesRows, onlyReads } from "./statements.ts";
+import { copiesRows, onlyReads } from "./analysis.ts";
+import { CODES } from "./errors.ts";
 
 /** The statement's work has been queued or begun, and the server stopped waiting for it. */
-const LEFT_RUNNING = [CODE.timeout, CODE.insertUnknown, CODE.unfinished, CODE.cancelled, CODE.keeper];
+const LEFT_RUNNING = [CODES.timeout, CODES.insertUnknown, CODES.unfinished, CODES.cancelled, CODES.keeper];
 
 /** Faults in a statement's text, names or rights, which the server finds before it reads a row. */
 const REFUSED_AT_ONCE = "10 15 16 20 42 43 44 46 47 53 57 60 62 81 115 164 179 184 215 352 386 473 497".split(" ");

@@ -3,6 +3,10 @@ import { clickhouse } from "../../sql/clickhouse.ts";
 import { count } from "../../text.ts";
 import type { Value } from "../engine.ts";
 
+export function identifier(...parts: readonly string[]): string {
+  return parts.map((part) => clickhouse.quoteIdentifier(part)).join(".");
+}
+
 export function literal(value: Value): string {
   if (typeof value === "string") return clickhouse.quoteString(value);
   if (typeof value === "boolean") return value ? "1" : "0";
