@@ -66,7 +66,8 @@ export async function waitForDatabase(target: string | URL, settings: WaitOption
   const { timeout = 60_000, interval = 1000, signal, onRetry } = settings;
   const { engine, url, options } = await resolve(target, { ...settings, readOnly: true });
   const deadline = performance.now() + timeout;
-  for (let failure: ConnectionError | undefined; ; ) {
+  let failure: ConnectionError | undefined;
+  for (;;) {
     // A host that drops packets must not hold one try beyond the deadline.
     const expired = AbortSignal.timeout(Math.ceil(Math.max(deadline - performance.now(), 1000)));
     try {
@@ -108,8 +109,9 @@ async function borrow(client: unknown, settings: ConnectOptions): Promise<Connec
     throw new SettingsError("This is a Drift connection already.", { hint: "Use it as it is." });
   }
   if (typeof client === "object" && client !== null) {
-    const session = await (await engineOwning(client))?.borrow?.(client, openOptions(settings));
-    if (session) return new Connection(session, { url: undefined, options: openOptions(settings) });
+    const options = openOptions(settings);
+    const session = await (await engineOwning(client))?.borrow?.(client, options);
+    if (session) return new Connection(session, { url: undefined, options });
   }
   throw new SettingsError("Drift cannot connect to this value.", {
     hint: "Give a URL, a bun:sqlite, node:sqlite or better-sqlite3 database, or a pg or mysql2 connection or pool.",

@@ -77,9 +77,9 @@ export interface Engine {
   rehearsal?(): Promise<RehearsalTools>;
 }
 
+/** `holder` says who has the lock, in words, where the engine can tell. */
 export type LockAttempt =
-  | { readonly acquired: true; release(): Promise<void> }
-  | { readonly acquired: false /** Who has it, in words, where the engine can tell. */; readonly holder?: string };
+  { readonly acquired: true; release(): Promise<void> } | { readonly acquired: false; readonly holder?: string };
 
 export interface TransactionProgress {
   /** The statement at this index has started; an error that follows is its error. */
