@@ -17,6 +17,8 @@ interface Held {
 
 const COPIES = /^(INSERT|REPLACE|WITH|CREATE (\w+ )*?TABLE)\b.* (SELECT .*FROM|AS TABLE)\b|^SELECT .* INTO\b/;
 const FILLS = /^(UPDATE|MERGE|CALL|PERFORM|SELECT|WITH)\b|^ALTER TABLE .*( TYPE .* USING|(?<! ON) UPDATE)\b/;
+/** Nothing can have filled such a column in time, whatever else the statement does. */
+const ADDS_REQUIRED = /^ALTER TABLE .* ADD (?!.*\b(DEFAULT|CHECK)\b).*(?<! SET) NOT NULL/;
 const EMPTIES = /^TRUNCATE\b|^DELETE FROM (\S+ \. )?\S+$/;
 const LISTS_COLUMNS = /^(INSERT|REPLACE)\b[^(]*\( (?!SELECT\b)/;
 
@@ -66,7 +68,7 @@ export class Lineage {
     const stillUnfilled = [...this.#unfilled].flatMap((name) => successors.get(name) ?? []);
     const unfilled = fills ? [] : [...stillUnfilled, ...added.filter(({ notNull, filled }) => !notNull && !filled)];
     this.#unfilled = new Set(unfilled.filter(({ notNull }) => !notNull).map(({ name }) => name));
-    if (fills || this.emptied) return [];
+    if (this.emptied || (fills && !commands.some(({ shape }) => ADDS_REQUIRED.test(shape)))) return [];
     return [
       ...added.flatMap((column) => (column.obstacle ? [failsOnRows(after, column, column.obstacle, place)] : [])),
       ...unfilled

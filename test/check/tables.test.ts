@@ -93,6 +93,11 @@ for (const engine of [engines.postgres, engines.currentPostgres]) {
     ["ALTER TABLE t ADD c int NOT NULL DEFAULT 0; ALTER TABLE t ALTER c DROP DEFAULT", ""],
     ["ALTER TABLE t ADD c int; ALTER TABLE t ALTER c SET NOT NULL", "fails-on-rows"],
     ["ALTER TABLE t ADD c int; UPDATE t SET c = 0; ALTER TABLE t ALTER c SET NOT NULL", "blocking-lock blocking-lock"],
+    ["DO $$ BEGIN PERFORM 1; EXECUTE format('ALTER TABLE t ADD %I int NOT NULL', 'c'); END $$", "fails-on-rows"],
+    [
+      "DO $$ BEGIN ALTER TABLE t ADD c int; UPDATE t SET c = 0; ALTER TABLE t ALTER c SET NOT NULL; END $$",
+      "blocking-lock",
+    ],
     ["ALTER TABLE t ALTER b TYPE bigint", "table-rewrite"],
     ["ALTER TABLE t ALTER a TYPE text", ""],
     ["ALTER TABLE t ADD c serial", "table-rewrite"],
