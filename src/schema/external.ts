@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { spawn } from "node:child_process";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -58,10 +59,13 @@ async function run(program: string, args: string[], { env, signal }: Surrounding
   }
   throwIfInterrupted(signal);
   const said = redactUrls(Buffer.concat(stderr).toString().trim());
-  if (code === 0) return { program, stdout: Buffer.concat(stdout).toString(), stderr: said };
-  throw new DriftError(`${program} failed${said ? `: ${said}` : " and did not say why."}`, {
-    hint: `The schema file is as it was. ${WITHOUT_IT}`,
-  });
+  const hint = `The schema file is as it was. ${WITHOUT_IT}`;
+  if (code !== 0) throw new DriftError(`${program} failed${said ? `: ${said}` : " and did not say why."}`, { hint });
+  const output = Buffer.concat(stdout);
+  if (!isUtf8(output)) {
+    throw new DriftError(`${program} wrote bytes that are not UTF-8, perhaps for a binary default.`, { hint });
+  }
+  return { program, stdout: output.toString(), stderr: said };
 }
 
 /** Dumpers open with comments that name the host, the database and their own version. */

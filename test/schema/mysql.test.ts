@@ -1,5 +1,5 @@
 import { describe, expect, test } from "bun:test";
-import { connect } from "../../src/index.ts";
+import { Context, connect, Migrator } from "../../src/index.ts";
 import { compareSchemas } from "../../src/schema/compare.ts";
 import { readSchema } from "../../src/schema/tools.ts";
 import { mysql } from "../support/servers/mysql.ts";
@@ -38,6 +38,20 @@ describe.if(mysql.available)("MariaDB", () => {
     await load(copy.replace("root@", "other@"), file);
     const results = await mysql.query(copy, "INSERT INTO tick () VALUES (); SELECT id, @n AS n FROM z_ticks");
     expect(results[1]).toEqual([{ id: 1, n: 20 }]);
+  });
+
+  test("defaults that the server cannot show as text are kept", async () => {
+    const [url, copy] = [await mysql.freshUrl(), await mysql.freshUrl()];
+    const columns = "a binary(2) NOT NULL DEFAULT 0xff00, b varchar(2) NOT NULL DEFAULT '😀?', c char(1) DEFAULT '?'";
+    await runSql(url, `CREATE TABLE t (${columns})`);
+    const { file, text } = await dump(url);
+    expect(text).toContain("DEFAULT '?'");
+    await load(copy, file);
+    const results = await mysql.query(copy, "INSERT INTO t () VALUES (); SELECT HEX(a) AS a, HEX(b) AS b FROM t");
+    expect(results[1]).toEqual([{ a: "FF00", b: "F09F98803F" }]);
+
+    await using db = await connect(url);
+    await expect(new Migrator(db, new Context()).dump(file, { external: true })).rejects.toThrow("not UTF-8");
   });
 
   test("the session's settings neither show in the file nor change", async () => {

@@ -6,6 +6,7 @@ import { mysql } from "../../../sql/mysql.ts";
 import type { Session } from "../../engine.ts";
 import { requireDatabase } from "../admin.ts";
 import { ALL_ROWS, identifier, literal } from "../quote.ts";
+import { withExactDefaults } from "./defaults.ts";
 import { type Entry, isWritable, Objects, type Shown } from "./objects.ts";
 
 /** What `SHOW CREATE` prints depends on these. */
@@ -63,8 +64,10 @@ async function readObjects(session: Session, historyTable: string): Promise<Sche
   const unsupported: Entry[] = [];
   for (const entry of entries) {
     const shown = isWritable(entry) ? await showCreate(session, entry.kind, [entry.name]) : undefined;
-    if (shown && isWritable(entry)) objects.push(maker.make(entry, shown));
-    else unsupported.push({ kind: isWritable(entry) ? `unreadable ${entry.kind}` : entry.kind, name: entry.name });
+    if (shown && isWritable(entry)) {
+      const sql = entry.kind === "table" ? await withExactDefaults(session, entry.name, shown.sql) : shown.sql;
+      objects.push(maker.make(entry, { ...shown, sql }));
+    } else unsupported.push({ kind: isWritable(entry) ? `unreadable ${entry.kind}` : entry.kind, name: entry.name });
   }
 
   const history = await locate(session, historyTable);

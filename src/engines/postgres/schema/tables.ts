@@ -1,15 +1,16 @@
+import { compareText } from "../../../flavors/conventions.ts";
 import type { Catalog } from "./catalog.ts";
 import { carriesNotNull, columnMember, isSpelledOut, type Member, type TableMember } from "./columns.ts";
 import { stable } from "./expression.ts";
 import { type Index, indexDraft, indexSettings } from "./indexes.ts";
 import type { Draft } from "./link.ts";
-import type { Constraint, Relation } from "./relations.ts";
+import type { Column, Constraint, Relation } from "./relations.ts";
 import { block, present, unquoted, words } from "./text.ts";
 
 export function tableDraft(catalog: Catalog, table: Relation): Draft {
   const { address, name } = table;
   const members: TableMember[] = [
-    ...table.columns.map((column) => columnMember(catalog, table, column)),
+    ...inStableOrder(table).map((column) => columnMember(catalog, table, column)),
     ...table.constraints.map((constraint) => constraintMember(catalog, table, constraint)),
     // These must exist when the partition is attached, or the server would make them under names of its own choice.
     ...table.indexes
@@ -45,6 +46,13 @@ export function tableDraft(catalog: Catalog, table: Relation): Draft {
     parts: members.flatMap(({ part }) => part ?? []),
     without,
   };
+}
+
+/** Where an inherited column stands depends on when its parent got it, which a load does not repeat. */
+function inStableOrder(table: Relation): Column[] {
+  const own = table.columns.filter(({ traits }) => isSpelledOut(table, traits));
+  const inherited = table.columns.filter((column) => !own.includes(column));
+  return [...own, ...inherited.sort((a, b) => compareText(a.name, b.name))];
 }
 
 export function storageClauses({ method, options, tablespace }: Relation): string[] {

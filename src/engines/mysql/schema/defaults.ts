@@ -1,0 +1,43 @@
+import { DatabaseError } from "../../../errors.ts";
+import { applyEdits, type Edit, endOf, isWord, withDepth } from "../../../schema/stored-sql.ts";
+import { mysql } from "../../../sql/mysql.ts";
+import type { Row, Session } from "../../engine.ts";
+import { ALL_ROWS, identifier } from "../quote.ts";
+
+const PERHAPS_GARBLED = /[?\uFFFD]/;
+const BEYOND_THREE_BYTES = /[\u{10000}-\u{10FFFF}]/u;
+
+/**
+ * MariaDB shows a binary default as raw bytes, which need not be text, and an emoji in a default as a question mark.
+ * Here they are written in hexadecimal.
+ */
+export async function withExactDefaults(session: Session, table: string, sql: string): Promise<string> {
+  if (!PERHAPS_GARBLED.test(sql)) return sql;
+  const tokens = withDepth(mysql.tokens(sql));
+  const edits: Edit[] = [];
+  for (const [index, token] of tokens.entries()) {
+    if (token.kind !== "string" || !isWord(tokens[index - 1], "DEFAULT") || !PERHAPS_GARBLED.test(token.text)) continue;
+    const start = tokens.slice(0, index).findLastIndex(({ offset }) => sql.endsWith("\n  ", offset));
+    const [column, type] = tokens.slice(start);
+    if (!column || !/^(var)?(char|binary)$/.test(type?.text ?? "")) continue;
+    const exact = await readDefault(session, table, column.value);
+    if (exact?.bytes && (token.text.includes("\uFFFD") || BEYOND_THREE_BYTES.test(String(exact.text)))) {
+      edits.push([token.offset, endOf(token), `0x${exact.bytes}`]);
+    }
+  }
+  return applyEdits(sql, edits);
+}
+
+/** `COUNT` makes a row without reading any. Undefined if the server will not say. */
+async function readDefault(session: Session, table: string, column: string): Promise<Row | undefined> {
+  try {
+    const [row] = await session.query(
+      `SELECT HEX(DEFAULT(c)) AS bytes, CONVERT(DEFAULT(c) USING utf8mb4) AS text
+      FROM (SELECT COUNT(*), ${identifier(column)} AS c FROM ${identifier(table)} WHERE FALSE) AS one ${ALL_ROWS}`,
+    );
+    return row;
+  } catch (error) {
+    if (error instanceof DatabaseError) return undefined;
+    throw error;
+  }
+}
