@@ -62,7 +62,8 @@ async function run(program: string, args: string[], { env, signal }: Surrounding
   const hint = `The schema file is as it was. ${WITHOUT_IT}`;
   if (code !== 0) throw new DriftError(`${program} failed${said ? `: ${said}` : " and did not say why."}`, { hint });
   const output = Buffer.concat(stdout);
-  if (!isUtf8(output)) {
+  // Output with a NUL in it is an archive and no text at all, which the caller reports.
+  if (!isUtf8(output) && !output.includes(0)) {
     throw new DriftError(`${program} wrote bytes that are not UTF-8, perhaps for a binary default.`, { hint });
   }
   return { program, stdout: output.toString(), stderr: said };

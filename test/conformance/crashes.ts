@@ -3,6 +3,7 @@ import { existing, numbersIn, withDatabase } from "../support/database.ts";
 import { migration, project } from "../support/project.ts";
 import { startProxy } from "../support/servers/proxy.ts";
 import { eventually } from "../support/servers/server.ts";
+import { testIf } from "./test-if.ts";
 
 export function crashes(server, { undoes, embedded }) {
   const IDS = Array.from({ length: 24 }, (_, index) => index + 2);
@@ -72,7 +73,7 @@ export function crashes(server, { undoes, embedded }) {
     await killRepeatedly(await manyMigrations((id) => (id % 2 ? "transaction:false" : "")), rounds);
   });
 
-  test.skipIf(undoes !== "everything").each(["batch", "each"])(
+  testIf(undoes === "everything").each(["batch", "each"])(
     "with a transaction for %s, no kill leaves anything to settle",
     async (mode) => {
       const app = await manyMigrations(() => "");
@@ -81,7 +82,7 @@ export function crashes(server, { undoes, embedded }) {
     },
   );
 
-  test.skipIf(embedded).each(["CREATE TABLE t5 ", "INSERT INTO hits VALUES (5)", "INSERT INTO hits VALUES (6)"])(
+  testIf(!embedded).each(["CREATE TABLE t5 ", "INSERT INTO hits VALUES (5)", "INSERT INTO hits VALUES (6)"])(
     "a connection cut at %s is reported, and loses nothing",
     async (text) => {
       const app = await manyMigrations((id) => (id % 2 ? "transaction:false" : ""));
@@ -100,7 +101,7 @@ export function crashes(server, { undoes, embedded }) {
     },
   );
 
-  test.skipIf(embedded).each(["SIGINT", "SIGTERM"])(
+  testIf(!embedded).each(["SIGINT", "SIGTERM"])(
     "%s cancels the statement and leaves a true history",
     async (signal) => {
       const slow = (seconds) =>

@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { existing, numbersIn } from "../support/database.ts";
 import { migration, project } from "../support/project.ts";
+import { testIf } from "./test-if.ts";
 
 export function recovery(server, { undoes }) {
   const fresh = async (files) => project(files, { url: await server.freshUrl() });
@@ -19,7 +20,7 @@ export function recovery(server, { undoes }) {
     await app.write({ "1_a.sql": migration(`${server.createTable("typo")};`, "") }).ok("migrate");
   });
 
-  test.skipIf(undoes === "nothing")("work that a transaction undid leaves no mark", async () => {
+  testIf(undoes !== "nothing")("work that a transaction undid leaves no mark", async () => {
     const app = await fresh(hits);
     await app.ok("migrate");
     const { stderr } = await app.write({ "2_fill.sql": migration(steps(BROKEN), "") }).drift("migrate");
@@ -63,7 +64,7 @@ export function recovery(server, { undoes }) {
     expect(await numbersIn(app.url, "hits")).toEqual([1, 3]);
   });
 
-  test.skipIf(undoes === "nothing")("of a file's own transactions, those that committed are not repeated", async () => {
+  testIf(undoes !== "nothing")("of a file's own transactions, those that committed are not repeated", async () => {
     const own = (last) => ({
       "2_own.sql": migration(
         `BEGIN; INSERT INTO hits VALUES (1); COMMIT;\nBEGIN; INSERT INTO hits VALUES (3); ${last}; COMMIT;`,
@@ -76,7 +77,7 @@ export function recovery(server, { undoes }) {
     expect(await numbersIn(app.url, "hits")).toEqual([1, 2, 3]);
   });
 
-  test.skipIf(undoes === "nothing")("a BEGIN and COMMIT around the whole section are absorbed", async () => {
+  testIf(undoes !== "nothing")("a BEGIN and COMMIT around the whole section are absorbed", async () => {
     const app = await fresh({ "1_own.sql": migration(`BEGIN; ${server.createTable("own")}; COMMIT;`, "") });
     await app.ok("migrate");
     expect(await app.states()).toEqual({ 1: "applied" });
