@@ -1,7 +1,8 @@
-import { readFileSync, statSync } from "node:fs";
+import { closeSync, fstatSync, openSync, readFileSync, readSync } from "node:fs";
 import { codeOf, MigrationError, messageOf } from "../errors.ts";
 
 const LARGEST_FILE = 256 * 1024 * 1024;
+const BUFFER = Buffer.allocUnsafe(64 * 1024);
 const SAVE_AS_UTF8 = "Save the file as UTF-8.";
 
 const READ_FAULTS: Readonly<Record<string, string>> = {
@@ -15,7 +16,7 @@ type Encoding = "utf-8" | "utf-16le" | "utf-16be";
 /** A file's text, with LF line ends and no byte-order mark, whatever it was saved with. */
 export function readTextFile(path: string): string {
   // Nearly every file is UTF-8, and reading it as that takes half the time and memory.
-  const text = read(path, () => (statSync(path).size > LARGEST_FILE ? undefined : readFileSync(path, "utf8")));
+  const text = read(path, () => readUtf8(path));
   if (text === undefined) {
     throw new MigrationError(
       "The file is larger than 256 MiB.",
@@ -28,6 +29,24 @@ export function readTextFile(path: string): string {
     read(path, () => readFileSync(path)),
     path,
   );
+}
+
+/** Undefined if it is too large. Most files fit the buffer, and then nobody need ask for their size. */
+function readUtf8(path: string): string | undefined {
+  const descriptor = openSync(path, "r");
+  try {
+    let filled = 0;
+    for (let more = 1; more > 0 && filled < BUFFER.length; filled += more) {
+      more = readSync(descriptor, BUFFER, filled, BUFFER.length - filled, null);
+    }
+    if (filled < BUFFER.length) return BUFFER.toString("utf8", 0, filled);
+    const stats = fstatSync(descriptor);
+    if (stats.size > LARGEST_FILE) return undefined;
+    // A pipe cannot be read a second time.
+    return stats.isFile() ? readFileSync(path, "utf8") : Buffer.concat([BUFFER, readFileSync(descriptor)]).toString();
+  } finally {
+    closeSync(descriptor);
+  }
 }
 
 function decodeText(bytes: Uint8Array, file: string): string {

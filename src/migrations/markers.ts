@@ -7,6 +7,8 @@ import { closest } from "../text.ts";
 /** One marker of one flavor. */
 export interface Spelling {
   readonly text: string;
+  /** Its letters alone, in lower case. */
+  readonly letters: string;
   readonly meaning: Meaning;
   readonly flavor: Flavor;
 }
@@ -29,9 +31,10 @@ const EFFECTS: Readonly<Record<Meaning, Marker["effect"]>> = {
 };
 
 const SPELLINGS: readonly Spelling[] = FLAVORS.flatMap((flavor) =>
-  Object.entries(flavor.markers).map(([text, meaning]) => ({ text, meaning, flavor })),
+  Object.entries(flavor.markers).map(([text, meaning]) => ({ text, letters: lettersOf(text), meaning, flavor })),
 );
-const BY_LETTERS = new Map(SPELLINGS.map((spelling) => [lettersOf(spelling.text), spelling]));
+/** Nearly every marker is written just as its tool documents it, and then no pattern has to be compiled. */
+const BY_LINE = new Map(SPELLINGS.map((spelling) => [`-- ${spelling.text}`, spelling]));
 
 /** White space that stays within a line. */
 const GAP = "[^\\S\\n]*";
@@ -44,8 +47,8 @@ function markerPattern(spellings: readonly Spelling[], flags: string): RegExp {
   return new RegExp(`^${GAP}--${GAP}(${spellings.map(({ text }) => tolerant(text)).join("|")})(?!\\S)(.*)$`, flags);
 }
 
-const ANY_MARKER = markerPattern(SPELLINGS, "i");
-const SECTION_MARKER = markerPattern(SPELLINGS.filter(opensSection), "im");
+let anyMarker: RegExp | undefined;
+let sectionMarker: RegExp | undefined;
 
 /** A tool's prefix followed by one word, and perhaps options: never prose. */
 const PREFIXED_WORD = /^(?:(?:drift|migrate)\s*:\s*\w+|rambler\s+\w+|\+\s*goose\b.*)(?:\s+\w+:\S+)*$/i;
@@ -58,9 +61,17 @@ function lettersOf(text: string): string {
   return text.toLowerCase().replace(/[^a-z]/g, "");
 }
 
+function spellingWith(letters: string | undefined): Spelling | undefined {
+  return SPELLINGS.find((spelling) => spelling.letters === letters);
+}
+
 /** The flavor of the first line that opens a section. */
 export function flavorOfText(text: string): Flavor | undefined {
-  return BY_LETTERS.get(lettersOf(SECTION_MARKER.exec(text)?.[1] ?? ""))?.flavor;
+  const first = BY_LINE.get(text.slice(0, Math.max(text.indexOf("\n"), 0)));
+  if (first && opensSection(first)) return first.flavor;
+  sectionMarker ??= markerPattern(SPELLINGS.filter(opensSection), "im");
+  const written = sectionMarker.exec(text)?.[1];
+  return written === undefined ? undefined : spellingWith(lettersOf(written))?.flavor;
 }
 
 export function spell(flavor: Flavor, meaning: Meaning): string | undefined {
@@ -70,8 +81,11 @@ export function spell(flavor: Flavor, meaning: Meaning): string | undefined {
 
 /** What a line says if it is a marker of any flavor. */
 export function parseMarker(line: string): { spelling: Spelling; options: string } | undefined {
-  const match = ANY_MARKER.exec(line);
-  const spelling = match && BY_LETTERS.get(lettersOf(match[1] ?? ""));
+  const exact = BY_LINE.get(line);
+  if (exact) return { spelling: exact, options: "" };
+  anyMarker ??= markerPattern(SPELLINGS, "i");
+  const match = anyMarker.exec(line);
+  const spelling = match && spellingWith(lettersOf(match[1] ?? ""));
   return spelling ? { spelling, options: match[2]?.trim() ?? "" } : undefined;
 }
 
@@ -97,7 +111,7 @@ export function readMarker(comment: Comment, flavor: Flavor): FoundMarker | unde
   if (!comment.ownLine && effect !== "note") {
     return fault("This marker follows other text on its line.", "Put it on a line of its own.");
   }
-  return { effect, line, ...marker };
+  return { effect, line, spelling, options: marker.options };
 }
 
 /** Drift's own markers, other than those for sections, work in every flavor. */
@@ -112,10 +126,10 @@ function nearMiss(comment: string, flavor: Flavor): string | undefined {
   const letters = lettersOf(body.replace(/\s+(transaction|env)\s*:.*/i, ""));
   const usable = SPELLINGS.filter((spelling) => isUsable(spelling, flavor));
   const prefixed =
-    PREFIXED_WORD.test(body) && usable.some(({ text }) => lettersOf(text).startsWith(letters.slice(0, 5)));
+    PREFIXED_WORD.test(body) && usable.some((spelling) => spelling.letters.startsWith(letters.slice(0, 5)));
 
-  const candidates = usable.map(({ text }) => lettersOf(text));
-  const meant = BY_LETTERS.get(closest(letters, candidates, prefixed ? 2 : 1) ?? "");
+  const candidates = usable.map((spelling) => spelling.letters);
+  const meant = spellingWith(closest(letters, candidates, prefixed ? 2 : 1));
   if (meant) return `Write "-- ${meant.text}", or reword the comment.`;
   return prefixed ? `Use one of ${usable.map(({ text }) => text).join(", ")}, or reword the comment.` : undefined;
 }

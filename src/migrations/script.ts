@@ -92,21 +92,23 @@ class ScriptBuilder {
 
   finish(): Script {
     const { sections } = this.#script;
-    const opener = spell(this.#flavor, "migrate");
-    if (sections.length === 0) {
-      throw this.#fault(this.#strayLine ?? 1, "The file has no marker.", `Put "${opener}" above its statements.`);
-    }
-    if (this.#strayLine !== undefined) {
-      throw this.#fault(this.#strayLine, "This SQL stands before the first marker.", `Move it below "${opener}".`);
-    }
+    if (sections.length === 0 || this.#strayLine !== undefined) throw this.#unmarked();
     this.#requireClosedBlock();
 
-    const expand = spell(this.#flavor, "variables-on") ? expandBetweenMarkers(this.#file.text) : undefined;
+    const canSwitch = Object.values(this.#flavor.markers).includes("variables-on");
+    const expand = canSwitch ? expandBetweenMarkers(this.#file.text) : undefined;
     for (const section of sections) {
       section.transaction &&= this.#transaction;
       if (expand) section.expand ??= expand;
     }
     return this.#script;
+  }
+
+  #unmarked(): MigrationError {
+    const [line, opener] = [this.#strayLine ?? 1, spell(this.#flavor, "migrate")];
+    return this.#script.sections.length === 0
+      ? this.#fault(line, "The file has no marker.", `Put "${opener}" above its statements.`)
+      : this.#fault(line, "This SQL stands before the first marker.", `Move it below "${opener}".`);
   }
 
   #openSection(direction: Direction, line: number): Section {

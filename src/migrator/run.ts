@@ -20,7 +20,8 @@ export interface RunSettings extends RunEnvironment {
   conceal(text: string): string;
 }
 
-const MOST_SHARING = 250;
+const MOST_SHARING = 500;
+const LONGEST_SHARING_MS = 250;
 const FIRST_RETRY_MS = 250;
 const LONGEST_RETRY_MS = 10_000;
 
@@ -93,9 +94,17 @@ class Run {
     const quick = candidates.slice(0, session.countQuick?.(candidates.map(({ sent }) => sent)));
     if (quick.length < 2) return false;
 
-    const runs = this.#runsOf(quick, { ...this.#settings, emit: () => {} });
+    const runs: StepRun[] = [];
     try {
-      await this.#runTogether(runs, () => {});
+      await session.begin();
+      if (this.#owesSetUp) await this.#settings.setUp();
+      const deadline = performance.now() + LONGEST_SHARING_MS;
+      for (const run of this.#runsOf(quick, { ...this.#settings, emit: () => {} })) {
+        await run.run();
+        runs.push(run);
+        if (performance.now() > deadline) break;
+      }
+      await session.commit();
     } catch {
       await session.rollback();
       await session.reset();
@@ -113,7 +122,7 @@ class Run {
     const { emit, lockRetries: retries, signal } = this.#settings;
     for (let attempt = 1; ; attempt++) {
       try {
-        await this.#runTogether(group, (run) => this.#start(run));
+        await this.#attempt(group);
         break;
       } catch (error) {
         const failed = this.#active;
@@ -136,18 +145,18 @@ class Run {
     for (const run of group) this.#finish(run);
   }
 
-  async #runTogether(group: readonly StepRun[], onStart: (run: StepRun) => void): Promise<void> {
+  async #attempt(group: readonly StepRun[]): Promise<void> {
     const { session, setUp } = this.#settings;
     const [first] = group;
     if (!first) return;
-    onStart(first);
+    this.#start(first);
     if (group.length === 1 && !this.#owesSetUp && first.runsInOneTrip) return first.runInOneTrip();
 
     if (first.step.atomic)
       await session.begin(joined(group.map(({ step }) => step.sent)), first.step.segments[0]?.opening);
     if (this.#owesSetUp) await setUp();
     for (const run of group) {
-      onStart(run);
+      this.#start(run);
       await run.run();
     }
     await group.at(-1)?.commit();

@@ -10,7 +10,7 @@ import { SessionState } from "./state.ts";
 import { SqliteTables } from "./tables.ts";
 
 /** Up to this many bytes, no index or new column takes long. */
-const SMALL_DATABASE = 4 * 1024 * 1024;
+const SMALL_DATABASE = 32 * 1024 * 1024;
 
 export class SqliteSession implements Session {
   readonly engine: Engine;

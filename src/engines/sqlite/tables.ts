@@ -1,4 +1,5 @@
 import { sqlite } from "../../sql/sqlite.ts";
+import type { Value } from "../engine.ts";
 import { changeSql, createTableSql, type TableSyntax } from "../table-sql.ts";
 import type { RowChange, TableSpec, Tables, TextRow } from "../tables.ts";
 import type { SqliteFile } from "./file.ts";
@@ -20,6 +21,7 @@ const SYNTAX: TableSyntax = {
 
 export class SqliteTables implements Tables {
   readonly #file: SqliteFile;
+  readonly #sqlByShape = new Map<string, string>();
 
   constructor(file: SqliteFile) {
     this.#file = file;
@@ -48,8 +50,12 @@ export class SqliteTables implements Tables {
 
   async write(changes: readonly RowChange[]): Promise<void> {
     for (const change of changes) {
-      const { sql, values } = changeSql(change, inMain(change.table.name), SYNTAX);
-      this.#file.use((driver) => driver.runWith(sql, values, true));
+      const { table, action, cells } = change;
+      const shape = `${action} ${Object.keys(cells)} ${table.name}`;
+      const sql = this.#sqlByShape.get(shape) ?? changeSql(change, inMain(table.name), SYNTAX).sql;
+      this.#sqlByShape.set(shape, sql);
+      // This engine supplies no expressions, so every cell is a value.
+      this.#file.use((driver) => driver.runWith(sql, Object.values(cells) as Value[], true));
     }
   }
 
