@@ -11,7 +11,7 @@ const FLAGS = [
   "--splitting",
   "--minify",
   // Most runs are over before compiling their code to machine code would pay.
-  "--compile-jit-policy=8",
+  "--compile-jit-policy=16",
   // Leaves out the parts of the runtime that Drift never calls, which is nearly half of it.
   "--trim",
   "--trim-locales=en",

@@ -17,6 +17,11 @@ const COMMANDS = {
   floor: ({ client }) => client,
 };
 
+const DUMPS = {
+  drift: ({ url }) => [binary(), "-u", url, "-d", "drift", "dump"],
+  floor: ({ dumper }) => dumper,
+};
+
 async function measure(command, cwd) {
   const start = performance.now();
   const child = Bun.spawn(command, { cwd, stdout: "ignore", stderr: "inherit" });
@@ -24,16 +29,20 @@ async function measure(command, cwd) {
   return performance.now() - start;
 }
 
-async function run({ engine, sql, rounds, contenders, applied }) {
+async function run({ engine, sql, rounds, contenders, applied, dumps }) {
   const { root } = projectOf(sql());
   const databaseNamed = await engine(root);
   const entries = contenders.map((name, index) => ({ name, database: databaseNamed(`bench${index}`), times: [] }));
+  for (const { name, database } of applied ? entries : []) {
+    await database.empty();
+    await measure(COMMANDS[dumps ? "drift" : name](database), root);
+  }
   for (let round = 0; round < rounds; round++) {
-    for (const { name, database, times } of entries) {
-      const command = COMMANDS[name](database);
-      if (!applied || round === 0) await database.empty();
-      if (applied && round === 0) await measure(command, root);
-      times.push(await measure(command, root));
+    // A program runs slower just after some others, so each round starts with another, and every second runs backwards.
+    const rotated = entries.map((_, index) => entries[(index + (round >> 1)) % entries.length]);
+    for (const { name, database, times } of round % 2 ? rotated.reverse() : rotated) {
+      if (!applied) await database.empty();
+      times.push(await measure((dumps ? DUMPS : COMMANDS)[name](database), root));
     }
   }
   return Object.fromEntries(entries.map(({ name, times }) => [name, times.sort((a, b) => a - b)[times.length >> 1]]));

@@ -16,6 +16,10 @@ export function tables(amount) {
   ]);
 }
 
+function inOneFile(migrations) {
+  return [[0, 1].map((direction) => migrations.map((pair) => pair[direction]).join("\n"))];
+}
+
 export function inserts(amount) {
   const rows = Array.from({ length: amount }, (_, n) => `INSERT INTO item VALUES (${n}, 'item number ${n}');`);
   return [[`CREATE TABLE item (id integer PRIMARY KEY, name text);\n${rows.join("\n")}`, "DROP TABLE item;"]];
@@ -56,6 +60,7 @@ export async function postgres(_root, roundTripMs = 0) {
         for (const sql of statements) await queryPostgres(server.url("postgres"), sql);
       },
       client: [join(postgresPrograms, "psql"), "-Xq", "-v", "ON_ERROR_STOP=1", "-f", "floor.sql", url],
+      dumper: [join(postgresPrograms, "pg_dump"), "--schema-only", "--no-owner", "--no-acl", "-f", "dump.sql", url],
     };
   };
 }
@@ -75,6 +80,7 @@ export async function mariaDb() {
 const ALL = ["drift", "drift in a dbmate project", "dbmate", "floor"];
 const IDLE = { applied: true, rounds: 41, contenders: ALL.slice(0, 3) };
 const ALONE = { rounds: 3, contenders: ["drift", "floor"] };
+const DUMP = { ...ALONE, applied: true, dumps: true, rounds: 11 };
 
 export const WORKLOADS = [
   { name: "SQLite, 200 applied, nothing to do", engine: sqlite, sql: () => tables(200), ...IDLE },
@@ -89,6 +95,13 @@ export const WORKLOADS = [
     sql: () => tables(200),
     rounds: 1,
   },
+  {
+    name: "PostgreSQL, dump of 2,000 tables from one file",
+    engine: postgres,
+    sql: () => inOneFile(tables(2000)),
+    ...DUMP,
+  },
+  { name: "PostgreSQL, dump of 2,000 tables from 2,000 files", engine: postgres, sql: () => tables(2000), ...DUMP },
   { name: "MariaDB, 200 from empty", engine: mariaDb, sql: () => tables(200), rounds: 9 },
   { name: "Scale: SQLite, 2,000 applied, nothing to do", engine: sqlite, sql: () => tables(2000), ...IDLE, rounds: 9 },
   { name: "Scale: SQLite, one file of 200,000 INSERTs", engine: sqlite, sql: () => inserts(200_000), ...ALONE },

@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import type { Schema } from "../../../schema/objects.ts";
 import type { ReadOptions, SchemaTools } from "../../../schema/tools.ts";
 import type { Statement } from "../../../sql/dialect.ts";
@@ -46,7 +47,13 @@ async function read(session: Session, { historyTable, url = "" }: ReadOptions): 
 async function readCatalog(catalog: Catalog, history: string): Promise<Schema> {
   const { relations, sequences } = await readRelations(catalog, history);
   const isView = ({ kind }: { kind: string }): boolean => kind === "v" || kind === "m";
-  const tables = relations.filter((relation) => !isView(relation)).map((table) => tableDraft(catalog, table));
+  // The server looks for what cannot be written while the tables are being written here.
+  const [unsupported, tables] = await Promise.all([
+    readUnsupported(catalog),
+    setImmediate().then(() =>
+      relations.filter((relation) => !isView(relation)).map((table) => tableDraft(catalog, table)),
+    ),
+  ]);
   const inTables = new Set(tables.flatMap(({ addresses }) => addresses));
   const indexes = relations
     .flatMap(({ indexes }) => indexes)
@@ -68,7 +75,7 @@ async function readCatalog(catalog: Catalog, history: string): Promise<Schema> {
   return {
     objects,
     unsupported: [
-      ...(await readUnsupported(catalog)),
+      ...unsupported,
       ...indexes.filter(({ valid }) => !valid).map(({ name }) => ({ kind: "invalid index", name })),
     ],
     history: relations.find(({ isHistory }) => isHistory)?.name,
