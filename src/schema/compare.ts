@@ -33,7 +33,7 @@ export function compareSchemas(expected: Schema, actual: Schema): Difference[] {
 }
 
 /** The objects that migrations made: all but the history table and what hangs on it. */
-export function migratedObjects({ objects, history }: Schema): SchemaObject[] {
+function migratedObjects({ objects, history }: Schema): SchemaObject[] {
   return objects.filter(({ kind, name, table }) => !history || (kind === "table" ? name : table) !== history);
 }
 

@@ -1,7 +1,7 @@
 import { compareText } from "../flavors/conventions.ts";
 
 /** Every kind of object that Drift can write, in the order of the schema file. */
-export const KINDS = [
+const KINDS = [
   "index",
   "statistics",
   "trigger",
