@@ -9,6 +9,11 @@ export function list(items: readonly string[], most = 5): string {
   return shown.length > 1 ? `${shown.slice(0, -1).join(", ")} and ${shown.at(-1)}` : shown.join("");
 }
 
+/** By code unit, so the same in every locale. */
+export function compareText(a: string, b: string): number {
+  return a < b ? -1 : Number(a > b);
+}
+
 /** The candidate that a mistyped word most likely means, if any is within `tolerance` slips of it. */
 export function closest(word: string, candidates: Iterable<string>, tolerance = 2): string | undefined {
   let best: string | undefined;

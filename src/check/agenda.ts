@@ -35,10 +35,9 @@ type Selection = Pick<Agenda, "batches" | "pending">;
 
 /** For a project on its database. */
 export async function agendaOn(workspace: Workspace, options: CheckOptions): Promise<Agenda & Situation> {
-  const { session, context, url, history, openOptions } = workspace;
+  const { session, context, url, history, openOptions, warn } = workspace;
   const { engine } = session;
   const { scratch, since, force = false, signal } = options;
-  const warn: Warn = (message) => workspace.emit({ type: "warning", message });
   await requireScratchFor(engine, scratch, url);
 
   const exists = await session.query("SELECT 1").then(

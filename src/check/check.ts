@@ -15,7 +15,7 @@ export interface CheckResult {
 export async function checkDatabase(workspace: Workspace, options: CheckOptions = {}): Promise<CheckResult> {
   const agenda = await agendaOn(workspace, options);
   // Trying out the mended file is just what its author wants to do next.
-  requireNoPartial(agenda, true, (message) => workspace.emit({ type: "warning", message }));
+  requireNoPartial(agenda, true, workspace.warn);
   return check(agenda, options);
 }
 

@@ -1,8 +1,8 @@
 // Finds every command that a statement may run: itself, those in its bodies, and dynamic SQL that can be seen.
 
-import { isName, isWord, withDepth } from "../schema/stored-sql.ts";
 import { keySet } from "../sql/cursor.ts";
 import type { Dialect, Token } from "../sql/dialect.ts";
+import { isName, isWord, withDepth } from "../sql/tokens.ts";
 
 export interface Command {
   readonly tokens: readonly Token[];

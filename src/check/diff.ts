@@ -7,7 +7,7 @@ import { rehearse } from "./rehearsal.ts";
 export async function diffDatabase(workspace: Workspace, options: DiffOptions = {}): Promise<Difference[]> {
   const { scratch, force = false, signal } = options;
   const agenda = await agendaOn(workspace, { scratch, force, signal });
-  requireNoPartial(agenda, force, (message) => workspace.emit({ type: "warning", message }));
+  requireNoPartial(agenda, force, workspace.warn);
   const session = agenda.target?.session;
   if (!session) return [];
 

@@ -1,29 +1,18 @@
 // Takes each migration up, down and up again.
 
-import { ConnectionError, DatabaseError, MigrationError, messageOf, type SourceLocation } from "../errors.ts";
 import type { Migration } from "../migrations/migration.ts";
-import { MigrationFailedError } from "../migrator/failure.ts";
-import { compareSchemas, type Difference } from "../schema/compare.ts";
+import { compareSchemas } from "../schema/compare.ts";
 import type { Schema } from "../schema/objects.ts";
 import type { Dialect } from "../sql/dialect.ts";
-import { count, list } from "../text.ts";
-import { accepting, type Finding, type Place, type Rule } from "./findings.ts";
+import type { Finding, Place } from "./findings.ts";
 import type { Rehearsal } from "./rehearsal.ts";
-import { RefusedError } from "./stage.ts";
+import { emptyRollback, type Failure, failed, failureOf, incompleteRollback, noRollback } from "./round-trip.ts";
 import { type Holdings, holdingsOf, TableWatch } from "./watch.ts";
 
 export interface Verdict {
   readonly findings: readonly Finding[];
   /** It cannot be applied, so neither can those after it. */
   readonly blocks: boolean;
-}
-
-interface Failure {
-  readonly location: SourceLocation;
-  readonly reason: string;
-  readonly hint: string | undefined;
-  /** Some of its work may be in the database. */
-  readonly leftWork: boolean;
 }
 
 export class Examiner {
@@ -61,9 +50,10 @@ export class Examiner {
     this.#holdings = holdings;
     this.#rehearsal.advance(migration);
 
-    if (!before) findings.push(noRollback(migration));
-    else
-      findings.push(...(await this.#goDownAndUp(migration, before, { file: rollback.file.path, line: rollback.line })));
+    if (before) {
+      const place = { file: rollback.file.path, line: rollback.line };
+      findings.push(...(await this.#goDownAndUp(migration, before, place)));
+    } else findings.push(noRollback(migration));
     const kept = findings.filter(({ rule }) => !allowed.has(rule));
     return {
       findings: kept.map((each) => ({ ...each, message: this.#rehearsal.conceal(each.message) })),
@@ -118,27 +108,13 @@ export class Examiner {
     ];
   }
 
-  /** Only what the file is to blame for is a failure. Anything else ends the check. */
   async #attempt(work: () => Promise<void>): Promise<Failure | undefined> {
     this.#schema = undefined;
     try {
       await work();
       return undefined;
     } catch (error) {
-      if (error instanceof MigrationError && !(error instanceof RefusedError)) {
-        const reason = error.message.replace(/^.*?:\d+(:\d+)?: /, "");
-        return { location: error.location, reason, hint: error.hint, leftWork: false };
-      }
-      if (!(error instanceof MigrationFailedError)) throw error;
-      const { cause, location, outcome } = error;
-      if (cause instanceof ConnectionError) throw cause;
-      const { detail, hint } = cause instanceof DatabaseError ? cause : { detail: undefined, hint: undefined };
-      return {
-        location,
-        reason: [messageOf(cause), detail].filter(Boolean).join("\n"),
-        hint,
-        leftWork: outcome !== "undone",
-      };
+      return failureOf(error);
     }
   }
 
@@ -151,31 +127,4 @@ export class Examiner {
     await this.#rehearsal.rebuild();
     [this.#schema, this.#hasGoneBack] = [undefined, false];
   }
-}
-
-function failed(rule: Rule, what: string, { location, reason, hint }: Failure, fix: string): Finding {
-  return { rule, file: location.file, line: location.line ?? 1, message: `${what}: ${reason}`, fix: hint ?? fix };
-}
-
-function noRollback({ path }: Migration): Finding {
-  const rule = "rollback-missing";
-  const fix = `Add one, which may be empty if the schema does not change, or ${accepting(rule)}.`;
-  return { rule, file: path, line: 1, message: "The migration has no rollback.", fix };
-}
-
-function emptyRollback(changes: readonly Difference[], place: Place): Finding {
-  const rule = "rollback-missing";
-  const message = `The rollback is empty, but the migration changes ${list(changes.map(({ kind, name }) => `${kind} ${name}`))}.`;
-  return { rule, ...place, message, fix: `Write the statements that undo it, or ${accepting(rule)}.` };
-}
-
-function incompleteRollback(leftovers: readonly Difference[], place: Place): Finding {
-  const rule = "rollback-incomplete";
-  const words = { extra: "is left behind", missing: "is not restored", changed: "is not as it was" };
-  const lines = [
-    `After the rollback, the schema differs in ${count(leftovers.length, "object")} from what it was before the migration.`,
-    ...leftovers.flatMap(({ change, kind, name, diff }) => [`${kind} ${name} ${words[change]}`, diff]),
-  ];
-  const fix = `Have the rollback restore the lines marked - and remove those marked +, or ${accepting(rule)}.`;
-  return { rule, ...place, message: lines.filter(Boolean).join("\n"), fix };
 }

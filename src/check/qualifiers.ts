@@ -1,8 +1,8 @@
 // For engines on which `a.b` may be a table of another database as well as a column of the table or alias `a`.
 
-import { isName } from "../schema/stored-sql.ts";
 import { keySet } from "../sql/cursor.ts";
 import type { Token } from "../sql/dialect.ts";
+import { isName } from "../sql/tokens.ts";
 import { type Command, keyOf, UNKNOWN } from "./commands.ts";
 
 export interface Qualifier {

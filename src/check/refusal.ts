@@ -1,10 +1,15 @@
 import type { ExecResult, Session } from "../engines/engine.ts";
-import { DriftError } from "../errors.ts";
+import { DriftError, MigrationError } from "../errors.ts";
 import type { Command } from "./commands.ts";
 
 /** A statement that must not run in a rehearsal. It is no fault of the migration's, and so no finding. */
 export class Refusal extends DriftError {
   override readonly name: string = "Refusal";
+}
+
+/** A refusal, with the file and line of its statement. */
+export class RefusedError extends MigrationError {
+  override readonly name: string = "RefusedError";
 }
 
 /** The severity of the notice that says what was left out. */

@@ -1,7 +1,7 @@
 // Which table or column after a statement is which from before it.
 
-import { isName } from "../schema/stored-sql.ts";
 import { keySet } from "../sql/cursor.ts";
+import { isName } from "../sql/tokens.ts";
 import { type Command, keyOf } from "./commands.ts";
 import type { ColumnState, Named, TableState } from "./scratch.ts";
 
@@ -64,11 +64,8 @@ function match<T extends Named>(before: readonly T[], after: readonly T[], clues
 
   for (const old of before) {
     const name = old.id === undefined && clues.moved?.get(lower(old));
-    if (name)
-      pair(
-        old,
-        after.find((object) => lower(object) === name),
-      );
+    const successor = name ? after.find((object) => lower(object) === name) : undefined;
+    pair(old, successor);
   }
   for (const old of before.filter((object) => !pairs.has(object))) {
     if (old.id !== undefined || !clues.replaced.includes(lower(old))) pair(old, unmatched.get(old.id ?? old.name));

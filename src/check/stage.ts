@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { Connection } from "../engines/connection.ts";
 import type { ExecResult, OpenOptions, Session } from "../engines/engine.ts";
-import { DatabaseError, DriftError, MigrationError, messageOf, SettingsError } from "../errors.ts";
+import { DatabaseError, DriftError, messageOf, SettingsError } from "../errors.ts";
 import type { Context } from "../migrations/context.ts";
 import type { Migration } from "../migrations/migration.ts";
 import type { Emit, MigratorEvent } from "../migrator/events.ts";
@@ -12,7 +12,7 @@ import { throwIfInterrupted } from "../pause.ts";
 import { isJournal, type Schema } from "../schema/objects.ts";
 import { type ReadOptions, readSchema } from "../schema/tools.ts";
 import type { Statement } from "../sql/dialect.ts";
-import { LEFT_OUT, Refusal } from "./refusal.ts";
+import { LEFT_OUT, Refusal, RefusedError } from "./refusal.ts";
 import type { Scratch, TableState } from "./scratch.ts";
 
 export interface StageSettings extends Pick<MigratorOptions, "env" | "transaction"> {
@@ -145,11 +145,6 @@ export class Stage {
     if (event.type !== "notice" || event.severity !== LEFT_OUT) return;
     this.#settings.emit({ type: "warning", message: `${event.file}:${event.line}: ${event.message}` });
   };
-}
-
-/** A statement would have reached outside the scratch database, and was not run. */
-export class RefusedError extends MigrationError {
-  override readonly name: string = "RefusedError";
 }
 
 /** The same session with another `run`, and without the shortcut that would get around it. */

@@ -1,6 +1,6 @@
 // Looks at the tables that hold data, before and after each statement of a migration.
 
-import { groupBy } from "../schema/objects.ts";
+import { groupBy } from "../lists.ts";
 import type { Dialect, Statement } from "../sql/dialect.ts";
 import { list } from "../text.ts";
 import { type Command, commandsOf, definesRoutine, isRows } from "./commands.ts";

@@ -1,5 +1,6 @@
 // What several tools have in common.
 
+import { compareText } from "../text.ts";
 import type { FileIdentity, Wording } from "./flavor.ts";
 
 const LARGEST_INT64 = "9223372036854775807";
@@ -24,10 +25,6 @@ export function withoutLeadingZeros(digits: string): string {
 export function compareNumbers(left: string, right: string): number {
   const [a, b] = [withoutLeadingZeros(left), withoutLeadingZeros(right)];
   return a.length - b.length || compareText(a, b);
-}
-
-export function compareText(a: string, b: string): number {
-  return a < b ? -1 : Number(a > b);
 }
 
 export function beyondInt64(id: string): string | undefined {

@@ -1,5 +1,6 @@
 import type { Engine } from "../engines/engine.ts";
-import { compareText, longerThan, splitStem } from "./conventions.ts";
+import { compareText } from "../text.ts";
+import { longerThan, splitStem } from "./conventions.ts";
 import type { Flavor, HistoryChange, HistoryFormat } from "./flavor.ts";
 
 function history({ appendOnly }: Engine): HistoryFormat {

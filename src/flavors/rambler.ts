@@ -1,4 +1,5 @@
-import { compareText, DRIFT_WORDING, longerThan } from "./conventions.ts";
+import { compareText } from "../text.ts";
+import { DRIFT_WORDING, longerThan } from "./conventions.ts";
 import type { Flavor, HistoryFormat } from "./flavor.ts";
 
 const history: HistoryFormat = {

@@ -1,5 +1,6 @@
-import { compareNumbers, compareText } from "../flavors/conventions.ts";
+import { compareNumbers } from "../flavors/conventions.ts";
 import type { Flavor } from "../flavors/flavor.ts";
+import { compareText } from "../text.ts";
 
 interface Sortable {
   readonly id: string;

@@ -1,7 +1,7 @@
 import { MigrationError } from "../errors.ts";
 import { drift } from "../flavors/drift.ts";
 import type { Direction, Flavor } from "../flavors/flavor.ts";
-import { type Dialect, SqlSyntaxError, type Statement } from "../sql/dialect.ts";
+import type { Dialect, Statement } from "../sql/dialect.ts";
 import { type FoundMarker, readMarker, type Spelling, spell } from "./markers.ts";
 import type { SourceFile } from "./source-file.ts";
 import { type Expansion, expandBetweenMarkers, expandNamed } from "./variables.ts";
@@ -30,20 +30,11 @@ export interface Script {
 /** @param direction Given for a file that is all one direction, with no markers for sections. */
 export function parseScript(file: SourceFile, flavor: Flavor, dialect: Dialect, direction?: Direction): Script {
   const builder = new ScriptBuilder(file, flavor, direction);
-  for (const piece of split(file, flavor, dialect)) {
+  for (const piece of file.split(dialect, (comment) => readMarker(comment, flavor))) {
     if ("sql" in piece) builder.addStatement(piece);
     else builder.addMarker(piece);
   }
   return builder.finish();
-}
-
-function split(file: SourceFile, flavor: Flavor, dialect: Dialect): (Statement | FoundMarker)[] {
-  try {
-    return dialect.split(file.text, (comment) => readMarker(comment, flavor));
-  } catch (error) {
-    if (!(error instanceof SqlSyntaxError)) throw error;
-    throw new MigrationError(error.message, file.locate(error.position), { hint: error.hint });
-  }
 }
 
 class ScriptBuilder {

@@ -1,6 +1,13 @@
 import { basename } from "node:path";
-import type { SourceLocation } from "../errors.ts";
-import type { Position } from "../sql/dialect.ts";
+import { MigrationError, type SourceLocation } from "../errors.ts";
+import {
+  type Comment,
+  type Dialect,
+  type Marker,
+  type Position,
+  SqlSyntaxError,
+  type Statement,
+} from "../sql/dialect.ts";
 import { cleanText, readTextFile } from "./decode.ts";
 
 /** The text of a migration and where it came from. A file is read when its text is first needed. */
@@ -19,6 +26,26 @@ export class SourceFile {
   get text(): string {
     this.#text ??= this.#given === undefined ? readTextFile(this.path) : cleanText(this.#given, this.path);
     return this.#text;
+  }
+
+  split<M extends Marker = never>(
+    dialect: Dialect,
+    readMarker?: (comment: Comment) => M | undefined,
+  ): (Statement | M)[] {
+    try {
+      return dialect.split(this.text, readMarker);
+    } catch (error) {
+      if (!(error instanceof SqlSyntaxError)) throw error;
+      throw new MigrationError(error.message, this.locate(error.position), { hint: error.hint });
+    }
+  }
+
+  /** Where one of its statements stands, or the character at `offset` within that. */
+  locateIn({ sql, line, column }: Statement, offset?: number): SourceLocation {
+    if (offset === undefined) return this.locate({ line });
+    const lines = sql.slice(0, offset).split("\n");
+    const start = lines.length > 1 ? 1 : column;
+    return this.locate({ line: line + lines.length - 1, column: start + (lines.at(-1)?.length ?? 0) });
   }
 
   locate({ line, column }: Pick<Position, "line"> & Partial<Position>): SourceLocation {

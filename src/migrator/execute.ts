@@ -60,7 +60,7 @@ async function planAndRun(workspace: Workspace, callbacks: Callbacks, request: R
         step.direction === "migrate" ? recorder.apply(step.migration) : recorder.revert(step.migration.id),
       ]),
     );
-  for (const message of warningsOf(workspace, plan, steps)) emit({ type: "warning", message });
+  for (const message of warningsOf(workspace, plan, steps)) workspace.warn(message);
 
   if (request.dryRun) return steps.map((step) => preview(step, situation));
   if (steps.length === 0) {

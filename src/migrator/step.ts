@@ -74,11 +74,7 @@ export function locate(step: Written, index: number, offset?: number): SourceLoc
   const statement = step.statements[index];
   const section = sectionOf(step, index);
   if (!statement || !section) return { file: step.sections[0]?.file.path ?? step.migration.path };
-  if (offset === undefined) return section.file.locate({ line: statement.line });
-
-  const lines = statement.sql.slice(0, offset).split("\n");
-  const column = (lines.length > 1 ? 1 : statement.column) + (lines.at(-1)?.length ?? 0);
-  return section.file.locate({ line: statement.line + lines.length - 1, column });
+  return section.file.locateIn(statement, offset);
 }
 
 function resumeOf(step: Written, partial: PartialMigration, { engine, resumeAt }: StepSettings): Resume {

@@ -57,6 +57,8 @@ export class Workspace {
     this.emit = options.onEvent ?? (() => {});
   }
 
+  readonly warn = (message: string): void => this.emit({ type: "warning", message });
+
   /** @param force Goes on although only another tool's history is there. */
   async situation(force = false): Promise<Situation> {
     return { context: this.context, ledger: await this.history.read(force), dialect: this.session.engine.dialect };

@@ -1,5 +1,6 @@
-import { compareText } from "../flavors/conventions.ts";
-import { groupBy, idOf, type Schema, type SchemaObject } from "./objects.ts";
+import { groupBy } from "../lists.ts";
+import { compareText } from "../text.ts";
+import { idOf, type Schema, type SchemaObject } from "./objects.ts";
 import { diffText } from "./text-diff.ts";
 
 export interface Difference {

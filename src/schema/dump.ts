@@ -1,13 +1,14 @@
 import { existsSync } from "node:fs";
 import { DriftError, SettingsError } from "../errors.ts";
-import { compareNumbers, compareText } from "../flavors/conventions.ts";
+import { compareNumbers } from "../flavors/conventions.ts";
+import { groupBy } from "../lists.ts";
 import { cleanText, readTextFile } from "../migrations/decode.ts";
 import type { Workspace } from "../migrator/workspace.ts";
 import { throwIfInterrupted } from "../pause.ts";
-import { list } from "../text.ts";
+import { compareText, list } from "../text.ts";
 import { cancellable } from "./cancel.ts";
 import { HEADERS, wasWrittenByDumper } from "./header.ts";
-import { groupBy, idOf, type Schema } from "./objects.ts";
+import { idOf, type Schema } from "./objects.ts";
 import { orderObjects } from "./order.ts";
 import { replaceFile } from "./replace-file.ts";
 import { type SchemaTools, schemaToolsOf } from "./tools.ts";
@@ -54,7 +55,7 @@ export async function checkSchemaFile(workspace: Workspace, path: string, option
 
 /** The history is read on both sides of the schema, so that the two belong together although no lock is taken. */
 async function schemaText(workspace: Workspace, options: DumpOptions): Promise<string> {
-  const { session, history, emit } = workspace;
+  const { session, history, warn } = workspace;
   const tools = await schemaToolsOf(session.engine);
   const describe = options.external || options.args?.length ? describeWithDumper : describeFromCatalogs;
 
@@ -72,7 +73,7 @@ async function schemaText(workspace: Workspace, options: DumpOptions): Promise<s
     const cautions = recorded.partial.map(
       (id) => `Migration ${id} is partial: this schema has some of its changes, and the history cannot say which.`,
     );
-    for (const message of [...warnings, ...cautions]) emit({ type: "warning", message });
+    for (const message of [...warnings, ...cautions]) warn(message);
     const rows = history.exists ? history.portableRows(recorded.applied) : [];
     const table = await tools.quoteTable(session, history.table.name);
     const inserts = writeHistory(table, rows, tools, session.engine.dialect);

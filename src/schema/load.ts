@@ -1,8 +1,8 @@
-import { DatabaseError, HistoryError, MigrationError, type SourceLocation } from "../errors.ts";
+import { DatabaseError, HistoryError } from "../errors.ts";
 import { SourceFile } from "../migrations/source-file.ts";
 import type { Workspace } from "../migrator/workspace.ts";
 import { throwIfInterrupted } from "../pause.ts";
-import { type Dialect, SqlSyntaxError, type Statement } from "../sql/dialect.ts";
+import type { Statement } from "../sql/dialect.ts";
 import { count } from "../text.ts";
 import { cancellable } from "./cancel.ts";
 import { SchemaLoadError, START_AFRESH } from "./load-error.ts";
@@ -14,10 +14,10 @@ export interface LoadOptions {
 
 /** Restores a schema file and its history, whichever program wrote it. Returns the ids that are then applied. */
 export async function loadSchema(workspace: Workspace, path: string, { signal }: LoadOptions = {}): Promise<string[]> {
-  const { session, history, options, emit } = workspace;
+  const { session, history, options, warn } = workspace;
   const tools = await schemaToolsOf(session.engine);
   const file = new SourceFile(path);
-  const written = split(file, session.engine.dialect);
+  const written = file.split<never>(session.engine.dialect);
   const adapted = tools.adapt?.(written) ?? written;
   const atomic =
     session.engine.transactions === "everything" &&
@@ -46,30 +46,15 @@ export async function loadSchema(workspace: Workspace, path: string, { signal }:
       await session.rollback().catch(() => undefined);
       await session.reset().catch(() => undefined);
       const offset = error instanceof DatabaseError && running && written.includes(running) ? error.offset : undefined;
-      throw new SchemaLoadError(error, running ? locate(file, running, offset) : { file: path }, atomic ? 0 : done);
+      throw new SchemaLoadError(error, running ? file.locateIn(running, offset) : { file: path }, atomic ? 0 : done);
     }
 
     const applied = [...(await history.read(true)).applied.keys()];
     if (applied.length === 0 && workspace.context.ids.length > 0) {
-      emit({ type: "warning", message: `${path} records no applied migration, so all of them are pending.` });
+      warn(`${path} records no applied migration, so all of them are pending.`);
     }
     return applied;
   });
-}
-
-function split(file: SourceFile, dialect: Dialect): Statement[] {
-  try {
-    return dialect.split<never>(file.text);
-  } catch (error) {
-    if (!(error instanceof SqlSyntaxError)) throw error;
-    throw new MigrationError(error.message, file.locate(error.position), { hint: error.hint });
-  }
-}
-
-function locate(file: SourceFile, { sql, line, column }: Statement, offset: number | undefined): SourceLocation {
-  if (offset === undefined) return file.locate({ line });
-  const before = `${" ".repeat(column - 1)}${sql.slice(0, offset)}`.split("\n");
-  return file.locate({ line: line + before.length - 1, column: (before.at(-1)?.length ?? 0) + 1 });
 }
 
 async function requireEmptyHistory({ history }: Workspace): Promise<void> {

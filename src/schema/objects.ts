@@ -1,4 +1,4 @@
-import { compareText } from "../flavors/conventions.ts";
+import { compareText } from "../text.ts";
 
 /** Every kind of object that Drift can write, in the order of the schema file. */
 const KINDS = [
@@ -82,16 +82,4 @@ export function isJournal(table: string): boolean {
 
 export function compareObjects(a: SchemaObject, b: SchemaObject): number {
   return KINDS.indexOf(a.kind) - KINDS.indexOf(b.kind) || compareText(a.name, b.name);
-}
-
-/** `Map.groupBy`, which Node 20 lacks. */
-export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) => Key): Map<Key, Item[]> {
-  const groups = new Map<Key, Item[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    const group = groups.get(key);
-    if (group) group.push(item);
-    else groups.set(key, [item]);
-  }
-  return groups;
 }

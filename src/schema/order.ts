@@ -1,4 +1,5 @@
-import { compareObjects, groupBy, idOf, type SchemaObject } from "./objects.ts";
+import { groupBy } from "../lists.ts";
+import { compareObjects, idOf, type SchemaObject } from "./objects.ts";
 
 export interface Ordered {
   /** Each comes after all that it depends on, and otherwise by kind and name. */
@@ -47,7 +48,7 @@ function breakCycles(objects: readonly SchemaObject[]): SchemaObject[] {
   const graph = new Map(objects.map((object) => [idOf(object), allDependencies(object)]));
 
   return objects.flatMap((object) => {
-    const { id, parts } = { id: idOf(object), parts: object.parts ?? [] };
+    const [id, parts] = [idOf(object), object.parts ?? []];
     const cyclic = new Set(parts.flatMap((part, index) => (leadsTo(id, part.dependencies, graph) ? [index] : [])));
     if (cyclic.size === 0) return [object];
 

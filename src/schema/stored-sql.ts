@@ -1,23 +1,12 @@
 // For engines that hand back an object's definition as SQL text.
 
 import type { Token } from "../sql/dialect.ts";
+import { endOf, isName, isWord, withDepth } from "../sql/tokens.ts";
 
 /** Words after which a table or a view is named. */
 const BEFORE_RELATION = /^(from|join|straight_join|references|table|view|dictionary|to|on)$/i;
 
 export type Edit = readonly [start: number, end: number, text: string];
-
-export function endOf({ offset, text }: Token): number {
-  return offset + text.length;
-}
-
-export function isName(token: Token | undefined): token is Token {
-  return token?.kind === "word" || token?.kind === "identifier";
-}
-
-export function isWord(token: Token | undefined, word: string): boolean {
-  return token?.kind === "word" && token.text.toUpperCase() === word;
-}
 
 /** The edits must not overlap. */
 export function applyEdits(sql: string, edits: readonly Edit[]): string {
@@ -28,18 +17,6 @@ export function applyEdits(sql: string, edits: readonly Edit[]): string {
     position = end;
   }
   return result + sql.slice(position);
-}
-
-/** Each token with the number of brackets around it. A bracket is outside itself. */
-export function withDepth(tokens: Iterable<Token>): (Token & { readonly depth: number })[] {
-  let open = 0;
-  return [...tokens].map((token) => {
-    const text = token.kind === "punctuation" ? token.text : "";
-    if (text === ")" || text === "]") open--;
-    const depth = open;
-    if (text === "(" || text === "[") open++;
-    return { ...token, depth };
-  });
 }
 
 /** The tokens with one space between them, and no quotes around names. `fold` decides whether letter case counts. */

@@ -29,3 +29,27 @@ export function tokenValue(lexer: Lexer): string {
     return found[0] === quote ? quote : found;
   });
 }
+
+export function endOf({ offset, text }: Token): number {
+  return offset + text.length;
+}
+
+export function isName(token: Token | undefined): token is Token {
+  return token?.kind === "word" || token?.kind === "identifier";
+}
+
+export function isWord(token: Token | undefined, word: string): boolean {
+  return token?.kind === "word" && token.text.toUpperCase() === word;
+}
+
+/** Each token with the number of brackets around it. A bracket is outside itself. */
+export function withDepth(tokens: Iterable<Token>): (Token & { readonly depth: number })[] {
+  let open = 0;
+  return [...tokens].map((token) => {
+    const text = token.kind === "punctuation" ? token.text : "";
+    if (text === ")" || text === "]") open--;
+    const depth = open;
+    if (text === "(" || text === "[") open++;
+    return { ...token, depth };
+  });
+}

@@ -31,16 +31,16 @@ export function urlOfConfig(layers: readonly ConfigLayer[], defaults: ConfigValu
   const ruling = url ? layers.slice(0, layers.findIndex(({ values }) => values.url) + 1) : layers;
   const given = ADDRESS_KEYS.flatMap((key) => lookUp(ruling, key) ?? []);
   const source = [...new Set([url, ...given].flatMap((part) => part?.source ?? []))].join(" and ");
-  if (url && given.length === 0) return { value: withParameters(url.value, layers), source };
+  if (url && given.length === 0) return { value: withConfigParameters(url.value, layers), source };
 
   const beneath = { values: url ? partsOf(url.value) : defaults, sourceOf: () => source };
   const address = assemble([...ruling, beneath], source);
   const query = url && !address.includes("?") ? (/\?.*/s.exec(url.value)?.[0] ?? "") : "";
-  return { value: withParameters(address + query, [...layers, beneath]), source };
+  return { value: withConfigParameters(address + query, [...layers, beneath]), source };
 }
 
 /** Adds `schema`, `sslmode` and `role`, where the engine has them and the URL does not give its own. */
-export function withParameters(url: string, layers: readonly ConfigLayer[]): string {
+export function withConfigParameters(url: string, layers: readonly ConfigLayer[]): string {
   const stated = parametersOf(url);
   return Object.entries(FORMS.get(schemeOf(url) ?? "")?.parameters ?? {}).reduce((result, [key, parameter]) => {
     const value = lookUp(layers, key as ConfigKey)?.value;

@@ -23,12 +23,12 @@ export async function findDatabaseUrl(
   }
   if (!config) return fromUsualVariables(settings, flavor, output);
 
-  const { describesConnection, urlOfConfig, withParameters } = await import("./config-url.ts");
+  const { describesConnection, urlOfConfig, withConfigParameters } = await import("./config-url.ts");
   if (describesConnection(config.layers)) {
     return urlOfConfig(config.layers, flavor.configDefaults);
   }
   const found = fromUsualVariables(settings, flavor, output);
-  return found && { ...found, value: withParameters(found.value, config.layers) };
+  return found && { ...found, value: withConfigParameters(found.value, config.layers) };
 }
 
 function fromUsualVariables(

@@ -2,13 +2,12 @@ import { type Command, commandsOf } from "../../check/commands.ts";
 import { qualifiersOf } from "../../check/qualifiers.ts";
 import { NOTHING_DONE, otherDatabase, outside, Refusal, refuseAny, sayLeftOut } from "../../check/refusal.ts";
 import type { RehearsalTools, Send, TableState } from "../../check/scratch.ts";
-import { withParameters } from "../../check/urls.ts";
-import { groupBy } from "../../schema/objects.ts";
-import { isWord } from "../../schema/stored-sql.ts";
+import { groupBy } from "../../lists.ts";
 import { clickhouse } from "../../sql/clickhouse.ts";
 import type { Statement, Token } from "../../sql/dialect.ts";
+import { isWord } from "../../sql/tokens.ts";
 import type { ExecResult, Session } from "../engine.ts";
-import { withDatabase } from "../url.ts";
+import { withDatabase, withParameters } from "../url.ts";
 import { engine } from "./index.ts";
 import { parseTarget } from "./url.ts";
 

@@ -1,28 +1,19 @@
-import {
-  groupBy,
-  idOf,
-  isJournal,
-  type Kind,
-  type Schema,
-  type SchemaObject,
-  type TableColumn,
-} from "../../schema/objects.ts";
+import { groupBy } from "../../lists.ts";
+import { idOf, isJournal, type Kind, type Schema, type SchemaObject, type TableColumn } from "../../schema/objects.ts";
 import { orderObjects } from "../../schema/order.ts";
 import {
   applyEdits,
   breakLines,
   canonicalText,
   type Edit,
-  endOf,
   firstList,
-  isName,
-  isWord,
   qualifiersIn,
   tableClauses,
 } from "../../schema/stored-sql.ts";
 import type { ReadOptions, SchemaTools } from "../../schema/tools.ts";
 import { clickhouse } from "../../sql/clickhouse.ts";
 import type { Statement, Token } from "../../sql/dialect.ts";
+import { endOf, isName, isWord } from "../../sql/tokens.ts";
 import type { Session } from "../engine.ts";
 
 interface Entry {

@@ -7,7 +7,7 @@ import {
   type ScratchRequest,
   type TableState,
 } from "../../check/scratch.ts";
-import { groupBy } from "../../schema/objects.ts";
+import { groupBy } from "../../lists.ts";
 import { sqlite } from "../../sql/sqlite.ts";
 import type { Row, Session } from "../engine.ts";
 import { SqliteFile } from "./file.ts";

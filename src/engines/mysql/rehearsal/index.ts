@@ -5,10 +5,9 @@ import {
   type ScratchRequest,
   type TableState,
 } from "../../../check/scratch.ts";
-import { withParameters } from "../../../check/urls.ts";
-import { groupBy } from "../../../schema/objects.ts";
+import { groupBy } from "../../../lists.ts";
 import type { Row, Session } from "../../engine.ts";
-import { parametersOf, withDatabase } from "../../url.ts";
+import { parametersOf, withDatabase, withParameters } from "../../url.ts";
 import { engine } from "../index.ts";
 import { ALL_ROWS, literal } from "../quote.ts";
 import { parseTarget } from "../url.ts";

@@ -1,5 +1,6 @@
-import { applyEdits, type Edit, endOf, isWord, withDepth } from "../../../schema/stored-sql.ts";
+import { applyEdits, type Edit } from "../../../schema/stored-sql.ts";
 import { mysql } from "../../../sql/mysql.ts";
+import { endOf, isWord, withDepth } from "../../../sql/tokens.ts";
 
 /**
  * MySQL 8 prints both the character set and the collation of a column that was declared with either, and may print

@@ -3,15 +3,12 @@ import {
   applyEdits,
   breakLines,
   type Edit,
-  endOf,
-  isName,
-  isWord,
   qualifiersIn,
   relationsIn,
   tableClauses,
-  withDepth,
 } from "../../../schema/stored-sql.ts";
 import { mysql } from "../../../sql/mysql.ts";
+import { endOf, isName, isWord, withDepth } from "../../../sql/tokens.ts";
 import { identifier } from "../quote.ts";
 import { withStableCollations } from "./collations.ts";
 

@@ -1,8 +1,10 @@
 import { DatabaseError } from "../../../errors.ts";
-import { groupBy, isJournal, type Schema, type SchemaObject, type TableColumn } from "../../../schema/objects.ts";
-import { canonicalText, isName } from "../../../schema/stored-sql.ts";
+import { groupBy } from "../../../lists.ts";
+import { isJournal, type Schema, type SchemaObject, type TableColumn } from "../../../schema/objects.ts";
+import { canonicalText } from "../../../schema/stored-sql.ts";
 import type { ReadOptions } from "../../../schema/tools.ts";
 import { mysql } from "../../../sql/mysql.ts";
+import { isName } from "../../../sql/tokens.ts";
 import type { Session } from "../../engine.ts";
 import { requireDatabase } from "../admin.ts";
 import { ALL_ROWS, identifier, literal } from "../quote.ts";

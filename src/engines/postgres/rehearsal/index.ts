@@ -1,12 +1,11 @@
 import { commandsOf } from "../../../check/commands.ts";
 import { otherDatabase, refuseAny } from "../../../check/refusal.ts";
 import type { RehearsalTools, Scratch, ScratchRequest, Send } from "../../../check/scratch.ts";
-import { withParameters } from "../../../check/urls.ts";
 import { ConnectionError, DatabaseError } from "../../../errors.ts";
 import type { Statement } from "../../../sql/dialect.ts";
 import { postgres } from "../../../sql/postgres.ts";
 import type { ExecResult, Session } from "../../engine.ts";
-import { parametersOf, withDatabase } from "../../url.ts";
+import { parametersOf, withDatabase, withParameters } from "../../url.ts";
 import { engine } from "../index.ts";
 import { Fence } from "./fence.ts";
 import { createLike, type Model, readModel } from "./model.ts";

@@ -4,9 +4,10 @@ import { bodiesIn, type Command, commandsOf } from "../../../check/commands.ts";
 import { Refusal } from "../../../check/refusal.ts";
 import type { ScratchRequest } from "../../../check/scratch.ts";
 import { pause } from "../../../pause.ts";
-import { applyEdits, type Edit, endOf, isName } from "../../../schema/stored-sql.ts";
+import { applyEdits, type Edit } from "../../../schema/stored-sql.ts";
 import type { Token } from "../../../sql/dialect.ts";
 import { postgres } from "../../../sql/postgres.ts";
+import { endOf, isName } from "../../../sql/tokens.ts";
 import type { Session } from "../../engine.ts";
 
 /** The words before the names of the roles that a command changes. */

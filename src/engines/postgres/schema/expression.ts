@@ -1,6 +1,7 @@
-import { applyEdits, type Edit, endOf, isWord } from "../../../schema/stored-sql.ts";
+import { applyEdits, type Edit } from "../../../schema/stored-sql.ts";
 import type { Token } from "../../../sql/dialect.ts";
 import { postgres } from "../../../sql/postgres.ts";
+import { endOf, isWord } from "../../../sql/tokens.ts";
 
 const VARCHAR_LIST = /\b(ANY|ALL) \(\((ARRAY\[(?:'(?:[^']|'')*'::character varying(?:, )?)+\])\)::text\[\]\)/g;
 

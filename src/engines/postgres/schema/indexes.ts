@@ -1,4 +1,4 @@
-import { compareText } from "../../../flavors/conventions.ts";
+import { compareText } from "../../../text.ts";
 import { addressOf, among, type Catalog, type Entry, optionsOf, tablespaceOf } from "./catalog.ts";
 import { stable } from "./expression.ts";
 import type { Draft } from "./link.ts";

@@ -1,4 +1,5 @@
-import { groupBy, idOf, type SchemaObject } from "../../../schema/objects.ts";
+import { groupBy } from "../../../lists.ts";
+import { idOf, type SchemaObject } from "../../../schema/objects.ts";
 import { type Catalog, FIRST_USER_OID } from "./catalog.ts";
 import { escapeCarriageReturns } from "./expression.ts";
 

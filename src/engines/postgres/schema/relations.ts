@@ -1,6 +1,7 @@
-import { compareText } from "../../../flavors/conventions.ts";
-import { groupBy, isJournal } from "../../../schema/objects.ts";
+import { groupBy } from "../../../lists.ts";
+import { isJournal } from "../../../schema/objects.ts";
 import { postgres } from "../../../sql/postgres.ts";
+import { compareText } from "../../../text.ts";
 import {
   addressOf,
   among,

@@ -1,4 +1,4 @@
-import { compareText } from "../../../flavors/conventions.ts";
+import { compareText } from "../../../text.ts";
 import type { Catalog } from "./catalog.ts";
 import { carriesNotNull, columnMember, isSpelledOut, type Member, type TableMember } from "./columns.ts";
 import { stable } from "./expression.ts";
