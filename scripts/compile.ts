@@ -1,17 +1,13 @@
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
+import type { Target } from "./release/targets.ts";
 import { CHECKOUT, run } from "./run-program.ts";
 
 /** The same for `bun run build`, the tests and a release, so that what is tested is what ships. */
 const FLAGS = [
   "--compile",
-  "--bytecode",
-  "--format=esm",
-  "--splitting",
   "--minify",
-  // Most runs are over before compiling their code to machine code would pay.
-  "--compile-jit-policy=16",
   // Leaves out the parts of the runtime that Drift never calls, which is nearly half of it.
   "--trim",
   "--trim-locales=en",
@@ -20,12 +16,30 @@ const FLAGS = [
   "--no-compile-autoload-bunfig",
 ];
 
+const MACHINE_CODE = ["--aot", "--disallow-code-generation-from-strings"];
+
+// Most runs are over before compiling their code to machine code would pay, hence the JIT's policy.
+const BYTECODE = ["--bytecode", "--format=esm", "--splitting", "--compile-jit-policy=16"];
+
+/** Bun's compiler is experimental and cannot cross-build, so it serves only where every test runs on its result. */
+const COMPILED_AHEAD: Target = "linux-x64";
+
 let order: string | undefined;
 
-/** Writes the executable, for this machine unless `flags` name a target. */
-export function compile(outfile: string, flags: readonly string[] = []): void {
+/** Writes the executable, by default for this machine. */
+export function compile(outfile: string, target?: Target, flags: readonly string[] = []): void {
+  if (hostIsLinuxX64() && (target ?? COMPILED_AHEAD) === COMPILED_AHEAD) {
+    build(outfile, [...MACHINE_CODE, ...flags]);
+    return;
+  }
   order ??= recordOrder();
-  build(outfile, [`--bytecode-order=${order}`, ...flags]);
+  build(outfile, [...BYTECODE, `--bytecode-order=${order}`, ...(target ? [`--target=bun-${target}`] : []), ...flags]);
+}
+
+function hostIsLinuxX64(): boolean {
+  if (process.platform !== "linux" || process.arch !== "x64") return false;
+  const { header } = process.report.getReport() as { header: { glibcVersionRuntime?: string } };
+  return header.glibcVersionRuntime !== undefined;
 }
 
 /** Runs the example with a first build, so that the next can put the code that a run needs side by side. */
@@ -33,7 +47,7 @@ function recordOrder(): string {
   const folder = mkdtempSync(join(tmpdir(), "drift-order-"));
   process.once("exit", () => rmSync(folder, { recursive: true, force: true }));
   const [executable, file] = [join(folder, "drift.exe"), join(folder, "order")];
-  build(executable, []);
+  build(executable, BYTECODE);
   const migrate = [
     executable,
     "migrate",

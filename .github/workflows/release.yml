@@ -13,14 +13,30 @@ defaults:
     shell: bash
 
 jobs:
+  linux-x64:
+    # Only Linux x64 itself can compile this binary to machine code.
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with: { node-version: 20 }
+      - run: ./scripts/bun run release --target linux-x64 --tag "$GITHUB_REF_NAME"
+      - uses: actions/upload-artifact@v4
+        with: { name: linux-x64, path: dist/release/drift-linux-x64.tar.gz }
+
   build:
+    needs: linux-x64
     # On macOS the release script signs that system's binaries ad hoc, before it takes the checksums.
     runs-on: macos-latest
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-node@v4
         with: { node-version: 20 }
-      - run: ./scripts/bun run release --repository "$GITHUB_SERVER_URL/$GITHUB_REPOSITORY" --tag "$GITHUB_REF_NAME"
+      - uses: actions/download-artifact@v4
+        with: { name: linux-x64, path: dist/built }
+      - run: >
+          ./scripts/bun run release --built dist/built
+          --repository "$GITHUB_SERVER_URL/$GITHUB_REPOSITORY" --tag "$GITHUB_REF_NAME"
       - uses: actions/upload-artifact@v4
         with: { name: release, path: dist/release }
 

@@ -26,7 +26,7 @@ export function buildArchive(target: Target, out: string): string {
 function stage(target: Target, folder: string): string[] {
   const executable = executableName(target);
   const metafile = join(folder, "meta.json");
-  compile(join(folder, executable), [`--target=bun-${target}`, `--metafile=${metafile}`]);
+  compile(join(folder, executable), target, [`--metafile=${metafile}`]);
   if (target.startsWith("darwin") && process.platform === "darwin") {
     run(["codesign", "--force", "--sign", "-", executable], { cwd: folder });
   }

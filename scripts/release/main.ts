@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { parseArgs } from "node:util";
@@ -9,20 +9,23 @@ import { buildArchive } from "./archive.ts";
 import { formulaOf } from "./formula.ts";
 import { archiveName, isTarget, TARGETS, type Target } from "./targets.ts";
 
-const USAGE = "Usage: bun run release [--repository URL] [--tag vX.Y.Z] [--target NAME]... [--out DIR]";
+const USAGE = "Usage: bun run release [--repository URL] [--tag vX.Y.Z] [--target NAME]... [--built DIR] [--out DIR]";
 
 interface Settings {
   readonly repository: string | undefined;
   readonly targets: readonly Target[];
+  /** A folder of archives from another machine, which are taken as they are. */
+  readonly built: string | undefined;
   readonly out: string;
 }
 
 function readSettings(): Settings {
-  const { repository, tag, target, out } = parseArgs({
+  const { repository, tag, target, built, out } = parseArgs({
     options: {
       repository: { type: "string" },
       tag: { type: "string", default: `v${VERSION}` },
       target: { type: "string", multiple: true, default: [...TARGETS] },
+      built: { type: "string" },
       out: { type: "string", default: "dist/release" },
     },
   }).values;
@@ -34,16 +37,26 @@ function readSettings(): Settings {
     throw new Error("--repository must be a plain web address, such as https://example.com/owner/drift.");
   }
   const targets = TARGETS.filter((name) => target.includes(name));
-  return { repository: repository?.replace(/(\.git)?\/*$/, ""), targets, out: resolve(out) };
+  if (built !== undefined && (resolve(built) === resolve(out) || !targets.some((name) => builtArchive(name, built)))) {
+    throw new Error("--built must be a folder, other than --out, that holds the archive of a target.");
+  }
+  return { repository: repository?.replace(/(\.git)?\/*$/, ""), targets, built, out: resolve(out) };
 }
 
-function release({ repository, targets, out }: Settings): void {
+function builtArchive(target: Target, folder: string | undefined): string | undefined {
+  const path = folder && join(folder, archiveName(target));
+  return path && existsSync(path) ? path : undefined;
+}
+
+function release({ repository, targets, built, out }: Settings): void {
   mkdirSync(out, { recursive: true });
   for (const target of TARGETS) rmSync(join(out, archiveName(target)), { force: true });
 
   const checksums = new Map<Target, string>();
   for (const target of targets) {
-    const bytes = readFileSync(buildArchive(target, out));
+    const ready = builtArchive(target, built);
+    const bytes = readFileSync(ready ?? buildArchive(target, out));
+    if (ready) writeFileSync(join(out, archiveName(target)), bytes);
     checksums.set(target, createHash("sha256").update(bytes).digest("hex"));
     console.log(`${archiveName(target).padEnd(32)} ${(bytes.length / 1e6).toFixed(1)} MB`);
   }
