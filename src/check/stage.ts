@@ -28,6 +28,7 @@ export interface StageSettings extends Pick<MigratorOptions, "env" | "transactio
 export type Observer = (statement: Statement, send: () => Promise<ExecResult>) => Promise<ExecResult>;
 
 const PREFIX = "drift_scratch_";
+const SHORTCUTS: ReadonlySet<PropertyKey> = new Set<keyof Session>(["runTransaction", "countQuick", "runQuick"]);
 
 /** One throwaway database, on which the real runner runs migrations while every statement is screened. */
 export class Stage {
@@ -147,12 +148,12 @@ export class Stage {
   };
 }
 
-/** The same session with another `run`, and without the shortcut that would get around it. */
+/** The same session with another `run`, and without the shortcuts that would get around it. */
 function withRun(session: Session, run: Session["run"]): Session {
   return new Proxy(session, {
     get(target, key) {
       if (key === "run") return run;
-      const member: unknown = key === "runTransaction" ? undefined : Reflect.get(target, key);
+      const member: unknown = SHORTCUTS.has(key) ? undefined : Reflect.get(target, key);
       return typeof member === "function" ? member.bind(target) : member;
     },
   });

@@ -93,7 +93,7 @@ export interface Session {
   readonly tables: Tables;
   /** True from `begin`, or a statement that does the same, until the transaction ends, also after an error in it. */
   readonly inTransaction: boolean;
-  /** Called with whatever the server says during `run` and `runTransaction`. */
+  /** Called with whatever the server says while the statements of migrations run. */
   onNotice?: ((notice: Notice) => void) | undefined;
 
   /** Runs an application's SQL, with the engine's own placeholders. Without values it may hold several statements. */
@@ -136,7 +136,20 @@ export interface Session {
    * How many of these migrations, counting from the first, are sure to be over in a moment, and to behave in one
    * transaction just as in one each. They then share a commit, and are run again one by one if any of them fails.
    */
-  countQuick?(migrations: readonly (readonly Statement[])[]): number;
+  countQuick?(migrations: readonly (readonly Statement[])[]): number | Promise<number>;
+
+  /**
+   * Like `runTransaction`, for the statements of all that `countQuick` has accepted. It fails rather than wait for a
+   * lock, and asks for the bookkeeping once the statements have finished.
+   */
+  runQuick?(
+    statements: readonly Statement[],
+    bookkeeping: () => readonly RowChange[],
+    progress: TransactionProgress,
+  ): Promise<void>;
+
+  /** A shortcut for `begin`, `tables.write` and `commit` in one round trip. */
+  commitRows?(changes: readonly RowChange[]): Promise<void>;
 
   /**
    * Called after a statement of a migration that may have to be resumed. If it stored values in the session that

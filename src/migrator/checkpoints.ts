@@ -1,15 +1,21 @@
 import type { Session } from "../engines/engine.ts";
+import type { RowChange } from "../engines/tables.ts";
 import { RunningChecksum } from "../migrations/checksum.ts";
 import type { Statement } from "../sql/dialect.ts";
 import type { History } from "./history.ts";
+import type { Progress } from "./journal.ts";
 import type { Bookkeeping } from "./recorder.ts";
 import type { Step } from "./step.ts";
+
+const DEFINES = /^(create|alter|drop)\b/i;
 
 /** A migration's progress in the journal, and the session state that a resumed run needs with it. */
 export class Checkpoints {
   /** The journal may say something that the next checkpoint has to correct. */
   outdated: boolean;
   #written = false;
+  /** The journal holds the first checkpoint, and the run has yet to ask for it. */
+  #isAhead = false;
   readonly #step: Step;
   readonly #session: Session;
   readonly #history: History;
@@ -29,21 +35,19 @@ export class Checkpoints {
 
   /** @param running The statement after those that are done is about to be sent, and could not be taken back. */
   async write(done: number, running: boolean): Promise<void> {
-    if (!this.#bookkeeping) return;
-    const { direction, statements } = this.#step;
-    this.#checksum ??= new RunningChecksum(statements, this.#session.engine.dialect);
-    const saved = Object.entries(this.#saved).filter(([index]) => Number(index) < done);
-    const progress = {
-      direction,
-      done,
-      total: statements.length,
-      running,
-      checksum: this.#checksum.ofFirst(done),
-      saved: saved.length > 0 ? Object.fromEntries(saved) : undefined,
-    };
-    await this.#session.tables.write(this.#bookkeeping.reached(progress));
-    this.#written = true;
-    this.outdated = running;
+    const isThere = this.#isAhead && done === 0 && running;
+    this.#isAhead = false;
+    if (!this.#bookkeeping || isThere) return;
+    await this.#session.tables.write(this.#bookkeeping.reached(this.#progress(done, running)));
+    [this.#written, this.outdated] = [true, running];
+  }
+
+  /** Has the migration before this one commit the first checkpoint with its own rows, if one is sure to be needed. */
+  async writeAhead(commit: (rows: readonly RowChange[]) => Promise<void>): Promise<void> {
+    const { atomic, sent } = this.#step;
+    if (!this.#bookkeeping || atomic || !DEFINES.test(sent[0]?.sql ?? "")) return commit([]);
+    await commit(this.#bookkeeping.reached(this.#progress(0, true)));
+    [this.#written, this.outdated, this.#isAhead] = [true, true, true];
   }
 
   /** Whether this run has written any checkpoint. */
@@ -52,6 +56,7 @@ export class Checkpoints {
   }
 
   async erase(): Promise<void> {
+    this.#isAhead = false;
     if (this.#bookkeeping && this.#written) await this.#session.tables.write(this.#bookkeeping.untouched());
   }
 
@@ -87,5 +92,19 @@ export class Checkpoints {
       return repeats ? [statement, ...restoring] : restoring;
     });
     return { statements, complete: lost === undefined };
+  }
+
+  #progress(done: number, running: boolean): Progress {
+    const { direction, statements } = this.#step;
+    this.#checksum ??= new RunningChecksum(statements, this.#session.engine.dialect);
+    const saved = Object.entries(this.#saved).filter(([index]) => Number(index) < done);
+    return {
+      direction,
+      done,
+      total: statements.length,
+      running,
+      checksum: this.#checksum.ofFirst(done),
+      saved: saved.length > 0 ? Object.fromEntries(saved) : undefined,
+    };
   }
 }

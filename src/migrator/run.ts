@@ -4,7 +4,8 @@ import { pause, throwIfInterrupted } from "../pause.ts";
 import type { MigrationResult } from "./events.ts";
 import { MigrationFailedError } from "./failure.ts";
 import type { Bookkeeping } from "./recorder.ts";
-import type { Step } from "./step.ts";
+import { Sharing } from "./sharing.ts";
+import { leadingAtomic, type Step } from "./step.ts";
 import { type RunEnvironment, StepRun } from "./step-run.ts";
 import { Watcher } from "./watcher.ts";
 
@@ -20,40 +21,37 @@ export interface RunSettings extends RunEnvironment {
   conceal(text: string): string;
 }
 
-const MOST_SHARING = 500;
-const LONGEST_SHARING_MS = 250;
 const FIRST_RETRY_MS = 250;
 const LONGEST_RETRY_MS = 10_000;
 
 /** Runs steps in order, under the lock that the caller holds. Throws `MigrationFailedError` if one does not finish. */
 export function runSteps(steps: readonly Step[], settings: RunSettings): Promise<MigrationResult[]> {
-  return new Run(settings).all(steps);
+  return new Run(steps, settings).all();
 }
 
 class Run {
+  readonly #steps: readonly Step[];
   readonly #settings: RunSettings;
   readonly #watcher: Watcher;
-  readonly #completed: StepRun[] = [];
+  readonly #sharing: Sharing;
+  /** One for each step that is committed. */
+  readonly #results: MigrationResult[] = [];
   readonly #announced = new Set<StepRun>();
-  #planned: readonly Step[] = [];
   #active: StepRun | undefined;
+  /** The run after the active one, which may write its first checkpoint for it. */
+  #next: StepRun | undefined;
   #owesSetUp = false;
-  #sharesCommits: boolean;
 
-  constructor(settings: RunSettings) {
-    const { session, batch, callbacks, lockTimeout } = settings;
+  constructor(steps: readonly Step[], settings: RunSettings) {
+    this.#steps = steps;
     this.#settings = settings;
-    // A callback could tell that a migration was tried twice, and so could someone who limits the wait for a lock.
-    const isObserved =
-      lockTimeout !== undefined ||
-      Object.values(callbacks).some(({ before, after }) => before.length + after.length > 0);
-    this.#sharesCommits = session.countQuick !== undefined && !batch && !isObserved;
+    this.#sharing = new Sharing(settings);
     this.#watcher = new Watcher(settings, settings.conceal, () => this.#active);
   }
 
-  async all(steps: readonly Step[]): Promise<MigrationResult[]> {
+  async all(): Promise<MigrationResult[]> {
     const { session, signal, lockTimeout, setUp } = this.#settings;
-    this.#planned = steps;
+    const steps = this.#steps;
     // Where it costs nothing, a first run that fails leaves not even the history table behind.
     this.#owesSetUp = session.engine.embedded && steps[0]?.atomic === true;
     if (!this.#owesSetUp) await setUp();
@@ -61,61 +59,41 @@ class Run {
     this.#watcher.start();
     try {
       if (lockTimeout !== undefined) await session.limitLockWaits(lockTimeout);
-      for (let next = 0; next < steps.length; next = this.#completed.length) {
+      for (let start = 0; start < steps.length; start = this.#results.length) {
         throwIfInterrupted(signal);
-        if (!(await this.#shareCommit(steps, next))) await this.#runGroup(this.#groupAt(steps, next));
+        const shared = await this.#sharing.attempt(steps, start, this.#owesSetUp);
+        for (const result of shared) this.#reportShared(result);
+        if (shared.length === 0) await this.#runGroup(this.#groupAt(start));
         this.#owesSetUp = false;
       }
     } finally {
       await this.#watcher.stop();
+      await this.#next?.abandon();
       if (lockTimeout !== undefined) await session.limitLockWaits(undefined).catch(() => {});
     }
-    return this.#completed.map((run) => run.result);
+    return this.#results;
   }
 
   /** The steps from `start` on that are to be one transaction, or else just the one there. */
-  #groupAt(steps: readonly Step[], start: number): StepRun[] {
-    const amount = this.#settings.batch ? Math.max(leadingAtomic(steps.slice(start)).length, 1) : 1;
-    return this.#runsOf(steps.slice(start, start + amount), this.#settings);
+  #groupAt(start: number): StepRun[] {
+    const { batch, bookkeeping } = this.#settings;
+    const runOf = (step: Step): StepRun =>
+      this.#next?.step === step ? this.#next : new StepRun(step, bookkeeping?.get(step), this.#settings);
+    const end = start + (batch ? Math.max(leadingAtomic(this.#steps.slice(start)).length, 1) : 1);
+    const group = this.#steps.slice(start, end).map(runOf);
+    const following = this.#steps[end];
+    this.#next = following && runOf(following);
+    return group;
   }
 
-  #runsOf(steps: readonly Step[], environment: RunEnvironment): StepRun[] {
-    return steps.map((step) => new StepRun(step, this.#settings.bookkeeping?.get(step), environment));
-  }
-
-  /**
-   * Syncing a commit takes far longer than a small migration does, so quick ones share one. Nobody hears of them until
-   * it is done. After a failure none of it has happened, and the ordinary way then finds and reports the fault.
-   */
-  async #shareCommit(steps: readonly Step[], start: number): Promise<boolean> {
-    const { session } = this.#settings;
-    if (!this.#sharesCommits) return false;
-    const candidates = leadingAtomic(steps.slice(start, start + MOST_SHARING));
-    const quick = candidates.slice(0, session.countQuick?.(candidates.map(({ sent }) => sent)));
-    if (quick.length < 2) return false;
-
-    const runs: StepRun[] = [];
-    try {
-      await session.begin();
-      if (this.#owesSetUp) await this.#settings.setUp();
-      const deadline = performance.now() + LONGEST_SHARING_MS;
-      for (const run of this.#runsOf(quick, { ...this.#settings, emit: () => {} })) {
-        await run.run();
-        runs.push(run);
-        if (performance.now() > deadline) break;
-      }
-      await session.commit();
-    } catch {
-      await session.rollback();
-      await session.reset();
-      this.#sharesCommits = false;
-      return false;
-    }
-    for (const run of runs) {
-      this.#start(run);
-      this.#finish(run);
-    }
-    return true;
+  /** Tells what a migration that ran alone would have. */
+  #reportShared(result: MigrationResult): void {
+    const { emit } = this.#settings;
+    const { migration, direction } = result;
+    const total = this.#steps[this.#results.length]?.statements.length ?? 0;
+    emit({ type: "started", migration, direction, resumedAt: undefined, total });
+    for (let number = 1; number <= total; number++) emit({ type: "statement", migration, direction, number, total });
+    this.#finish(result);
   }
 
   async #runGroup(group: readonly StepRun[]): Promise<void> {
@@ -142,7 +120,7 @@ class Run {
         });
       }
     }
-    for (const run of group) this.#finish(run);
+    for (const run of group) this.#finish(run.result);
   }
 
   async #attempt(group: readonly StepRun[]): Promise<void> {
@@ -157,15 +135,15 @@ class Run {
     if (this.#owesSetUp) await setUp();
     for (const run of group) {
       this.#start(run);
-      await run.run();
+      await run.run(this.#next);
     }
     await group.at(-1)?.commit();
   }
 
-  #finish(run: StepRun): void {
+  #finish(result: MigrationResult): void {
     this.#active = undefined;
-    this.#completed.push(run);
-    this.#settings.emit({ type: "finished", ...run.result });
+    this.#results.push(result);
+    this.#settings.emit({ type: "finished", ...result });
   }
 
   #start(run: StepRun): void {
@@ -192,16 +170,11 @@ class Run {
       aftermath,
       interrupted: signal?.aborted ?? false,
       recorded: bookkeeping !== undefined,
-      planned: this.#planned,
-      completed: this.#completed.map(({ step }) => step),
+      planned: this.#steps,
+      completed: this.#steps.slice(0, this.#results.length),
       undone: group.slice(0, group.indexOf(failed)).map(({ step }) => step),
       conceal,
     });
     return { error: failure, safeToRepeat: aftermath.settled && !aftermath.unknown && !aftermath.compound };
   }
-}
-
-function leadingAtomic(steps: readonly Step[]): readonly Step[] {
-  const end = steps.findIndex(({ atomic }) => !atomic);
-  return end < 0 ? steps : steps.slice(0, end);
 }

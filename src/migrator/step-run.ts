@@ -1,4 +1,5 @@
 import type { ExecResult, Session } from "../engines/engine.ts";
+import type { RowChange } from "../engines/tables.ts";
 import { ConnectionLostError, DatabaseError } from "../errors.ts";
 import { pause, throwIfInterrupted } from "../pause.ts";
 import type { Role, Statement } from "../sql/dialect.ts";
@@ -79,8 +80,12 @@ export class StepRun {
     return this.#checkpoints.replay(this.#done).complete;
   }
 
-  /** Runs and records the migration. The caller opens the transaction of an atomic step, and commits the last one. */
-  async run(): Promise<void> {
+  /**
+   * Runs and records the migration. The caller opens the transaction of an atomic step, and commits the last one.
+   *
+   * @param next The run that follows. If it then never starts, the caller must `abandon` it.
+   */
+  async run(next?: StepRun): Promise<void> {
     const { migration, direction, segments } = this.step;
     const { before, after } = this.#environment.callbacks[direction];
     this.#startAttempt();
@@ -94,20 +99,15 @@ export class StepRun {
     this.#result.durationMs = performance.now() - start;
 
     await this.#session.reset();
-    if (this.#bookkeeping) {
-      if (this.#session.engine.transactions === "nothing") this.#committing = true;
-      else if (!this.#session.inTransaction) await this.#session.begin();
-      await this.#session.tables.write(this.#bookkeeping.finished(Math.round(this.#result.durationMs * 1e6)));
-    }
+    if (this.#bookkeeping)
+      await this.#record(this.#bookkeeping.finished(Math.round(this.#result.durationMs * 1e6)), next);
     for (const callback of after) await callback(migration.id, this.#result.durationMs);
   }
 
   /** The same for an atomic step, commit included, where the session has a shortcut and no callback is in the way. */
   get runsInOneTrip(): boolean {
-    const { atomic, segments, direction } = this.step;
-    const { before, after } = this.#environment.callbacks[direction];
-    const isPlain = atomic && !segments[0]?.opening && before.length + after.length === 0;
-    return isPlain && this.#session.runTransaction !== undefined;
+    const { atomic, segments } = this.step;
+    return atomic && !segments[0]?.opening && !this.#hasCallbacks && this.#session.runTransaction !== undefined;
   }
 
   async runInOneTrip(): Promise<void> {
@@ -146,6 +146,28 @@ export class StepRun {
       // The first error is the one to report, and the journal's last checkpoint is still true.
       return this.#assess(error, false);
     }
+  }
+
+  /** Takes back what the run before it wrote on its behalf. If that fails, the journal only says too much. */
+  async abandon(): Promise<void> {
+    await this.#checkpoints.erase().catch(() => {});
+  }
+
+  get #hasCallbacks(): boolean {
+    const { before, after } = this.#environment.callbacks[this.step.direction];
+    return before.length + after.length > 0;
+  }
+
+  async #record(rows: readonly RowChange[], next: StepRun | undefined): Promise<void> {
+    const session = this.#session;
+    if (session.commitRows && !session.inTransaction && !this.#hasCallbacks) {
+      this.#committing = true;
+      const commit = async (more: readonly RowChange[]): Promise<void> => session.commitRows?.([...rows, ...more]);
+      return next && !next.#hasCallbacks ? next.#checkpoints.writeAhead(commit) : commit([]);
+    }
+    if (session.engine.transactions === "nothing") this.#committing = true;
+    else if (!session.inTransaction) await session.begin();
+    await session.tables.write(rows);
   }
 
   #startAttempt(): void {

@@ -125,3 +125,9 @@ function noRollback({ migration }: Move, flavor: Flavor): MigrationError {
     { hint: "Add one (empty if there is nothing to undo), or use --force to unrecord the migration and run nothing." },
   );
 }
+
+/** The steps before the first that one transaction cannot hold. */
+export function leadingAtomic(steps: readonly Step[]): readonly Step[] {
+  const end = steps.findIndex(({ atomic }) => !atomic);
+  return end < 0 ? steps : steps.slice(0, end);
+}

@@ -1,6 +1,7 @@
 import { DatabaseError } from "../../errors.ts";
 import type { Statement } from "../../sql/dialect.ts";
 import type { Engine, ExecResult, LockAttempt, Notice, Row, Session, Value } from "../engine.ts";
+import type { RowChange } from "../tables.ts";
 import { CODES } from "./errors.ts";
 import { Executor } from "./executor.ts";
 import { type Answer, COMMIT, type Link, ROLLBACK } from "./link.ts";
@@ -105,6 +106,11 @@ class MysqlSession implements Session {
     }
     await this.#link.batch([COMMIT]);
     if (this.#resetPending) await this.reset();
+  }
+
+  /** Outside a transaction, the tables commit their changes together. */
+  commitRows(changes: readonly RowChange[]): Promise<void> {
+    return this.tables.write(changes);
   }
 
   async rollback(): Promise<void> {

@@ -32,6 +32,7 @@ export interface Source {
 const ELAPSED_NS: Cell = {
   sql: "(1e9 * EXTRACT(epoch FROM pg_catalog.clock_timestamp() - pg_catalog.transaction_timestamp()))::bigint",
 };
+const IMPATIENT: Step = { sql: "SET LOCAL lock_timeout = 100" };
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
 
 export async function startSession(engine: Engine, source: Source): Promise<PostgresSession> {
@@ -159,6 +160,23 @@ export class PostgresSession implements Session {
       if (this.#state.shared && unsent.length > 0) await this.#link.send(unsent.splice(0), "inside");
       this.#resetIsDue = true;
       await this.#commitAfter(unsent, writes);
+    });
+  }
+
+  countQuick(migrations: readonly (readonly Statement[])[]): Promise<number> {
+    return this.#inTurn(() => this.#executor.countQuick(migrations));
+  }
+
+  runQuick(
+    statements: readonly Statement[],
+    bookkeeping: () => readonly RowChange[],
+    progress: TransactionProgress,
+  ): Promise<void> {
+    return this.#inTurn(async () => {
+      await this.#resetIfDue();
+      await this.#link.send(await this.#executor.startTransaction(statements, progress, IMPATIENT), "inside");
+      this.#resetIsDue = true;
+      await this.#commitAfter([], await this.#store.writeSteps(bookkeeping()));
     });
   }
 

@@ -1,0 +1,49 @@
+// Which migrations can share a transaction with nobody the wiser: those that only make tables, and index what they have
+// made. Until the commit no other session can see these, so none waits for them, and no row is there to be read.
+
+import type { Statement, Token } from "../../sql/dialect.ts";
+import { postgres } from "../../sql/postgres.ts";
+import { isName, isWord, withDepth } from "../../sql/tokens.ts";
+
+/** Each holds a few locks until the commit, and all sessions together have room for some thousands. */
+const MOST_STATEMENTS = 64;
+
+export const HAS_EVENT_TRIGGER = "EXISTS (SELECT FROM pg_catalog.pg_event_trigger)";
+
+export function countSelfContained(migrations: readonly (readonly Statement[])[]): number {
+  const created = new Set<string>();
+  let room = MOST_STATEMENTS;
+  const end = migrations.findIndex((statements) => {
+    room -= statements.length;
+    return room < 0 || !statements.every((statement) => isSelfContained(statement, created));
+  });
+  return end < 0 ? migrations.length : end;
+}
+
+/** @param created The tables so far, to which the statement may add one. */
+function isSelfContained({ sql, unsplit }: Statement, created: Set<string>): boolean {
+  // What "IF NOT EXISTS" names may be an old table, and a large one.
+  if (unsplit || !/^create\s+(table|(unique\s+)?index)\b(?!\s+if\s)/i.test(sql)) return false;
+  const tokens = withDepth(postgres.tokens(sql));
+  if (isWord(tokens[1], "INDEX") || isWord(tokens[2], "INDEX")) {
+    return created.has(nameAt(tokens, tokens.findIndex((token) => isWord(token, "ON")) + 1).key);
+  }
+
+  // Only a name and a list: no query, parent or model.
+  const { key, end } = nameAt(tokens, 2);
+  const isPlain = tokens[end]?.text === "(" && tokens.slice(end + 1, -1).every(({ depth }) => depth > 0);
+  if (!isPlain || key.startsWith('["pg_temp') || tokens.some((token) => isWord(token, "LIKE"))) return false;
+  created.add(key);
+  return tokens.every((token, index) => !isWord(token, "REFERENCES") || created.has(nameAt(tokens, index + 1).key));
+}
+
+/** A name such as `a."B"`, spelled the same however it is quoted, and the index after it. */
+function nameAt(tokens: readonly Token[], start: number): { key: string; end: number } {
+  const parts: string[] = [];
+  let end = start;
+  for (let token = tokens[end]; isName(token); token = tokens[++end]) {
+    parts.push(token.kind === "word" ? token.value.replace(/[A-Z]+/g, (word) => word.toLowerCase()) : token.value);
+    if (tokens[++end]?.text !== ".") break;
+  }
+  return { key: JSON.stringify(parts), end };
+}

@@ -1,0 +1,61 @@
+import { describe, expect, test } from "bun:test";
+import { Migrator } from "../../../src/index.ts";
+import { withDatabase } from "../../support/database.ts";
+import { FLAVOR_NAMES, tableFiles } from "../../support/flavors.ts";
+import { migration, project } from "../../support/project.ts";
+import { mysql } from "../../support/servers/mysql.ts";
+import { startProxy } from "../../support/servers/proxy.ts";
+import { failure } from "./support.ts";
+
+const STEMS = ["1_a", "2_b", "3_c"];
+const projectOf = async (files) => project(files, { url: await mysql.freshUrl() });
+const statesOf = async (migrator) => (await migrator.status()).map(({ state }) => state);
+
+describe.if(mysql.available)("a migration's record and the next one's first checkpoint", () => {
+  test("are one request", async () => {
+    const app = await projectOf(tableFiles("drift", STEMS));
+    const { port } = new URL(app.url);
+    const requests = [];
+    const proxy = await startProxy(Number(port), { onRequest: (bytes) => requests.push(String(bytes)) });
+    await app.ok("migrate", "--db", app.url.replace(port, proxy.port));
+    const [first, last] = ["a", "c"].map((name) => requests.findIndex((sql) => sql.includes(`CREATE TABLE ${name} `)));
+    expect(last - first).toBe(4);
+  });
+
+  describe.each(FLAVOR_NAMES)("in a %s project", (flavor) => {
+    test.each([
+      ["an interruption", (controller) => controller.abort()],
+      ["a listener that throws", () => JSON.parse("{")],
+    ])("leave no trace of the next after %s between the two", async (_, stop) => {
+      const app = await projectOf(tableFiles(flavor, STEMS));
+      await withDatabase(app.url, async (db) => {
+        const stopped = (command, options) => {
+          const controller = new AbortController();
+          const onEvent = ({ type }) => type === "finished" && stop(controller);
+          return failure(
+            Migrator.fromPath(db, app.folder, { onEvent })[command]({ ...options, signal: controller.signal }),
+          );
+        };
+        const migrator = Migrator.fromPath(db, app.folder);
+        await stopped("apply");
+        expect(await statesOf(migrator)).toEqual(["applied", "pending", "pending"]);
+        await migrator.apply();
+        await stopped("rollback", { steps: 3 });
+        expect(await statesOf(migrator)).toEqual(["applied", "applied", "pending"]);
+      });
+    });
+  });
+
+  test("leave no trace of the next when its first statement fails", async () => {
+    const app = await projectOf({ ...tableFiles("drift", STEMS), "2_b.sql": migration("CREATE TABLE a (n int);") });
+    expect((await app.drift("migrate")).stderr).toContain("2_b.sql is not applied: nothing of this attempt remains");
+    expect(await app.states()).toEqual({ 1: "applied", 2: "pending", 3: "pending" });
+  });
+
+  test("leave no trace of the next when it starts with a temporary table and is then undone", async () => {
+    const undone = migration("CREATE TEMPORARY TABLE t (n int); INSERT INTO a VALUES (1); SELECT nonsense;");
+    const app = await projectOf({ ...tableFiles("drift", STEMS), "2_b.sql": undone });
+    expect((await app.drift("migrate")).code).toBe(2);
+    expect(await app.states()).toEqual({ 1: "applied", 2: "pending", 3: "pending" });
+  });
+});
