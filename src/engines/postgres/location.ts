@@ -1,45 +1,52 @@
+import { compareText } from "../../text.ts";
 import type { TableSpec } from "../tables.ts";
 import type { RawRow } from "./exchange.ts";
 import type { SessionState } from "./state.ts";
 
 const JOURNAL = "drift_journal";
+const MARK = "Drift finds the history beside this table, whatever the default search_path becomes. Role: ";
+const OWN_PATH = " (own search_path)";
 
 export interface Place {
   readonly schema: string;
   readonly table: string;
   /** Undefined while the table does not exist. */
   readonly columns?: string[] | undefined;
-  /** The comment that it gets when it is created. */
-  readonly comment?: string | undefined;
+  /** It is a journal that is to be marked as the one for the default search path. */
+  readonly wantsMark?: boolean;
 }
 
 interface Found extends Place {
-  /** The spelling that matched, before the server cut it to length. */
-  readonly spelling: string;
+  readonly comment: string | undefined;
+  /** The spellings that matched, before the server cut them to length. */
+  readonly spellings: readonly string[];
   /** Its schema's place on the search path, from 1, or 0. */
   readonly rank: number;
 }
 
-/** How the session's default search path came about. */
-interface Viewer {
-  readonly role: string;
+/** What the catalog says, as this session sees it. */
+interface Sighting {
+  readonly found: readonly Found[];
   readonly currentSchema: string | undefined;
-  /** The path is this role's own, so other roles in the database may well have histories of their own. */
-  readonly ownPath: boolean;
+  /** The schemas whose journals were made under this role's default search path, the likeliest first. */
+  readonly marked: readonly string[];
 }
 
+/** A new session has to load whatever a query uses before it can plan it, so this one has no join and no aggregate. */
 const TABLES = `
-  SELECT n.nspname, c.relname, spelling, pg_catalog.array_position(pg_catalog.current_schemas(false), n.nspname),
+  SELECT (SELECT nspname FROM pg_catalog.pg_namespace WHERE oid = relnamespace), relname,
+    pg_catalog.to_json(pg_catalog.array_positions($1::name[], relname)),
     (SELECT description FROM pg_catalog.pg_description WHERE (objoid, classoid, objsubid) = (c.oid, c.tableoid, 0)),
-    (SELECT pg_catalog.json_agg(attname ORDER BY attnum) FROM pg_catalog.pg_attribute
-      WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped)
-  FROM pg_catalog.unnest($1::text[]) spelling
-  JOIN pg_catalog.pg_class c ON c.relname = spelling::name AND c.relkind IN ('r', 'p', 'v', 'f') AND c.relpersistence <> 't'
-  JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
-  ORDER BY 4, 1`;
+    pg_catalog.to_json(ARRAY(
+      SELECT attname FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped ORDER BY attnum))
+  FROM pg_catalog.pg_class c
+  WHERE relname = ANY ($1::name[]) AND relkind = ANY ('{r,p,v,f}') AND relpersistence <> 't'`;
 
-const VIEWER = `
-  SELECT current_user, pg_catalog.current_schema(), pg_catalog.current_schema() = current_user OR EXISTS (
+const VIEWER = "SELECT current_user, pg_catalog.to_json(pg_catalog.current_schemas(false))";
+
+/** Whether the default search path is this role's own, so that other roles may well have histories of their own. */
+const OWNERSHIP = `
+  SELECT current_user, pg_catalog.current_schema() = current_user OR EXISTS (
     SELECT FROM pg_catalog.pg_db_role_setting, pg_catalog.unnest(setconfig) setting
     WHERE setrole = pg_catalog.quote_ident(session_user)::regrole AND setting LIKE 'search_path=%')`;
 
@@ -87,23 +94,45 @@ export class Locator {
    * the first table that is named with it.
    */
   async look(names: readonly string[]): Promise<Map<string, Place>> {
-    const wanted = new Set([JOURNAL, ...names.flatMap((name) => parseName(name).tables)]);
+    const wanted = [...new Set([JOURNAL, ...names.flatMap((name) => parseName(name).tables)])];
     const [tables, viewer] = await this.#state.shielded([
-      { sql: TABLES, values: [[...wanted]], collect: true, cancellable: true },
+      { sql: TABLES, values: [wanted], collect: true, cancellable: true },
       { sql: VIEWER, collect: true },
     ]);
-    const [role, currentSchema, ownPath] = viewer?.rows[0] ?? [];
-    const seenBy = { role: String(role), currentSchema: currentSchema ?? undefined, ownPath: ownPath === "t" };
-    const found = tables?.rows.map(toFound) ?? [];
+    const [role, schemas] = viewer?.rows[0] ?? [];
+    const path: string[] = JSON.parse(schemas ?? "[]");
+    const found = (tables?.rows ?? []).map((row) => toFound(row, wanted, path)).sort(byPath);
+    const sighting = { found, currentSchema: path[0], marked: await this.#markedSchemas(found, String(role)) };
     const history = names.includes(JOURNAL) ? names.find((name) => name !== JOURNAL) : undefined;
-    if (history) this.#historySchema = this.#choose(history, found, seenBy).schema;
-    for (const name of names) this.#places.set(name, this.#choose(name, found, seenBy));
+    if (history) this.#historySchema = this.#choose(history, sighting).schema;
+    for (const name of names) this.#places.set(name, this.#choose(name, sighting));
     return new Map(names.map((name) => [name, this.#places.get(name) as Place]));
   }
 
-  #choose(name: string, found: readonly Found[], viewer: Viewer): Place {
+  /** The comment that marks a journal. */
+  async mark(): Promise<string> {
+    const { role, ownPath } = await this.#ownership();
+    return `${MARK}${role}${ownPath ? OWN_PATH : ""}`;
+  }
+
+  async #ownership(): Promise<{ role: string; ownPath: boolean }> {
+    const [result] = await this.#state.shielded([{ sql: OWNERSHIP, collect: true }]);
+    const [role, ownPath] = result?.rows[0] ?? [];
+    return { role: String(role), ownPath: ownPath === "t" };
+  }
+
+  /** This role's own journals, then those made under the default that all roles share. */
+  async #markedSchemas(found: readonly Found[], role: string): Promise<string[]> {
+    const marked = found.filter(({ table, comment }) => table === JOURNAL && comment?.startsWith(MARK));
+    const own = marked.filter(({ comment }) => comment?.replace(OWN_PATH, "") === MARK + role);
+    const shared = marked.filter((journal) => !own.includes(journal) && !journal.comment?.endsWith(OWN_PATH));
+    const shares = shared.length > 0 && !(await this.#ownership()).ownPath;
+    return [...own, ...(shares ? shared : [])].map(({ schema }) => schema);
+  }
+
+  #choose(name: string, { found, currentSchema, marked }: Sighting): Place {
     const { schemas, tables } = parseName(name);
-    const matches = tables.flatMap((spelling) => found.filter((table) => table.spelling === spelling));
+    const matches = tables.flatMap((spelling) => found.filter((table) => table.spellings.includes(spelling)));
     const known = this.#places.get(name);
     const byDefault = schemas.length === 0 && this.#state.statedSearchPath === undefined;
 
@@ -113,44 +142,35 @@ export class Locator {
     else if (schemas.length === 0) {
       const onPath = matches.filter(({ rank }) => rank > 0).sort((a, b) => a.rank - b.rank);
       const later = onPath.filter(({ rank }) => byDefault || this.#wholePath || (rank === 1 && !this.firstSchema[0]));
-      const others = [...(byDefault ? markedJournals(found, viewer) : []), ...later].map(({ schema }) => schema);
-      candidates = [...this.firstSchema, ...others];
+      candidates = [...this.firstSchema, ...(byDefault ? marked : []), ...later.map(({ schema }) => schema)];
     }
 
     const [existing] = candidates.flatMap((candidate) => matches.filter(({ schema }) => schema === candidate));
     if (existing) return existing;
     const follows = name === JOURNAL ? this.#historySchema : undefined;
     return {
-      schema: schemas[0] ?? follows ?? this.firstSchema[0] ?? viewer.currentSchema ?? "public",
+      schema: schemas[0] ?? follows ?? this.firstSchema[0] ?? currentSchema ?? "public",
       table: tables[0] ?? name,
-      comment: name === JOURNAL && byDefault ? journalComment(viewer) : undefined,
+      wantsMark: name === JOURNAL && byDefault,
     };
   }
 }
 
-const COMMENT = "Drift finds the history beside this table, whatever the default search_path becomes. Role: ";
-const OWN_PATH = " (own search_path)";
-
-function journalComment({ role, ownPath }: Pick<Viewer, "role" | "ownPath">): string {
-  return `${COMMENT}${role}${ownPath ? OWN_PATH : ""}`;
-}
-
-/** This role's own journals, then those made under the default that all roles share. */
-function markedJournals(found: readonly Found[], { role, ownPath }: Viewer): Found[] {
-  const marked = found.filter(({ table, comment }) => table === JOURNAL && comment?.startsWith(COMMENT));
-  const own = marked.filter(({ comment }) => comment?.replace(OWN_PATH, "") === COMMENT + role);
-  return ownPath ? own : [...own, ...marked.filter(({ comment }) => !comment?.endsWith(OWN_PATH))];
-}
-
-function toFound([schema, table, spelling, rank, comment, columns]: RawRow): Found {
+function toFound([schema, table, places, comment, columns]: RawRow, wanted: string[], path: string[]): Found {
+  const matched: number[] = JSON.parse(places ?? "[]");
   return {
     schema: String(schema),
     table: String(table),
-    spelling: String(spelling),
-    rank: Number(rank),
+    spellings: wanted.filter((_, index) => matched.includes(index + 1)),
+    rank: path.indexOf(String(schema)) + 1,
     comment: comment ?? undefined,
     columns: JSON.parse(columns ?? "[]"),
   };
+}
+
+/** Along the search path, and then by name. */
+function byPath(a: Found, b: Found): number {
+  return Number(a.rank === 0) - Number(b.rank === 0) || a.rank - b.rank || compareText(a.schema, b.schema);
 }
 
 function parseName(name: string): { schemas: string[]; tables: string[] } {

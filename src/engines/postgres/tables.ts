@@ -53,10 +53,11 @@ export class TableStore {
     // IF NOT EXISTS would need the right to create schemas even where there is nothing to create.
     const sql = "SELECT name FROM pg_catalog.unnest($1::text[]) name WHERE pg_catalog.to_regnamespace(name) IS NULL";
     const [missing] = await this.#state.shielded([{ sql, values: [schemas], collect: true }]);
+    const mark = place.wantsMark && (await this.#locator.mark());
     const statements = [
       ...(missing?.rows ?? []).map(([schema]) => `CREATE SCHEMA ${schema}`),
       ...createTableSql(table, name, SYNTAX),
-      ...(place.comment ? [`COMMENT ON TABLE ${name} IS ${postgres.quoteString(place.comment)}`] : []),
+      ...(mark ? [`COMMENT ON TABLE ${name} IS ${postgres.quoteString(mark)}`] : []),
     ];
     await this.#state.shielded(statements.map((sql) => ({ sql })));
     this.#locator.created(table);
