@@ -1,22 +1,11 @@
-import { createRequire } from "node:module";
 import type { Dialect, Statement } from "../sql/dialect.ts";
+import { CHUNK, feed, sha256 } from "./sha256.ts";
 
 /** Checksums are stored, so a change to how they are made needs a new prefix, and old ones must still be honoured. */
 const VERSION = "v1:";
 
-const HASH_CHUNK = 64 * 1024;
-
-interface Hasher {
-  update(text: string): Hasher;
-  copy(): Hasher;
-  digest(encoding: "hex"): string;
-}
-
-function sha256(): Hasher {
-  // Loading node:crypto would take a quarter of a run that has nothing to do.
-  if (typeof Bun !== "undefined") return new Bun.CryptoHasher("sha256");
-  return (createRequire(import.meta.url)("node:crypto") as typeof import("node:crypto")).createHash("sha256");
-}
+/** A statement longer than this is read twice rather than copied. */
+const HUGE = 4 * 1024 * 1024;
 
 /** Checksums of ever longer beginnings of a list of statements, in one pass over them. */
 export class RunningChecksum {
@@ -32,13 +21,25 @@ export class RunningChecksum {
 
   ofFirst(amount: number): string {
     if (amount < this.#covered) [this.#hasher, this.#covered] = [sha256(), 0];
-    for (let index = this.#covered; index < amount; index++) {
-      const { sql, data } = this.#statements[index] as Statement;
-      this.#hasher.update(this.#dialect.normalize(sql)).update(";");
-      if (data) this.#hasher.update(data);
-    }
+    feed(this.#hasher, (add) => {
+      for (let index = this.#covered; index < amount; index++) {
+        const { sql, data = "" } = this.#statements[index] as Statement;
+        this.#normalizeTo(add, sql);
+        add(";");
+        add(data);
+      }
+    });
     this.#covered = amount;
     return VERSION + this.#hasher.copy().digest("hex");
+  }
+
+  #normalizeTo(add: (text: string) => void, sql: string): void {
+    const dialect = this.#dialect;
+    if (sql.length > HUGE && dialect.normalizeTo) {
+      dialect.normalizeTo(add, sql);
+      // The pieces would otherwise still be there when the engine needs several times the statement's size.
+      if (typeof Bun !== "undefined") Bun.gc(true);
+    } else add(dialect.normalize(sql));
   }
 }
 
@@ -55,13 +56,13 @@ export function isComparable(checksum: string): boolean {
 /** Covers the exact text, so that a file that nobody touched need not be parsed to know that it is unedited. */
 export function fingerprintOf(texts: readonly string[]): string {
   const text = texts.join("\0");
-  const isSmall = text.length <= HASH_CHUNK && typeof Bun !== "undefined";
+  const isSmall = text.length <= CHUNK && typeof Bun !== "undefined";
   return (isSmall ? Bun.CryptoHasher.hash("sha256", text, "hex") : hashInChunks(text)).slice(0, 32);
 }
 
-/** Hashing a huge text at once would first copy all of it. */
+/** These cuts may fall within a surrogate pair. Fingerprints are stored, so they stay where they are. */
 function hashInChunks(text: string): string {
   const hasher = sha256();
-  for (let start = 0; start < text.length; start += HASH_CHUNK) hasher.update(text.slice(start, start + HASH_CHUNK));
+  for (let start = 0; start < text.length; start += CHUNK) hasher.update(text.slice(start, start + CHUNK));
   return hasher.digest("hex");
 }

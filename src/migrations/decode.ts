@@ -3,6 +3,7 @@ import { codeOf, MigrationError, messageOf } from "../errors.ts";
 
 const LARGEST_FILE = 256 * 1024 * 1024;
 const BUFFER = Buffer.allocUnsafe(64 * 1024);
+const [LF, CR] = [10, 13];
 const SAVE_AS_UTF8 = "Save the file as UTF-8.";
 
 const READ_FAULTS: Readonly<Record<string, string>> = {
@@ -43,10 +44,22 @@ function readUtf8(path: string): string | undefined {
     const stats = fstatSync(descriptor);
     if (stats.size > LARGEST_FILE) return undefined;
     // A pipe cannot be read a second time.
-    return stats.isFile() ? readFileSync(path, "utf8") : Buffer.concat([BUFFER, readFileSync(descriptor)]).toString();
+    if (!stats.isFile()) return Buffer.concat([BUFFER, readFileSync(descriptor)]).toString();
+    return BUFFER.includes(CR) ? withLineFeeds(readFileSync(path)).toString() : readFileSync(path, "utf8");
   } finally {
     closeSync(descriptor);
   }
+}
+
+/** `normalizeLineEnds` for UTF-8, in place, so that a huge text is not held twice. */
+function withLineFeeds(bytes: Buffer): Buffer {
+  let length = 0;
+  for (let at = 0; at < bytes.length; at++) {
+    const byte = bytes[at] as number;
+    if (byte !== CR) bytes[length++] = byte;
+    else if (bytes[at + 1] !== LF) bytes[length++] = LF;
+  }
+  return bytes.subarray(0, length);
 }
 
 function decodeText(bytes: Uint8Array, file: string): string {

@@ -2,7 +2,7 @@ import { passRows, rowsOffset } from "./clickhouse/rows.ts";
 import type { Dialect } from "./dialect.ts";
 import type { Grammar } from "./grammar.ts";
 import { COMMON_OPERATORS, type LexicalRules } from "./lexer.ts";
-import { normalize } from "./normalize.ts";
+import { normalize, normalizeTo } from "./normalize.ts";
 import { terminated } from "./print.ts";
 import { replay } from "./replay.ts";
 import { split } from "./split.ts";
@@ -45,6 +45,11 @@ export const clickhouse: Dialect = {
   normalize(sql) {
     const rows = rowsOffset(sql, rules);
     return rows === undefined ? normalize(sql, rules) : `${normalize(sql.slice(0, rows), rules)}\n${sql.slice(rows)}`;
+  },
+  normalizeTo(write, sql) {
+    const rows = rowsOffset(sql, rules);
+    normalizeTo(write, sql.slice(0, rows), rules);
+    if (rows !== undefined) for (const piece of ["\n", sql.slice(rows)]) write(piece);
   },
   replay: (finished, remaining) => replay(finished, remaining, { grammar }),
   // The client ends rows at a blank line.

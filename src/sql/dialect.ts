@@ -80,6 +80,8 @@ export interface Dialect {
 
   /** The statement without comments or layout. Checksums are made from this, so its results must never change. */
   normalize(sql: string): string;
+  /** Gives the same text in pieces, so that a huge statement is never held twice. */
+  normalizeTo?(write: (piece: string) => unknown, sql: string): void;
 
   replay(finished: readonly Statement[], remaining: readonly Statement[]): Replay;
 

@@ -5,7 +5,7 @@ import { COMMON_OPERATORS, type LexicalRules } from "./lexer.ts";
 import { passBody } from "./mysql/bodies.ts";
 import { roles, sessionEffect } from "./mysql/roles.ts";
 import { assignments, type QuotingModes, quotingModes } from "./mysql/settings.ts";
-import { normalize } from "./normalize.ts";
+import { normalize, normalizeTo } from "./normalize.ts";
 import { quoted, terminated } from "./print.ts";
 import { replay } from "./replay.ts";
 import type { Scanner } from "./scanner.ts";
@@ -82,6 +82,7 @@ export const mysql: Dialect = {
   split: (text, readMarker) => split(text, grammar, readMarker),
   tokens: (sql) => tokens(sql, rules),
   normalize: (sql) => normalize(sql, rules, literalRules),
+  normalizeTo: (write, sql) => normalizeTo(write, sql, rules, literalRules),
   replay: (finished, remaining) => replay(finished, remaining, { grammar, sessionEffect }),
   print: ({ sql }) => print(sql),
   quoteIdentifier: (name) => quoted(name, "`"),

@@ -1,6 +1,8 @@
 import { Lexer, type LexicalRules } from "./lexer.ts";
 import { plainNormalForm } from "./plain.ts";
 
+type Write = (piece: string) => unknown;
+
 /**
  * The tokens as written, without final semicolons, and with one space between each two except in `(a)`, `a,` and
  * `a.b`. Stored checksums are made from this: neither it nor the lexer's idea of a token may change.
@@ -10,14 +12,33 @@ import { plainNormalForm } from "./plain.ts";
 export function normalize(sql: string, rules: LexicalRules, otherwise?: LexicalRules): string {
   const plain = plainNormalForm(sql);
   if (plain !== undefined) return plain;
+  const pieces: string[] = [];
+  if (writeTokens(sql, rules, (piece) => pieces.push(piece))) return pieces.join("");
+  return otherwise ? normalize(sql, otherwise) : sql;
+}
+
+/** The same text a piece at a time, for a statement that is too large to copy. */
+export function normalizeTo(write: Write, sql: string, ...choices: LexicalRules[]): void {
+  const fitting = choices.find((rules) => readsToEnd(new Lexer(sql, rules)));
+  if (fitting) writeTokens(sql, fitting, write);
+  else write(sql);
+}
+
+function readsToEnd(lexer: Lexer): boolean {
+  while (lexer.next() !== "end") if (lexer.kind === "unterminated") return false;
+  return true;
+}
+
+/** Returns false if a string or a comment never ends. */
+function writeTokens(sql: string, rules: LexicalRules, write: Write): boolean {
   const lexer = new Lexer(sql, rules);
-  const output = new Excerpts(sql);
+  const output = new Excerpts(sql, write);
   let gap = "";
   let afterName = false;
   let semicolons = 0;
   for (let kind = lexer.next(); kind !== "end"; kind = lexer.next()) {
     if (kind === "comment") continue;
-    if (kind === "unterminated") return otherwise ? normalize(sql, otherwise) : sql;
+    if (kind === "unterminated") return false;
     const sign = kind === "punctuation" ? sql[lexer.start] : undefined;
     if (sign === ";") {
       semicolons++;
@@ -36,19 +57,22 @@ export function normalize(sql: string, rules: LexicalRules, otherwise?: LexicalR
     gap = qualifies || sign === "(" ? "" : " ";
     afterName = kind === "word" || kind === "identifier" || kind === "string";
   }
-  return output.join();
+  output.finish();
+  return true;
 }
 
 /** Text made mostly of stretches of another. A huge one is never held as millions of small strings. */
 class Excerpts {
   private static readonly BATCH = 4096;
-  private readonly batches: string[] = [];
   private pieces: string[] = [];
   /** The stretch of the source that is yet to be added. */
   private start = 0;
   private end = 0;
 
-  constructor(private readonly source: string) {}
+  constructor(
+    private readonly source: string,
+    private readonly deliver: Write,
+  ) {}
 
   /** Adds a gap of at most one character, and a stretch of the source. */
   copy(gap: string, start: number, end: number): void {
@@ -62,14 +86,16 @@ class Excerpts {
   write(text: string): void {
     this.pieces.push(this.source.slice(this.start, this.end), text);
     this.start = this.end;
-    if (this.pieces.length < Excerpts.BATCH) return;
-    this.batches.push(this.pieces.join(""));
-    this.pieces = [];
+    if (this.pieces.length >= Excerpts.BATCH) this.flush();
   }
 
-  join(): string {
+  finish(): void {
     this.write("");
-    this.batches.push(this.pieces.join(""));
-    return this.batches.join("");
+    this.flush();
+  }
+
+  private flush(): void {
+    this.deliver(this.pieces.join(""));
+    this.pieces = [];
   }
 }

@@ -3,7 +3,7 @@ import type { Cursor } from "./cursor.ts";
 import type { Dialect } from "./dialect.ts";
 import type { Grammar } from "./grammar.ts";
 import type { LexicalRules } from "./lexer.ts";
-import { normalize } from "./normalize.ts";
+import { normalize, normalizeTo } from "./normalize.ts";
 import { passCopy, passDirective, refuseBackslash } from "./postgres/psql.ts";
 import { isOff, roles, sessionEffect } from "./postgres/roles.ts";
 import { quoted, terminated } from "./print.ts";
@@ -61,6 +61,7 @@ export const postgres: Dialect = {
   split: (text, readMarker) => split(text, grammar, readMarker),
   tokens: (sql) => tokens(sql, rules),
   normalize: (sql) => normalize(sql, rules, escapingRules),
+  normalizeTo: (write, sql) => normalizeTo(write, sql, rules, escapingRules),
   replay: (finished, remaining) => replay(finished, remaining, { grammar, sessionEffect, rollsBackSettings: true }),
   print: ({ sql, data }) => terminated(sql, rules) + (data === undefined ? "" : `\n${data}\\.`),
   quoteIdentifier: (name) => quoted(name, '"'),

@@ -20,7 +20,7 @@ export function split<M extends Marker>(
 class Splitter<M extends Marker> {
   readonly items: (Statement | M)[] = [];
   private readonly scanner: Scanner<M>;
-  /** The offset of each item. */
+  /** The offset of each item. Only a block needs them, and a file may hold millions. */
   private readonly starts: number[] = [];
   /** Where the latest statement ends. */
   private last = -1;
@@ -31,6 +31,7 @@ class Splitter<M extends Marker> {
     private readonly source: Source<M>,
     private readonly grammar: Grammar,
     private readonly lexer: Lexer,
+    private readonly isBlock = false,
   ) {
     this.scanner = new Scanner(source, grammar, lexer);
   }
@@ -134,7 +135,7 @@ class Splitter<M extends Marker> {
   }
 
   private push(start: number, item: Statement | M): void {
-    this.starts.push(start);
+    if (this.isBlock) this.starts.push(start);
     this.items.push(item);
   }
 
@@ -142,7 +143,7 @@ class Splitter<M extends Marker> {
   private readBlock(): void {
     const { source, lexer } = this;
     const { lines, limit } = blockOutline(source, lexer.end, lexer.rules);
-    const inner = new Splitter(source, this.grammar, new Lexer(source.text.slice(0, limit), lexer.rules));
+    const inner = new Splitter(source, this.grammar, new Lexer(source.text.slice(0, limit), lexer.rules), true);
     inner.lexer.end = lexer.end;
     const readTo = inner.tryToRead();
     const end = readTo ?? lines.find(({ marker }) => marker.effect !== "note")?.start ?? limit;

@@ -3,7 +3,7 @@ import { type Cursor, keySet } from "./cursor.ts";
 import type { Dialect, Role } from "./dialect.ts";
 import type { Grammar } from "./grammar.ts";
 import { COMMON_OPERATORS, type LexicalRules } from "./lexer.ts";
-import { normalize } from "./normalize.ts";
+import { normalize, normalizeTo } from "./normalize.ts";
 import { quoted, terminated } from "./print.ts";
 import { replay, type SessionEffect } from "./replay.ts";
 import { rollbackRole } from "./roles.ts";
@@ -84,6 +84,7 @@ export const sqlite: Dialect = {
   split: (text, readMarker) => split(text, grammar, readMarker),
   tokens: (sql) => tokens(sql, rules),
   normalize: (sql) => normalize(sql, rules),
+  normalizeTo: (write, sql) => normalizeTo(write, sql, rules),
   replay: (finished, remaining) => replay(finished, remaining, { grammar, sessionEffect }),
   print: ({ sql }) => terminated(sql, rules),
   quoteIdentifier: (name) => quoted(name, '"'),

@@ -72,6 +72,38 @@ describe.each(Object.entries(dialects))("%s", (_, dialect) => {
     check(soup(parts, 8), (sql) => expect(dialect.normalize(sql)).toBe(dialect.normalize(`/**/${sql}`)), 10_000);
   });
 
+  test("normalizing in pieces gives the same text", () => {
+    const parts = [
+      "a",
+      "1",
+      " ",
+      "\n",
+      ",",
+      "(",
+      ")",
+      ";",
+      ".",
+      "'",
+      "\\",
+      '"',
+      "--",
+      "/*",
+      "/*+",
+      "*/",
+      "😀",
+      "INSERT INTO t FORMAT CSV ",
+    ];
+    check(
+      soup(parts, 12),
+      (sql) => {
+        let text = "";
+        dialect.normalizeTo((piece) => (text += piece), sql);
+        expect(text).toBe(dialect.normalize(sql));
+      },
+      5000,
+    );
+  });
+
   test("the normal form keeps every token, whatever the layout", () => {
     const token = fc.constantFrom(..."a e x 1 1.5 .5 ( ) , . - * / < = <= 'b' '--' x'1F' \"c\" ;".split(" "));
     const gap = fc.constantFrom(" ", "\t ", " /* a */ ", "  ");
