@@ -90,6 +90,13 @@ export const WORKLOADS = [
   { name: "PostgreSQL, 200 applied, nothing to do", engine: postgres, sql: () => tables(200), ...IDLE },
   { name: "PostgreSQL, 200 from empty", engine: postgres, sql: () => tables(200), rounds: 9 },
   {
+    name: "PostgreSQL, 200 applied, nothing to do, 20 ms a round trip",
+    engine: (root) => postgres(root, 20),
+    sql: () => tables(200),
+    ...IDLE,
+    rounds: 5,
+  },
+  {
     name: "PostgreSQL, 200 from empty, 20 ms a round trip",
     engine: (root) => postgres(root, 20),
     sql: () => tables(200),
