@@ -26,12 +26,6 @@ const KINDS = [
 
 export type Kind = (typeof KINDS)[number];
 
-export interface TableColumn {
-  readonly name: string;
-  /** It refuses NULL and nothing fills it in, so every `INSERT` must give it a value. */
-  readonly required: boolean;
-}
-
 /** A piece of an object, such as a foreign key, that can be added afterwards to break a cycle. */
 export interface Part {
   readonly dependencies: readonly string[];
@@ -53,7 +47,8 @@ export interface SchemaObject {
 
   /** The definition in pieces whose order does not matter, where that is finer than its statements. */
   readonly clauses?: (() => readonly string[]) | undefined;
-  readonly columns?: readonly TableColumn[] | undefined;
+  /** @deprecated Nothing reads it. */
+  readonly columns?: readonly { readonly name: string; readonly required: boolean }[] | undefined;
   /** Session settings that it captures when it is created, as one statement for each setting's name. */
   readonly settings?: Readonly<Record<string, string>> | undefined;
   readonly parts?: readonly Part[] | undefined;

@@ -162,7 +162,7 @@ CREATE TRIGGER stamped BEFORE INSERT ON public.users FOR EACH ROW EXECUTE FUNCTI
     await db.transaction(async () => {
       await db.exec("CREATE TABLE t (id serial, a int NOT NULL, b int NOT NULL DEFAULT 1, c int)");
       const { objects } = await readSchema(db.session, { historyTable: "drift_migrations" });
-      expect(objects[0].columns.filter(({ required }) => required)).toEqual([{ name: "a", required: true }]);
+      expect(objects[0].definition[0]).toContain("a integer NOT NULL");
       await db.exec("INSERT INTO t (a) VALUES (1)");
     });
     expect(await db.scalar("SELECT a FROM t")).toBe(1);

@@ -29,16 +29,6 @@ test("SQLite stores the same schema after a load, and makes the shadow tables it
   expect(warnings).toEqual([]);
 });
 
-test("a column is required only if nothing fills it in", async () => {
-  const url = await sqlite.freshUrl();
-  await runSql(
-    url,
-    "CREATE TABLE t (id INTEGER PRIMARY KEY NOT NULL, a NOT NULL, b NOT NULL DEFAULT 1, c, d AS (a) NOT NULL)",
-  );
-  const [{ columns }] = (await schemaOf(url)).objects;
-  expect(columns.map(({ name, required }) => (required ? `${name}!` : name))).toEqual(["id", "a!", "b", "c", "d"]);
-});
-
 describe.if(hasShell)("the sqlite3 shell", () => {
   test("loads the file", async () => {
     const { url, file } = await original();

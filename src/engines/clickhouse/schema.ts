@@ -1,5 +1,4 @@
-import { groupBy } from "../../lists.ts";
-import { idOf, isJournal, type Kind, type Schema, type SchemaObject, type TableColumn } from "../../schema/objects.ts";
+import { idOf, isJournal, type Kind, type Schema, type SchemaObject } from "../../schema/objects.ts";
 import { orderObjects } from "../../schema/order.ts";
 import {
   applyEdits,
@@ -65,18 +64,10 @@ async function read(session: Session, { historyTable }: ReadOptions): Promise<Sc
   const database = await currentDatabase(session);
   const entries = (await entriesOf(session, database)).filter(({ name }) => !INNER.test(name) && !isJournal(name));
   const home = { database, names: new Set(entries.map(({ name }) => name)) };
-  const columns = groupBy(
-    await session.query(`SELECT table, name FROM system.columns WHERE database = ${quoteString(database)}`),
-    ({ table }) => table,
-  );
-  // Every type has a default of its own, so no column is required.
-  const columnsOf = (table: string): TableColumn[] =>
-    (columns.get(table) ?? []).map(({ name }) => ({ name: String(name), required: false }));
   const known = new Set((await session.query("SELECT name FROM system.settings")).map(({ name }) => name));
   const permissions = PERMISSIONS.filter(({ setting }) => known.has(setting));
   const objects = objectsOf(entries, home).map((object) => ({
     ...object,
-    columns: object.kind === "table" ? columnsOf(object.name) : undefined,
     settings: Object.fromEntries(
       permissions
         .filter(({ neededBy }) => object.definition.some((sql) => neededBy.test(sql)))

@@ -1,5 +1,5 @@
 import { DatabaseError } from "../../errors.ts";
-import { idOf, isJournal, type Schema, type SchemaObject, type TableColumn } from "../../schema/objects.ts";
+import { idOf, isJournal, type Schema, type SchemaObject } from "../../schema/objects.ts";
 import { canonicalText, relationsIn, tableClauses } from "../../schema/stored-sql.ts";
 import type { Dumper, ReadOptions, SchemaTools } from "../../schema/tools.ts";
 import type { Statement } from "../../sql/dialect.ts";
@@ -69,11 +69,12 @@ async function readSnapshot(session: Session, historyTable: string): Promise<Sch
     "SELECT type, name, tbl_name, sql FROM main.sqlite_master WHERE sql IS NOT NULL AND name NOT GLOB 'sqlite_*'",
   );
   const all = (rows as unknown as Entry[]).filter((entry) => !isJournal(entry.tbl_name));
-  const columns = new Map<string, TableColumn[] | undefined>();
-  for (const { type, name } of all) if (type === "table") columns.set(name, await readColumns(session, name));
 
   const shadows = await readShadowTables(session, all);
-  const unknownModules = all.filter(({ name, sql }) => VIRTUAL.test(sql) && !columns.get(name));
+  const unknownModules: Entry[] = [];
+  for (const entry of all) {
+    if (VIRTUAL.test(entry.sql) && (await lacksModule(session, entry.name))) unknownModules.push(entry);
+  }
   const doubtful = all.filter(
     ({ type, name, sql }) =>
       type === "table" && !VIRTUAL.test(sql) && unknownModules.some((table) => name.startsWith(`${table.name}_`)),
@@ -86,14 +87,14 @@ async function readSnapshot(session: Session, historyTable: string): Promise<Sch
   );
   const find = (name: string): Entry | undefined => relations.get(name.toLowerCase());
   return {
-    objects: entries.map((entry) => objectOf(entry, find, columns.get(entry.name))),
+    objects: entries.map((entry) => objectOf(entry, find)),
     unsupported: doubtful.map(({ name }) => ({ kind: "possible shadow table", name })),
     history: find(historyTable)?.name,
     canonical: (clause) => canonicalText(sqlite.tokens(clause)),
   };
 }
 
-function objectOf(entry: Entry, find: (name: string) => Entry | undefined, columns?: TableColumn[]): SchemaObject {
+function objectOf(entry: Entry, find: (name: string) => Entry | undefined): SchemaObject {
   const { type: kind, name } = entry;
   const tokens = [...sqlite.tokens(entry.sql)];
   const last = tokens.at(-1);
@@ -113,24 +114,16 @@ function objectOf(entry: Entry, find: (name: string) => Entry | undefined, colum
     definition: [sql],
     dependencies: [],
     parts: named.map((id) => ({ dependencies: [id], statements: [] })),
-    ...(kind === "table" && { clauses: () => tableClauses(sql, tokens), columns: columns ?? [] }),
+    ...(kind === "table" && { clauses: () => tableClauses(sql, tokens) }),
   };
 }
 
-/** Undefined for a virtual table whose module is not loaded. */
-async function readColumns(session: Session, table: string): Promise<TableColumn[] | undefined> {
+async function lacksModule(session: Session, table: string): Promise<boolean> {
   try {
-    const rows = await session.query(`PRAGMA main.table_xinfo(${sqlite.quoteIdentifier(table)})`);
-    const key = rows.filter(({ pk }) => pk !== 0);
-    const rowid = key.length === 1 && /^integer$/i.test(String(key[0]?.type)) ? key[0] : undefined;
-    return rows
-      .filter(({ hidden }) => hidden !== 1)
-      .map((row) => ({
-        name: String(row.name),
-        required: row.notnull === 1 && row.hidden === 0 && row !== rowid && /^null$/i.test(String(row.dflt_value)),
-      }));
+    await session.query(`PRAGMA main.table_xinfo(${sqlite.quoteIdentifier(table)})`);
+    return false;
   } catch (error) {
-    if (error instanceof DatabaseError && /no such (module|tokenizer)/.test(error.message)) return undefined;
+    if (error instanceof DatabaseError && /no such (module|tokenizer)/.test(error.message)) return true;
     throw error;
   }
 }

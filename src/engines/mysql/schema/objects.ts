@@ -1,4 +1,4 @@
-import { idOf, type SchemaObject, type TableColumn } from "../../../schema/objects.ts";
+import { idOf, type SchemaObject } from "../../../schema/objects.ts";
 import {
   applyEdits,
   breakLines,
@@ -48,21 +48,14 @@ export function isWritable(entry: Entry): entry is WritableEntry {
 export class Objects {
   readonly #database: string;
   readonly #entries: readonly Entry[];
-  readonly #columns: ReadonlyMap<string | undefined, TableColumn[]>;
   readonly #collations: ReadonlyMap<string, string>;
   readonly #names: ReadonlySet<string>;
   readonly #relations: ReadonlyMap<string, string>;
 
   /** @param collations The default of each character set. */
-  constructor(
-    database: string,
-    entries: readonly Entry[],
-    columns: ReadonlyMap<string | undefined, TableColumn[]>,
-    collations: ReadonlyMap<string, string>,
-  ) {
+  constructor(database: string, entries: readonly Entry[], collations: ReadonlyMap<string, string>) {
     this.#database = database;
     this.#entries = entries;
-    this.#columns = columns;
     this.#collations = collations;
     this.#names = new Set(entries.map(({ name }) => name));
     const relations = entries.filter(({ kind }) => kind === "table" || kind === "view");
@@ -102,7 +95,6 @@ export class Objects {
       dependencies: [],
       parts: this.#idsOf(relationsIn(tokens)).map((id) => ({ dependencies: [id], statements: [] })),
       clauses: () => tableClauses(sql, tokens),
-      columns: this.#columns.get(name) ?? [],
     };
   }
 

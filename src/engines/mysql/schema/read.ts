@@ -1,6 +1,5 @@
 import { DatabaseError } from "../../../errors.ts";
-import { groupBy } from "../../../lists.ts";
-import { isJournal, type Schema, type SchemaObject, type TableColumn } from "../../../schema/objects.ts";
+import { isJournal, type Schema, type SchemaObject } from "../../../schema/objects.ts";
 import { canonicalText } from "../../../schema/stored-sql.ts";
 import type { ReadOptions } from "../../../schema/tools.ts";
 import { mysql } from "../../../sql/mysql.ts";
@@ -61,7 +60,7 @@ async function readObjects(session: Session, historyTable: string): Promise<Sche
   for (const sql of LISTINGS) listed.push(...((await rowsOf(session, `${sql} ${ALL_ROWS}`)) as unknown as Entry[]));
   const entries = listed.filter(({ kind, name, table }) => !isJournal(kind === "table" ? name : (table ?? "")));
 
-  const maker = new Objects(database, entries, await readColumns(session), await readCollations(session));
+  const maker = new Objects(database, entries, await readCollations(session));
   const objects: SchemaObject[] = [];
   const unsupported: Entry[] = [];
   for (const entry of entries) {
@@ -101,18 +100,6 @@ async function show(session: Session, sql: string): Promise<Record<string, strin
     await session.exec("SET SESSION TRANSACTION READ WRITE");
     return rowsOf(session, sql).finally(() => session.exec("SET SESSION TRANSACTION READ ONLY"));
   }
-}
-
-async function readColumns(session: Session): Promise<Map<string | undefined, TableColumn[]>> {
-  const rows = await rowsOf(
-    session,
-    `SELECT TABLE_NAME AS owner, COLUMN_NAME AS name,
-      IS_NULLABLE = _utf8mb4'NO' AND COLUMN_DEFAULT IS NULL AND EXTRA NOT REGEXP 'auto_increment|GENERATED' AS required
-    FROM information_schema.COLUMNS WHERE TABLE_SCHEMA = DATABASE() ORDER BY ORDINAL_POSITION ${ALL_ROWS}`,
-  );
-  const columns = rows.map(({ owner, name = "", required }) => ({ owner, name, required: required === "1" }));
-  const tables = [...groupBy(columns, ({ owner }) => owner)];
-  return new Map(tables.map(([table, own]) => [table, own.map(({ name, required }) => ({ name, required }))]));
 }
 
 async function readCollations(session: Session): Promise<Map<string, string>> {

@@ -56,7 +56,6 @@ export interface Column {
   readonly name: string;
   readonly type: string;
   readonly notNull: boolean;
-  readonly required: boolean;
   readonly default: string | null;
   readonly defaultAddress: string | null;
   readonly traits: ColumnTraits | null;
@@ -142,7 +141,6 @@ function readColumns(catalog: Catalog, tables: readonly number[]): Promise<Colum
   return catalog.rows<Column>(`
     SELECT attrelid AS table, attnum AS number, quote_ident(attname) AS name, format_type(atttypid, atttypmod) AS type,
       attnotnull AS "notNull",
-      (attnotnull OR typnotnull) AND NOT atthasdef AND attidentity = '' AND typdefaultbin IS NULL AS required,
       pg_get_expr(adbin, adrelid) AS default, ${addressOf("d")} AS "defaultAddress",
       CASE WHEN attinhcount > 0 OR attidentity <> '' OR attgenerated <> '' OR attcollation <> typcollation
           OR attstattarget >= 0 OR attstorage <> typstorage OR ${compression} IS NOT NULL OR attoptions IS NOT NULL

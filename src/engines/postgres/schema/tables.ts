@@ -5,7 +5,7 @@ import { stable } from "./expression.ts";
 import { type Index, indexDraft, indexSettings } from "./indexes.ts";
 import type { Draft } from "./link.ts";
 import type { Column, Constraint, Relation } from "./relations.ts";
-import { block, present, unquoted, words } from "./text.ts";
+import { block, present, words } from "./text.ts";
 
 export function tableDraft(catalog: Catalog, table: Relation): Draft {
   const { address, name } = table;
@@ -42,7 +42,6 @@ export function tableDraft(catalog: Catalog, table: Relation): Draft {
     needs: members.flatMap(({ needs }) => needs ?? []),
     definition: without(new Set()),
     clauses: () => [words(head, ...tail), ...linesOf(members).map((line) => `    ${line}`), ...afterOf(members)],
-    columns: table.columns.map(({ name, required }) => ({ name: unquoted(name), required })),
     parts: members.flatMap(({ part }) => part ?? []),
     without,
   };
