@@ -1,5 +1,6 @@
 // Every option, declared once. Parsing, variables, help and completion all come from this table.
 
+import { parseDuration } from "../duration.ts";
 import { SettingsError } from "../errors.ts";
 import { FLAVORS } from "../flavors/registry.ts";
 
@@ -94,17 +95,6 @@ export function spellingsOf(name: OptionName): string[] {
   return name.length > 1 ? [`--${name}`, ...aliases] : [...aliases];
 }
 
-const MILLISECONDS: Readonly<Record<string, number>> = {
-  ns: 1e-6,
-  us: 1e-3,
-  µs: 1e-3,
-  ms: 1,
-  s: 1e3,
-  m: 6e4,
-  h: 3.6e6,
-};
-const DURATION_PART = /(\d+\.?\d*|\.\d+)(ns|us|µs|ms|s|m|h)/g;
-
 /** @param origin The flag or variable that gave the text. */
 export function parseValue(name: OptionName, text: string, origin: string): OptionValue {
   const { type, choices }: Option = OPTIONS[name];
@@ -117,12 +107,7 @@ export function parseValue(name: OptionName, text: string, origin: string): Opti
     case "count":
       return /^\d{1,9}$/.test(text) ? Number(text) : refuse("Give a whole number.");
     case "duration":
-      if (text !== "0" && text.replace(DURATION_PART, "") !== "")
-        refuse("Give a time with its unit: 500ms, 30s, 1m30s.");
-      return [...text.matchAll(DURATION_PART)].reduce(
-        (sum, [, amount, unit = ""]) => sum + Number(amount) * (MILLISECONDS[unit] ?? 0),
-        0,
-      );
+      return parseDuration(text) ?? refuse("Give a time with its unit: 500ms, 30s, 1m30s.");
     case "files":
     case "folders":
       return [text];

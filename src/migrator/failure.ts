@@ -9,9 +9,9 @@ import {
 import type { Direction } from "../flavors/flavor.ts";
 import type { Migration } from "../migrations/migration.ts";
 import { count, list } from "../text.ts";
-import { describePartial, settlingHint } from "./partial.ts";
+import type { Aftermath } from "./aftermath.ts";
+import { describePartial, type Stoppage, settlingHint } from "./partial.ts";
 import { locate, type Step } from "./step.ts";
-import type { Aftermath } from "./step-run.ts";
 
 export interface Failure {
   readonly error: unknown;
@@ -83,7 +83,7 @@ function locationOf({ step, index, error }: Failure): SourceLocation {
   return locate(step, index, offset ?? (followsAnother ? 0 : undefined));
 }
 
-function stoppageOf({ step, aftermath }: Failure): Parameters<typeof settlingHint>[0] {
+function stoppageOf({ step, aftermath }: Failure): Stoppage {
   const progress = { done: aftermath.done, total: step.statements.length, running: aftermath.unknown };
   return { id: step.migration.id, direction: step.direction, progress };
 }

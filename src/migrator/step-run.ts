@@ -1,8 +1,9 @@
 import type { ExecResult, Session } from "../engines/engine.ts";
 import type { RowChange } from "../engines/tables.ts";
-import { ConnectionLostError, DatabaseError } from "../errors.ts";
+import { ConnectionLostError } from "../errors.ts";
 import { pause, throwIfInterrupted } from "../pause.ts";
-import type { Role, Statement } from "../sql/dialect.ts";
+import type { Statement } from "../sql/dialect.ts";
+import { type Aftermath, assess, TRACELESS, type Undo } from "./aftermath.ts";
 import { Checkpoints } from "./checkpoints.ts";
 import type { Callbacks, Emit, MigrationResult } from "./events.ts";
 import type { History } from "./history.ts";
@@ -17,27 +18,6 @@ export interface RunEnvironment {
   readonly emit: Emit;
   readonly signal: AbortSignal | undefined;
 }
-
-/** Where a failed migration stands once everything that can be rolled back has been. */
-export interface Aftermath {
-  /** How many statements have taken effect for good. */
-  readonly done: number;
-  /** Some work remains in the database, or may. */
-  readonly partial: boolean;
-  /** Nobody can say whether the next statement took effect. */
-  readonly unknown: boolean;
-  /** The statement that failed runs others, and some of those may be committed. */
-  readonly compound: boolean;
-  /** The session could still be used to clean up and to record all this. */
-  readonly settled: boolean;
-  /** The session was lost with a commit on its way, so only the history can tell whether that went through. */
-  readonly commitInDoubt: boolean;
-}
-
-type Undo = "yes" | "no" | "perhaps";
-
-/** Statements with these roles leave nothing in the database by themselves. */
-const TRACELESS: ReadonlySet<Role> = new Set(["session", "begin"]);
 
 /** An embedded engine never waits, so timers and signals get a turn this often. */
 const TURN_MS = 50;
@@ -248,28 +228,8 @@ export class StepRun {
   }
 
   #assess(error: unknown, settled: boolean): Aftermath {
-    const { sent, atomic } = this.step;
-    const done = this.#done;
-    const failed = this.current === done && !atomic ? sent[done] : undefined;
-    const exposed = failed !== undefined && this.#undo !== "yes" && !TRACELESS.has(failed.role);
-    const leftWork = error instanceof DatabaseError && error.leftWork;
-    const unknown = leftWork || (exposed && !(settled && this.#failedAsAWhole(failed, error)));
-    const compound = exposed && this.#undo === "perhaps" && !failed.unsplit;
-    const partial = unknown || compound || sent.slice(0, done).some(({ role }) => !TRACELESS.has(role));
-    // In the migration's own transaction, a statement that commits takes those before it along.
-    const committing = this.#committing || (this.current !== undefined && this.current > done && this.#undo !== "yes");
-    return { done, partial, unknown, compound, settled, commitInDoubt: committing && !settled };
-  }
-
-  /** Whether the engine's refusal means that none of the statement took effect. */
-  #failedAsAWhole(statement: Statement, error: unknown): boolean {
-    const { dialect, transactions } = this.#session.engine;
-    if (!(error instanceof DatabaseError)) return false;
-    if (transactions === "nothing" && this.#environment.signal?.aborted) return false;
-    try {
-      return !statement.unsplit || dialect.split(statement.sql).length === 1;
-    } catch {
-      return false;
-    }
+    const position = { done: this.#done, current: this.current, undo: this.#undo, committing: this.#committing };
+    const interrupted = this.#environment.signal?.aborted ?? false;
+    return assess(this.step, this.#session.engine, position, { error, settled, interrupted });
   }
 }

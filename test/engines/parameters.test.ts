@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { parseDuration } from "../../src/engines/parameters.ts";
+import { parseDuration } from "../../src/duration.ts";
 import { parseServerUrl } from "../../src/engines/url.ts";
 
 test.each([

@@ -2,7 +2,7 @@ import { describe, expect, test } from "bun:test";
 import { query } from "../support/database.ts";
 import { installed, shared } from "../support/servers/server.ts";
 import { sqlite } from "../support/servers/sqlite.ts";
-import { dump, fixture, load, run, runSql, schemaOf, scratchFile } from "./support.ts";
+import { dump, fixture, load, run, runSql, scratchFile } from "./support.ts";
 
 const hasShell = installed("sqlite3", Bun.which("sqlite3"));
 const shell = (url, command) => run("sqlite3", ["-bail", url.slice("sqlite3:".length), command]);

@@ -1,6 +1,7 @@
+import { parseDuration } from "../../duration.ts";
 import { SettingsError } from "../../errors.ts";
 import type { Certificates } from "../certificates.ts";
-import { parseDuration, takeParameter } from "../parameters.ts";
+import { takeParameter } from "../parameters.ts";
 import { parsePort, parseServerUrl, type ServerUrl } from "../url.ts";
 
 export interface TlsSettings extends Certificates {
