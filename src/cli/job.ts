@@ -79,7 +79,8 @@ export class Job {
     const progress = new Progress(this.output, context.flavor.wording, this.settings.get("verbose") ?? false);
     const db = await connect(url, { ...options, ...access });
     try {
-      return await work(new Migrator(db, context, { ...this.migratorOptions, ...access, onEvent: progress.onEvent }));
+      const events = { onEvent: progress.onEvent, onlyShowsEvents: true };
+      return await work(new Migrator(db, context, { ...this.migratorOptions, ...access, ...events }));
     } finally {
       progress.stop();
       // Whatever was to be reported has been settled, and a broken connection cannot change it.

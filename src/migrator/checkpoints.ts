@@ -7,7 +7,8 @@ import type { Progress } from "./journal.ts";
 import type { Bookkeeping } from "./recorder.ts";
 import type { Step } from "./step.ts";
 
-const DEFINES = /^(create|alter|drop)\b/i;
+/** The commonest statements that commit, and so need a checkpoint first. */
+const DEFINES = /^(create|alter|drop)\s+(table|index|unique|view)\b/i;
 
 /** A migration's progress in the journal, and the session state that a resumed run needs with it. */
 export class Checkpoints {

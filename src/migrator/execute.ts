@@ -75,6 +75,7 @@ async function planAndRun(workspace: Workspace, callbacks: Callbacks, request: R
     signal,
     bookkeeping,
     batch: scope === "batch",
+    listenerMayAbort: signal !== undefined && options.onEvent !== undefined && !options.onlyShowsEvents,
     lockTimeout: options.lockTimeout,
     lockRetries: options.lockRetries ?? 0,
     setUp: async () => recorder && workspace.writeHistory(recorder.housekeeping),

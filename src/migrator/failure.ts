@@ -97,6 +97,8 @@ function describeState(failure: Failure): string {
     sentences.push(
       `The connection broke with a commit on its way, so only the history can tell how far ${filename} got.`,
     );
+    const hasMore = failure.planned.at(-1) !== step;
+    if (hasMore) sentences.push("That commit may have recorded later migrations too, as begun or as done.");
   } else if (aftermath.partial) {
     sentences.push(describePartial(filename, stoppageOf(failure)));
     if (aftermath.compound) sentences.push(`Statement ${aftermath.done + 1} runs others, and some may be committed.`);

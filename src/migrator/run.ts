@@ -12,6 +12,8 @@ import { Watcher } from "./watcher.ts";
 export interface RunSettings extends RunEnvironment {
   /** Atomic steps that follow one another share a transaction. */
   readonly batch: boolean;
+  /** Whoever hears that a migration has finished may stop the run before the next one. */
+  readonly listenerMayAbort: boolean;
   readonly lockTimeout: number | undefined;
   readonly lockRetries: number;
   /** Undefined for a run that is not recorded. */

@@ -1,3 +1,4 @@
+import { cancellable } from "../engines/cancel.ts";
 import { ConnectionLostError, DriftError } from "../errors.ts";
 import { throwIfInterrupted } from "../pause.ts";
 import type { MigrationResult } from "./events.ts";
@@ -17,10 +18,11 @@ export class Sharing {
   #enabled: boolean;
 
   constructor(settings: RunSettings) {
-    const { session, batch, callbacks, lockTimeout } = settings;
+    const { session, batch, callbacks, lockTimeout, listenerMayAbort } = settings;
     this.#settings = settings;
     // A callback could tell that a migration was tried twice, and so could someone who limits the wait for a lock.
     const isObserved =
+      listenerMayAbort ||
       lockTimeout !== undefined ||
       Object.values(callbacks).some(({ before, after }) => before.length + after.length > 0);
     this.#enabled = session.countQuick !== undefined && !batch && !isObserved;
@@ -28,20 +30,23 @@ export class Sharing {
 
   /** Commits some of the steps from `start` on, and returns a result for each. There may be none. */
   async attempt(steps: readonly Step[], start: number, owesSetUp: boolean): Promise<MigrationResult[]> {
-    const { session } = this.#settings;
+    const { session, signal } = this.#settings;
     const candidates = this.#enabled ? leadingAtomic(steps.slice(start, start + MOST_SHARING)) : [];
     if (candidates.length < 2) return [];
     const { onNotice } = session;
     try {
       const quick = candidates.slice(0, await session.countQuick?.(candidates.map(({ sent }) => sent)));
       if (quick.length < 2) return [];
-      return await (session.runQuick && !owesSetUp ? this.#runAtOnce(quick) : this.#runInTurn(quick, owesSetUp));
+      if (!session.runQuick || owesSetUp) return await this.#runInTurn(quick, owesSetUp);
+      throwIfInterrupted(signal);
+      return await cancellable(session, signal, () => this.#runAtOnce(quick));
     } catch (error) {
       this.#enabled = false;
       // The ordinary way meets the same loss, and says that only the history can tell what was committed.
       if (error instanceof ConnectionLostError) return [];
       await session.rollback();
       await session.reset();
+      throwIfInterrupted(signal);
       return [];
     } finally {
       session.onNotice = onNotice;

@@ -26,6 +26,8 @@ export interface MigratorOptions {
   /** The variables that migrations may name. By default, the process's environment. */
   readonly env?: Environment | undefined;
   readonly onEvent?: ((event: MigratorEvent) => void) | undefined;
+  /** @internal `onEvent` never fires the signal. */
+  readonly onlyShowsEvents?: boolean;
 }
 
 /** One project on one database: what every operation starts from. */

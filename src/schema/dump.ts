@@ -1,4 +1,5 @@
 import { existsSync } from "node:fs";
+import { cancellable } from "../engines/cancel.ts";
 import { DriftError, SettingsError } from "../errors.ts";
 import { compareNumbers } from "../flavors/conventions.ts";
 import { groupBy } from "../lists.ts";
@@ -6,7 +7,6 @@ import { cleanText, readTextFile } from "../migrations/decode.ts";
 import type { Workspace } from "../migrator/workspace.ts";
 import { throwIfInterrupted } from "../pause.ts";
 import { compareText, list } from "../text.ts";
-import { cancellable } from "./cancel.ts";
 import { HEADERS, wasWrittenByDumper } from "./header.ts";
 import { idOf, type Schema } from "./objects.ts";
 import { orderObjects } from "./order.ts";

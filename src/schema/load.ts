@@ -1,10 +1,10 @@
+import { cancellable } from "../engines/cancel.ts";
 import { DatabaseError, HistoryError } from "../errors.ts";
 import { SourceFile } from "../migrations/source-file.ts";
 import type { Workspace } from "../migrator/workspace.ts";
 import { throwIfInterrupted } from "../pause.ts";
 import type { Statement } from "../sql/dialect.ts";
 import { count } from "../text.ts";
-import { cancellable } from "./cancel.ts";
 import { SchemaLoadError, START_AFRESH } from "./load-error.ts";
 import { type SchemaTools, schemaToolsOf } from "./tools.ts";
 

@@ -7,12 +7,10 @@ import type { Step } from "./exchange.ts";
 import { buildIndex, HAS_INVALID_INDEX, type IndexBuild, indexBuildOf } from "./indexes.ts";
 import { BEGIN, COMMIT, type Ending, type Link, READ_UTF8, ROLLBACK } from "./link.ts";
 import { type MigrationLock, ROUTINES_DROP_LOCKS } from "./lock.ts";
-import { countSelfContained, HAS_EVENT_TRIGGER } from "./quick.ts";
 import { resultOf } from "./results.ts";
 import type { SessionState } from "./state.ts";
 
 const NOT_ASCII = /[^\0-\x7f]/;
-const MAY_ADD_EVENT_TRIGGER = /\b(event\s+trigger|extension)\b/i;
 
 const PROCEDURES_THAT_COMMIT = "SELECT FROM pg_catalog.pg_proc WHERE prokind = 'p' AND prosrc ILIKE '%commit%' LIMIT 1";
 
@@ -31,8 +29,6 @@ export class Executor {
   readonly #onNotice: (notice: Notice) => void;
   #surveyed = false;
   #mayHaveInvalidIndex = true;
-  /** Undefined while it has to be asked. */
-  #hasEventTrigger: boolean | undefined;
 
   constructor(link: Link, state: SessionState, lock: MigrationLock, onNotice: (notice: Notice) => void) {
     this.#link = link;
@@ -54,15 +50,6 @@ export class Executor {
     } catch (error) {
       throw mayCommit && error instanceof DatabaseError ? await this.#admitCommits(statement, error) : error;
     }
-  }
-
-  async countQuick(migrations: readonly (readonly Statement[])[]): Promise<number> {
-    const amount = countSelfContained(migrations);
-    if (amount < 2) return 0;
-    await this.survey();
-    this.#hasEventTrigger ??= (await this.#link.rows(`SELECT ${HAS_EVENT_TRIGGER}`))[0]?.[0] === "t";
-    // With an event trigger, creating a table may do anything.
-    return this.#hasEventTrigger ? 0 : amount;
   }
 
   /** Opens a transaction and runs the statements in it. Returns the last steps unsent, to go with the commit. */
@@ -103,18 +90,16 @@ export class Executor {
     if (!this.#link.inTransaction) await this.survey();
     await this.#state.beforeMigrationSql(sql);
     await this.#lock.guardAgainst(sql);
-    if (MAY_ADD_EVENT_TRIGGER.test(sql)) this.#hasEventTrigger = undefined;
   }
 
   /** Learns, once a run, which precautions this database needs. */
   async survey(): Promise<void> {
     if (this.#surveyed) return;
     this.#surveyed = true;
-    const [[invalidIndex, dropsLocks, eventTrigger] = []] = await this.#link.rows(
-      `SELECT ${HAS_INVALID_INDEX}, ${ROUTINES_DROP_LOCKS}, ${HAS_EVENT_TRIGGER}`,
+    const [[invalidIndex, dropsLocks] = []] = await this.#link.rows(
+      `SELECT ${HAS_INVALID_INDEX}, ${ROUTINES_DROP_LOCKS}`,
     );
     this.#mayHaveInvalidIndex = invalidIndex === "t";
-    this.#hasEventTrigger = eventTrigger === "t";
     if (dropsLocks === "t") await this.#lock.startKeeper();
     if (!this.#state.shared) await this.#state.override(KEEPALIVE);
   }

@@ -4,11 +4,21 @@
 import type { Statement, Token } from "../../sql/dialect.ts";
 import { postgres } from "../../sql/postgres.ts";
 import { isName, isWord, withDepth } from "../../sql/tokens.ts";
+import type { Link } from "./link.ts";
 
 /** Each holds a few locks until the commit, and all sessions together have room for some thousands. */
 const MOST_STATEMENTS = 64;
 
-export const HAS_EVENT_TRIGGER = "EXISTS (SELECT FROM pg_catalog.pg_event_trigger)";
+/** Sharing takes three round trips, and a migration alone takes one. */
+const FEWEST = 3;
+
+export async function countQuick(link: Link, migrations: readonly (readonly Statement[])[]): Promise<number> {
+  const amount = countSelfContained(migrations);
+  if (amount < FEWEST) return 0;
+  // With an event trigger, creating a table may do anything.
+  const triggers = await link.rows("SELECT FROM pg_catalog.pg_event_trigger LIMIT 1");
+  return triggers.length > 0 ? 0 : amount;
+}
 
 export function countSelfContained(migrations: readonly (readonly Statement[])[]): number {
   const created = new Set<string>();
@@ -32,7 +42,7 @@ function isSelfContained({ sql, unsplit }: Statement, created: Set<string>): boo
   // Only a name and a list: no query, parent or model.
   const { key, end } = nameAt(tokens, 2);
   const isPlain = tokens[end]?.text === "(" && tokens.slice(end + 1, -1).every(({ depth }) => depth > 0);
-  if (!isPlain || key.startsWith('["pg_temp') || tokens.some((token) => isWord(token, "LIKE"))) return false;
+  if (!isPlain || key.startsWith('["pg_') || tokens.some((token) => isWord(token, "LIKE"))) return false;
   created.add(key);
   return tokens.every((token, index) => !isWord(token, "REFERENCES") || created.has(nameAt(tokens, index + 1).key));
 }

@@ -9,6 +9,7 @@ import type { Outcome, Step } from "./exchange.ts";
 import { Executor, streamsRows } from "./executor.ts";
 import { BEGIN, COMMIT, type Link, ROLLBACK } from "./link.ts";
 import { MigrationLock } from "./lock.ts";
+import { countQuick } from "./quick.ts";
 import { resultOf, rowsOf } from "./results.ts";
 import { BlockerWatch } from "./side.ts";
 import { readSettings, type Settings, takeSnapshot } from "./snapshot.ts";
@@ -164,7 +165,7 @@ export class PostgresSession implements Session {
   }
 
   countQuick(migrations: readonly (readonly Statement[])[]): Promise<number> {
-    return this.#inTurn(() => this.#executor.countQuick(migrations));
+    return this.#inTurn(() => countQuick(this.#link, migrations));
   }
 
   runQuick(

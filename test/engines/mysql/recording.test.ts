@@ -5,7 +5,7 @@ import { FLAVOR_NAMES, tableFiles } from "../../support/flavors.ts";
 import { migration, project } from "../../support/project.ts";
 import { mysql } from "../../support/servers/mysql.ts";
 import { startProxy } from "../../support/servers/proxy.ts";
-import { failure } from "./support.ts";
+import { failure, running } from "./support.ts";
 
 const STEMS = ["1_a", "2_b", "3_c"];
 const projectOf = async (files) => project(files, { url: await mysql.freshUrl() });
@@ -52,10 +52,13 @@ describe.if(mysql.available)("a migration's record and the next one's first chec
     expect(await app.states()).toEqual({ 1: "applied", 2: "pending", 3: "pending" });
   });
 
-  test("leave no trace of the next when it starts with a temporary table and is then undone", async () => {
-    const undone = migration("CREATE TEMPORARY TABLE t (n int); INSERT INTO a VALUES (1); SELECT nonsense;");
-    const app = await projectOf({ ...tableFiles("drift", STEMS), "2_b.sql": undone });
-    expect((await app.drift("migrate")).code).toBe(2);
+  test("are not joined for a temporary table, so that a kill after it leaves nothing to settle", async () => {
+    const slow = migration("CREATE TEMPORARY TABLE t (n int); INSERT INTO a VALUES (1); DO SLEEP(600);");
+    const app = await projectOf({ ...tableFiles("drift", STEMS), "2_b.sql": slow });
+    const run = app.start("migrate");
+    const connection = await running(app.url, "DO SLEEP");
+    run.kill("SIGKILL");
+    await mysql.query(app.url, `KILL ${connection}`);
     expect(await app.states()).toEqual({ 1: "applied", 2: "pending", 3: "pending" });
   });
 });

@@ -6,6 +6,7 @@ import { FLAVOR_NAMES, tableFiles } from "../../support/flavors.ts";
 import { migration } from "../../support/project.ts";
 import { postgres } from "../../support/servers/postgres.ts";
 import { startProxy } from "../../support/servers/proxy.ts";
+import { eventually, uniqueName } from "../../support/servers/server.ts";
 import { failure, routes, scene } from "./support.ts";
 
 const STEMS = ["1_a", "2_b", "3_c", "4_d"];
@@ -74,7 +75,7 @@ describe.if(postgres.available)("a shared commit", () => {
   });
 
   test("holds no more locks than a few dozen tables need", async () => {
-    const stems = Array.from({ length: 130 }, (_, index) => `${index + 1}_t${index}`);
+    const stems = Array.from({ length: 140 }, (_, index) => `${index + 1}_t${index}`);
     const app = await scene(postgres, tableFiles("drift", stems));
     await app.ok("migrate");
     expect(await transactions(app)).toEqual([3]);
@@ -98,11 +99,41 @@ describe.if(postgres.available)("a shared commit", () => {
     expect(await app.states()).toEqual({ 1: "applied", 2: "applied", 3: "pending", 4: "pending" });
   });
 
-  test("is not used once there is an event trigger", async () => {
+  test("is cancelled by Ctrl-C", async () => {
+    const slow = migration("CREATE TABLE b (n int); CREATE INDEX ON b ((n + slow()));");
+    const app = await scene(postgres, { ...tableFiles("drift", STEMS), "2_b.sql": slow });
+    await app.query("CREATE FUNCTION slow() RETURNS int IMMUTABLE LANGUAGE sql AS 'SELECT 1 FROM pg_sleep(600)'");
+    const run = app.start("migrate");
+    const sleepers = "SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'PgSleep'";
+    await eventually(async () => (await app.column(sleepers))[0]);
+    run.kill("SIGINT");
+    expect(await run.done).toMatchObject({ code: 2, stdout: "", stderr: expect.stringContaining("Interrupted") });
+    expect(await app.states()).toEqual({ 1: "pending", 2: "pending", 3: "pending", 4: "pending" });
+  });
+
+  test("is not used where a listener could stop the run between two migrations", async () => {
+    const app = await scene(postgres, tableFiles("drift", STEMS));
+    const controller = new AbortController();
+    const onEvent = ({ type }) => type === "finished" && controller.abort();
+    await withDatabase(app.url, (db) =>
+      failure(Migrator.fromPath(db, app.folder, { onEvent }).apply({ signal: controller.signal })),
+    );
+    expect(await app.states()).toEqual({ 1: "applied", 2: "pending", 3: "pending", 4: "pending" });
+  });
+
+  test("is not used once there is an event trigger, however it came about", async () => {
     const trigger = migration(`CREATE FUNCTION f() RETURNS event_trigger LANGUAGE plpgsql AS 'BEGIN END';
-      CREATE EVENT TRIGGER e ON ddl_command_end EXECUTE FUNCTION f();`);
-    const app = await scene(postgres, { ...tableFiles("drift", ["1_a", "2_b", "4_d", "5_e"]), "3_c.sql": trigger });
+      CREATE EVENT/**/TRIGGER e ON ddl_command_end EXECUTE FUNCTION f();`);
+    const app = await scene(postgres, { ...tableFiles("drift", [...STEMS, "6_f", "7_g", "8_h"]), "5_e.sql": trigger });
     await app.ok("migrate");
+    expect(await transactions(app)).toEqual([5]);
+  });
+
+  test("is not used by a role that may not look for event triggers", async () => {
+    const [app, role] = [await scene(postgres, tableFiles("drift", STEMS)), uniqueName("limited")];
+    await app.query(`CREATE ROLE ${role} LOGIN PASSWORD 'secret'; GRANT ALL ON SCHEMA public TO ${role};
+      REVOKE SELECT ON pg_event_trigger FROM public`);
+    await app.ok("migrate", "--db", app.url.replace("postgres@", `${role}:secret@`));
     expect(await transactions(app)).toEqual([4]);
   });
 
@@ -115,6 +146,7 @@ describe.if(postgres.available)("a shared commit", () => {
       await withDatabase(app.url.replace(port, proxy.port), async (db) => {
         const error = await failure(Migrator.fromPath(db, app.folder).apply());
         expect([error.outcome, error.completed]).toEqual(["unknown", []]);
+        expect(error.state).toContain("may have recorded later migrations too");
       });
       await app.ok("migrate");
       expect(await app.states()).toEqual({ 1: "applied", 2: "applied", 3: "applied", 4: "applied" });

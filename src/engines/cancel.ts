@@ -1,4 +1,4 @@
-import type { Session } from "../engines/engine.ts";
+import type { Session } from "./engine.ts";
 
 /** Does `work`, and has the server stop the statement in flight when the signal fires. */
 export async function cancellable<T>(
