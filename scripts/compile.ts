@@ -8,7 +8,7 @@ import { CHECKOUT, run } from "./run-program.ts";
 const FLAGS = [
   "--compile",
   "--minify",
-  // Leaves out the parts of the runtime that Drift never calls, which is nearly half of it.
+  // Leaves out the parts of the runtime that Drift never calls.
   "--trim",
   "--trim-locales=en",
   // A project's .env and bunfig.toml are not the binary's to load.
@@ -18,7 +18,7 @@ const FLAGS = [
 
 const MACHINE_CODE = ["--aot", "--disallow-code-generation-from-strings"];
 
-// Most runs are over before compiling their code to machine code would pay, hence the JIT's policy.
+// The JIT's policy is for runs that are mostly over before its work would pay.
 const BYTECODE = ["--bytecode", "--format=esm", "--splitting", "--compile-jit-policy=16"];
 
 /** Bun's compiler is experimental and cannot cross-build, so it serves only where every test runs on its result. */

@@ -120,6 +120,13 @@ export const WORKLOADS = [
     rounds: 1,
     contenders: ALL.slice(0, 3),
   },
+  {
+    name: "Scale: MariaDB, 2,000 from empty",
+    engine: mariaDb,
+    sql: () => tables(2000),
+    rounds: 1,
+    contenders: ["drift", "dbmate"],
+  },
 ].map((workload) => ({ contenders: ALL, ...workload }));
 
 export const COLUMNS = ALL;
