@@ -41,3 +41,7 @@ export type BeforeCallback = (id: string) => unknown;
 export type AfterCallback = (id: string, durationMs: number) => unknown;
 
 export type Callbacks = Readonly<Record<Direction, { before: BeforeCallback[]; after: AfterCallback[] }>>;
+
+export function hasAny({ before, after }: Callbacks[Direction]): boolean {
+  return before.length + after.length > 0;
+}

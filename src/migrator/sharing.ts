@@ -1,7 +1,7 @@
 import { cancellable } from "../engines/cancel.ts";
 import { ConnectionLostError, DriftError } from "../errors.ts";
 import { throwIfInterrupted } from "../pause.ts";
-import type { MigrationResult } from "./events.ts";
+import { hasAny, type MigrationResult } from "./events.ts";
 import type { RunSettings } from "./run.ts";
 import { leadingAtomic, type Step } from "./step.ts";
 import { StepRun } from "./step-run.ts";
@@ -21,10 +21,7 @@ export class Sharing {
     const { session, batch, callbacks, lockTimeout, listenerMayAbort } = settings;
     this.#settings = settings;
     // A callback could tell that a migration was tried twice, and so could someone who limits the wait for a lock.
-    const isObserved =
-      listenerMayAbort ||
-      lockTimeout !== undefined ||
-      Object.values(callbacks).some(({ before, after }) => before.length + after.length > 0);
+    const isObserved = listenerMayAbort || lockTimeout !== undefined || Object.values(callbacks).some(hasAny);
     this.#enabled = session.countQuick !== undefined && !batch && !isObserved;
   }
 

@@ -5,7 +5,7 @@ import { pause, throwIfInterrupted } from "../pause.ts";
 import type { Statement } from "../sql/dialect.ts";
 import { type Aftermath, assess, TRACELESS, type Undo } from "./aftermath.ts";
 import { Checkpoints } from "./checkpoints.ts";
-import type { Callbacks, Emit, MigrationResult } from "./events.ts";
+import { type Callbacks, type Emit, hasAny, type MigrationResult } from "./events.ts";
 import type { History } from "./history.ts";
 import type { Bookkeeping } from "./recorder.ts";
 import type { Segment } from "./segments.ts";
@@ -134,8 +134,7 @@ export class StepRun {
   }
 
   get #hasCallbacks(): boolean {
-    const { before, after } = this.#environment.callbacks[this.step.direction];
-    return before.length + after.length > 0;
+    return hasAny(this.#environment.callbacks[this.step.direction]);
   }
 
   async #record(rows: readonly RowChange[], next: StepRun | undefined): Promise<void> {
