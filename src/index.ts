@@ -1,9 +1,7 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
-export type { CheckOptions, DiffOptions } from "./check/agenda.ts";
 export type { CheckResult } from "./check/check.ts";
 export type { Finding } from "./check/findings.ts";
-export { check } from "./check/index.ts";
 export {
   type ConnectOptions,
   connect,
@@ -11,12 +9,13 @@ export {
   dropDatabase,
   type WaitOptions,
   waitForDatabase,
-} from "./engines/connect.ts";
-export type { Connection } from "./engines/connection.ts";
-export type { Engine, ExecResult, LockAttempt, OpenOptions, Row, Session, Value } from "./engines/engine.ts";
+} from "./connect.ts";
+export type { Connection } from "./database/connection.ts";
+export type { Engine, ExecResult, LockAttempt, OpenOptions, Row, Session, Value } from "./database/engine.ts";
+export type { SchemaTools } from "./database/schema-tools.ts";
+export type { RowChange, TableSpec, Tables, TextRow } from "./database/tables.ts";
+export { changeSql, createTableSql, type TableSyntax } from "./database/tables.ts";
 export { registerEngine } from "./engines/registry.ts";
-export { changeSql, createTableSql, type TableSyntax } from "./engines/table-sql.ts";
-export type { RowChange, TableSpec, Tables, TextRow } from "./engines/tables.ts";
 export {
   ConnectionError,
   ConnectionLostError,
@@ -32,21 +31,21 @@ export {
   type SourceLocation,
 } from "./errors.ts";
 export type { Direction, FlavorName } from "./flavors/flavor.ts";
+export type { MigrationState, MigrationStatus } from "./history/status.ts";
 export { Context, type ContextOptions } from "./migrations/context.ts";
 export { Migration } from "./migrations/migration.ts";
-export type { MigrationResult, MigratorEvent } from "./migrator/events.ts";
-export type { RunOptions } from "./migrator/execute.ts";
-export { MigrationFailedError } from "./migrator/failure.ts";
-export type { MarkOptions } from "./migrator/mark.ts";
-export { Migrator } from "./migrator/migrator.ts";
-export type { Selection } from "./migrator/selection.ts";
-export type { MigrationState, MigrationStatus } from "./migrator/status.ts";
-export type { MigratorOptions } from "./migrator/workspace.ts";
+export { check, Migrator } from "./migrator.ts";
+export type { Selection } from "./plan/selection.ts";
+export type { MigrationResult, MigratorEvent } from "./run/events.ts";
+export type { RunOptions } from "./run/execute.ts";
+export { MigrationFailedError } from "./run/failure.ts";
+export type { MarkOptions } from "./run/mark.ts";
+export type { MigratorOptions } from "./run/workspace.ts";
 export type { Difference } from "./schema/compare.ts";
-export type { DumpOptions } from "./schema/dump.ts";
-export type { LoadOptions } from "./schema/load.ts";
-export { SchemaLoadError } from "./schema/load-error.ts";
-export type { SchemaTools } from "./schema/tools.ts";
+export type { DumpOptions } from "./schema-file/dump.ts";
+export type { LoadOptions } from "./schema-file/load.ts";
+export { SchemaLoadError } from "./schema-file/load-error.ts";
+export type { CheckOptions, DiffOptions } from "./scratch/replay-plan.ts";
 export { clickhouse as clickhouseDialect } from "./sql/clickhouse.ts";
 export { type Dialect, SqlSyntaxError, type Statement } from "./sql/dialect.ts";
 export { mysql as mysqlDialect } from "./sql/mysql.ts";

@@ -1,10 +1,16 @@
 import type { Context } from "../migrations/context.ts";
-import type { Workspace } from "../migrator/workspace.ts";
+import type { Workspace } from "../run/workspace.ts";
+import { type Agenda, rehearse } from "../scratch/rehearsal.ts";
+import {
+  agendaOf,
+  agendaOn,
+  type CheckOptions,
+  requireNoPartial,
+  type StandaloneOptions,
+} from "../scratch/replay-plan.ts";
 import { count } from "../text.ts";
-import { agendaOf, agendaOn, type CheckOptions, requireNoPartial, type StandaloneOptions } from "./agenda.ts";
-import { Examiner } from "./examiner.ts";
 import { type Finding, unknownRules } from "./findings.ts";
-import { type Agenda, rehearse } from "./rehearsal.ts";
+import { Examiner } from "./round-trip-checker.ts";
 
 export interface CheckResult {
   readonly findings: readonly Finding[];

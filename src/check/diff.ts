@@ -1,8 +1,8 @@
-import type { Workspace } from "../migrator/workspace.ts";
+import { readSchema } from "../database/schema-tools.ts";
+import type { Workspace } from "../run/workspace.ts";
 import { compareSchemas, type Difference } from "../schema/compare.ts";
-import { readSchema } from "../schema/tools.ts";
-import { agendaOn, type DiffOptions, requireNoPartial } from "./agenda.ts";
-import { rehearse } from "./rehearsal.ts";
+import { rehearse } from "../scratch/rehearsal.ts";
+import { agendaOn, type DiffOptions, requireNoPartial } from "../scratch/replay-plan.ts";
 
 export async function diffDatabase(workspace: Workspace, options: DiffOptions = {}): Promise<Difference[]> {
   const { scratch, force = false, signal } = options;

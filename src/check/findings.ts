@@ -28,12 +28,6 @@ export interface Finding extends Place {
   readonly fix: string;
 }
 
-/** What a statement would cost the users of a table. */
-export interface Burden extends Pick<Finding, "rule" | "fix"> {
-  /** Gives the message for one table or several. */
-  readonly describe: (tables: string) => string;
-}
-
 /** A warning for a `drift:allow` that accepts nothing, as its author must think that it does. */
 export function unknownRules(migration: Migration, dialect: Dialect): string | undefined {
   const unknown = migration.script(dialect).allowed.filter((name) => !RULES.some((rule) => rule === name));
@@ -43,9 +37,4 @@ export function unknownRules(migration: Migration, dialect: Dialect): string | u
   const named = list(unknown.map((name) => `"${name}"`));
   const help = meant ? `Did you mean "${meant}"?` : `The rules are ${list(RULES, RULES.length)}.`;
   return `${migration.path}: drift:allow names ${first === "" ? "no rule" : `${named}, and there is no such rule`}. ${help}`;
-}
-
-/** The end of a fix. */
-export function accepting(rule: Rule): string {
-  return `accept it with "-- drift:allow ${rule}"`;
 }

@@ -1,10 +1,11 @@
 // What becomes of one table with data in it while a migration runs.
 
+import type { ColumnState, TableState } from "../database/scratch-tools.ts";
+import { accepting } from "../database/scratch-tools.ts";
+import { type Command, namesIn } from "../sql/commands.ts";
 import { list } from "../text.ts";
-import { type Command, namesIn } from "./commands.ts";
-import { accepting, type Finding, type Place } from "./findings.ts";
+import type { Finding, Place } from "./findings.ts";
 import { matchColumns } from "./renames.ts";
-import type { ColumnState, TableState } from "./scratch.ts";
 
 /** A column that held data before the migration. */
 interface Held {

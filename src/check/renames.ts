@@ -1,9 +1,9 @@
 // Which table or column after a statement is which from before it.
 
+import type { ColumnState, Named, TableState } from "../database/scratch-tools.ts";
+import { type Command, keyOf } from "../sql/commands.ts";
 import { keySet } from "../sql/cursor.ts";
 import { isName } from "../sql/tokens.ts";
-import { type Command, keyOf } from "./commands.ts";
-import type { ColumnState, Named, TableState } from "./scratch.ts";
 
 /** What a statement's text says, for engines that give their objects no ids. Names are in lower case. */
 interface Clues<T> {

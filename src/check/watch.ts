@@ -1,14 +1,14 @@
 // Looks at the tables that hold data, before and after each statement of a migration.
 
+import type { Burden, Scratch, TableState } from "../database/scratch-tools.ts";
 import { groupBy } from "../lists.ts";
+import type { Observer, Stage } from "../scratch/database.ts";
+import { type Command, commandsOf, definesRoutine, isRows } from "../sql/commands.ts";
 import type { Dialect, Statement } from "../sql/dialect.ts";
 import { list } from "../text.ts";
-import { type Command, commandsOf, definesRoutine, isRows } from "./commands.ts";
-import type { Burden, Finding, Place } from "./findings.ts";
+import type { Finding, Place } from "./findings.ts";
 import { Lineage } from "./lineage.ts";
 import { matchTables } from "./renames.ts";
-import type { Scratch, TableState } from "./scratch.ts";
-import type { Observer, Stage } from "./stage.ts";
 
 /** The columns that hold data in a deployed database, by table. What pending migrations create holds none. */
 export type Holdings = ReadonlyMap<string, ReadonlySet<string>>;

@@ -1,6 +1,6 @@
 // citty accepts any flag anywhere, so the arguments are read here, strictly, before it runs.
 
-import { schemeOf } from "../engines/url.ts";
+import { schemeOf } from "../database/url.ts";
 import { SettingsError } from "../errors.ts";
 import { closest, list } from "../text.ts";
 import { COMMANDS, type Command } from "./commands.ts";

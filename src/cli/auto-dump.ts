@@ -1,6 +1,6 @@
 import { DriftError, messageOf } from "../errors.ts";
-import type { Migrator } from "../migrator/migrator.ts";
-import { wasWrittenByDrift, wasWrittenByDumper } from "../schema/header.ts";
+import type { Migrator } from "../migrator.ts";
+import { wasWrittenByDrift, wasWrittenByDumper } from "../schema-file/header.ts";
 import type { Job } from "./job.ts";
 
 /** Keeps the schema file current after a command that succeeded. It only warns, because that success stands. */

@@ -1,8 +1,8 @@
-import { type ConnectOptions, connect, describeUrl, waitForDatabase } from "../engines/connect.ts";
-import type { Engine } from "../engines/engine.ts";
+import { type ConnectOptions, connect, describeUrl, waitForDatabase } from "../connect.ts";
+import type { Engine } from "../database/engine.ts";
 import { SettingsError } from "../errors.ts";
-import { Migrator } from "../migrator/migrator.ts";
-import type { MigratorOptions } from "../migrator/workspace.ts";
+import { Migrator } from "../migrator.ts";
+import type { MigratorOptions } from "../run/workspace.ts";
 import type { Invocation } from "./commands.ts";
 import type { Output } from "./output/output.ts";
 import { Progress } from "./output/progress.ts";

@@ -4,10 +4,10 @@ import { resolve } from "node:path";
 import { ContextError, HistoryError } from "../errors.ts";
 import type { Direction } from "../flavors/flavor.ts";
 import { Migration } from "../migrations/migration.ts";
-import type { MigrationResult } from "../migrator/events.ts";
-import type { RunOptions } from "../migrator/execute.ts";
-import type { Migrator } from "../migrator/migrator.ts";
-import type { Selection } from "../migrator/selection.ts";
+import type { Migrator } from "../migrator.ts";
+import type { Selection } from "../plan/selection.ts";
+import type { MigrationResult } from "../run/events.ts";
+import type { RunOptions } from "../run/execute.ts";
 import { autoDump } from "./auto-dump.ts";
 import type { Job } from "./job.ts";
 

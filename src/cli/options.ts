@@ -1,8 +1,8 @@
 // Every option, declared once. Parsing, variables, help and completion all come from this table.
 
-import { parseDuration } from "../duration.ts";
 import { SettingsError } from "../errors.ts";
 import { FLAVORS } from "../flavors/registry.ts";
+import { parseDuration } from "../time.ts";
 
 export interface Option {
   /** `folders` and `files` may be repeated. */

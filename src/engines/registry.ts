@@ -1,7 +1,7 @@
+import type { Engine } from "../database/engine.ts";
+import { schemeOf } from "../database/url.ts";
 import { SettingsError } from "../errors.ts";
 import { closest } from "../text.ts";
-import type { Engine } from "./engine.ts";
-import { schemeOf } from "./url.ts";
 
 interface Registration {
   readonly schemes: readonly string[];

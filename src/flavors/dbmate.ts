@@ -1,4 +1,4 @@
-import type { Engine } from "../engines/engine.ts";
+import type { Engine } from "../database/engine.ts";
 import { compareText } from "../text.ts";
 import { longerThan, splitStem } from "./conventions.ts";
 import type { Flavor, HistoryChange, HistoryFormat } from "./flavor.ts";

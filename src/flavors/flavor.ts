@@ -1,5 +1,5 @@
-import type { Engine, UrlConventions } from "../engines/engine.ts";
-import type { Cell, Cells, RowChange, TableSpec, TextRow } from "../engines/tables.ts";
+import type { Engine, UrlConventions } from "../database/engine.ts";
+import type { Cell, Cells, RowChange, TableSpec, TextRow } from "../database/tables.ts";
 
 export type Direction = "migrate" | "rollback";
 export type FlavorName = "drift" | "dbmate" | "rambler" | "goose" | "golang-migrate";

@@ -1,5 +1,5 @@
-import type { Engine } from "../engines/engine.ts";
-import type { TextRow } from "../engines/tables.ts";
+import type { Engine } from "../database/engine.ts";
+import type { TextRow } from "../database/tables.ts";
 import { beyondInt64, compareNumbers, DRIFT_WORDING, splitNumberedStem } from "./conventions.ts";
 import type { FileIdentity, Flavor, HistoryChange, HistoryContent, HistoryFormat, KnownIds } from "./flavor.ts";
 

@@ -1,4 +1,4 @@
-import type { Cells, TextRow } from "../engines/tables.ts";
+import type { Cells, TextRow } from "../database/tables.ts";
 import { beyondInt64, compareNumbers, DRIFT_WORDING, snakeCase, splitNumberedStem } from "./conventions.ts";
 import type { FileIdentity, Flavor, HistoryContent, HistoryFormat } from "./flavor.ts";
 

@@ -1,4 +1,4 @@
-import type { Connection } from "../engines/connection.ts";
+import type { Connection } from "../database/connection.ts";
 import { MigrationError } from "../errors.ts";
 import { drift } from "../flavors/drift.ts";
 import type { Direction, FileIdentity, Flavor } from "../flavors/flavor.ts";
@@ -10,7 +10,7 @@ import { flavorOfFile } from "./detect.ts";
 import { flavorOfText, spell } from "./markers.ts";
 import { parseScript, type Script, type Section } from "./script.ts";
 import { SourceFile } from "./source-file.ts";
-import { Substitution } from "./substitution.ts";
+import { Substitution } from "./variables.ts";
 
 /** A file of a migration, and what its name says about it. */
 export interface Part extends Pick<FileIdentity, "direction" | "language"> {

@@ -1,7 +1,7 @@
 import { Cursor, END } from "./cursor.ts";
+import { isRepeatable } from "./deterministic.ts";
 import type { Statement } from "./dialect.ts";
 import type { LexicalRules } from "./lexer.ts";
-import { isRepeatable } from "./repeatable.ts";
 import { readTarget, type Target } from "./target.ts";
 
 /** A finished statement that made or changed a temporary object. */

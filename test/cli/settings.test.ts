@@ -2,7 +2,7 @@ import { describe, expect, test } from "bun:test";
 import { readConfigFile } from "../../src/cli/settings/config-file.ts";
 import { urlOfConfig } from "../../src/cli/settings/config-url.ts";
 import { parseEnvFile } from "../../src/cli/settings/env-file.ts";
-import { parseServerUrl, redactUrls } from "../../src/engines/url.ts";
+import { parseServerUrl, redactUrls } from "../../src/database/url.ts";
 import { dbmateProgram, hasDbmate } from "../support/dbmate.ts";
 import { tableFiles } from "../support/flavors.ts";
 import { launch, project } from "../support/project.ts";

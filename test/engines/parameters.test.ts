@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
-import { parseDuration } from "../../src/duration.ts";
-import { parseServerUrl } from "../../src/engines/url.ts";
+import { parseServerUrl } from "../../src/database/url.ts";
+import { parseDuration } from "../../src/time.ts";
 
 test.each([
   ["0", 0],

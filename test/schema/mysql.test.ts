@@ -1,7 +1,7 @@
 import { describe, expect, test } from "bun:test";
+import { readSchema } from "../../src/database/schema-tools.ts";
 import { Context, connect, Migrator } from "../../src/index.ts";
 import { compareSchemas } from "../../src/schema/compare.ts";
-import { readSchema } from "../../src/schema/tools.ts";
 import { mysql } from "../support/servers/mysql.ts";
 import { shared } from "../support/servers/server.ts";
 import { dump, fixture, load, mariadb, mariadbDump, runSql, schemaOf } from "./support.ts";

@@ -1,7 +1,7 @@
 import { describe, expect, test } from "bun:test";
+import { readSchema } from "../../src/database/schema-tools.ts";
 import { connect } from "../../src/index.ts";
 import { compareSchemas } from "../../src/schema/compare.ts";
-import { readSchema } from "../../src/schema/tools.ts";
 import { exec, query } from "../support/database.ts";
 import { currentPostgres, postgres } from "../support/servers/postgres.ts";
 import { shared } from "../support/servers/server.ts";

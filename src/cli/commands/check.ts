@@ -1,5 +1,5 @@
-import { type CheckOptions, scratchEngine } from "../../check/agenda.ts";
 import { type CheckResult, checkContext } from "../../check/check.ts";
+import { type CheckOptions, scratchEngine } from "../../scratch/replay-plan.ts";
 import type { Invocation } from "../commands.ts";
 import { Job } from "../job.ts";
 import { annotate, describeCheck } from "../output/findings.ts";

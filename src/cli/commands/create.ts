@@ -1,4 +1,4 @@
-import { createDatabase } from "../../engines/connect.ts";
+import { createDatabase } from "../../connect.ts";
 import { DatabaseError } from "../../errors.ts";
 import type { Invocation } from "../commands.ts";
 import { Job } from "../job.ts";

@@ -1,4 +1,4 @@
-import { dropDatabase } from "../../engines/connect.ts";
+import { dropDatabase } from "../../connect.ts";
 import type { Invocation } from "../commands.ts";
 import { Job } from "../job.ts";
 

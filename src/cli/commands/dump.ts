@@ -1,4 +1,4 @@
-import { wasWrittenByDrift } from "../../schema/header.ts";
+import { wasWrittenByDrift } from "../../schema-file/header.ts";
 import type { Invocation } from "../commands.ts";
 import { Job } from "../job.ts";
 

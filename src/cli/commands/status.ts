@@ -1,5 +1,5 @@
-import { describePartial, settlingHint } from "../../migrator/partial.ts";
-import type { MigrationStatus } from "../../migrator/status.ts";
+import { describePartial, settlingHint } from "../../history/partial.ts";
+import type { MigrationStatus } from "../../history/status.ts";
 import type { Invocation } from "../commands.ts";
 import { Job } from "../job.ts";
 import { statusChecklist, statusTable } from "../output/status.ts";

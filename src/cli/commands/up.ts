@@ -1,4 +1,4 @@
-import { createDatabase } from "../../engines/connect.ts";
+import { createDatabase } from "../../connect.ts";
 import type { Invocation } from "../commands.ts";
 import { Job } from "../job.ts";
 import { MIGRATE, runMigrations } from "../migrating.ts";

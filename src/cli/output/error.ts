@@ -1,6 +1,6 @@
-import { redactUrls } from "../../engines/url.ts";
+import { redactUrls } from "../../database/url.ts";
 import { DatabaseError, DriftError, messageOf, type SourceLocation } from "../../errors.ts";
-import { MigrationFailedError } from "../../migrator/failure.ts";
+import { MigrationFailedError } from "../../run/failure.ts";
 import type { Output } from "./output.ts";
 import type { Stream } from "./stream.ts";
 

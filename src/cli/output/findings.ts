@@ -1,7 +1,7 @@
 import { relative } from "node:path";
 import type { CheckResult } from "../../check/check.ts";
 import type { Finding } from "../../check/findings.ts";
-import type { Environment } from "../../migrations/substitution.ts";
+import type { Environment } from "../../migrations/variables.ts";
 import type { Difference } from "../../schema/compare.ts";
 import { count } from "../../text.ts";
 import type { Output } from "./output.ts";

@@ -1,5 +1,5 @@
 import { type ConsolaInstance, createConsola, LogLevels, type LogObject } from "consola/core";
-import { redactUrls } from "../../engines/url.ts";
+import { redactUrls } from "../../database/url.ts";
 import { type Color, Stream } from "./stream.ts";
 
 export interface OutputMode {

@@ -1,6 +1,6 @@
 import { formatLocation } from "../../errors.ts";
 import type { Wording } from "../../flavors/flavor.ts";
-import type { MigrationResult, MigratorEvent } from "../../migrator/events.ts";
+import type { MigrationResult, MigratorEvent } from "../../run/events.ts";
 import { formatDuration } from "./duration.ts";
 import type { Output } from "./output.ts";
 

@@ -1,5 +1,5 @@
-import type { MigrationState, MigrationStatus } from "../../migrator/status.ts";
-import { formatTimestamp } from "../../migrator/timestamp.ts";
+import type { MigrationState, MigrationStatus } from "../../history/status.ts";
+import { formatTimestamp } from "../../time.ts";
 import { formatDuration } from "./duration.ts";
 import type { Color, Stream } from "./stream.ts";
 

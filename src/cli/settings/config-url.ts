@@ -1,6 +1,6 @@
 // The connection that a config describes, as a URL.
 
-import { parametersOf, parseServerUrl, schemeOf } from "../../engines/url.ts";
+import { parametersOf, parseServerUrl, schemeOf } from "../../database/url.ts";
 import { SettingsError } from "../../errors.ts";
 import { type ConfigKey, type ConfigLayer, type ConfigValues, lookUp } from "./config.ts";
 import type { Sourced } from "./variables.ts";

@@ -1,7 +1,7 @@
 import { existsSync, statSync } from "node:fs";
 import { SettingsError } from "../../errors.ts";
 import { readTextFile } from "../../migrations/decode.ts";
-import type { Environment } from "../../migrations/substitution.ts";
+import type { Environment } from "../../migrations/variables.ts";
 import type { Output } from "../output/output.ts";
 import { type EnvEntry, parseEnvFile } from "./env-file.ts";
 

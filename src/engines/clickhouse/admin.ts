@@ -1,5 +1,5 @@
-import type { OpenOptions } from "../engine.ts";
-import { hasCode } from "../errors.ts";
+import type { OpenOptions } from "../../database/engine.ts";
+import { hasCode } from "../../errors.ts";
 import { CODES } from "./errors.ts";
 import { identifier } from "./quote.ts";
 import { onCluster } from "./replication.ts";

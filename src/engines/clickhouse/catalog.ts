@@ -1,9 +1,8 @@
-import { DatabaseError, SettingsError } from "../../errors.ts";
-import { hasCode } from "../errors.ts";
+import { DatabaseError, hasCode, SettingsError } from "../../errors.ts";
 import { ensureDatabase } from "./admin.ts";
-import type { Channel } from "./channel.ts";
 import { CODES } from "./errors.ts";
 import { identifier, literal } from "./quote.ts";
+import type { Channel } from "./raw-connection.ts";
 import { expandMacros, isReplicated, replicatedTable, type TableName, withOwnPath } from "./replication.ts";
 import type { Server } from "./server.ts";
 import { SYNC_SECONDS } from "./settings.ts";

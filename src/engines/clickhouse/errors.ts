@@ -1,6 +1,5 @@
-import { ConnectionError, ConnectionLostError, codeOf, DatabaseError } from "../../errors.ts";
-import { reasonOf } from "../errors.ts";
-import { formatAddress } from "../url.ts";
+import { formatAddress } from "../../database/url.ts";
+import { ConnectionError, ConnectionLostError, codeOf, DatabaseError, reasonOf } from "../../errors.ts";
 import type { Target } from "./url.ts";
 
 /** The server's error numbers that Drift acts on. */

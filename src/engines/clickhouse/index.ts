@@ -1,6 +1,6 @@
+import type { Engine, OpenOptions, Session } from "../../database/engine.ts";
 import { DatabaseError, NoSuchDatabaseError, SettingsError } from "../../errors.ts";
 import { clickhouse } from "../../sql/clickhouse.ts";
-import type { Engine, OpenOptions, Session } from "../engine.ts";
 import { createDatabase, dropDatabase } from "./admin.ts";
 import { Server } from "./server.ts";
 import { ClickHouseSession } from "./session.ts";
@@ -18,7 +18,7 @@ export const engine: Engine = {
   createDatabase,
   dropDatabase,
   schemaTools: async () => (await import("./schema.ts")).schemaTools,
-  rehearsal: async () => (await import("./rehearsal.ts")).rehearsal,
+  rehearsal: async () => (await import("./scratch.ts")).rehearsal,
 };
 
 async function open(url: string, { readOnly, signal }: OpenOptions): Promise<Session> {

@@ -1,13 +1,12 @@
 import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
-import { ConnectionLostError, DatabaseError } from "../../errors.ts";
+import { ConnectionLostError, DatabaseError, hasCode } from "../../errors.ts";
 import { pause } from "../../pause.ts";
-import { hasCode } from "../errors.ts";
 import type { Catalog, StoredTable } from "./catalog.ts";
-import type { Channel } from "./channel.ts";
 import { CODES } from "./errors.ts";
 import { isRunning } from "./processes.ts";
 import { literal } from "./quote.ts";
+import type { Channel } from "./raw-connection.ts";
 import { isReplicated } from "./replication.ts";
 import type { Server } from "./server.ts";
 

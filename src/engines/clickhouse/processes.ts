@@ -1,8 +1,7 @@
-import { DatabaseError } from "../../errors.ts";
-import { hasCode } from "../errors.ts";
-import type { Channel } from "./channel.ts";
+import { DatabaseError, hasCode } from "../../errors.ts";
 import { CODES } from "./errors.ts";
 import { literal } from "./quote.ts";
+import type { Channel } from "./raw-connection.ts";
 import { expandMacros } from "./replication.ts";
 
 /** Where a runner sent its statements, and the start of their query ids. */

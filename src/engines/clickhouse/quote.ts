@@ -1,7 +1,7 @@
+import type { Value } from "../../database/engine.ts";
 import { DatabaseError } from "../../errors.ts";
 import { clickhouse } from "../../sql/clickhouse.ts";
 import { count } from "../../text.ts";
-import type { Value } from "../engine.ts";
 
 export function identifier(...parts: readonly string[]): string {
   return parts.map((part) => clickhouse.quoteIdentifier(part)).join(".");

@@ -1,5 +1,5 @@
-import type { Channel } from "./channel.ts";
 import { literal } from "./quote.ts";
+import type { Channel } from "./raw-connection.ts";
 import type { Cluster } from "./url.ts";
 
 export interface TableName {

@@ -1,4 +1,4 @@
-import type { Row } from "../engine.ts";
+import type { Row } from "../../database/engine.ts";
 
 interface CompactResult {
   readonly meta?: readonly { readonly name: string; readonly type: string }[];

@@ -1,3 +1,5 @@
+import type { Session } from "../../database/engine.ts";
+import type { ReadOptions, SchemaTools } from "../../database/schema-tools.ts";
 import { idOf, isJournal, type Kind, type Schema, type SchemaObject } from "../../schema/objects.ts";
 import { orderObjects } from "../../schema/order.ts";
 import {
@@ -9,11 +11,9 @@ import {
   qualifiersIn,
   tableClauses,
 } from "../../schema/stored-sql.ts";
-import type { ReadOptions, SchemaTools } from "../../schema/tools.ts";
 import { clickhouse } from "../../sql/clickhouse.ts";
 import type { Statement, Token } from "../../sql/dialect.ts";
 import { endOf, isName, isWord } from "../../sql/tokens.ts";
-import type { Session } from "../engine.ts";
 
 interface Entry {
   readonly name: string;

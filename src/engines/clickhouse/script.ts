@@ -1,7 +1,7 @@
+import type { ExecResult } from "../../database/engine.ts";
 import { DatabaseError } from "../../errors.ts";
 import { clickhouse } from "../../sql/clickhouse.ts";
 import { SqlSyntaxError } from "../../sql/dialect.ts";
-import type { ExecResult } from "../engine.ts";
 
 /**
  * Sends text that may hold several statements. The server takes one a request, and an old one drops whatever follows an

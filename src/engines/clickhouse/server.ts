@@ -1,10 +1,10 @@
 import { SettingsError } from "../../errors.ts";
 import { throwIfInterrupted } from "../../pause.ts";
-import { Channel } from "./channel.ts";
 import { connectionError } from "./errors.ts";
 import { Endpoint } from "./http.ts";
 import { queryIds } from "./processes.ts";
 import { literal } from "./quote.ts";
+import { Channel } from "./raw-connection.ts";
 import { ServerSettings, type SettingRow } from "./settings.ts";
 import type { Target } from "./url.ts";
 

@@ -1,6 +1,6 @@
+import type { Cell, Cells, Column, ColumnType, RowChange, TableSpec, Tables, TextRow } from "../../database/tables.ts";
+import { isExpression } from "../../database/tables.ts";
 import { DatabaseError } from "../../errors.ts";
-import type { Cell, Cells, Column, ColumnType, RowChange, TableSpec, Tables, TextRow } from "../tables.ts";
-import { isExpression } from "../tables.ts";
 import type { Catalog, StoredTable } from "./catalog.ts";
 import { CODES } from "./errors.ts";
 import { Mutations } from "./mutations.ts";

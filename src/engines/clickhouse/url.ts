@@ -1,8 +1,7 @@
-import { parseDuration } from "../../duration.ts";
+import type { Certificates } from "../../database/certificates.ts";
+import { parsePort, parseServerUrl, type ServerUrl, takeParameter } from "../../database/url.ts";
 import { SettingsError } from "../../errors.ts";
-import type { Certificates } from "../certificates.ts";
-import { takeParameter } from "../parameters.ts";
-import { parsePort, parseServerUrl, type ServerUrl } from "../url.ts";
+import { parseDuration } from "../../time.ts";
 
 export interface TlsSettings extends Certificates {
   readonly verify: boolean;

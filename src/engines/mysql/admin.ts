@@ -1,6 +1,5 @@
-import { SettingsError } from "../../errors.ts";
-import type { OpenOptions } from "../engine.ts";
-import { hasCode } from "../errors.ts";
+import type { OpenOptions } from "../../database/engine.ts";
+import { hasCode, SettingsError } from "../../errors.ts";
 import { connect } from "./connect.ts";
 import { CODES } from "./errors.ts";
 import { identifier } from "./quote.ts";

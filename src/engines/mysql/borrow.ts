@@ -1,8 +1,7 @@
 import driver, { type Connection, type ConnectionOptions, type Pool, type PoolConnection } from "mysql2";
-import { ConnectionError, SettingsError } from "../../errors.ts";
-import { reasonOf } from "../errors.ts";
+import { ConnectionError, reasonOf, SettingsError } from "../../errors.ts";
 import { handshake } from "./connect.ts";
-import { Link } from "./link.ts";
+import { Link } from "./raw-connection.ts";
 import type { Source } from "./session.ts";
 
 /** The options that say where and how to connect, as opposed to how to read rows. */

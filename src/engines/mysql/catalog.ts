@@ -1,7 +1,7 @@
 import { type Analysis, evaluates } from "./analysis.ts";
-import type { Link } from "./link.ts";
 import { namesIn } from "./names.ts";
 import { ALL_ROWS, literals } from "./quote.ts";
+import type { Link } from "./raw-connection.ts";
 import type { Settings } from "./settings.ts";
 
 /** What a statement may touch beyond its own text. */

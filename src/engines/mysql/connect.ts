@@ -1,10 +1,9 @@
 import { createReadStream } from "node:fs";
 import type { Socket } from "node:net";
 import driver, { type Connection, type ConnectionOptions } from "mysql2";
-import { codeOf, DatabaseError, DriftError, InterruptedError, SettingsError } from "../../errors.ts";
-import { hasCode, reasonOf } from "../errors.ts";
+import { codeOf, DatabaseError, DriftError, hasCode, InterruptedError, reasonOf, SettingsError } from "../../errors.ts";
 import { CODES, connectionError } from "./errors.ts";
-import { Link } from "./link.ts";
+import { Link } from "./raw-connection.ts";
 import { sslOptions, verifyIdentity } from "./tls.ts";
 import type { Target } from "./url.ts";
 

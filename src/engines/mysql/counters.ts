@@ -1,5 +1,5 @@
 import { type Analysis, evaluates } from "./analysis.ts";
-import type { Answer, Link } from "./link.ts";
+import type { Answer, Link } from "./raw-connection.ts";
 
 /**
  * `ROW_COUNT()` and `FOUND_ROWS()` speak of the statement before, which is often one of Drift's own. No statement can

@@ -1,3 +1,4 @@
+import { formatAddress } from "../../database/url.ts";
 import {
   ConnectionError,
   ConnectionLostError,
@@ -5,9 +6,8 @@ import {
   DatabaseError,
   messageOf,
   NoSuchDatabaseError,
+  reasonOf,
 } from "../../errors.ts";
-import { reasonOf } from "../errors.ts";
-import { formatAddress } from "../url.ts";
 import type { Target } from "./url.ts";
 
 /** The server's error numbers that Drift acts on. Their names differ between MySQL and MariaDB. */

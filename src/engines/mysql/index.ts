@@ -1,5 +1,5 @@
+import type { Engine, OpenOptions, Session } from "../../database/engine.ts";
 import { mysql } from "../../sql/mysql.ts";
-import type { Engine, OpenOptions, Session } from "../engine.ts";
 import { createDatabase, databaseName, dropDatabase } from "./admin.ts";
 import { borrowSource } from "./borrow.ts";
 import { applySettings, connect } from "./connect.ts";
@@ -19,7 +19,7 @@ export const engine: Engine = {
   createDatabase,
   dropDatabase,
   schemaTools: async () => (await import("./schema/index.ts")).schemaTools,
-  rehearsal: async () => (await import("./rehearsal/index.ts")).rehearsal,
+  rehearsal: async () => (await import("./scratch/index.ts")).rehearsal,
 };
 
 async function open(url: string, { readOnly, signal }: OpenOptions): Promise<Session> {

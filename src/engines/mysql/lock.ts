@@ -1,9 +1,9 @@
 import { createHash } from "node:crypto";
+import type { LockAttempt } from "../../database/engine.ts";
 import { ConnectionLostError } from "../../errors.ts";
-import type { LockAttempt } from "../engine.ts";
+import type { SideConnection } from "./control-connection.ts";
 import { ignoreRefusal } from "./errors.ts";
-import type { Link } from "./link.ts";
-import type { SideConnection } from "./side.ts";
+import type { Link } from "./raw-connection.ts";
 
 /**
  * A named lock, held by the session that runs the migrations. The server frees it when that session ends, which is

@@ -1,5 +1,5 @@
+import type { Value } from "../../database/engine.ts";
 import { mysql } from "../../sql/mysql.ts";
-import type { Value } from "../engine.ts";
 
 /** Ends a `SELECT` that must return all of its rows, whatever `sql_select_limit` is. */
 export const ALL_ROWS = "LIMIT 4294967295";

@@ -1,4 +1,4 @@
-import type { Link } from "./link.ts";
+import type { Link } from "./raw-connection.ts";
 
 /** What a session learns about itself when it starts. */
 export interface Server {

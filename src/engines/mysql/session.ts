@@ -1,16 +1,14 @@
+import type { Engine, ExecResult, LockAttempt, Notice, Row, Session, Value } from "../../database/engine.ts";
+import type { RowChange } from "../../database/tables.ts";
 import { DatabaseError } from "../../errors.ts";
 import type { Statement } from "../../sql/dialect.ts";
-import type { Engine, ExecResult, LockAttempt, Notice, Row, Session, Value } from "../engine.ts";
-import type { RowChange } from "../tables.ts";
+import { SideConnection } from "./control-connection.ts";
 import { CODES } from "./errors.ts";
 import { Executor } from "./executor.ts";
-import { type Answer, COMMIT, type Link, ROLLBACK } from "./link.ts";
 import { MigrationLock } from "./lock.ts";
-import { resultOf } from "./results.ts";
-import { sendScript } from "./script.ts";
+import { type Answer, COMMIT, type Link, ROLLBACK, resultOf, sendScript } from "./raw-connection.ts";
 import { describeServer, type Server } from "./server.ts";
 import { Settings } from "./settings.ts";
-import { SideConnection } from "./side.ts";
 import { MysqlTables } from "./tables.ts";
 
 /** Where a session comes from: a URL, or an application. */

@@ -1,8 +1,8 @@
 import { DatabaseError } from "../../errors.ts";
 import { BETWEEN_TRANSACTIONS } from "./analysis.ts";
 import { ignoreRefusal } from "./errors.ts";
-import type { Link } from "./link.ts";
 import { literal } from "./quote.ts";
+import type { Link } from "./raw-connection.ts";
 
 /** System variables by name, with their values as the server prints them. */
 export type Values = Readonly<Record<string, string | null>>;

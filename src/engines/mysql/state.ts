@@ -1,9 +1,9 @@
 import type { Statement } from "../../sql/dialect.ts";
 import { type Analysis, computesVariables, evaluates, setsSettings } from "./analysis.ts";
 import { ignoreRefusal } from "./errors.ts";
-import type { Link } from "./link.ts";
 import { preparedStatementsIn, temporaryTablesIn, userVariablesIn } from "./names.ts";
 import { identifier } from "./quote.ts";
+import type { Link } from "./raw-connection.ts";
 import type { Server } from "./server.ts";
 import { assignments, type Settings } from "./settings.ts";
 import { assignment, UserVariables } from "./user-variables.ts";

@@ -1,8 +1,17 @@
-import { changeSql, createTableSql, type TableSyntax } from "../table-sql.ts";
-import { type Cell, isExpression, type RowChange, type TableSpec, type Tables, type TextRow } from "../tables.ts";
+import {
+  type Cell,
+  changeSql,
+  createTableSql,
+  isExpression,
+  type RowChange,
+  type TableSpec,
+  type TableSyntax,
+  type Tables,
+  type TextRow,
+} from "../../database/tables.ts";
 import { requireDatabase } from "./admin.ts";
-import { BEGIN, COMMIT, type Link, ROLLBACK } from "./link.ts";
 import { ALL_ROWS, identifier, literal } from "./quote.ts";
+import { BEGIN, COMMIT, type Link, ROLLBACK } from "./raw-connection.ts";
 import type { Settings } from "./settings.ts";
 
 const SYNTAX: TableSyntax = {

@@ -1,6 +1,6 @@
 import { checkServerIdentity, type TLSSocket } from "node:tls";
 import type { Connection, SslOptions } from "mysql2";
-import { readCertificates } from "../certificates.ts";
+import { readCertificates } from "../../database/certificates.ts";
 import type { TlsSettings } from "./url.ts";
 
 interface Upgrading {

@@ -1,8 +1,7 @@
-import { parseDuration } from "../../duration.ts";
+import type { Certificates } from "../../database/certificates.ts";
+import { parametersOf, parseServerUrl, takeParameter } from "../../database/url.ts";
 import { SettingsError } from "../../errors.ts";
-import type { Certificates } from "../certificates.ts";
-import { takeParameter } from "../parameters.ts";
-import { parametersOf, parseServerUrl } from "../url.ts";
+import { parseDuration } from "../../time.ts";
 import { literal } from "./quote.ts";
 
 /** MySQL's own names for how much TLS to ask for. */

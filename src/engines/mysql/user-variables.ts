@@ -1,7 +1,7 @@
 import type { FieldPacket } from "mysql2";
 import { ignoreRefusal } from "./errors.ts";
-import type { Link } from "./link.ts";
 import { ALL_ROWS, identifier } from "./quote.ts";
+import type { Link } from "./raw-connection.ts";
 import type { Server } from "./server.ts";
 import type { Settings } from "./settings.ts";
 

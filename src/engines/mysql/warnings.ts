@@ -1,7 +1,7 @@
-import type { Notice, Row } from "../engine.ts";
+import type { Notice, Row } from "../../database/engine.ts";
 import { ignoreRefusal } from "./errors.ts";
-import type { Answer, Link } from "./link.ts";
 import { ALL_ROWS } from "./quote.ts";
+import type { Answer, Link } from "./raw-connection.ts";
 
 export interface Warning extends Notice {
   readonly code: string;

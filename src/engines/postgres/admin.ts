@@ -1,7 +1,6 @@
-import { NoSuchDatabaseError } from "../../errors.ts";
+import type { Session } from "../../database/engine.ts";
+import { hasCode, NoSuchDatabaseError } from "../../errors.ts";
 import { postgres } from "../../sql/postgres.ts";
-import type { Session } from "../engine.ts";
-import { hasCode } from "../errors.ts";
 import { CODES } from "./errors.ts";
 
 /** Opens another database on the same server. */

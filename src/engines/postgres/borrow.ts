@@ -1,10 +1,9 @@
 import type { Client, ClientConfig, Pool, PoolClient } from "pg";
-import { ConnectionError, SettingsError } from "../../errors.ts";
-import type { UrlConventions } from "../engine.ts";
-import { reasonOf } from "../errors.ts";
-import { Link } from "./link.ts";
+import type { UrlConventions } from "../../database/engine.ts";
+import { ConnectionError, reasonOf, SettingsError } from "../../errors.ts";
+import { SIDE_TIMEOUT_MS } from "./control-connection.ts";
+import { Link } from "./raw-connection.ts";
 import type { Source } from "./session.ts";
-import { SIDE_TIMEOUT_MS } from "./side.ts";
 import { DEFAULT_TIMEOUT_MS } from "./url.ts";
 
 /** The server's lock cannot part two runners on one client. */

@@ -3,8 +3,8 @@ import pg from "pg";
 import { ConnectionError, codeOf, messageOf } from "../../errors.ts";
 import { throwIfInterrupted } from "../../pause.ts";
 import { CODES, connectionError } from "./errors.ts";
-import { Link } from "./link.ts";
 import { passwordFor } from "./password.ts";
+import { Link } from "./raw-connection.ts";
 import { type Encryption, HandshakeError, openSocket } from "./transport.ts";
 import { describeAddress, type SslMode, type Target } from "./url.ts";
 

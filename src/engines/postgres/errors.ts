@@ -6,8 +6,8 @@ import {
   DatabaseError,
   DriftError,
   NoSuchDatabaseError,
+  reasonOf,
 } from "../../errors.ts";
-import { reasonOf } from "../errors.ts";
 import { describeAddress, isSocket, type Target } from "./url.ts";
 
 /** The server's error codes that Drift acts on. */

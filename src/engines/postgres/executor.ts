@@ -1,12 +1,12 @@
+import type { ExecResult, Notice, TransactionProgress } from "../../database/engine.ts";
 import { DatabaseError } from "../../errors.ts";
 import type { Statement } from "../../sql/dialect.ts";
 import { postgres } from "../../sql/postgres.ts";
-import type { ExecResult, Notice, TransactionProgress } from "../engine.ts";
 import { lines, notCommitted } from "./errors.ts";
-import type { Step } from "./exchange.ts";
 import { buildIndex, HAS_INVALID_INDEX, type IndexBuild, indexBuildOf } from "./indexes.ts";
-import { BEGIN, COMMIT, type Ending, type Link, READ_UTF8, ROLLBACK } from "./link.ts";
 import { type MigrationLock, ROUTINES_DROP_LOCKS } from "./lock.ts";
+import type { Step } from "./pipeline.ts";
+import { BEGIN, COMMIT, type Ending, type Link, READ_UTF8, ROLLBACK } from "./raw-connection.ts";
 import { resultOf } from "./results.ts";
 import type { SessionState } from "./state.ts";
 

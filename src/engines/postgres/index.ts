@@ -1,12 +1,12 @@
+import type { Engine, OpenOptions, Session } from "../../database/engine.ts";
 import { throwIfInterrupted } from "../../pause.ts";
 import { postgres } from "../../sql/postgres.ts";
-import type { Engine, OpenOptions, Session } from "../engine.ts";
 import { createDatabase, dropDatabase, type Open } from "./admin.ts";
 import { borrowSource } from "./borrow.ts";
 import { connect } from "./connect.ts";
+import { SIDE_TIMEOUT_MS } from "./control-connection.ts";
 import { connectionError } from "./errors.ts";
 import { startSession } from "./session.ts";
-import { SIDE_TIMEOUT_MS } from "./side.ts";
 import type { Settings } from "./snapshot.ts";
 import { parseTarget, type Target } from "./url.ts";
 
@@ -23,7 +23,7 @@ export const engine: Engine = {
   createDatabase: async (url, options) => createDatabase(databaseName(url, options), opener(url, options)),
   dropDatabase: async (url, options) => dropDatabase(databaseName(url, options), opener(url, options)),
   schemaTools: async () => (await import("./schema/index.ts")).schemaTools,
-  rehearsal: async () => (await import("./rehearsal/index.ts")).rehearsal,
+  rehearsal: async () => (await import("./scratch/index.ts")).rehearsal,
 };
 
 function databaseName(url: string, options: OpenOptions): string {

@@ -1,8 +1,8 @@
+import type { Notice } from "../../database/engine.ts";
 import { DatabaseError } from "../../errors.ts";
 import type { Token } from "../../sql/dialect.ts";
 import { postgres } from "../../sql/postgres.ts";
-import type { Notice } from "../engine.ts";
-import type { Link } from "./link.ts";
+import type { Link } from "./raw-connection.ts";
 
 /** A `CREATE INDEX` that can leave an invalid index behind, or be satisfied by one. Names are as SQL spells them. */
 export interface IndexBuild {

@@ -1,6 +1,6 @@
+import type { TableSpec } from "../../database/tables.ts";
 import { compareText } from "../../text.ts";
-import type { TableSpec } from "../tables.ts";
-import type { RawRow } from "./exchange.ts";
+import type { RawRow } from "./pipeline.ts";
 import type { SessionState } from "./state.ts";
 
 const JOURNAL = "drift_journal";

@@ -1,9 +1,9 @@
 import { ConnectionLostError, DatabaseError } from "../../errors.ts";
-import { DESCRIBE_ACTIVITY, holdBackend } from "./backend.ts";
+import { withinSideTimeout } from "./control-connection.ts";
 import { CODES } from "./errors.ts";
-import type { Step } from "./exchange.ts";
-import type { Link } from "./link.ts";
-import { withinSideTimeout } from "./side.ts";
+import type { Step } from "./pipeline.ts";
+import type { Link } from "./raw-connection.ts";
+import { DESCRIBE_ACTIVITY, holdBackend } from "./server.ts";
 
 /** "drif" in ASCII. With 0 it is the migration lock, and with a runner's process id that runner's keeper. */
 const SPACE = 0x64726966;

@@ -4,7 +4,7 @@
 import type { Statement, Token } from "../../sql/dialect.ts";
 import { postgres } from "../../sql/postgres.ts";
 import { isName, isWord, withDepth } from "../../sql/tokens.ts";
-import type { Link } from "./link.ts";
+import type { Link } from "./raw-connection.ts";
 
 /** Each holds a few locks until the commit, and all sessions together have room for some thousands. */
 const MOST_STATEMENTS = 64;

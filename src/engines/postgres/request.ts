@@ -1,8 +1,8 @@
 // The bytes of an exchange. The driver would make a buffer and a write for each message, which costs more than the
 // server spends on most of them, and would let a pooler see one group without the next.
 
-import type { Value } from "../engine.ts";
-import type { Step } from "./exchange.ts";
+import type { Value } from "../../database/engine.ts";
+import type { Step } from "./pipeline.ts";
 
 export type Parameter = Value | readonly (string | null)[];
 

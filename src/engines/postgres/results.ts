@@ -1,6 +1,6 @@
 import pg from "pg";
-import type { ExecResult, Row } from "../engine.ts";
-import type { Outcome } from "./exchange.ts";
+import type { ExecResult, Row } from "../../database/engine.ts";
+import type { Outcome } from "./pipeline.ts";
 
 const { INT8, NUMERIC } = pg.types.builtins;
 

@@ -1,17 +1,26 @@
+import type {
+  Engine,
+  ExecResult,
+  LockAttempt,
+  Notice,
+  Row,
+  Session,
+  TransactionProgress,
+  Value,
+} from "../../database/engine.ts";
+import type { Cell, RowChange, Tables } from "../../database/tables.ts";
 import { DatabaseError } from "../../errors.ts";
+import { Queue } from "../../queue.ts";
 import type { Statement } from "../../sql/dialect.ts";
-import type { Engine, ExecResult, LockAttempt, Notice, Row, Session, TransactionProgress, Value } from "../engine.ts";
-import { Queue } from "../queue.ts";
-import type { Cell, RowChange, Tables } from "../tables.ts";
-import { type Backend, holdBackend } from "./backend.ts";
+import { BlockerWatch } from "./control-connection.ts";
 import { notCommitted } from "./errors.ts";
-import type { Outcome, Step } from "./exchange.ts";
 import { Executor, streamsRows } from "./executor.ts";
-import { BEGIN, COMMIT, type Link, ROLLBACK } from "./link.ts";
 import { MigrationLock } from "./lock.ts";
+import type { Outcome, Step } from "./pipeline.ts";
 import { countQuick } from "./quick.ts";
+import { BEGIN, COMMIT, type Link, ROLLBACK } from "./raw-connection.ts";
 import { resultOf, rowsOf } from "./results.ts";
-import { BlockerWatch } from "./side.ts";
+import { type Backend, holdBackend } from "./server.ts";
 import { readSettings, type Settings, takeSnapshot } from "./snapshot.ts";
 import { SessionState } from "./state.ts";
 import { TableStore } from "./tables.ts";

@@ -1,5 +1,5 @@
-import type { Step } from "./exchange.ts";
-import type { Link } from "./link.ts";
+import type { Step } from "./pipeline.ts";
+import type { Link } from "./raw-connection.ts";
 
 /** Values by lower-case name. `null` stands for the default. */
 export type Settings = ReadonlyMap<string, string | null>;

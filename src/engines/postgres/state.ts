@@ -1,5 +1,5 @@
-import type { Outcome, Step } from "./exchange.ts";
-import { COMMIT, type Link, ROLLBACK } from "./link.ts";
+import type { Outcome, Step } from "./pipeline.ts";
+import { COMMIT, type Link, ROLLBACK } from "./raw-connection.ts";
 import { applySettings, readSettings, type Settings, type Snapshot, takeSnapshot } from "./snapshot.ts";
 
 /** `DISCARD ALL` without its release of advisory locks, and allowed in a transaction. */

@@ -1,8 +1,8 @@
+import type { RowChange, TableSpec, TextRow } from "../../database/tables.ts";
+import { changeSql, createTableSql, type TableSyntax } from "../../database/tables.ts";
 import { postgres } from "../../sql/postgres.ts";
-import { changeSql, createTableSql, type TableSyntax } from "../table-sql.ts";
-import type { RowChange, TableSpec, TextRow } from "../tables.ts";
-import type { Step } from "./exchange.ts";
 import { Locator, type Place } from "./location.ts";
+import type { Step } from "./pipeline.ts";
 import type { SessionState } from "./state.ts";
 
 const BOOLEAN = 16;

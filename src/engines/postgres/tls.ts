@@ -1,8 +1,7 @@
 import { isIP, type Socket } from "node:net";
 import { checkServerIdentity, connect, createSecureContext, type SecureContext, type TLSSocket } from "node:tls";
-import { SettingsError } from "../../errors.ts";
-import { readPem } from "../certificates.ts";
-import { reasonOf } from "../errors.ts";
+import { readPem } from "../../database/certificates.ts";
+import { reasonOf, SettingsError } from "../../errors.ts";
 import type { Address, TlsSettings } from "./url.ts";
 
 /** Starts the handshake, checking as much as libpq does: the authority if one is known, the name for `verify-full`. */

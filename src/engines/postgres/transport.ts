@@ -1,7 +1,6 @@
 import { once } from "node:events";
 import { connect, type Socket } from "node:net";
-import { ConnectionError, DriftError } from "../../errors.ts";
-import { reasonOf } from "../errors.ts";
+import { ConnectionError, DriftError, reasonOf } from "../../errors.ts";
 import { type Address, describeAddress, isSocket } from "./url.ts";
 
 const TLS_REQUEST = 80877103;

@@ -1,10 +1,9 @@
 import { existsSync } from "node:fs";
 import { userInfo } from "node:os";
 import { join } from "node:path";
+import type { OpenOptions } from "../../database/engine.ts";
+import { formatAddress, parsePort, parseServerUrl, takeParameter } from "../../database/url.ts";
 import { SettingsError } from "../../errors.ts";
-import type { OpenOptions } from "../engine.ts";
-import { takeParameter } from "../parameters.ts";
-import { formatAddress, parsePort, parseServerUrl } from "../url.ts";
 
 const SSL_MODES = ["disable", "allow", "prefer", "require", "verify-ca", "verify-full"] as const;
 export type SslMode = (typeof SSL_MODES)[number];

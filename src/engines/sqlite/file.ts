@@ -1,7 +1,7 @@
 import { existsSync, statSync } from "node:fs";
 import { ConnectionLostError } from "../../errors.ts";
-import { Driver, type NativeDatabase } from "./driver.ts";
 import { translateError } from "./errors.ts";
+import { Driver, type NativeDatabase } from "./raw-connection.ts";
 import { IN_MEMORY, type SqliteTarget } from "./url.ts";
 
 /** How long to wait for the application's own transactions. SQLite itself would not wait at all. */

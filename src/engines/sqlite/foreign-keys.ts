@@ -1,8 +1,8 @@
 import { DatabaseError } from "../../errors.ts";
 import type { Statement } from "../../sql/dialect.ts";
 import { count } from "../../text.ts";
-import type { Driver } from "./driver.ts";
-import { pragmaSetBy, statementsIn } from "./pragma.ts";
+import { pragmaSetBy, statementsIn } from "./analysis.ts";
+import type { Driver } from "./raw-connection.ts";
 
 /** Rows of one table that refer to no row of another. Row ids change in a rebuild, so only the number is kept. */
 interface Orphans {

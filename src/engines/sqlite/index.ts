@@ -1,9 +1,9 @@
+import type { Engine } from "../../database/engine.ts";
 import { NoSuchDatabaseError } from "../../errors.ts";
 import { sqlite } from "../../sql/sqlite.ts";
-import type { Engine } from "../engine.ts";
 import { createFile, dropFile, requirePlaceFor } from "./admin.ts";
-import type { NativeDatabase } from "./driver.ts";
 import { SqliteFile } from "./file.ts";
+import type { NativeDatabase } from "./raw-connection.ts";
 import { SqliteSession } from "./session.ts";
 import { parseSqliteUrl } from "./url.ts";
 
@@ -32,5 +32,5 @@ export const engine: Engine = {
   createDatabase: async (url, options) => createFile(parseSqliteUrl(url, options).path),
   dropDatabase: async (url, options) => dropFile(parseSqliteUrl(url, options).path),
   schemaTools: async () => (await import("./schema.ts")).schemaTools,
-  rehearsal: async () => (await import("./rehearsal.ts")).rehearsal,
+  rehearsal: async () => (await import("./scratch.ts")).rehearsal,
 };

@@ -1,8 +1,8 @@
 import { closeSync, fstatSync, openSync, realpathSync, statSync, unlinkSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { codeOf } from "../../errors.ts";
-import { Driver } from "./driver.ts";
 import { codeOfSqliteError } from "./errors.ts";
+import { Driver } from "./raw-connection.ts";
 
 /** Closing any descriptor of a file drops all of a process's locks on it, so runners in this one must not open it. */
 const heldHere = new Set<string>();

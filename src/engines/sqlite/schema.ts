@@ -1,11 +1,11 @@
+import type { Session } from "../../database/engine.ts";
+import type { Dumper, ReadOptions, SchemaTools } from "../../database/schema-tools.ts";
 import { DatabaseError } from "../../errors.ts";
 import { idOf, isJournal, type Schema, type SchemaObject } from "../../schema/objects.ts";
 import { canonicalText, relationsIn, tableClauses } from "../../schema/stored-sql.ts";
-import type { Dumper, ReadOptions, SchemaTools } from "../../schema/tools.ts";
 import type { Statement } from "../../sql/dialect.ts";
 import { sqlite } from "../../sql/sqlite.ts";
 import { endOf, isWord } from "../../sql/tokens.ts";
-import type { Session } from "../engine.ts";
 import { parseSqliteUrl } from "./url.ts";
 
 interface Entry {

@@ -1,11 +1,11 @@
+import type { Engine, ExecResult, LockAttempt, Row, Session, Value } from "../../database/engine.ts";
 import { ConnectionError, DatabaseError, messageOf } from "../../errors.ts";
 import type { Statement } from "../../sql/dialect.ts";
-import type { Engine, ExecResult, LockAttempt, Row, Session, Value } from "../engine.ts";
-import type { Driver } from "./driver.ts";
+import { statementsIn } from "./analysis.ts";
 import { BUSY_TIMEOUT_MS, type SqliteFile } from "./file.ts";
 import { ForeignKeyGuard } from "./foreign-keys.ts";
 import { isReadOnlyPlace, lockPathOf, tryFileLock } from "./lock.ts";
-import { statementsIn } from "./pragma.ts";
+import type { Driver } from "./raw-connection.ts";
 import { SessionState } from "./state.ts";
 import { SqliteTables } from "./tables.ts";
 

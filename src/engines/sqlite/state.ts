@@ -1,7 +1,7 @@
 import type { Statement } from "../../sql/dialect.ts";
 import { sqlite } from "../../sql/sqlite.ts";
-import type { Driver } from "./driver.ts";
-import { pragmaSetBy } from "./pragma.ts";
+import { pragmaSetBy } from "./analysis.ts";
+import type { Driver } from "./raw-connection.ts";
 
 /** Pragmas that belong to the connection and not to the file. */
 const CONNECTION_PRAGMAS: ReadonlySet<string> = new Set(

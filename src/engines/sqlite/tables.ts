@@ -1,7 +1,7 @@
+import type { Value } from "../../database/engine.ts";
+import type { RowChange, TableSpec, Tables, TextRow } from "../../database/tables.ts";
+import { changeSql, createTableSql, type TableSyntax } from "../../database/tables.ts";
 import { sqlite } from "../../sql/sqlite.ts";
-import type { Value } from "../engine.ts";
-import { changeSql, createTableSql, type TableSyntax } from "../table-sql.ts";
-import type { RowChange, TableSpec, Tables, TextRow } from "../tables.ts";
 import type { SqliteFile } from "./file.ts";
 
 const SYNTAX: TableSyntax = {

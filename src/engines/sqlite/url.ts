@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { dirname } from "node:path";
+import type { UrlConventions } from "../../database/engine.ts";
+import { decodeLeniently, parametersOf } from "../../database/url.ts";
 import { SettingsError } from "../../errors.ts";
-import type { UrlConventions } from "../engine.ts";
-import { decodeLeniently, parametersOf } from "../url.ts";
 
 export const IN_MEMORY = ":memory:";
 

@@ -1,7 +1,7 @@
 import { type Cursor, keySet } from "../cursor.ts";
+import { isRepeatable } from "../deterministic.ts";
 import type { Role } from "../dialect.ts";
 import type { Grammar } from "../grammar.ts";
-import { isRepeatable } from "../repeatable.ts";
 import type { SessionEffect } from "../replay.ts";
 import { commitRole, rollbackRole } from "../roles.ts";
 

@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { parseException, parseLateException } from "../../../src/engines/clickhouse/errors.ts";
-import { judgeFailure } from "../../../src/engines/clickhouse/leftovers.ts";
+import { judgeFailure } from "../../../src/engines/clickhouse/partial-effects.ts";
 import { DatabaseError } from "../../../src/errors.ts";
 
 const NEW = "Code: 395. DB::Exception: It failed. (THROW_IF) (version 25.11.1.1 (official build))";

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "bun:test";
 import { ConnectionLostError } from "../../../src/errors.ts";
-import { Journal } from "../../../src/migrator/journal.ts";
+import { Journal } from "../../../src/history/journal.ts";
 import { startProxy } from "../../support/servers/proxy.ts";
 import { eventually } from "../../support/servers/server.ts";
 import { changed, column, failure, mostHolders, open, run, servers } from "./support.ts";

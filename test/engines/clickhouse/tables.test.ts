@@ -2,7 +2,7 @@ import { describe, expect, test } from "bun:test";
 import { engine } from "../../../src/engines/clickhouse/index.ts";
 import { replicatedTable, withOwnPath } from "../../../src/engines/clickhouse/replication.ts";
 import { flavorNamed } from "../../../src/flavors/registry.ts";
-import { Journal } from "../../../src/migrator/journal.ts";
+import { Journal } from "../../../src/history/journal.ts";
 import { currentClickhouse } from "../../support/servers/clickhouse.ts";
 import { uniqueName } from "../../support/servers/server.ts";
 import { changed, open, run, servers } from "./support.ts";

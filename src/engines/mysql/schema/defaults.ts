@@ -1,8 +1,8 @@
+import type { Row, Session } from "../../../database/engine.ts";
 import { DatabaseError } from "../../../errors.ts";
 import { applyEdits, type Edit } from "../../../schema/stored-sql.ts";
 import { mysql } from "../../../sql/mysql.ts";
 import { endOf, isWord, withDepth } from "../../../sql/tokens.ts";
-import type { Row, Session } from "../../engine.ts";
 import { ALL_ROWS, identifier } from "../quote.ts";
 
 const PERHAPS_GARBLED = /[?\uFFFD]/;

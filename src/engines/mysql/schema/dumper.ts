@@ -1,5 +1,5 @@
-import { withoutOpeningComments } from "../../../schema/external.ts";
-import type { Dumper } from "../../../schema/tools.ts";
+import type { Dumper } from "../../../database/schema-tools.ts";
+import { withoutOpeningComments } from "../../../database/schema-tools.ts";
 import { requireDatabase } from "../admin.ts";
 import { parseTarget, type Target, type TlsMode } from "../url.ts";
 import { withoutCounter } from "./objects.ts";

@@ -1,4 +1,4 @@
-import type { SchemaTools } from "../../../schema/tools.ts";
+import type { SchemaTools } from "../../../database/schema-tools.ts";
 import { identifier } from "../quote.ts";
 import { dumper } from "./dumper.ts";
 import { PLAIN_SETTINGS } from "./objects.ts";

@@ -1,10 +1,10 @@
+import type { Session } from "../../../database/engine.ts";
+import type { ReadOptions } from "../../../database/schema-tools.ts";
 import { DatabaseError } from "../../../errors.ts";
 import { isJournal, type Schema, type SchemaObject } from "../../../schema/objects.ts";
 import { canonicalText } from "../../../schema/stored-sql.ts";
-import type { ReadOptions } from "../../../schema/tools.ts";
 import { mysql } from "../../../sql/mysql.ts";
 import { isName } from "../../../sql/tokens.ts";
-import type { Session } from "../../engine.ts";
 import { requireDatabase } from "../admin.ts";
 import { ALL_ROWS, identifier, literal } from "../quote.ts";
 import { withExactDefaults } from "./defaults.ts";

@@ -1,7 +1,7 @@
 import type { Kind } from "../../../schema/objects.ts";
 import { addressOf, among, type Catalog, type Entry, qualified, standsAlone } from "./catalog.ts";
+import type { Draft } from "./dependencies.ts";
 import { stable } from "./expression.ts";
-import type { Draft } from "./link.ts";
 import { type Maybe, present } from "./text.ts";
 
 const FIRING: Readonly<Record<string, string>> = { O: "ENABLE", D: "DISABLE", R: "ENABLE REPLICA", A: "ENABLE ALWAYS" };

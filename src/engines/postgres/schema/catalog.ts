@@ -1,5 +1,5 @@
+import type { Session } from "../../../database/engine.ts";
 import { postgres } from "../../../sql/postgres.ts";
-import type { Session } from "../../engine.ts";
 
 /** Lower OIDs belong to what `initdb` made. */
 export const FIRST_USER_OID = 16384;

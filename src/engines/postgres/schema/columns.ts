@@ -1,6 +1,6 @@
 import type { Catalog } from "./catalog.ts";
+import type { DraftPart } from "./dependencies.ts";
 import { stable } from "./expression.ts";
-import type { DraftPart } from "./link.ts";
 import type { Column, Relation } from "./relations.ts";
 import { type Sequence, sequenceOptions } from "./sequences.ts";
 import { isDefaultName, present, unquoted, words } from "./text.ts";

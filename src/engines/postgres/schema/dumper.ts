@@ -1,6 +1,6 @@
-import { withoutOpeningComments } from "../../../schema/external.ts";
-import type { Dumper } from "../../../schema/tools.ts";
-import { parametersOf } from "../../url.ts";
+import type { Dumper } from "../../../database/schema-tools.ts";
+import { withoutOpeningComments } from "../../../database/schema-tools.ts";
+import { parametersOf } from "../../../database/url.ts";
 import { parseTarget } from "../url.ts";
 
 const SCHEMA_ONLY = ["--format=plain", "--encoding=UTF8", "--schema-only", "--no-privileges", "--no-owner"];

@@ -1,7 +1,7 @@
 import { compareText } from "../../../text.ts";
 import { addressOf, among, type Catalog, type Entry, optionsOf, tablespaceOf } from "./catalog.ts";
+import type { Draft } from "./dependencies.ts";
 import { stable } from "./expression.ts";
-import type { Draft } from "./link.ts";
 import { present } from "./text.ts";
 
 const CONSTRAINED = "c.oid IN (SELECT conindid FROM pg_constraint WHERE contype IN ('p', 'u', 'x'))";

@@ -1,6 +1,6 @@
 import { postgres } from "../../../sql/postgres.ts";
 import { addressOf, type Catalog, type Entry, FIRST_USER_OID, qualified, standsAlone } from "./catalog.ts";
-import type { Draft } from "./link.ts";
+import type { Draft } from "./dependencies.ts";
 import { present } from "./text.ts";
 
 const PROVIDERS: Readonly<Record<string, string>> = { b: "builtin", c: "libc", i: "icu" };

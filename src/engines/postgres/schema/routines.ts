@@ -1,6 +1,6 @@
 import { addressOf, type Catalog, type Entry, qualified, standsAlone } from "./catalog.ts";
+import type { Draft } from "./dependencies.ts";
 import { stable } from "./expression.ts";
-import type { Draft } from "./link.ts";
 import { block, present } from "./text.ts";
 
 const NAME = qualified("pronamespace", "proname");

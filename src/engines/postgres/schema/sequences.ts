@@ -1,5 +1,5 @@
 import { addressOf, among, type Catalog, type Entry, standsAlone } from "./catalog.ts";
-import type { Draft } from "./link.ts";
+import type { Draft } from "./dependencies.ts";
 import { present, words } from "./text.ts";
 
 const BITS: Readonly<Record<string, bigint>> = { smallint: 16n, integer: 32n, bigint: 64n };

@@ -1,9 +1,9 @@
 import { compareText } from "../../../text.ts";
 import type { Catalog } from "./catalog.ts";
 import { carriesNotNull, columnMember, isSpelledOut, type Member, type TableMember } from "./columns.ts";
+import type { Draft } from "./dependencies.ts";
 import { stable } from "./expression.ts";
 import { type Index, indexDraft, indexSettings } from "./indexes.ts";
-import type { Draft } from "./link.ts";
 import type { Column, Constraint, Relation } from "./relations.ts";
 import { block, present, words } from "./text.ts";
 

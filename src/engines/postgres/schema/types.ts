@@ -1,6 +1,6 @@
 import { addressOf, type Catalog, collationOf, type Entry, qualified, standsAlone } from "./catalog.ts";
+import type { Draft } from "./dependencies.ts";
 import { stable } from "./expression.ts";
-import type { Draft } from "./link.ts";
 import { block, present, words } from "./text.ts";
 
 const ENTRY = `${addressOf("t")} AS address, ${qualified("t.typnamespace", "t.typname")} AS name`;

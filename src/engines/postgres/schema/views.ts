@@ -1,7 +1,7 @@
 import { addressOf, among, type Catalog } from "./catalog.ts";
 import { alterColumn, columnSettings } from "./columns.ts";
+import type { Draft, DraftPart } from "./dependencies.ts";
 import { stable } from "./expression.ts";
-import type { Draft, DraftPart } from "./link.ts";
 import type { Relation } from "./relations.ts";
 import { storageClauses } from "./tables.ts";
 import { words } from "./text.ts";

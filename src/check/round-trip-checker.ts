@@ -1,0 +1,137 @@
+// Takes each migration up, down and up again.
+
+import type { Migration } from "../migrations/migration.ts";
+import { compareSchemas } from "../schema/compare.ts";
+import type { Schema } from "../schema/objects.ts";
+import type { Rehearsal } from "../scratch/rehearsal.ts";
+import type { Dialect } from "../sql/dialect.ts";
+import type { Finding, Place } from "./findings.ts";
+import {
+  emptyRollback,
+  type Failure,
+  failed,
+  failureOf,
+  incompleteRollback,
+  noRollback,
+} from "./round-trip-findings.ts";
+import { type Holdings, holdingsOf, TableWatch } from "./watch.ts";
+
+export interface Verdict {
+  readonly findings: readonly Finding[];
+  /** It cannot be applied, so neither can those after it. */
+  readonly blocks: boolean;
+}
+
+export class Examiner {
+  readonly #rehearsal: Rehearsal;
+  readonly #dialect: Dialect;
+  #holdings: Holdings;
+  /** The database's schema, if it has been read since it last changed. */
+  #schema: Schema | undefined;
+  /** Rollbacks have run, so there may be rows that a deployment would not have, such as seeds inserted twice. */
+  #hasGoneBack = false;
+
+  private constructor(rehearsal: Rehearsal, dialect: Dialect, holdings: Holdings) {
+    this.#rehearsal = rehearsal;
+    this.#dialect = dialect;
+    this.#holdings = holdings;
+  }
+
+  static async start(rehearsal: Rehearsal, dialect: Dialect): Promise<Examiner> {
+    return new Examiner(rehearsal, dialect, holdingsOf(await rehearsal.stage.tables()));
+  }
+
+  async examine(migration: Migration): Promise<Verdict> {
+    const allowed = new Set(migration.script(this.#dialect).allowed);
+    const [rollback] = migration.sections("rollback", this.#dialect);
+    const before = rollback && (await this.#readSchema());
+
+    const { failure, watch } = await this.#goUp(migration);
+    if (failure) {
+      const blocks = !allowed.has("migrate-fails");
+      if (!blocks && failure.leftWork) await this.#rebuild();
+      const finding = failed("migrate-fails", "The migration fails", failure, "Mend the statement.");
+      return { findings: blocks ? [finding] : [], blocks };
+    }
+    const { findings, holdings } = await watch.conclude();
+    this.#holdings = holdings;
+    this.#rehearsal.advance(migration);
+
+    if (before) {
+      const place = { file: rollback.file.path, line: rollback.line };
+      findings.push(...(await this.#goDownAndUp(migration, before, place)));
+    } else findings.push(noRollback(migration));
+    const kept = findings.filter(({ rule }) => !allowed.has(rule));
+    return {
+      findings: kept.map((each) => ({ ...each, message: this.#rehearsal.conceal(each.message) })),
+      blocks: false,
+    };
+  }
+
+  async #goUp(migration: Migration): Promise<{ failure: Failure | undefined; watch: TableWatch }> {
+    const { stage, scratch } = this.#rehearsal;
+    const watch = await TableWatch.start(this.#holdings, {
+      stage,
+      scratch,
+      dialect: this.#dialect,
+      file: migration.path,
+    });
+    const failure = await this.#attempt(() => stage.apply([migration], watch.observe));
+    if (!failure || !this.#hasGoneBack) return { failure, watch };
+    await this.#rebuild();
+    return this.#goUp(migration);
+  }
+
+  /** Leaves the database with the migration applied, however that has to be brought about. */
+  async #goDownAndUp(migration: Migration, before: Schema, place: Place): Promise<Finding[]> {
+    const { stage } = this.#rehearsal;
+    const applied = await this.#readSchema();
+    if (migration.statements("rollback", this.#dialect).length === 0) {
+      const changes = compareSchemas(before, applied);
+      if (changes.length > 0) return [emptyRollback(changes, place)];
+    }
+
+    const down = await this.#attempt(() => stage.rollBack(migration));
+    if (down) {
+      if (down.leftWork) await this.#rebuild();
+      else this.#schema = applied;
+      return [
+        failed("rollback-fails", "The rollback fails", down, "Mend the rollback, which is no edit to the migration."),
+      ];
+    }
+    this.#hasGoneBack = true;
+    const leftovers = compareSchemas(before, await this.#readSchema());
+    const findings = leftovers.length > 0 ? [incompleteRollback(leftovers, place)] : [];
+
+    const again = await this.#attempt(() => stage.apply([migration]));
+    if (again || compareSchemas(applied, await this.#readSchema()).length > 0) await this.#rebuild();
+    // Whoever accepts what a rollback leaves behind accepts that it is in the way.
+    const isAccepted = findings.length > 0 && migration.script(this.#dialect).allowed.includes("rollback-incomplete");
+    if (!again || isAccepted) return findings;
+    const fix = "Have the rollback undo this too, or make the statement safe to repeat.";
+    return [
+      ...findings,
+      failed("migrate-fails", "After its rollback, the migration fails", { ...again, hint: undefined }, fix),
+    ];
+  }
+
+  async #attempt(work: () => Promise<void>): Promise<Failure | undefined> {
+    this.#schema = undefined;
+    try {
+      await work();
+      return undefined;
+    } catch (error) {
+      return failureOf(error);
+    }
+  }
+
+  async #readSchema(): Promise<Schema> {
+    this.#schema ??= await this.#rehearsal.stage.schema();
+    return this.#schema;
+  }
+
+  async #rebuild(): Promise<void> {
+    await this.#rehearsal.rebuild();
+    [this.#schema, this.#hasGoneBack] = [undefined, false];
+  }
+}

@@ -1,0 +1,45 @@
+import { DriftError, MigrationError } from "../errors.ts";
+import type { Command } from "../sql/commands.ts";
+import type { ExecResult, Session } from "./engine.ts";
+
+/** A statement that must not run in a rehearsal. It is no fault of the migration's, and so no finding. */
+export class Refusal extends DriftError {
+  override readonly name: string = "Refusal";
+}
+
+/** A refusal, with the file and line of its statement. */
+export class RefusedError extends MigrationError {
+  override readonly name: string = "RefusedError";
+}
+
+/** The severity of the notice that says what was left out. */
+export const LEFT_OUT = "Left out";
+
+export const NOTHING_DONE: ExecResult = { rowsAffected: 0 };
+
+/** @param patterns For shapes. What one matches, or else its group `name`, is what the refusal names. */
+export function refuseAny(commands: readonly Command[], patterns: readonly RegExp[]): void {
+  for (const { shape } of commands) {
+    for (const pattern of patterns) {
+      const match = pattern.exec(shape);
+      if (match) throw outside(match.groups?.name ?? match[0]);
+    }
+  }
+}
+
+export function outside(what: string): Refusal {
+  return new Refusal(`${what} would reach outside the scratch database, so Drift refuses to rehearse it.`, {
+    hint: "Keep migrations to their own database, and do this where the server is set up.",
+  });
+}
+
+export function otherDatabase(name: string): Refusal {
+  return new Refusal(`The statement names the database ${name}, so it would reach outside the scratch database.`, {
+    hint: "If it is the migration's own database, leave its name out. Work on any other belongs elsewhere.",
+  });
+}
+
+/** Goes the way of the server's notices, which get a file and a line, and lose any secrets. */
+export function sayLeftOut(session: Session, message: string): void {
+  session.onNotice?.({ severity: LEFT_OUT, message });
+}

@@ -1,0 +1,96 @@
+import type { Value } from "./engine.ts";
+
+/** `key` is text of up to 255 characters that compares exactly; `serial` and `now` columns fill themselves. */
+export type ColumnType = "key" | "text" | "bigint" | "boolean" | "serial" | "now";
+
+export interface Column {
+  readonly name: string;
+  readonly type: ColumnType;
+  readonly nullable?: true;
+}
+
+/** One of the tables that Drift keeps: a flavor's history, or the journal. */
+export interface TableSpec {
+  /** As the user gave it. Where the engine has schemas, a part before a dot names one. */
+  readonly name: string;
+  readonly columns: readonly Column[];
+  /** The columns that identify a row. */
+  readonly key: readonly string[];
+  /** Another tool's own statements for creating it, by engine name, with `{table}` for the quoted name. */
+  readonly exact?: Readonly<Record<string, readonly string[]>>;
+}
+
+/** A value, or an expression that the engine itself supplied. */
+export type Cell = Value | { readonly sql: string };
+export type Cells = Readonly<Record<string, Cell>>;
+
+/** `put` replaces the row with the same key. `delete` takes the rows that match, so all of them if given no cells. */
+export interface RowChange {
+  readonly table: TableSpec;
+  readonly action: "insert" | "put" | "delete";
+  readonly cells: Cells;
+}
+
+/** Booleans are `1` or `0`, and times are `YYYY-MM-DD hh:mm:ss` with an optional fraction. */
+export type TextRow = Readonly<Record<string, string | null>>;
+
+/**
+ * Drift's own tables. A name is resolved once per session, and nothing that a migration does to the session (its
+ * search path, role, character set or table locks) may change what these methods do.
+ */
+export interface Tables {
+  /** The column names of those tables that exist. Creates nothing. */
+  describe(names: readonly string[]): Promise<Map<string, string[]>>;
+  /** Creates a table that does not exist, and its schema if need be. */
+  create(table: TableSpec): Promise<void>;
+  /** Every row, with every column as text, as last written through any node. */
+  read(name: string): Promise<TextRow[]>;
+  /** Applies the changes in order, inside the open transaction if there is one. The next read sees them. */
+  write(changes: readonly RowChange[]): Promise<void>;
+}
+
+export function isExpression(cell: Cell): cell is { readonly sql: string } {
+  return typeof cell === "object" && cell !== null && "sql" in cell;
+}
+
+/** The few things that engines spell differently in the SQL for Drift's own tables. */
+export interface TableSyntax {
+  readonly engine: string;
+  readonly types: Readonly<Record<ColumnType, string>>;
+  quoteColumn(name: string): string;
+  /** The placeholder for the value at this position, counting from 1. */
+  placeholder(position: number): string;
+  /** Turns an `INSERT` into one that replaces the row with the same key. Names arrive quoted. */
+  upsert(insert: string, key: readonly string[], columns: readonly string[]): string;
+}
+
+export interface BoundSql {
+  readonly sql: string;
+  readonly values: Value[];
+}
+
+export function createTableSql(table: TableSpec, quotedName: string, syntax: TableSyntax): string[] {
+  const exact = table.exact?.[syntax.engine];
+  if (exact) return exact.map((template) => template.replaceAll("{table}", () => quotedName));
+
+  const parts = table.columns.map(
+    ({ name, type, nullable }) => `${syntax.quoteColumn(name)} ${syntax.types[type]}${nullable ? "" : " NOT NULL"}`,
+  );
+  if (table.key.length > 0) parts.push(`PRIMARY KEY (${table.key.map(syntax.quoteColumn).join(", ")})`);
+  return [`CREATE TABLE ${quotedName} (${parts.join(", ")})`];
+}
+
+export function changeSql({ table, action, cells }: RowChange, quotedName: string, syntax: TableSyntax): BoundSql {
+  const values: Value[] = [];
+  const columns = Object.keys(cells).map(syntax.quoteColumn);
+  const operands = Object.values(cells).map((cell) =>
+    isExpression(cell) ? cell.sql : syntax.placeholder(values.push(cell)),
+  );
+
+  if (action === "delete") {
+    const matches = columns.map((column, index) => `${column} = ${operands[index]}`);
+    return { sql: `DELETE FROM ${quotedName}${matches.length > 0 ? ` WHERE ${matches.join(" AND ")}` : ""}`, values };
+  }
+  const insert = `INSERT INTO ${quotedName} (${columns.join(", ")}) VALUES (${operands.join(", ")})`;
+  return { sql: action === "put" ? syntax.upsert(insert, table.key.map(syntax.quoteColumn), columns) : insert, values };
+}

@@ -1,0 +1,150 @@
+import { SettingsError } from "../errors.ts";
+
+/** A server URL, percent-decoded. Parts that it does not state are undefined. */
+export interface ServerUrl {
+  readonly scheme: string;
+  readonly user: string | undefined;
+  readonly password: string | undefined;
+  readonly host: string | undefined;
+  readonly port: number | undefined;
+  readonly database: string | undefined;
+  /** Without the parameters that are Drift's own. */
+  readonly parameters: Map<string, string>;
+}
+
+/** Parameters about connecting, pooling or the history, which no server may see. */
+const OWN_PARAMETER =
+  /^(retry_(attempts|delay)|(initial|max|max_idle)_pool_size|checkout_timeout|prepared_statements(_cache)?|x-.*)$/;
+
+/** An `@` is expected in these parameters. Anywhere else after the host, it shows that a password was cut short. */
+const PARAMETER_WITH_AT =
+  /(?<=[?&])(user(name)?|password|application_name|options|host|socket|passfile|(ssl-?|x-tls-)\w+)=[^&]*/g;
+
+const SHAPE = /^([a-z][a-z\d+.-]*):(?:\/\/((?:[^/?#]*@)?(?:unix\([^)]*\)|[^/?#]*)))?([^?#]*)(?:\?(.*))?$/is;
+
+const ENCODING_HINT = "Percent-encode the user name and password: / is %2F, ? is %3F, # is %23, @ is %40 and % is %25.";
+
+/** A Windows drive letter is no scheme. */
+export function schemeOf(url: string): string | undefined {
+  return /^(?![a-z]:(?:\\|\/[^/]))([a-z][a-z\d+.-]*):/i.exec(url)?.[1]?.toLowerCase();
+}
+
+/** `new URL` is no use here: it reads `postgres://u:12/x@host/d` as host `u`, and rejects an empty host. */
+export function parseServerUrl(url: string): ServerUrl {
+  const [, scheme, authority = "", path = "", query = ""] = SHAPE.exec(url) ?? [];
+  if (scheme === undefined || `${path}?${query}`.replace(PARAMETER_WITH_AT, "").includes("@")) {
+    throw new SettingsError("The database URL is ambiguous: Drift cannot tell where its password ends.", {
+      hint: ENCODING_HINT,
+    });
+  }
+  const at = authority.lastIndexOf("@");
+  const [user, password] = splitOnce(authority.slice(0, Math.max(at, 0)), ":");
+  const address = parseAddress(authority.slice(at + 1));
+  const parameters = parseParameters(query);
+  for (const name of parameters.keys()) if (OWN_PARAMETER.test(name)) parameters.delete(name);
+  if (address.socket) parameters.set("socket", address.socket);
+
+  return {
+    scheme: scheme.toLowerCase(),
+    user: decode(user) || undefined,
+    password: password === undefined ? undefined : decode(password),
+    host: address.host,
+    port: address.port,
+    database: decode(path.replace(/^\//, "")) || undefined,
+    parameters,
+  };
+}
+
+/** Every parameter of a URL of any scheme, Drift's own included. */
+export function parametersOf(url: string): Map<string, string> {
+  return parseParameters(splitOnce(url, "?")[1] ?? "", decodeLeniently);
+}
+
+/** The same URL with another database. */
+export function withDatabase(url: string, database: string): string {
+  const [, scheme, authority = "", , query = ""] = SHAPE.exec(url) ?? [];
+  const kept = query.split("&").filter((pair) => pair !== "" && !/^(database|dbname)=/.test(pair));
+  return `${scheme}://${authority}/${encodeURIComponent(database)}${kept.length > 0 ? `?${kept.join("&")}` : ""}`;
+}
+
+/** The text with the password of every URL in it hidden. It errs towards hiding too much. */
+export function redactUrls(text: string): string {
+  return text
+    .replace(/(:\/\/[^:/\s]*:).*@/g, "$1********@")
+    .replace(/(:\/\/[^:/\s[@(]*:)(?!\d*(?:[/?\s"'),]|\.?$|[.:]\s)|\*)[^\s"]*/g, "$1********")
+    .replace(/((?:^|[\s"])[^\s:/"]+:)(?!\/\/)\S*@/g, "$1********@")
+    .replace(/\b((?:ssl)?password=)[^&\s]*/gi, "$1********");
+}
+
+export function parsePort(text: string): number {
+  const port = /^\d{1,5}$/.test(text) ? Number(text) : 0;
+  if (port >= 1 && port <= 65535) return port;
+  // The text is not shown: in `postgres://user:secret/db` it is a password.
+  throw new SettingsError("The port in the database URL is not a number from 1 to 65535.", {
+    hint: `Write it as scheme://user:password@host:port/database. ${ENCODING_HINT}`,
+  });
+}
+
+export function formatAddress(host: string, port: number): string {
+  return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
+}
+
+/** Also reads `tcp(host:port)` and `unix(/path)`, as URLs for Go's MySQL driver have them. */
+function parseAddress(text: string): { host?: string | undefined; port?: number | undefined; socket?: string } {
+  const [, network, inner = text] = /^(tcp|unix)\((.*)\)$/.exec(text) ?? [];
+  if (network === "unix") return { socket: decode(inner) };
+  const bracketed = /^\[(.*)\](?::(.*))?$/.exec(inner);
+  const [host = "", port] = bracketed ? bracketed.slice(1) : splitOnce(inner, ":");
+  return { host: decode(host) || undefined, port: port ? parsePort(port) : undefined };
+}
+
+function parseParameters(query: string, decodePart: (text: string) => string = decode): Map<string, string> {
+  const pairs = query.split("&").filter((pair) => pair !== "");
+  return new Map(
+    pairs.map((pair) => {
+      const [name, value = ""] = splitOnce(pair, "=");
+      // Go's tools read + as a space, but a password more likely means the sign itself.
+      return [decodePart(name), decodePart(name.endsWith("password") ? value : value.replaceAll("+", " "))];
+    }),
+  );
+}
+
+function decode(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    throw new SettingsError("The database URL has a % that starts no valid escape.", { hint: ENCODING_HINT });
+  }
+}
+
+export function decodeLeniently(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
+function splitOnce(text: string, separator: string): [string, string?] {
+  const index = text.indexOf(separator);
+  return index < 0 ? [text] : [text.slice(0, index), text.slice(index + 1)];
+}
+
+/** The URL with these parameters in place of its own. An undefined value takes one out. */
+export function withParameters(url: string, changes: ReadonlyMap<string, string | undefined>): string {
+  const [, base = url, query = ""] = /^([^?]*)\?(.*)$/s.exec(url) ?? [];
+  const kept = query
+    .split("&")
+    .filter((pair) => pair !== "" && !changes.has(decodeLeniently(pair.split("=")[0] ?? "")));
+  const added = [...changes].flatMap(([name, value]) =>
+    value === undefined ? [] : [`${encodeURIComponent(name)}=${encodeURIComponent(value)}`],
+  );
+  return [base, [...kept, ...added].join("&")].filter(Boolean).join("?");
+}
+
+/** Hands a URL's parameter out once, so that those which are left over can go to the server as settings. */
+export function takeParameter(parameters: Map<string, string>, name: string): string | undefined {
+  const value = parameters.get(name);
+  parameters.delete(name);
+  return value;
+}

@@ -1,0 +1,61 @@
+import { ConnectionError, DriftError } from "../../errors.ts";
+import type { Link } from "./raw-connection.ts";
+import { describeServer, type Server } from "./server.ts";
+
+/** A second connection, for what has to be done while the first is busy. It is opened when first needed. */
+export class SideConnection {
+  readonly #open: () => Promise<Link>;
+  readonly #server: Server;
+  #opened: Promise<Link> | undefined;
+
+  constructor(open: () => Promise<Link>, server: Server) {
+    this.#open = open;
+    this.#server = server;
+  }
+
+  async link(): Promise<Link> {
+    const previous = this.#opened;
+    this.#opened = (async () => {
+      const link = await previous?.catch(() => undefined);
+      if (link && !link.lost) return link;
+      await link?.close();
+      return this.#connect();
+    })();
+    return this.#opened;
+  }
+
+  /** The server does not say who holds a table, so this names the likeliest session. */
+  async blocker(): Promise<string | undefined> {
+    const id = this.#server.connectionId;
+    const sql = `SELECT p.ID AS id, p.USER AS name, p.HOST AS host, TIMESTAMPDIFF(SECOND, t.trx_started, NOW()) AS age
+      FROM information_schema.INNODB_TRX t JOIN information_schema.PROCESSLIST p ON p.ID = t.trx_mysql_thread_id
+      WHERE p.ID <> ${id} AND (
+        EXISTS (SELECT 1 FROM information_schema.PROCESSLIST WHERE ID = ${id} AND STATE LIKE 'Waiting for %lock')
+        OR EXISTS (SELECT 1 FROM information_schema.INNODB_TRX WHERE trx_mysql_thread_id = ${id} AND trx_state = 'LOCK WAIT'))
+      ORDER BY t.trx_started`;
+    try {
+      const row = await (await this.link()).row(sql);
+      return row.id
+        ? `probably connection ${row.id} (${row.name}@${row.host}), in a transaction for ${row.age}s`
+        : undefined;
+    } catch (error) {
+      if (error instanceof DriftError) return undefined;
+      throw error;
+    }
+  }
+
+  async close(): Promise<void> {
+    await (await this.#opened?.catch(() => undefined))?.close();
+  }
+
+  /** Behind a load balancer, the same connection id on another server would be a stranger's. */
+  async #connect(): Promise<Link> {
+    const link = await this.#open();
+    const server = await describeServer(link).catch(() => undefined);
+    if (server?.identity === this.#server.identity) return link;
+    await link.close();
+    throw new ConnectionError("A second connection did not reach the same server as the first.", {
+      hint: "Connect to one server directly, not through a load balancer.",
+    });
+  }
+}

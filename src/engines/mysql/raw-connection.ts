@@ -1,0 +1,225 @@
+import type { Connection, FieldPacket, QueryOptions, ResultSetHeader } from "mysql2";
+import type { ExecResult, Row, Value } from "../../database/engine.ts";
+import type { TextRow } from "../../database/tables.ts";
+import { ConnectionLostError, hasCode } from "../../errors.ts";
+import { SqlSyntaxError } from "../../sql/dialect.ts";
+import { mysql } from "../../sql/mysql.ts";
+import { CODES, lostError, packetError, statementError } from "./errors.ts";
+
+/** What one statement answered. A `CALL`, or text with several statements, has several answers. */
+export type Answer = ResultSetHeader | Row[];
+
+interface Reply {
+  readonly answers: Answer[];
+  readonly fields: unknown;
+}
+
+type Reading = Omit<QueryOptions, "sql">;
+
+/** The parts of a connection that the driver keeps but does not declare. */
+type DriverConnection = Connection & { readonly serverStatus?: number };
+
+type DriverError = Error & { readonly fatal?: boolean };
+
+// The server's status flags.
+const IN_TRANSACTION = 1;
+const AUTOCOMMIT = 2;
+
+/** Spelled out, because an application's connection may have been configured otherwise. */
+const AS_VALUES = {
+  rowsAsArray: false,
+  nestTables: false,
+  namedPlaceholders: false,
+  supportBigNumbers: true,
+  bigNumberStrings: false,
+  dateStrings: true,
+  typeCast: (_field, next) => next(),
+} as const satisfies Reading & Record<string, unknown>;
+
+const AS_TEXT: Reading = { ...AS_VALUES, typeCast: (field) => field.buffer()?.toString("utf8") ?? null };
+
+// The words after each keep `completion_type` from opening another transaction or closing the connection.
+export const COMMIT = "COMMIT AND NO CHAIN NO RELEASE";
+export const ROLLBACK = "ROLLBACK AND NO CHAIN NO RELEASE";
+export const BEGIN = "START TRANSACTION";
+
+/** One driver connection behind promises. It throws only Drift's errors, and knows the server's status flags. */
+export class Link {
+  /** Longer text is refused here, because the server would answer it by hanging up. */
+  maxPacketBytes = Number.POSITIVE_INFINITY;
+  /** The session is between `LOCK TABLES` and `UNLOCK TABLES`, where starting a transaction would drop the locks. */
+  tablesLocked = false;
+  /** The server has rolled back the transaction that `begin` started. */
+  deadlocked = false;
+
+  readonly #connection: DriverConnection;
+  readonly #waiting = new Set<(error: Error) => void>();
+  #status = AUTOCOMMIT;
+  #beginPending = false;
+  #lost: ConnectionLostError | undefined;
+
+  constructor(connection: DriverConnection) {
+    this.#connection = connection;
+    connection.on("error", this.#onError).on("end", this.#onEnd);
+  }
+
+  get inTransaction(): boolean {
+    return !this.#lost && (this.#beginPending || (this.#flags & IN_TRANSACTION) !== 0);
+  }
+
+  get autocommit(): boolean {
+    return (this.#flags & AUTOCOMMIT) !== 0;
+  }
+
+  get lost(): boolean {
+    return this.#lost !== undefined;
+  }
+
+  get multipleStatements(): boolean {
+    return this.#connection.config.multipleStatements === true;
+  }
+
+  /** Starts a transaction with whatever is sent next. */
+  begin(): void {
+    this.#beginPending = true;
+    this.deadlocked = false;
+  }
+
+  async send(sql: string, values: readonly Value[] = []): Promise<Answer[]> {
+    return (await this.#request(sql, values, AS_VALUES)).answers;
+  }
+
+  /** The rows of one query, with every value as text. */
+  async rows(sql: string): Promise<TextRow[]> {
+    return (await this.#request(sql, [], AS_TEXT)).answers[0] as TextRow[];
+  }
+
+  async row(sql: string): Promise<TextRow> {
+    return (await this.described(sql)).row;
+  }
+
+  /** The first row, if any, with the types of its columns. */
+  async described(sql: string): Promise<{ row: TextRow; fields: FieldPacket[] }> {
+    const { answers, fields } = await this.#request(`${sql} LIMIT 1`, [], AS_TEXT);
+    return { row: (answers[0] as TextRow[])[0] ?? {}, fields: fields as FieldPacket[] };
+  }
+
+  /** Runs statements until one fails, in one round trip where the connection allows it. */
+  async batch(statements: readonly string[]): Promise<void> {
+    const all = this.#takeBegin() ? [BEGIN, ...statements] : statements;
+    const joined = all.join(";");
+    const together = this.multipleStatements && all.length > 1 && joined.length < this.maxPacketBytes / 4;
+    for (const sql of together ? [joined] : all) await this.send(sql);
+  }
+
+  /** Fails the statement in flight and all later ones. */
+  readonly abandon = (reason: unknown): void => {
+    this.#lost ??= reason instanceof ConnectionLostError ? reason : lostError(reason);
+    for (const reject of this.#waiting) reject(this.#lost);
+  };
+
+  /** Stops listening, for a connection that lives on. */
+  detach(): void {
+    this.#connection.off("error", this.#onError).off("end", this.#onEnd);
+    this.abandon("it has been given back");
+  }
+
+  async close(): Promise<void> {
+    const idle = !this.#lost && this.#waiting.size === 0;
+    this.abandon("it has been closed");
+    if (idle) await new Promise((resolve) => this.#connection.end(resolve));
+    this.#connection.destroy();
+  }
+
+  readonly #onError = (error: unknown): void => this.abandon(error);
+  readonly #onEnd = (): void => this.abandon("the server closed it");
+
+  /** Recent versions of the driver keep the flags, and also see those that follow rows or an application's queries. */
+  get #flags(): number {
+    return this.#connection.serverStatus ?? this.#status;
+  }
+
+  #takeBegin(): boolean {
+    const pending = this.#beginPending;
+    this.#beginPending = false;
+    return pending;
+  }
+
+  async #request(sql: string, values: readonly Value[], reading: Reading): Promise<Reply> {
+    if (this.#takeBegin()) await this.send(BEGIN);
+    const bytes = Buffer.byteLength(sql);
+    if (bytes + 1 >= this.maxPacketBytes) throw packetError(bytes, this.maxPacketBytes);
+    try {
+      return await this.#exchange(sql, values, reading);
+    } catch (cause) {
+      if (this.#lost) throw this.#lost;
+      const error = statementError(cause, sql);
+      this.deadlocked ||= this.inTransaction && hasCode(error, CODES.deadlock);
+      // An error carries no status flags, and may have been the server's last word.
+      await this.#exchange("DO 0", [], reading).catch(this.abandon);
+      throw this.#lost && !hasCode(error, CODES.packetTooLarge) ? lostError(cause) : error;
+    }
+  }
+
+  async #exchange(sql: string, values: readonly Value[], reading: Reading): Promise<Reply> {
+    if (this.#lost) throw this.#lost;
+    const reply = await new Promise<Reply>((resolve, reject) => {
+      this.#waiting.add(reject);
+      this.#query({ ...reading, sql, values: values.map(toDriverValue) }, (error, result, fields) => {
+        if (error?.fatal) this.abandon(error);
+        this.#waiting.delete(reject);
+        if (error) return reject(error);
+        // With several answers, `fields` has an entry for each, which is a list or nothing.
+        const several = Array.isArray(fields) && (fields[0] === undefined || Array.isArray(fields[0]));
+        resolve({ answers: (several ? result : [result]) as Answer[], fields });
+      });
+    });
+    const last = reply.answers.at(-1);
+    if (last && !Array.isArray(last)) this.#status = last.serverStatus;
+    return reply;
+  }
+
+  /** An application's own `queryFormat` must not rewrite the text. The driver formats before `query` returns. */
+  #query(options: QueryOptions, done: (error: DriverError | null, result: unknown, fields: unknown) => void): void {
+    const { config } = this.#connection;
+    const { queryFormat } = config;
+    config.queryFormat = undefined;
+    try {
+      this.#connection.query(options, done);
+    } finally {
+      config.queryFormat = queryFormat;
+    }
+  }
+}
+
+function toDriverValue(value: Value): Value {
+  return value instanceof Uint8Array ? Buffer.from(value) : value;
+}
+
+/** Sends text that may hold several statements. An application's connection may take only one at a time. */
+export async function sendScript(link: Link, sql: string): Promise<Answer[]> {
+  if (link.multipleStatements || !sql.includes(";")) return link.send(sql);
+  const answers: Answer[] = [];
+  for (const piece of piecesOf(sql)) answers.push(...(await link.send(piece)));
+  return answers;
+}
+
+/** Text that cannot be cut goes whole, for the server to judge. */
+function piecesOf(sql: string): string[] {
+  try {
+    const pieces = mysql.split(sql).map((statement) => statement.sql);
+    return pieces.length > 1 ? pieces : [sql];
+  } catch (error) {
+    if (error instanceof SqlSyntaxError) return [sql];
+    throw error;
+  }
+}
+
+export function resultOf(answers: readonly Answer[]): ExecResult {
+  const headers = answers.flatMap((answer) => (Array.isArray(answer) ? [] : [answer]));
+  const id = headers.findLast(({ insertId }) => Number(insertId) !== 0)?.insertId;
+  return {
+    rowsAffected: headers.reduce((sum, { affectedRows }) => sum + Number(affectedRows), 0),
+    lastInsertId: id === undefined ? undefined : String(id),
+  };
+}

@@ -1,0 +1,93 @@
+import type { Row, Session } from "../../../database/engine.ts";
+import {
+  type ColumnState,
+  NO_DEFAULT,
+  type RehearsalTools,
+  type ScratchRequest,
+  type TableState,
+} from "../../../database/scratch-tools.ts";
+import { parametersOf, withDatabase, withParameters } from "../../../database/url.ts";
+import { groupBy } from "../../../lists.ts";
+import { engine } from "../index.ts";
+import { ALL_ROWS, literal } from "../quote.ts";
+import { parseTarget } from "../url.ts";
+import { Screen } from "./guard.ts";
+
+/** Rows that are there get zero or an empty text in a new `NOT NULL` column, so only a key can object. */
+const COLUMNS = `
+  SELECT TABLE_NAME AS owner, COLUMN_NAME AS name, COLUMN_TYPE AS type, IS_NULLABLE = _utf8mb4'NO' AS notNull,
+    IFNULL(COLUMN_DEFAULT, 'NULL') <> 'NULL' OR EXTRA LIKE '%auto_increment%' AS filled,
+    EXTRA REGEXP '(VIRTUAL|STORED) GENERATED' AS computed,
+    COLUMN_KEY IN ('UNI', 'PRI') OR (TABLE_NAME, COLUMN_NAME) IN (
+      SELECT TABLE_NAME, COLUMN_NAME FROM information_schema.KEY_COLUMN_USAGE
+      WHERE TABLE_SCHEMA = DATABASE() AND REFERENCED_TABLE_NAME IS NOT NULL AND @@foreign_key_checks) AS keyed,
+    COLUMN_KEY = 'PRI' AS isPrimary
+  FROM information_schema.COLUMNS WHERE TABLE_SCHEMA = DATABASE() AND TABLE_NAME IN (
+    SELECT TABLE_NAME FROM information_schema.TABLES
+    WHERE TABLE_SCHEMA = DATABASE() AND TABLE_TYPE IN ('BASE TABLE', 'SYSTEM VERSIONED'))
+  ORDER BY ORDINAL_POSITION ${ALL_ROWS}`;
+
+const ORIGINAL = "SELECT DATABASE() AS name, @@collation_database AS collation_name, @@SESSION.sql_mode AS mode";
+
+export const rehearsal: RehearsalTools = {
+  async prepare(request) {
+    const { url, options, target, commands } = request;
+    const [original] = (await target?.session?.query(ORIGINAL)) ?? [];
+    const server = withParameters(url, sessionParameters(request, original));
+    const urlOf = (name: string): string => withDatabase(server, name);
+    const targetName = original ? String(original.name) : target?.url && engine.databaseName(target.url, options);
+    // If a migration changes it, the target's is not what the earlier ones met.
+    const collation = commands.some(({ shape }) => /^ALTER (DATABASE|SCHEMA)\b/.test(shape))
+      ? undefined
+      : original?.collation_name;
+    const screen = new Screen(targetName);
+
+    return {
+      create: (name) => engine.createDatabase(urlOf(name), options),
+      async open(name) {
+        const session = await engine.open(urlOf(name), options);
+        try {
+          if (collation) await session.exec(`ALTER DATABASE COLLATE ${literal(String(collation))}`);
+          await screen.learn(session);
+          return session;
+        } catch (error) {
+          await session.close();
+          throw error;
+        }
+      },
+      drop: (name) => engine.dropDatabase(urlOf(name), options),
+      historyTable: (name) => name.replace(/^[^.]*\./, ""),
+      run: (session, statement, send) => screen.run(session, statement, send),
+      tables,
+    };
+  },
+};
+
+/** What the target's sessions start with. */
+function sessionParameters({ target }: ScratchRequest, original: Row | undefined): Map<string, string> {
+  const names = target?.url ? ["charset", "collation", ...new Map(parseTarget(target.url).variables).keys()] : [];
+  const parameters = new Map(
+    [...parametersOf(target?.url ?? "")].filter(([name]) => names.includes(name) && !name.endsWith("read_only")),
+  );
+  return original ? parameters.set("sql_mode", literal(String(original.mode))) : parameters;
+}
+
+async function tables(session: Session): Promise<TableState[]> {
+  const byTable = groupBy(await session.query(COLUMNS), ({ owner }) => String(owner));
+  return [...byTable].map(([name, rows]) => ({ name, label: name, columns: rows.map((row) => columnOf(row, rows)) }));
+}
+
+function columnOf(row: Row, all: readonly Row[]): ColumnState {
+  const is = (fact: string): boolean => Number(row[fact]) === 1;
+  const sharesKey = is("isPrimary") && all.some((other) => other !== row && Number(other.isPrimary) === 1);
+  const hasValue = is("filled") || is("computed");
+  const clashes = is("notNull") && !hasValue && is("keyed") && !sharesKey;
+  return {
+    name: String(row.name),
+    type: String(row.type),
+    notNull: is("notNull"),
+    filled: hasValue || (is("notNull") && !clashes),
+    computed: is("computed"),
+    obstacle: clashes ? `${NO_DEFAULT}, and its key refuses the zero or empty text that each would get` : undefined,
+  };
+}

@@ -1,0 +1,170 @@
+// Runs each statement where it can be taken back, and takes it back if it changed what databases share.
+
+import type { ExecResult, Session } from "../../../database/engine.ts";
+import { NOTHING_DONE, otherDatabase, outside, Refusal, sayLeftOut } from "../../../database/refusal.ts";
+import type { Send } from "../../../database/scratch-tools.ts";
+import { codeOf, DatabaseError } from "../../../errors.ts";
+import { type Command, commandsOf, isRows, UNKNOWN } from "../../../sql/commands.ts";
+import type { Statement } from "../../../sql/dialect.ts";
+import { postgres } from "../../../sql/postgres.ts";
+import { list } from "../../../text.ts";
+import { CHANGES_ROLES, changesRole, type Roles, withoutChangesTo } from "./roles.ts";
+import { compareShared, readShared } from "./shared.ts";
+
+/** These must meet the transaction just as the migration left it, and change no table. */
+const STEERS_SESSION = /^(SET|RESET|LOCK|SAVEPOINT|RELEASE|ROLLBACK|DECLARE|DISCARD)\b/i;
+/** Definitions that run none of the user's code. */
+const STAYS_INSIDE =
+  /^(CREATE( OR REPLACE| UNIQUE)?|ALTER|DROP|COMMENT ON)\s+(TABLE|INDEX|VIEW|TYPE|SEQUENCE|FUNCTION|TRIGGER|COLUMN)\b(?!.*\bSELECT\b)/is;
+const MAY_CHANGE_SHARED = /^(EXECUTE(?! (FUNCTION|PROCEDURE))|(DROP|REASSIGN) OWNED)\b/;
+const SHARED_IN_TEXT = /^((DROP|REASSIGN) OWNED|ALTER DATABASE)\b|^(GRANT|REVOKE) .* ON DATABASE /;
+
+/** The block commits, or holds a command that no transaction can. */
+const NEEDS_NO_TRANSACTION = ["2D000", "25001"];
+/** The role exists already, or is still in use. */
+const ROLE_IN_THE_WAY = ["42710", "2BP01"];
+
+export class Fence {
+  readonly #roles: Roles;
+  /** Some body or dynamic SQL could change a role, so a mere trigger could too. */
+  readonly #hasRiskyCode: boolean;
+  /** Some body or dynamic SQL plainly does. */
+  readonly #hasSharedCode: boolean;
+
+  constructor(roles: Roles, commands: readonly Command[]) {
+    const inner = commands.filter(({ quoted }) => quoted).map(({ shape }) => shape);
+    this.#roles = roles;
+    this.#hasSharedCode = inner.some((shape) => CHANGES_ROLES.test(shape) || SHARED_IN_TEXT.test(shape));
+    this.#hasRiskyCode = this.#hasSharedCode || inner.some((shape) => MAY_CHANGE_SHARED.test(shape));
+  }
+
+  async run(session: Session, whole: Statement, send: Send): Promise<ExecResult> {
+    const pieces = piecesOf(whole);
+    if (pieces.length === 1 && pieces[0]?.role === "standalone") return send(whole);
+    if (pieces.length === 1 && steersSession(pieces[0] as Statement)) return session.run(whole);
+    const controls = pieces.some(({ role }) => role !== "ordinary" && role !== "session");
+    if (controls) return this.#runUnfenced(whole, send);
+    if (session.inTransaction) return this.#runPieces(session, whole, pieces, send);
+
+    // Locks can only be seen, and a change only be undone, while a transaction lasts.
+    await session.begin();
+    try {
+      const result = await this.#runPieces(session, whole, pieces, send);
+      await session.commit();
+      return result;
+    } catch (error) {
+      await session.rollback();
+      if (!NEEDS_NO_TRANSACTION.includes(codeOf(error) ?? "")) throw error;
+      return this.#runUnfenced(whole, send);
+    }
+  }
+
+  #runUnfenced(statement: Statement, send: Send): Promise<ExecResult> {
+    const changes = commandsOf(statement.sql, postgres).some(
+      ({ shape }) =>
+        CHANGES_ROLES.test(shape) ||
+        SHARED_IN_TEXT.test(shape) ||
+        (this.#hasSharedCode && /^(CALL|PERFORM|SELECT)\b/.test(shape)),
+    );
+    if (!changes) return send(statement);
+    throw new Refusal(
+      "The statement commits by itself and may change a role or a database, so it cannot be rehearsed.",
+      {
+        hint: "Put what it does to roles and databases in statements of their own.",
+      },
+    );
+  }
+
+  async #runPieces(session: Session, whole: Statement, pieces: readonly Statement[], send: Send): Promise<ExecResult> {
+    let [position, result] = [0, NOTHING_DONE];
+    for (const piece of pieces) {
+      position = whole.sql.indexOf(piece.sql, position);
+      try {
+        result = await (steersSession(piece) ? session.run(piece) : this.#runPiece(session, piece, send));
+      } catch (error) {
+        if (!(error instanceof DatabaseError) || piece === whole) throw error;
+        throw new DatabaseError(error.message, { ...error, offset: position + (error.offset ?? 0) });
+      }
+      position += piece.sql.length;
+    }
+    return result;
+  }
+
+  async #runPiece(session: Session, statement: Statement, send: Send): Promise<ExecResult> {
+    if (STAYS_INSIDE.test(statement.sql) || (isRows(statement.sql) && !this.#hasRiskyCode)) return send(statement);
+    const others = await this.#roles.others(session);
+    const { sql, spared } = withoutChangesTo(others, statement.sql);
+    if (spared.length > 0) saySpared(session, spared);
+    if (sql === undefined) return NOTHING_DONE;
+
+    const before = await readShared(session);
+    await session.exec("SAVEPOINT drift_fence");
+    const result = await send({ ...statement, sql }).catch((error: unknown) => {
+      const role = /^role "(.*?)" (already exists|cannot be dropped)/.exec(String((error as Error).message))?.[1];
+      throw role && others.has(role) && ROLE_IN_THE_WAY.includes(codeOf(error) ?? "") ? changesRole([role]) : error;
+    });
+    const change = compareShared(before, await readShared(session), this.#roles.own);
+    const ownership = /^(DROP|REASSIGN)\s+OWNED\b/i.test(sql);
+    // Without the right to read passwords, only the text can tell whose was changed.
+    const unexplained = change.unseenUpdate && !isPlainAboutRoles(sql);
+    if (change.roles.length + change.others.length === 0 && !unexplained) {
+      for (const oid of change.createdRoles) this.#roles.own.add(oid);
+      await session.exec("RELEASE drift_fence");
+      return result;
+    }
+
+    await session.exec("ROLLBACK TO drift_fence; RELEASE drift_fence");
+    const [other] = change.others;
+    if (other && !ownership)
+      throw other.kind === "database" ? otherDatabase(other.name) : outside(`A change to the tablespace ${other.name}`);
+    if (!ownership && (change.wroteInside || change.createdRoles.length > 0)) throw changesRole(change.roles);
+    saySpared(session, change.roles);
+    return NOTHING_DONE;
+  }
+}
+
+function steersSession({ role, sql }: Statement): boolean {
+  return (role !== "ordinary" && role !== "standalone") || STEERS_SESSION.test(sql);
+}
+
+/** The statements of a block that is sent whole. One by one, each lock can be told from the scans before it. */
+function piecesOf(whole: Statement): Statement[] {
+  if (!whole.unsplit) return [whole];
+  try {
+    const pieces = postgres.split(whole.sql).map((piece) => ({ ...piece, line: whole.line + piece.line - 1 }));
+    return pieces.length > 0 ? pieces : [whole];
+  } catch {
+    return [whole];
+  }
+}
+
+function isPlainAboutRoles(sql: string): boolean {
+  const shapes = commandsOf(sql, postgres).map(({ shape }) => shape);
+  return (
+    shapes.some((shape) => CHANGES_ROLES.test(shape)) &&
+    !shapes.some((shape) => /^(EXECUTE|CALL|PERFORM)\b/.test(shape))
+  );
+}
+
+function saySpared(session: Session, roles: readonly string[]): void {
+  const whose = roles.length > 0 ? `the role ${list([...new Set(roles)])}` : "a role";
+  sayLeftOut(session, `What this does to ${whose} is not rehearsed, because the scratch server had it already.`);
+}
+
+/** Dynamic SQL mostly means `current_database()` by it. If not, the fence takes the change back. */
+const NAMED = `(?="?(?!${UNKNOWN})[^" ])`;
+
+/** What reaches beyond a database, or cannot be rolled back. */
+export const OUTSIDE: readonly RegExp[] = [
+  /^(ALTER SYSTEM|(CREATE|DROP) DATABASE|(CREATE|ALTER|DROP) (TABLESPACE|SUBSCRIPTION))\b/,
+  new RegExp(`^(?<name>ALTER DATABASE) ${NAMED}`),
+  new RegExp(
+    `^(GRANT|REVOKE|COMMENT|SECURITY LABEL)\\b.*? (?<name>ON (DATABASE|TABLESPACE|PARAMETER)) (?!(TO|FROM) )${NAMED}`,
+  ),
+  new RegExp(`^ALTER (ROLE|USER) \\S+ (?<name>IN DATABASE) ${NAMED}`),
+  new RegExp(`^(?<name>COPY)\\b.* (TO (''|${UNKNOWN})|(TO|FROM) PROGRAM (''|${UNKNOWN}))`),
+  /^(PREPARE TRANSACTION(?= '')|(COMMIT|ROLLBACK) PREPARED)/,
+  /^(CREATE FOREIGN TABLE|IMPORT FOREIGN SCHEMA)\b/,
+  /(?<!\bFUNCTION (\S+ \. )?"?)\b(?<name>DBLINK(_EXEC|_CONNECT(_U)?)?|LO_EXPORT|PG_FILE_(WRITE|RENAME|UNLINK)|SCHEDULE_IN_DATABASE)"? \(/,
+  /\b(?<name>PG_(TERMINATE_BACKEND|CANCEL_BACKEND|RELOAD_CONF|PROMOTE|\w+_REPLICATION_SLOT|REPLICATION_ORIGIN_(CREATE|DROP)))"? \(/,
+];

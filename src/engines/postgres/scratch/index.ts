@@ -1,0 +1,96 @@
+import type { ExecResult, Session } from "../../../database/engine.ts";
+import { otherDatabase, refuseAny } from "../../../database/refusal.ts";
+import type { RehearsalTools, Scratch, ScratchRequest, Send } from "../../../database/scratch-tools.ts";
+import { parametersOf, withDatabase, withParameters } from "../../../database/url.ts";
+import { ConnectionError, DatabaseError } from "../../../errors.ts";
+import { commandsOf } from "../../../sql/commands.ts";
+import type { Statement } from "../../../sql/dialect.ts";
+import { postgres } from "../../../sql/postgres.ts";
+import { engine } from "../index.ts";
+import { Fence, OUTSIDE } from "./guard.ts";
+import { createLike, type Model, readModel } from "./model.ts";
+import { Roles } from "./roles.ts";
+import { burden, tables } from "./tables.ts";
+
+export const rehearsal: RehearsalTools = {
+  async prepare(request) {
+    const model = await readModel(request);
+    const admin = await openAdmin(request);
+    try {
+      return new PostgresScratch(request, model, admin, await Roles.start(admin, request));
+    } catch (error) {
+      await admin.close();
+      throw error;
+    }
+  },
+};
+
+/** The URL's own database may be the target, so it comes last. */
+function openAdmin({ url, options, signal }: ScratchRequest): Promise<Session> {
+  return engine.open(withDatabase(url, "postgres"), { ...options, signal }).catch((error: unknown) => {
+    if (!(error instanceof ConnectionError && /database|pg_hba/.test(error.message))) throw error;
+    return engine.open(url, { ...options, signal });
+  });
+}
+
+class PostgresScratch implements Scratch {
+  readonly sessionsDiffer: boolean;
+  readonly copy: Scratch["copy"];
+  readonly tables = tables;
+  readonly burden = burden;
+  readonly #request: ScratchRequest;
+  readonly #model: Model;
+  readonly #admin: Session;
+  readonly #roles: Roles;
+  readonly #fence: Fence;
+
+  constructor(request: ScratchRequest, model: Model, admin: Session, roles: Roles) {
+    this.#request = request;
+    this.#model = model;
+    this.#admin = admin;
+    this.#roles = roles;
+    this.#fence = new Fence(roles, request.commands);
+    this.sessionsDiffer = request.commands.some(({ shape }) => shape.startsWith("ALTER DATABASE"));
+    // A copy has neither the settings that migrations gave the original, nor roles of its own.
+    this.copy = this.sessionsDiffer || roles.areInPlay ? undefined : (original, name) => this.create(name, original);
+  }
+
+  create(name: string, original?: string): Promise<void> {
+    return createLike(this.#model, { name, original, admin: this.#admin, open: () => this.open(name) });
+  }
+
+  open(name: string): Promise<Session> {
+    const { url, options, target } = this.#request;
+    // Compiling the queries that look at the catalog would take longer than running them.
+    const parameters = new Map<string, string | undefined>([["jit", "off"]]);
+    if (target) parameters.set("search_path", parametersOf(target.url ?? "").get("search_path"));
+    return engine.open(withParameters(withDatabase(url, name), parameters), options);
+  }
+
+  /** On a new session, since the first may have been cut while it sat idle. */
+  async drop(name: string): Promise<void> {
+    const admin = await openAdmin({ ...this.#request, signal: undefined });
+    try {
+      const [server] = await admin.query("SELECT current_setting('server_version_num')::int >= 130000 AS forces");
+      await admin.exec(`DROP DATABASE IF EXISTS ${name}${server?.forces ? " WITH (FORCE)" : ""}`);
+      await this.#roles.dropOwn(admin);
+    } finally {
+      await admin.close();
+    }
+  }
+
+  close(): Promise<void> {
+    return this.#admin.close();
+  }
+
+  async run(session: Session, whole: Statement, send: Send): Promise<ExecResult> {
+    refuseAny(commandsOf(whole.sql, postgres), OUTSIDE);
+    try {
+      return await this.#fence.run(session, whole, send);
+    } catch (error) {
+      const crossing = /^cross-database references are not implemented: "?([^.]*)/;
+      const database = error instanceof DatabaseError ? crossing.exec(error.message)?.[1] : undefined;
+      throw database !== undefined && database === this.#model.name ? otherDatabase(database) : error;
+    }
+  }
+}

@@ -1,0 +1,129 @@
+// What migrations may take for granted in the target, though none of them makes it.
+
+import type { Row, Session } from "../../../database/engine.ts";
+import type { ScratchRequest } from "../../../database/scratch-tools.ts";
+import { DatabaseError } from "../../../errors.ts";
+import { type Command, namesIn } from "../../../sql/commands.ts";
+import { postgres } from "../../../sql/postgres.ts";
+import { engine } from "../index.ts";
+
+export interface Model {
+  readonly name: string | undefined;
+  /** Clauses of `CREATE DATABASE`. */
+  readonly locale: string | undefined;
+  readonly settings: ReadonlyMap<string, string>;
+  /** The schemas on its search path. */
+  readonly schemas: readonly string[];
+  warn(message: string): void;
+}
+
+export interface Creation {
+  readonly name: string;
+  /** The database to copy. */
+  readonly original: string | undefined;
+  readonly admin: Session;
+  open(): Promise<Session>;
+}
+
+const { quoteIdentifier, quoteString } = postgres;
+
+const databaseRow = (name: string): string => `
+  SELECT datname AS name, pg_encoding_to_char(encoding) AS encoding, to_json(d)::text AS row,
+    current_user AS role, to_json(current_schemas(false))::text AS schemas
+  FROM pg_catalog.pg_database d WHERE datname = ${name}`;
+
+/** Those of the database, the role and the URL. The server lists no custom settings, except where it stores them. */
+const SETTINGS = `
+  SELECT name, current_setting(name, true) AS value FROM (
+    SELECT name FROM pg_catalog.pg_settings
+    WHERE name = 'search_path' OR context = 'user' AND source IN ('database', 'user', 'database user', 'client')
+    UNION SELECT split_part(setting, '=', 1) FROM pg_catalog.pg_db_role_setting, unnest(setconfig) setting
+    WHERE setting ~ '^[^=]*[.]' AND setrole IN (0, quote_ident(session_user)::regrole)
+      AND setdatabase IN (0, (SELECT oid FROM pg_catalog.pg_database WHERE datname = current_database()))) names
+  WHERE name !~ '^(application_name|client_encoding)$|_timeout$|tablespace|transaction_read_only|^pg_?audit'`;
+
+export async function readModel({ target, options, commands, warn }: ScratchRequest): Promise<Model> {
+  const [database] = (await target?.session?.query(databaseRow("current_database()"))) ?? [];
+  if (!database || !target?.session) {
+    const name = target?.url === undefined ? undefined : engine.databaseName(target.url, options);
+    return { name, locale: undefined, settings: new Map(), schemas: [], warn };
+  }
+  // What a migration makes must not be there before it, or the earlier ones would not run as they did.
+  const namedBy = (pattern: RegExp): string[] => commands.filter(({ shape }) => pattern.test(shape)).flatMap(namesIn);
+  const ownSettings = namedBy(/^ALTER DATABASE\b/);
+  const ownSchemas = commands.flatMap(schemaCreatedBy);
+  const settings = new Map<string, string>();
+  for (const { name, value } of await target.session.query(SETTINGS)) {
+    const parts = String(name).toLowerCase().split(".");
+    if (value === null || parts.every((part) => ownSettings.includes(part))) continue;
+    settings.set(
+      String(name),
+      String(value).replace('"$user"', () => quoteIdentifier(String(database.role))),
+    );
+  }
+  const schemas: string[] = JSON.parse(String(database.schemas));
+  return {
+    name: String(database.name),
+    locale: localeOf(database),
+    settings,
+    schemas: schemas.filter((schema) => !schema.startsWith("pg_") && !ownSchemas.includes(schema.toLowerCase())),
+    warn,
+  };
+}
+
+export async function createLike(model: Model, { name, original, admin, open }: Creation): Promise<void> {
+  const [usual] = await admin.query(databaseRow("'template1'"));
+  const differs = model.locale !== undefined && model.locale !== (usual && localeOf(usual));
+  const create = (clauses: string): Promise<unknown> => admin.exec(`CREATE DATABASE ${name} ${clauses}`);
+  if (original) await create(`TEMPLATE ${original}`);
+  else if (!differs) await create("");
+  else await create(`TEMPLATE template0 ${model.locale}`).catch(despite(model, "locale", () => create("")));
+  if (model.settings.size + model.schemas.length === 0) return;
+
+  const session = await open();
+  try {
+    for (const schema of original ? [] : model.schemas) {
+      await session.exec(`CREATE SCHEMA IF NOT EXISTS ${quoteIdentifier(schema)}`);
+    }
+    for (const [setting, value] of model.settings) {
+      // FROM CURRENT spares knowing which values are lists.
+      const set = `SELECT set_config(${quoteString(setting)}, ${quoteString(value)}, true);
+        ALTER DATABASE ${name} SET ${setting.split(".").map(quoteIdentifier).join(".")} FROM CURRENT`;
+      await session.exec(set).catch(despite(model, `setting ${setting}`));
+    }
+  } finally {
+    await session.close();
+  }
+}
+
+/** Warns of what the scratch server refuses, and goes on without it. */
+function despite(model: Model, what: string, instead?: () => Promise<unknown>): (error: unknown) => Promise<void> {
+  return async (error) => {
+    if (!(error instanceof DatabaseError)) throw error;
+    await instead?.();
+    model.warn(`The scratch database does not have the target's ${what}: ${error.message}.`);
+  };
+}
+
+function schemaCreatedBy(command: Command): string[] {
+  const words = /^CREATE SCHEMA (IF NOT EXISTS )?(AUTHORIZATION )?|^ALTER SCHEMA \S+ RENAME TO /.exec(
+    command.shape,
+  )?.[0];
+  const token = words === undefined ? undefined : command.tokens[words.trim().split(" ").length];
+  return token ? [token.value.toLowerCase()] : [];
+}
+
+/** The columns for the locale change from release to release. */
+function localeOf({ encoding, row }: Row): string {
+  const { datcollate, datctype, datlocprovider: provider, datlocale, daticulocale } = JSON.parse(String(row));
+  const providerName = provider === "i" ? "icu" : provider === "b" ? "builtin" : undefined;
+  const clauses = {
+    ENCODING: encoding,
+    LC_COLLATE: datcollate,
+    LC_CTYPE: datctype,
+    ...(providerName && { LOCALE_PROVIDER: providerName, [`${providerName}_locale`]: datlocale ?? daticulocale }),
+  };
+  return Object.entries(clauses)
+    .map(([clause, value]) => `${clause} ${quoteString(String(value))}`)
+    .join(" ");
+}

@@ -1,0 +1,114 @@
+import type { Cell, RowChange, TableSpec, TextRow } from "../database/tables.ts";
+import { HistoryError } from "../errors.ts";
+import type { Direction } from "../flavors/flavor.ts";
+
+/** How far a migration got, where no single transaction covers it. Stored as JSON. */
+export interface Progress {
+  readonly direction: Direction;
+  /** How many statements have taken effect for good. */
+  readonly done: number;
+  readonly total: number;
+  /** The next statement was sent, and nobody has recorded how it ended. */
+  readonly running: boolean;
+  /** Covers the finished statements, which must not change before the rest run. */
+  readonly checksum: string;
+  /** SQL that restores the session values that a finished statement stored, by the statement's index. */
+  readonly saved?: Readonly<Record<number, string>> | undefined;
+}
+
+/** What the flavor's own table cannot say about a migration. */
+export interface JournalEntry<Duration = number> {
+  readonly id: string;
+  readonly filename?: string | undefined;
+  readonly checksum?: string | undefined;
+  readonly fingerprint?: string | undefined;
+  readonly batch?: number | undefined;
+  /** Its place in the order of application. */
+  readonly order?: number | undefined;
+  readonly appliedAt?: string | undefined;
+  readonly durationNs?: Duration | undefined;
+  readonly progress?: Progress | undefined;
+}
+
+const SHAPE: Omit<TableSpec, "name"> = {
+  columns: [
+    { name: "history_table", type: "key" },
+    { name: "id", type: "key" },
+    { name: "filename", type: "text", nullable: true },
+    { name: "checksum", type: "text", nullable: true },
+    { name: "fingerprint", type: "text", nullable: true },
+    { name: "batch", type: "bigint", nullable: true },
+    { name: "applied_order", type: "bigint", nullable: true },
+    { name: "applied_at", type: "text", nullable: true },
+    { name: "duration_ns", type: "bigint", nullable: true },
+    { name: "progress", type: "text", nullable: true },
+  ],
+  key: ["history_table", "id"],
+};
+
+/** One history's rows in `drift_journal`, which all the histories of a schema share. */
+export class Journal {
+  readonly table: TableSpec;
+  readonly #history: string;
+
+  constructor(historyTable: string) {
+    const nameStart = historyTable.indexOf(".") + 1;
+    this.table = { ...SHAPE, name: `${historyTable.slice(0, nameStart)}drift_journal` };
+    this.#history = historyTable.slice(nameStart);
+  }
+
+  entriesIn(rows: readonly TextRow[]): Map<string, JournalEntry> {
+    const entries = rows.filter((row) => row.history_table === this.#history).map(entryOf);
+    return new Map(entries.map((entry) => [entry.id, entry]));
+  }
+
+  put(entry: JournalEntry<Cell>): RowChange {
+    const cells = {
+      history_table: this.#history,
+      id: entry.id,
+      filename: entry.filename ?? null,
+      checksum: entry.checksum ?? null,
+      fingerprint: entry.fingerprint ?? null,
+      batch: entry.batch ?? null,
+      applied_order: entry.order ?? null,
+      applied_at: entry.appliedAt ?? null,
+      duration_ns: entry.durationNs ?? null,
+      progress: entry.progress ? JSON.stringify(entry.progress) : null,
+    };
+    return { table: this.table, action: "put", cells };
+  }
+
+  remove(id: string): RowChange {
+    return { table: this.table, action: "delete", cells: { history_table: this.#history, id } };
+  }
+}
+
+function entryOf(row: TextRow): JournalEntry {
+  return {
+    id: String(row.id),
+    filename: row.filename ?? undefined,
+    checksum: row.checksum ?? undefined,
+    fingerprint: row.fingerprint ?? undefined,
+    batch: numberOf(row.batch),
+    order: numberOf(row.applied_order),
+    appliedAt: row.applied_at ?? undefined,
+    durationNs: numberOf(row.duration_ns),
+    progress: row.progress ? progressOf(row.progress, String(row.id)) : undefined,
+  };
+}
+
+function numberOf(text: string | null | undefined): number | undefined {
+  return text ? Number(text) : undefined;
+}
+
+function progressOf(json: string, id: string): Progress {
+  try {
+    const progress = JSON.parse(json) as Progress;
+    if (Number.isInteger(progress.done)) return progress;
+  } catch {
+    // Reported below.
+  }
+  throw new HistoryError(`The progress that drift_journal holds for migration ${id} is damaged.`, {
+    hint: 'See by hand how much of it ran, delete its row from drift_journal, and settle it with "drift mark".',
+  });
+}

@@ -1,0 +1,134 @@
+import type { Cell, RowChange } from "../database/tables.ts";
+import { MigrationError } from "../errors.ts";
+import { compareNumbers } from "../flavors/conventions.ts";
+import type { HistoryChange } from "../flavors/flavor.ts";
+import type { Migration } from "../migrations/migration.ts";
+import type { Dialect } from "../sql/dialect.ts";
+import { formatTimestamp } from "../time.ts";
+import type { History } from "./history.ts";
+import type { JournalEntry, Progress } from "./journal.ts";
+import type { Ledger } from "./snapshot.ts";
+
+/** The rows that record one migration's fate. */
+export interface Bookkeeping {
+  /** It has run to its end. */
+  finished(durationNs: Cell): RowChange[];
+  /** It has got this far. */
+  reached(progress: Progress): RowChange[];
+  /** It has left no trace after all. */
+  untouched(): RowChange[];
+}
+
+/** Works out the rows for a series of changes, each on the assumption that those before it succeed. */
+export class Recorder {
+  /** Drops stale journal rows, and journals what other tools applied. To be written before anything else. */
+  readonly housekeeping: RowChange[];
+  readonly #history: History;
+  readonly #dialect: Dialect;
+  readonly #entries = new Map<string, JournalEntry>();
+  /** Ascending. Kept only for a table that names the newest migration. */
+  readonly #appliedIds: string[];
+  #lastOrder = 0;
+  #batch: number | undefined;
+
+  constructor(history: History, ledger: Ledger, files: ReadonlyMap<string, Migration>, dialect: Dialect) {
+    this.#history = history;
+    this.#dialect = dialect;
+    this.#appliedIds = history.format.setDirty ? [...ledger.applied.keys()].sort(compareNumbers) : [];
+    this.housekeeping = ledger.stale.map((id) => history.journal.remove(id));
+
+    for (const { order = 0 } of ledger.journal.values()) this.#lastOrder = Math.max(this.#lastOrder, order);
+    for (const { id, batch, appliedAt, durationNs, journal } of ledger.applied.values()) {
+      const entry = journal ?? {
+        ...this.#describe(id, files.get(id)),
+        batch,
+        order: ++this.#lastOrder,
+        appliedAt,
+        durationNs,
+      };
+      this.#entries.set(id, { ...entry, progress: undefined });
+      if (!journal) this.housekeeping.push(history.journal.put(entry));
+    }
+  }
+
+  apply(migration: Migration): Bookkeeping {
+    const { id, filename } = migration;
+    const { format, journal, table } = this.#history;
+    const objection = format.rejects(id);
+    if (objection) {
+      throw new MigrationError(
+        `The id ${id} does not fit: ${table.name} ${objection}.`,
+        { file: migration.path },
+        { hint: "Give the file another id." },
+      );
+    }
+
+    const batch = this.#currentBatch();
+    const entry = { ...this.#describe(id, migration), batch, order: ++this.#lastOrder };
+    const before = this.#appliedIds.at(-1);
+    if (format.setDirty)
+      this.#appliedIds.splice(this.#appliedIds.findLastIndex((other) => compareNumbers(other, id) < 0) + 1, 0, id);
+    const after = this.#appliedIds.at(-1) ?? id;
+
+    return {
+      finished: (durationNs) => {
+        const appliedAt = formatTimestamp(new Date());
+        const record = format.record({ id, batch, appliedAt, durationNs }, after);
+        return [...this.#inHistory(record), journal.put({ ...entry, appliedAt, durationNs })];
+      },
+      reached: (progress) => [journal.put({ id, filename, progress }), ...this.#setDirty(true, after)],
+      untouched: () => [...this.#setDirty(false, before), journal.remove(id)],
+    };
+  }
+
+  revert(id: string): Bookkeeping {
+    const { format, journal } = this.#history;
+    const entry = this.#entries.get(id);
+    const before = this.#appliedIds.at(-1);
+    const index = this.#appliedIds.lastIndexOf(id);
+    if (index >= 0) this.#appliedIds.splice(index, 1);
+    const after = this.#appliedIds.at(-1);
+    this.#entries.delete(id);
+
+    return {
+      finished: () => [...this.#inHistory(format.unrecord(id, after)), journal.remove(id)],
+      reached: (progress) => [journal.put({ id, ...entry, progress }), ...this.#setDirty(true, before)],
+      untouched: () => [...this.#setDirty(false, before), journal.put({ id, ...entry })],
+    };
+  }
+
+  /** Takes an applied migration's file as it is now for what ran, and forgets any unfinished rollback. */
+  accept(migration: Migration): RowChange[] {
+    const entry = { ...this.#entries.get(migration.id), ...this.#describe(migration.id, migration) };
+    return [...this.#setDirty(false, this.#appliedIds.at(-1)), this.#history.journal.put(entry)];
+  }
+
+  /** Drops the record of a migration that stopped halfway up. */
+  forget(id: string): RowChange[] {
+    return [...this.#setDirty(false, this.#appliedIds.at(-1)), this.#history.journal.remove(id)];
+  }
+
+  #currentBatch(): number {
+    this.#batch ??= [...this.#entries.values()].reduce((highest, { batch = 0 }) => Math.max(highest, batch), 0) + 1;
+    return this.#batch;
+  }
+
+  /** A file that Drift cannot read can still be recorded, but without the means to notice an edit. */
+  #describe(id: string, migration: Migration | undefined): JournalEntry {
+    const filename = migration?.filename;
+    try {
+      return { id, filename, checksum: migration?.checksum(this.#dialect), fingerprint: migration?.fingerprint() };
+    } catch (error) {
+      if (error instanceof MigrationError) return { id, filename, checksum: undefined, fingerprint: undefined };
+      throw error;
+    }
+  }
+
+  #setDirty(dirty: boolean, newest: string | undefined): RowChange[] {
+    return this.#inHistory(this.#history.format.setDirty?.(dirty, newest) ?? []);
+  }
+
+  #inHistory(changes: readonly HistoryChange[]): RowChange[] {
+    return changes.map((change) => ({ table: this.#history.table, ...change }));
+  }
+}

@@ -1,0 +1,96 @@
+import { MigrationError } from "../errors.ts";
+import type { Direction } from "../flavors/flavor.ts";
+import { isComparable } from "../migrations/checksum.ts";
+import type { Context } from "../migrations/context.ts";
+import { labelOf, type Migration } from "../migrations/migration.ts";
+import { comparatorOf } from "../migrations/order.ts";
+import type { Dialect } from "../sql/dialect.ts";
+import { parseTimestamp } from "../time.ts";
+import type { Ledger } from "./snapshot.ts";
+
+export type MigrationState = "applied" | "pending" | "edited" | "missing" | "partial";
+
+export interface MigrationStatus {
+  readonly id: string;
+  readonly name: string;
+  /** The file's name, or the id where the file is gone and its name was never journaled. */
+  readonly filename: string;
+  /** The same without its extension. */
+  readonly label: string;
+  readonly state: MigrationState;
+  readonly batch: number | undefined;
+  readonly appliedAt: Date | undefined;
+  readonly durationMs: number | undefined;
+  /** How far a partial migration got, unless another tool left it so. */
+  readonly progress: StatementProgress | undefined;
+}
+
+export interface StatementProgress {
+  readonly direction: Direction;
+  readonly done: number;
+  readonly total: number;
+  /** The next statement is running now, or its runner died before it could record the outcome. */
+  readonly outcomeUnknown: boolean;
+}
+
+/** The files and the history, side by side. Everything that plans or reports is a pure function of this. */
+export interface Situation {
+  readonly context: Context;
+  readonly ledger: Ledger;
+  readonly dialect: Dialect;
+}
+
+/** Every migration that has a file or a record, in the flavor's order. */
+export function statusOf(situation: Situation): MigrationStatus[] {
+  const { context, ledger } = situation;
+  const ids = new Set([...context.ids, ...ledger.applied.keys(), ...ledger.partial.keys()]);
+  return [...ids].map((id) => describe(id, situation)).sort(comparatorOf(context.flavor));
+}
+
+export function describe(id: string, situation: Situation): MigrationStatus {
+  const { context, ledger } = situation;
+  const applied = ledger.applied.get(id);
+  const progress = ledger.partial.get(id)?.progress;
+  const filename = filenameOf(id, situation);
+  return {
+    id,
+    name: context.byId.get(id)?.name ?? context.flavor.identify(filename)?.name ?? "",
+    filename,
+    label: labelOf(filename),
+    state: stateOf(id, situation),
+    batch: applied?.batch,
+    appliedAt: parseTimestamp(applied?.appliedAt),
+    durationMs: applied?.durationNs === undefined ? undefined : applied.durationNs / 1e6,
+    progress: progress && {
+      direction: progress.direction,
+      done: progress.done,
+      total: progress.total,
+      outcomeUnknown: progress.running,
+    },
+  };
+}
+
+export function filenameOf(id: string, { context, ledger }: Situation): string {
+  return context.byId.get(id)?.filename ?? ledger.journal.get(id)?.filename ?? id;
+}
+
+export function stateOf(id: string, situation: Situation): MigrationState {
+  const { context, ledger } = situation;
+  if (ledger.partial.has(id)) return "partial";
+  if (!ledger.applied.has(id)) return "pending";
+  const migration = context.byId.get(id);
+  if (!migration) return "missing";
+  return isEdited(migration, situation) ? "edited" : "applied";
+}
+
+function isEdited(migration: Migration, { ledger, dialect }: Situation): boolean {
+  const { checksum, fingerprint } = ledger.journal.get(migration.id) ?? {};
+  if (checksum === undefined || !isComparable(checksum)) return false;
+  try {
+    return migration.fingerprint() !== fingerprint && migration.checksum(dialect) !== checksum;
+  } catch (error) {
+    // It could be read when it was applied.
+    if (error instanceof MigrationError) return true;
+    throw error;
+  }
+}

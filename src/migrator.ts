@@ -1,0 +1,200 @@
+import type { CheckResult } from "./check/check.ts";
+import { Connection } from "./database/connection.ts";
+import { SettingsError } from "./errors.ts";
+import { describe, type MigrationStatus, type Situation, statusOf } from "./history/status.ts";
+import { Context, type ContextOptions } from "./migrations/context.ts";
+import { planMigrate, planRedo, planRollback } from "./plan/plan.ts";
+import { checkSelection, type Selection, selectDown, selectUp } from "./plan/selection.ts";
+import type { AfterCallback, BeforeCallback, Callbacks, MigrationResult } from "./run/events.ts";
+import { noCallbacks } from "./run/events.ts";
+import { execute, type RunOptions } from "./run/execute.ts";
+import { type MarkOptions, markApplied, markPending } from "./run/mark.ts";
+import { type MigratorOptions, Workspace } from "./run/workspace.ts";
+import type { Difference } from "./schema/compare.ts";
+import type { DumpOptions } from "./schema-file/dump.ts";
+import type { LoadOptions } from "./schema-file/load.ts";
+import type { CheckOptions, DiffOptions, StandaloneOptions } from "./scratch/replay-plan.ts";
+
+/** One id, several, or options. */
+type Choice<Options> = string | readonly string[] | Options;
+
+const EVERYTHING = { steps: Number.POSITIVE_INFINITY };
+
+/** Applies a context's migrations to a database, and keeps its history. Methods that only ask change nothing. */
+export class Migrator {
+  readonly db: Connection;
+  readonly context: Context;
+  readonly #options: MigratorOptions;
+  readonly #callbacks: Callbacks = noCallbacks();
+
+  constructor(db: Connection, context: Context, options: MigratorOptions = {}) {
+    if (!(db instanceof Connection)) {
+      throw new SettingsError("A Migrator needs a Drift connection.", { hint: "Pass it `await connect(…)`." });
+    }
+    this.db = db;
+    this.context = context;
+    this.#options = options;
+  }
+
+  static fromPath(
+    db: Connection,
+    folders: string | readonly string[],
+    options?: MigratorOptions & ContextOptions,
+  ): Migrator {
+    return new Migrator(db, Context.fromPath(folders, options), options);
+  }
+
+  /** Applies what is pending, or the chosen migrations, as one batch. */
+  apply(choice?: Choice<RunOptions>): Promise<MigrationResult[]> {
+    return execute(this.#workspace(), this.#callbacks, { ...optionsOf(choice), plan: planMigrate, prepares: true });
+  }
+
+  /** Undoes the chosen migrations, or else the flavor's unit: the last batch or the last migration. */
+  rollback(choice?: Choice<RunOptions>): Promise<MigrationResult[]> {
+    return execute(this.#workspace(), this.#callbacks, { ...optionsOf(choice), plan: planRollback });
+  }
+
+  /** Undoes everything. */
+  reset(options?: Omit<RunOptions, keyof Selection>): Promise<MigrationResult[]> {
+    return this.rollback({ ...options, ...EVERYTHING });
+  }
+
+  /** Undoes the last migration, or the chosen ones, and applies them again. */
+  redo(choice?: Choice<RunOptions>): Promise<MigrationResult[]> {
+    return execute(this.#workspace(), this.#callbacks, { ...optionsOf(choice), plan: planRedo });
+  }
+
+  /** Records migrations as applied, just as their files are now. Returns those that changed, as they stood before. */
+  markApplied(choice: Choice<MarkOptions>): Promise<MigrationStatus[]> {
+    return markApplied(this.#workspace(), optionsOf(choice));
+  }
+
+  /** Takes migrations out of the history. Returns those that changed, as they stood before. */
+  markPending(choice: Choice<MarkOptions>): Promise<MigrationStatus[]> {
+    return markPending(this.#workspace(), optionsOf(choice));
+  }
+
+  /** Creates the history table and the journal if they are not there. `apply` does so by itself. */
+  async prepare(): Promise<void> {
+    const workspace = this.#workspace();
+    await workspace.locked(undefined, async () => {
+      await workspace.situation();
+      await workspace.writeHistory([]);
+    });
+  }
+
+  async isPrepared(): Promise<boolean> {
+    const { history } = this.#workspace();
+    await history.read(true);
+    return history.exists;
+  }
+
+  /** Every migration that has a file or a record, in the flavor's order. */
+  async status({ force }: Pick<RunOptions, "force"> = {}): Promise<MigrationStatus[]> {
+    return statusOf(await this.#workspace().situation(force));
+  }
+
+  /** Whether anything is left to apply, a partial migration included. */
+  async hasPending(): Promise<boolean> {
+    const { ledger } = await this.#situation();
+    return ledger.partial.size > 0 || this.context.ids.some((id) => !ledger.applied.has(id));
+  }
+
+  /** By the history alone, so the migration needs no file. */
+  async isApplied(id: string): Promise<boolean> {
+    return (await this.#situation()).ledger.applied.has(this.context.find(id)?.id ?? id);
+  }
+
+  /** The context's migrations that are applied, in the flavor's order. */
+  async applied(): Promise<MigrationStatus[]> {
+    const situation = await this.#situation();
+    return this.context.ids.filter((id) => situation.ledger.applied.has(id)).map((id) => describe(id, situation));
+  }
+
+  async appliedIds(): Promise<string[]> {
+    return (await this.applied()).map(({ id }) => id);
+  }
+
+  /** The ids that `apply` would run, in order. A dry run also checks that they can run. */
+  async applyPlan(selection: Selection = {}): Promise<string[]> {
+    checkSelection(selection);
+    const situation = await this.#situation();
+    return selectUp(situation, selection, ({ id }) => !situation.ledger.applied.has(id)).map(({ id }) => id);
+  }
+
+  /** The ids that `rollback` would undo, in order. */
+  async rollbackPlan(selection: Selection = {}): Promise<string[]> {
+    checkSelection(selection);
+    const situation = await this.#situation();
+    return selectDown(situation, selection).filter((id) => situation.ledger.applied.has(id));
+  }
+
+  resetPlan(): Promise<string[]> {
+    return this.rollbackPlan(EVERYTHING);
+  }
+
+  /** Writes the schema and the applied migrations to a file. Returns false if the file said just that already. */
+  async dump(path: string, options?: DumpOptions): Promise<boolean> {
+    return (await import("./schema-file/dump.ts")).dumpSchema(this.#workspace(), path, options);
+  }
+
+  /** What `dump` would change in the file, as a diff. Empty if the file is up to date. */
+  async checkDump(path: string, options?: DumpOptions): Promise<string> {
+    return (await import("./schema-file/dump.ts")).checkSchemaFile(this.#workspace(), path, options);
+  }
+
+  /** Restores a schema file into a database with no applied migrations. Returns the ids that are then applied. */
+  async load(path: string, options?: LoadOptions): Promise<string[]> {
+    return (await import("./schema-file/load.ts")).loadSchema(this.#workspace(), path, options);
+  }
+
+  /** Takes each pending migration up, down and up on a throwaway database. This one is only read. */
+  async check(options?: CheckOptions): Promise<CheckResult> {
+    return (await import("./check/check.ts")).checkDatabase(this.#workspace(), options);
+  }
+
+  /** How the database differs from what its applied migrations give on a throwaway one. */
+  async diff(options?: DiffOptions): Promise<Difference[]> {
+    return (await import("./check/diff.ts")).diffDatabase(this.#workspace(), options);
+  }
+
+  beforeApply(callback: BeforeCallback): this {
+    this.#callbacks.migrate.before.push(callback);
+    return this;
+  }
+
+  afterApply(callback: AfterCallback): this {
+    this.#callbacks.migrate.after.push(callback);
+    return this;
+  }
+
+  beforeRollback(callback: BeforeCallback): this {
+    this.#callbacks.rollback.before.push(callback);
+    return this;
+  }
+
+  afterRollback(callback: AfterCallback): this {
+    this.#callbacks.rollback.after.push(callback);
+    return this;
+  }
+
+  /** A new one each time, because the context may have grown since the last. */
+  #workspace(): Workspace {
+    return new Workspace(this.db, this.context, this.#options);
+  }
+
+  #situation(): Promise<Situation> {
+    return this.#workspace().situation();
+  }
+}
+
+function optionsOf<Options extends Selection>(choice: Choice<Options> | undefined): Options | Selection {
+  if (choice === undefined) return {};
+  if (typeof choice !== "object") return { ids: [String(choice)] };
+  return Symbol.iterator in choice ? { ids: [...choice].map(String) } : choice;
+}
+
+/** Rehearses migrations with no database at hand: on the `scratch` server, or else on SQLite. */
+export async function check(context: Context, options?: StandaloneOptions): Promise<CheckResult> {
+  return (await import("./check/check.ts")).checkContext(context, options);
+}

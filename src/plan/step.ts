@@ -1,0 +1,133 @@
+import type { Engine } from "../database/engine.ts";
+import { HistoryError, MigrationError, SettingsError, type SourceLocation } from "../errors.ts";
+import type { Flavor } from "../flavors/flavor.ts";
+import { describePartial, resumeCommand, settlingHint } from "../history/partial.ts";
+import type { PartialMigration } from "../history/snapshot.ts";
+import { joined } from "../lists.ts";
+import { RunningChecksum } from "../migrations/checksum.ts";
+import { spell } from "../migrations/markers.ts";
+import type { Section } from "../migrations/script.ts";
+import type { Substitution } from "../migrations/variables.ts";
+import type { Statement } from "../sql/dialect.ts";
+import { count } from "../text.ts";
+import type { Move } from "./plan.ts";
+import { type Segment, segmentsOf, type TransactionScope } from "./segments.ts";
+
+/** One migration in one direction, checked and ready to run. */
+export interface Step extends Move {
+  readonly sections: readonly Section[];
+  /** As written, placeholders and all. */
+  readonly statements: readonly Statement[];
+  /** The same with their variables' values. */
+  readonly sent: readonly Statement[];
+  readonly segments: readonly Segment[];
+  /** One transaction can hold all of it, together with its history row. */
+  readonly atomic: boolean;
+  readonly resume: Resume | undefined;
+}
+
+export interface Resume {
+  /** How many statements to pass over. */
+  readonly done: number;
+  readonly saved: Readonly<Record<number, string>>;
+}
+
+export interface StepSettings {
+  readonly engine: Engine;
+  readonly flavor: Flavor;
+  readonly scope: TransactionScope;
+  readonly substitution: Substitution;
+  readonly force: boolean;
+  /** The user's word on where a partial migration carries on, counting from 1. */
+  readonly resumeAt: number | undefined;
+}
+
+export function prepareStep(move: Move, partial: PartialMigration | undefined, settings: StepSettings): Step {
+  const { engine, flavor, scope, substitution, force } = settings;
+  const sections = move.migration.sections(move.direction, engine.dialect);
+  if (move.direction === "rollback" && sections.length === 0 && !force) throw noRollback(move, flavor);
+
+  const statements = joined(sections.map((section) => section.statements));
+  const sent = sections.some(({ expand }) => expand)
+    ? sections.flatMap((section) => substitution.apply(section))
+    : statements;
+  const segments = segmentsOf(sections, scope, engine, flavor);
+  const resume = partial && resumeOf({ ...move, sections, statements }, partial, settings);
+  const isOneTransaction = segments.length <= 1 && segments.every(({ transaction }) => transaction);
+  const atomic = isOneTransaction && engine.transactions === "everything" && !resume;
+  return { ...move, sections, statements, sent, segments, atomic, resume };
+}
+
+type Written = Pick<Step, "migration" | "direction" | "sections" | "statements">;
+
+/** The section that holds the statement at an index. */
+export function sectionOf({ sections }: Written, index: number): Section | undefined {
+  let end = 0;
+  return sections.find(({ statements }) => {
+    end += statements.length;
+    return index < end;
+  });
+}
+
+/** Where a statement stands in its file, or the character at `offset` within it. */
+export function locate(step: Written, index: number, offset?: number): SourceLocation {
+  const statement = step.statements[index];
+  const section = sectionOf(step, index);
+  if (!statement || !section) return { file: step.sections[0]?.file.path ?? step.migration.path };
+  return section.file.locateIn(statement, offset);
+}
+
+function resumeOf(step: Written, partial: PartialMigration, { engine, resumeAt }: StepSettings): Resume {
+  const { migration, direction, statements } = step;
+  const { progress } = partial;
+  const unchanged =
+    progress !== undefined &&
+    progress.done <= statements.length &&
+    new RunningChecksum(statements, engine.dialect).ofFirst(progress.done) === progress.checksum;
+  const saved = (unchanged && progress.saved) || {};
+
+  if (resumeAt !== undefined) {
+    if (Number.isInteger(resumeAt) && resumeAt >= 1 && resumeAt <= statements.length + 1) {
+      return { done: resumeAt - 1, saved };
+    }
+    throw new SettingsError(`${migration.filename} has ${count(statements.length, "statement")} to run.`, {
+      hint: `Give --resume-at a number from 1 to ${statements.length + 1}, which passes over them all.`,
+    });
+  }
+
+  const state = describePartial(migration.filename, partial);
+  if (!progress || progress.running) {
+    const { file, line, source } = progress && unchanged ? locate(step, progress.done) : { file: migration.path };
+    const where = source === undefined ? "" : ` It is at ${file}:${line}: ${source.trim().slice(0, 100)}`;
+    throw new HistoryError(state + where, { hint: settlingHint(partial) });
+  }
+  const override = resumeCommand(direction, progress.done + 1);
+  if (!unchanged) {
+    throw new HistoryError(`${state} What was committed has since been changed in the file.`, {
+      hint: `Restore it, and mend only what comes after. To carry on with the file as it is, run ${override}.`,
+    });
+  }
+  const { lost } = engine.dialect.replay(statements.slice(0, progress.done), statements.slice(progress.done));
+  if (lost) {
+    throw new HistoryError(`${state} The rest needs what line ${lost.line} put in the session, and that is gone.`, {
+      hint: `Add statements that rebuild it, just before the one that failed, and run ${override}.`,
+    });
+  }
+  return { done: progress.done, saved };
+}
+
+function noRollback({ migration }: Move, flavor: Flavor): MigrationError {
+  const marker = spell(flavor, "rollback");
+  const absent = marker ? `"${marker}" section` : "down file";
+  return new MigrationError(
+    `The migration has no rollback: there is no ${absent}.`,
+    { file: migration.path },
+    { hint: "Add one (empty if there is nothing to undo), or use --force to unrecord the migration and run nothing." },
+  );
+}
+
+/** The steps before the first that one transaction cannot hold. */
+export function leadingAtomic(steps: readonly Step[]): readonly Step[] {
+  const end = steps.findIndex(({ atomic }) => !atomic);
+  return end < 0 ? steps : steps.slice(0, end);
+}

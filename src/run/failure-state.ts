@@ -1,0 +1,64 @@
+import type { Engine } from "../database/engine.ts";
+import { DatabaseError } from "../errors.ts";
+import type { Step } from "../plan/step.ts";
+import type { Role, Statement } from "../sql/dialect.ts";
+
+/** Where a failed migration stands once everything that can be rolled back has been. */
+export interface Aftermath {
+  /** How many statements have taken effect for good. */
+  readonly done: number;
+  /** Some work remains in the database, or may. */
+  readonly partial: boolean;
+  /** Nobody can say whether the next statement took effect. */
+  readonly unknown: boolean;
+  /** The statement that failed runs others, and some of those may be committed. */
+  readonly compound: boolean;
+  /** The session could still be used to clean up and to record all this. */
+  readonly settled: boolean;
+  /** The session was lost with a commit on its way, so only the history can tell whether that went through. */
+  readonly commitInDoubt: boolean;
+}
+
+export type Undo = "yes" | "no" | "perhaps";
+
+/** Statements with these roles leave nothing in the database by themselves. */
+export const TRACELESS: ReadonlySet<Role> = new Set(["session", "begin"]);
+
+/** How far a run had got when it failed. */
+interface Position {
+  readonly done: number;
+  /** The index of the statement in flight, and what a rollback would do to that. */
+  readonly current: number | undefined;
+  readonly undo: Undo;
+  readonly committing: boolean;
+}
+
+interface Mishap extends Pick<Aftermath, "settled"> {
+  readonly error: unknown;
+  readonly interrupted: boolean;
+}
+
+export function assess({ sent, atomic }: Step, engine: Engine, position: Position, mishap: Mishap): Aftermath {
+  const { done, current, undo } = position;
+  const { error, settled } = mishap;
+  const failed = current === done && !atomic ? sent[done] : undefined;
+  const exposed = failed !== undefined && undo !== "yes" && !TRACELESS.has(failed.role);
+  const leftWork = error instanceof DatabaseError && error.leftWork;
+  const unknown = leftWork || (exposed && !(settled && failedAsAWhole(failed, engine, mishap)));
+  const compound = exposed && undo === "perhaps" && !failed.unsplit;
+  const partial = unknown || compound || sent.slice(0, done).some(({ role }) => !TRACELESS.has(role));
+  // In the migration's own transaction, a statement that commits takes those before it along.
+  const committing = position.committing || (current !== undefined && current > done && undo !== "yes");
+  return { done, partial, unknown, compound, settled, commitInDoubt: committing && !settled };
+}
+
+/** Whether the engine's refusal means that none of the statement took effect. */
+function failedAsAWhole(statement: Statement, { dialect, transactions }: Engine, mishap: Mishap): boolean {
+  if (!(mishap.error instanceof DatabaseError)) return false;
+  if (transactions === "nothing" && mishap.interrupted) return false;
+  try {
+    return !statement.unsplit || dialect.split(statement.sql).length === 1;
+  } catch {
+    return false;
+  }
+}

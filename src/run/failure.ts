@@ -1,0 +1,147 @@
+import {
+  DatabaseError,
+  DriftError,
+  formatLocation,
+  InterruptedError,
+  messageOf,
+  type SourceLocation,
+} from "../errors.ts";
+import type { Direction } from "../flavors/flavor.ts";
+import { describePartial, type Stoppage, settlingHint } from "../history/partial.ts";
+import type { Migration } from "../migrations/migration.ts";
+import { locate, type Step } from "../plan/step.ts";
+import { count, list } from "../text.ts";
+import type { Aftermath } from "./failure-state.ts";
+
+export interface Failure {
+  readonly error: unknown;
+  readonly step: Step;
+  /** The index of the statement that failed, unless something else did. */
+  readonly index: number | undefined;
+  readonly aftermath: Aftermath;
+  readonly interrupted: boolean;
+  readonly recorded: boolean;
+  /** All that the run was to do. It starts with `completed`. */
+  readonly planned: readonly Step[];
+  readonly completed: readonly Step[];
+  readonly undone: readonly Step[];
+  /** Takes variables' values out of a text. */
+  conceal(text: string): string;
+}
+
+const NOUNS: Readonly<Record<Direction, string>> = { migrate: "migration", rollback: "rollback" };
+
+/** A migration started and did not finish. */
+export class MigrationFailedError extends DriftError {
+  override readonly name: string = "MigrationFailedError";
+  readonly migration: Migration;
+  readonly direction: Direction;
+  readonly location: SourceLocation;
+  /** What became of its work: nothing of it remains, some does, or Drift cannot tell. */
+  readonly outcome: "undone" | "partial" | "unknown";
+  /** The state of the database, in words. */
+  readonly state: string;
+  /** The migrations that this run committed before the failure. */
+  readonly completed: readonly Migration[];
+  /** The earlier migrations that shared its transaction, and were undone with it. */
+  readonly undone: readonly Migration[];
+
+  /** @internal */
+  constructor(failure: Failure) {
+    const { step, aftermath } = failure;
+    const cause = concealed(failure);
+    const location = locationOf(failure);
+    const reason = failure.interrupted && !(cause instanceof InterruptedError) ? "Interrupted: " : "";
+    super(`${formatLocation(location)}: ${reason}${messageOf(cause)}`, { cause, hint: nextStep(failure) });
+    this.migration = step.migration;
+    this.direction = step.direction;
+    this.location = location;
+    this.outcome = aftermath.unknown || aftermath.commitInDoubt ? "unknown" : aftermath.partial ? "partial" : "undone";
+    this.state = describeState(failure);
+    this.completed = failure.completed.map(({ migration }) => migration);
+    this.undone = aftermath.commitInDoubt ? [] : failure.undone.map(({ migration }) => migration);
+  }
+}
+
+/** The error itself, unless it gives away a variable's value. */
+function concealed({ error, conceal }: Failure): unknown {
+  if (!(error instanceof DriftError)) return error;
+  const refusal = error instanceof DatabaseError ? error : undefined;
+  const texts = [error.message, refusal?.detail, error.hint];
+  const [message = "", detail, hint] = texts.map((text) => text && conceal(text));
+  if (message === error.message && detail === refusal?.detail && hint === error.hint) return error;
+  return refusal ? new DatabaseError(message, { ...refusal, detail, hint }) : new DriftError(message, { hint });
+}
+
+function locationOf({ step, index, error }: Failure): SourceLocation {
+  if (index === undefined) return locate(step, step.statements.length);
+  // An offset into text with values in it says nothing about the text with placeholders.
+  const asWritten = step.sent[index] === step.statements[index];
+  const offset = asWritten && error instanceof DatabaseError ? error.offset : undefined;
+  const { source = "", column = 1 } = locate(step, index, 0);
+  const followsAnother = source.slice(0, column - 1).trim() !== "";
+  return locate(step, index, offset ?? (followsAnother ? 0 : undefined));
+}
+
+function stoppageOf({ step, aftermath }: Failure): Stoppage {
+  const progress = { done: aftermath.done, total: step.statements.length, running: aftermath.unknown };
+  return { id: step.migration.id, direction: step.direction, progress };
+}
+
+function describeState(failure: Failure): string {
+  const { step, aftermath, completed, undone } = failure;
+  const { filename } = step.migration;
+  const sentences: string[] = [];
+
+  if (aftermath.commitInDoubt) {
+    sentences.push(
+      `The connection broke with a commit on its way, so only the history can tell how far ${filename} got.`,
+    );
+    const hasMore = failure.planned.at(-1) !== step;
+    if (hasMore) sentences.push("That commit may have recorded later migrations too, as begun or as done.");
+  } else if (aftermath.partial) {
+    sentences.push(describePartial(filename, stoppageOf(failure)));
+    if (aftermath.compound) sentences.push(`Statement ${aftermath.done + 1} runs others, and some may be committed.`);
+  } else {
+    const state = step.direction === "migrate" ? "is not applied" : "is still applied";
+    const redone = undone.some(({ migration }) => migration === step.migration);
+    sentences.push(`${filename} ${redone ? "is still applied as it was" : state}: nothing of this attempt remains.`);
+    const others = [...new Set(undone.map(({ migration }) => migration.filename))].filter((name) => name !== filename);
+    if (others.length > 0)
+      sentences.push(`The batch was one transaction, so the work on ${list(others)} was undone too.`);
+  }
+  if (completed.length > 0) {
+    const kinds = tally(completed).map(([direction, amount]) =>
+      amount > 1 ? count(amount, NOUNS[direction]) : NOUNS[direction],
+    );
+    sentences.push(`The ${kinds.join(" and the ")} before it ${completed.length > 1 ? "are" : "is"} committed.`);
+  }
+  return sentences.join(" ");
+}
+
+/** How many of the steps go in each direction, in the order in which they run. */
+function tally(steps: readonly Step[]): [Direction, number][] {
+  const directions = steps.map(({ direction }) => direction);
+  return [...new Set(directions)].map((direction) => [direction, directions.filter((d) => d === direction).length]);
+}
+
+function nextStep(failure: Failure): string {
+  const { error, aftermath, interrupted, recorded, planned, completed } = failure;
+  // A rollback counts from the newest applied migration, so to repeat one that got somewhere is to undo too much.
+  const undoes = recorded && planned[0]?.direction === "rollback";
+  if (aftermath.commitInDoubt) {
+    return undoes
+      ? 'See "drift status" first: the same command could now undo more than you meant.'
+      : 'See "drift status", and run the command again: nothing runs twice.';
+  }
+  if (aftermath.partial && !recorded) return "This run was not recorded, so finish or undo its work by hand.";
+  const waited = error instanceof DatabaseError && error.lockTimedOut;
+  const patience = waited
+    ? "Another session holds a lock that it needs; --lock-retries and --lock-timeout allow more time. "
+    : "";
+  if (aftermath.partial) return patience + settlingHint(stoppageOf(failure));
+  const isFilesFault = error instanceof DatabaseError && failure.index !== undefined && !interrupted && !waited;
+  const rest = tally(planned.slice(completed.length)).map(([direction, n]) => `"drift ${direction} --steps ${n}"`);
+  const command = undoes && completed.length > 0 ? rest.join(" and then ") : "the command again";
+  return patience + (isFilesFault ? `Mend the cause and run ${command}.` : `Run ${command} when ready.`);
+}

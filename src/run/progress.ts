@@ -1,0 +1,111 @@
+import type { Session } from "../database/engine.ts";
+import type { RowChange } from "../database/tables.ts";
+import type { History } from "../history/history.ts";
+import type { Progress } from "../history/journal.ts";
+import type { Bookkeeping } from "../history/recorder.ts";
+import { RunningChecksum } from "../migrations/checksum.ts";
+import type { Step } from "../plan/step.ts";
+import type { Statement } from "../sql/dialect.ts";
+
+/** The commonest statements that commit, and so need a checkpoint first. */
+const DEFINES = /^(create|alter|drop)\s+(table|index|unique|view)\b/i;
+
+/** A migration's progress in the journal, and the session state that a resumed run needs with it. */
+export class Checkpoints {
+  /** The journal may say something that the next checkpoint has to correct. */
+  outdated: boolean;
+  #written = false;
+  /** The journal holds the first checkpoint, and the run has yet to ask for it. */
+  #isAhead = false;
+  readonly #step: Step;
+  readonly #session: Session;
+  readonly #history: History;
+  readonly #bookkeeping: Bookkeeping | undefined;
+  readonly #saved: Record<number, string>;
+  #checksum: RunningChecksum | undefined;
+
+  /** @param bookkeeping Undefined for a run that is not recorded. */
+  constructor(step: Step, session: Session, history: History, bookkeeping: Bookkeeping | undefined) {
+    this.#step = step;
+    this.#session = session;
+    this.#history = history;
+    this.#bookkeeping = bookkeeping;
+    this.#saved = { ...step.resume?.saved };
+    this.outdated = step.resume !== undefined;
+  }
+
+  /** @param running The statement after those that are done is about to be sent, and could not be taken back. */
+  async write(done: number, running: boolean): Promise<void> {
+    const isThere = this.#isAhead && done === 0 && running;
+    this.#isAhead = false;
+    if (!this.#bookkeeping || isThere) return;
+    await this.#session.tables.write(this.#bookkeeping.reached(this.#progress(done, running)));
+    [this.#written, this.outdated] = [true, running];
+  }
+
+  /** Has the migration before this one commit the first checkpoint with its own rows, if one is sure to be needed. */
+  async writeAhead(commit: (rows: readonly RowChange[]) => Promise<void>): Promise<void> {
+    const { atomic, sent } = this.#step;
+    if (!this.#bookkeeping || atomic || !DEFINES.test(sent[0]?.sql ?? "")) return commit([]);
+    await commit(this.#bookkeeping.reached(this.#progress(0, true)));
+    [this.#written, this.outdated, this.#isAhead] = [true, true, true];
+  }
+
+  /** Whether this run has written any checkpoint. */
+  get written(): boolean {
+    return this.#written;
+  }
+
+  async erase(): Promise<void> {
+    this.#isAhead = false;
+    if (this.#bookkeeping && this.#written) await this.#session.tables.write(this.#bookkeeping.untouched());
+  }
+
+  /** A checkpoint shares the fate of the transaction that it is written in, so it shows what was committed. */
+  async survivor(): Promise<number> {
+    if (!this.#written) return 0;
+    return (await this.#history.readJournal()).get(this.#step.migration.id)?.progress?.done ?? 0;
+  }
+
+  /** Keeps whatever values the statement at this index has just left in the session. */
+  async remember(index: number, statement: Statement): Promise<void> {
+    const { statements } = this.#step;
+    // A value that came from the environment may be a secret, and running the statement again restores it.
+    if (statement !== statements[index]) return;
+    const sql = await this.#session.remember?.(statement, () => statements.slice(index + 1));
+    if (sql === undefined) delete this.#saved[index];
+    else this.#saved[index] = sql;
+  }
+
+  /** What gives a clean session the state that the first `done` statements set up, and whether that is all of it. */
+  replay(done: number): { statements: Statement[]; complete: boolean } {
+    const { sent } = this.#step;
+    const finished = sent.slice(0, done);
+    const { indexes, lost } = this.#session.engine.dialect.replay(finished, sent.slice(done));
+    const again = new Set(indexes);
+    const statements = finished.flatMap((statement, index): Statement[] => {
+      const sql = this.#saved[index];
+      const restoring: Statement[] = sql
+        ? [{ line: statement.line, column: statement.column, sql, role: "session" }]
+        : [];
+      // Saved values stand in for a statement that did nothing but set them.
+      const repeats = again.has(index) && !(sql && statement.role === "session");
+      return repeats ? [statement, ...restoring] : restoring;
+    });
+    return { statements, complete: lost === undefined };
+  }
+
+  #progress(done: number, running: boolean): Progress {
+    const { direction, statements } = this.#step;
+    this.#checksum ??= new RunningChecksum(statements, this.#session.engine.dialect);
+    const saved = Object.entries(this.#saved).filter(([index]) => Number(index) < done);
+    return {
+      direction,
+      done,
+      total: statements.length,
+      running,
+      checksum: this.#checksum.ofFirst(done),
+      saved: saved.length > 0 ? Object.fromEntries(saved) : undefined,
+    };
+  }
+}

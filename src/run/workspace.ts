@@ -1,0 +1,92 @@
+import type { Connection } from "../database/connection.ts";
+import type { OpenOptions, Session } from "../database/engine.ts";
+import type { RowChange } from "../database/tables.ts";
+import { parametersOf } from "../database/url.ts";
+import { SettingsError } from "../errors.ts";
+import { History } from "../history/history.ts";
+import type { Situation } from "../history/status.ts";
+import type { Context } from "../migrations/context.ts";
+import type { Environment } from "../migrations/variables.ts";
+import type { Emit, MigratorEvent } from "./events.ts";
+import { withLock } from "./lock.ts";
+
+export interface MigratorOptions {
+  /** The history table, if it is not the flavor's usual one. */
+  readonly table?: string | undefined;
+  /** Makes an edited or out-of-order migration an error and not a warning. */
+  readonly strict?: boolean | undefined;
+  /** What one transaction covers. By default the flavor decides. */
+  readonly transaction?: "batch" | "each" | "none" | undefined;
+  /** How long to wait for another runner, in milliseconds. Fifteen minutes by default. */
+  readonly queueTimeout?: number | undefined;
+  /** How long a statement may wait for a table, in milliseconds. By default the engine decides. */
+  readonly lockTimeout?: number | undefined;
+  /** How often to try again after such a wait. None by default. */
+  readonly lockRetries?: number | undefined;
+  /** The variables that migrations may name. By default, the process's environment. */
+  readonly env?: Environment | undefined;
+  readonly onEvent?: ((event: MigratorEvent) => void) | undefined;
+  /** @internal `onEvent` never fires the signal. */
+  readonly onlyShowsEvents?: boolean;
+}
+
+/** One project on one database: what every operation starts from. */
+export class Workspace {
+  readonly session: Session;
+  /** Undefined for a borrowed connection. */
+  readonly url: string | undefined;
+  readonly openOptions: OpenOptions;
+  readonly context: Context;
+  readonly options: MigratorOptions;
+  readonly history: History;
+  readonly emit: Emit;
+  readonly #db: Connection;
+
+  constructor(db: Connection, context: Context, options: MigratorOptions) {
+    this.#db = db;
+    this.session = db.session;
+    this.url = db.origin.url;
+    this.openOptions = db.origin.options;
+    this.context = context;
+
+    const fromUrl = context.flavor.urlSettings?.(parametersOf(this.url ?? ""));
+    const table = options.table ?? fromUrl?.table;
+    if (table !== undefined && /^$|^\.|\.$|(^|\.)drift_journal$/.test(table)) {
+      throw new SettingsError(`The history table cannot be named "${table}".`, { hint: "Choose another name." });
+    }
+    this.options = { ...options, table, transaction: options.transaction ?? fromUrl?.transaction };
+    this.history = new History(db.session, context, table);
+    this.emit = options.onEvent ?? (() => {});
+  }
+
+  readonly warn = (message: string): void => this.emit({ type: "warning", message });
+
+  /** @param force Goes on although only another tool's history is there. */
+  async situation(force = false): Promise<Situation> {
+    return { context: this.context, ledger: await this.history.read(force), dialect: this.session.engine.dialect };
+  }
+
+  /** Does `work` as the only runner on this database. */
+  locked<T>(signal: AbortSignal | undefined, work: () => Promise<T>): Promise<T> {
+    const options = { queueTimeout: this.options.queueTimeout, signal, emit: this.emit };
+    return this.#db.inTurn(() => withLock(this.session, this.history.journalTable, options, work));
+  }
+
+  /** Does `work` in a transaction, where the engine has them. */
+  atomically(work: () => Promise<void>): Promise<void> {
+    const joins = this.session.inTransaction || this.session.engine.transactions === "nothing";
+    return joins ? work() : this.#db.transaction(work);
+  }
+
+  /** Creates Drift's tables if the last read did not find them, and then makes the changes. */
+  async writeHistory(changes: readonly RowChange[]): Promise<void> {
+    const { history, session } = this;
+    const write = async (): Promise<void> => {
+      if (changes.length > 0) await session.tables.write(changes);
+    };
+    if (history.isComplete) return changes.length > 0 ? this.atomically(write) : undefined;
+    if (session.engine.transactions === "everything") return this.atomically(() => history.createMissing().then(write));
+    await history.createMissing();
+    if (changes.length > 0) await this.atomically(write);
+  }
+}

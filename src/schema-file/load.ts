@@ -1,0 +1,83 @@
+import { cancellable } from "../database/connection.ts";
+import { type SchemaTools, schemaToolsOf } from "../database/schema-tools.ts";
+import { DatabaseError, HistoryError } from "../errors.ts";
+import { SourceFile } from "../migrations/source-file.ts";
+import { throwIfInterrupted } from "../pause.ts";
+import type { Workspace } from "../run/workspace.ts";
+import type { Statement } from "../sql/dialect.ts";
+import { count } from "../text.ts";
+import { SchemaLoadError, START_AFRESH } from "./load-error.ts";
+
+export interface LoadOptions {
+  readonly signal?: AbortSignal | undefined;
+}
+
+/** Restores a schema file and its history, whichever program wrote it. Returns the ids that are then applied. */
+export async function loadSchema(workspace: Workspace, path: string, { signal }: LoadOptions = {}): Promise<string[]> {
+  const { session, history, options, warn } = workspace;
+  const tools = await schemaToolsOf(session.engine);
+  const file = new SourceFile(path);
+  const written = file.split<never>(session.engine.dialect);
+  const adapted = tools.adapt?.(written) ?? written;
+  const atomic =
+    session.engine.transactions === "everything" &&
+    options.transaction !== "none" &&
+    !adapted.some(({ role }) => role === "standalone" || role === "control");
+  const statements = atomic ? adapted.filter(({ role }) => role !== "begin" && role !== "commit") : adapted;
+
+  return workspace.locked(signal, async () => {
+    await requireEmptyHistory(workspace);
+    let done = 0;
+    let running: Statement | undefined;
+    try {
+      if (atomic) await session.begin(statements);
+      await clearBookkeeping(workspace, tools);
+      for (const statement of statements) {
+        running = statement;
+        throwIfInterrupted(signal);
+        await cancellable(session, signal, () => session.run(statement));
+        if (running.role !== "session") done++;
+      }
+      running = undefined;
+      await session.reset();
+      if (session.inTransaction) await session.commit();
+    } catch (error) {
+      // If these fail the session is gone, and the first error says why.
+      await session.rollback().catch(() => undefined);
+      await session.reset().catch(() => undefined);
+      const offset = error instanceof DatabaseError && running && written.includes(running) ? error.offset : undefined;
+      throw new SchemaLoadError(error, running ? file.locateIn(running, offset) : { file: path }, atomic ? 0 : done);
+    }
+
+    const applied = [...(await history.read(true)).applied.keys()];
+    if (applied.length === 0 && workspace.context.ids.length > 0) {
+      warn(`${path} records no applied migration, so all of them are pending.`);
+    }
+    return applied;
+  });
+}
+
+async function requireEmptyHistory({ history }: Workspace): Promise<void> {
+  const { applied, partial } = await history.read();
+  const recorded = new Set([...applied.keys(), ...partial.keys()]).size;
+  if (!history.exists || recorded === 0) return;
+  throw new HistoryError(`This database already records ${count(recorded, "migration")}, so nothing was loaded.`, {
+    hint: START_AFRESH,
+  });
+}
+
+/** The file creates the history table, and another tool's dump the journal too. Other histories keep their rows. */
+async function clearBookkeeping({ session, history }: Workspace, tools: SchemaTools): Promise<void> {
+  const { journal, journalTable, table } = history;
+  const found = await session.tables.describe([table.name, journalTable]);
+  const rows = found.has(journalTable) ? await session.tables.read(journalTable) : [];
+  const stale = [...journal.entriesIn(rows).keys()];
+  if (stale.length < rows.length) {
+    found.delete(journalTable);
+    if (stale.length > 0) await session.tables.write(stale.map((id) => journal.remove(id)));
+  }
+  for (const name of found.keys()) {
+    const options = (await tools.dropOptions?.(session)) ?? "";
+    await session.exec(`DROP TABLE ${await tools.quoteTable(session, name)}${options}`);
+  }
+}

@@ -1,0 +1,39 @@
+import type { SchemaTools } from "../database/schema-tools.ts";
+import type { Cells } from "../database/tables.ts";
+import type { SchemaObject } from "../schema/objects.ts";
+import type { Dialect } from "../sql/dialect.ts";
+
+/** One paragraph for each object, except that what belongs to a table joins that table's paragraph. */
+export function writeObjects(objects: readonly SchemaObject[], tools: SchemaTools, dialect: Dialect): string[] {
+  const inEffect = new Map<string, string>();
+  const switchTo = (own?: SchemaObject["settings"]): string[] => {
+    const changed = Object.entries({ ...tools.settings, ...own }).filter(([name, sql]) => inEffect.get(name) !== sql);
+    for (const [name, sql] of changed) inEffect.set(name, sql);
+    return changed.map(([, sql]) => sql);
+  };
+
+  const paragraphs = [[...switchTo(), ...tools.preamble]];
+  let subject: string | undefined;
+  for (const object of objects) {
+    const statements = [...switchTo(object.settings), ...object.definition];
+    if (object.table !== undefined && object.table === subject) paragraphs.at(-1)?.push(...statements);
+    else paragraphs.push(statements);
+    subject = object.table ?? object.name;
+  }
+  return [...paragraphs, switchTo()]
+    .filter((statements) => statements.length > 0)
+    .map((statements) => statements.map((sql) => dialect.print({ sql })).join("\n"));
+}
+
+/** One row to a line, so that a new migration adds one line to a diff. */
+export function writeHistory(table: string, rows: readonly Cells[], tools: SchemaTools, dialect: Dialect): string[] {
+  const columns = Object.keys(rows[0] ?? {});
+  if (columns.length === 0) return [];
+  const literal = (cell: unknown): string => {
+    if (typeof cell === "boolean") return tools.booleans[cell ? 1 : 0];
+    return typeof cell === "string" ? dialect.quoteString(cell) : String(cell ?? "NULL");
+  };
+  const names = columns.map((column) => dialect.quoteIdentifier(column)).join(", ");
+  const tuples = rows.map((row) => `    (${columns.map((column) => literal(row[column])).join(", ")})`);
+  return [`-- Applied migrations\nINSERT INTO ${table} (${names}) VALUES\n${tuples.join(",\n")};`];
+}

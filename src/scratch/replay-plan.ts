@@ -1,0 +1,149 @@
+// Decides what is rehearsed, and where.
+
+import type { Engine } from "../database/engine.ts";
+import { schemeOf } from "../database/url.ts";
+import { engineFor } from "../engines/registry.ts";
+import { HistoryError, NoSuchDatabaseError, SettingsError } from "../errors.ts";
+import { describePartial, settlingHint } from "../history/partial.ts";
+import { filenameOf, type Situation, stateOf } from "../history/status.ts";
+import type { Context } from "../migrations/context.ts";
+import type { Migration } from "../migrations/migration.ts";
+import type { MigratorOptions, Workspace } from "../run/workspace.ts";
+import { list } from "../text.ts";
+import type { Agenda } from "./rehearsal.ts";
+
+export interface DiffOptions {
+  /** The URL of a server on which a throwaway database may be created. SQLite needs none. */
+  readonly scratch?: string | undefined;
+  /** Goes on without the applied migrations that cannot be replayed: those that are missing or partial. */
+  readonly force?: boolean | undefined;
+  readonly signal?: AbortSignal | undefined;
+}
+
+export interface CheckOptions extends DiffOptions {
+  /** Rehearses the migrations after this one, whatever is applied. */
+  readonly since?: string | undefined;
+  /** Called before each migration is rehearsed. `number` counts from 1. */
+  readonly onProgress?: ((migration: Migration, number: number, total: number) => void) | undefined;
+}
+
+export type StandaloneOptions = Omit<CheckOptions, "force"> &
+  Pick<MigratorOptions, "table" | "transaction" | "env" | "onEvent">;
+
+type Warn = (message: string) => void;
+type Selection = Pick<Agenda, "batches" | "pending">;
+
+/** For a project on its database. */
+export async function agendaOn(workspace: Workspace, options: CheckOptions): Promise<Agenda & Situation> {
+  const { session, context, url, history, openOptions, warn } = workspace;
+  const { engine } = session;
+  const { scratch, since, force = false, signal } = options;
+  await requireScratchFor(engine, scratch, url);
+
+  const exists = await session.query("SELECT 1").then(
+    () => true,
+    (error: unknown) => (error instanceof NoSuchDatabaseError ? false : Promise.reject(error)),
+  );
+  const situation = await workspace.situation(force);
+  const selection = since === undefined ? selectByHistory(situation, force, warn) : selectSince(context, since);
+  return {
+    ...workspace.options,
+    ...situation,
+    ...onlySql(selection, context, warn),
+    engine,
+    target: { url, session: exists ? session : undefined },
+    scratchUrl: scratch?.trim(),
+    reading: { historyTable: history.table.name, url },
+    openOptions,
+    signal,
+  };
+}
+
+/** For a project with no database. */
+export async function agendaOf(context: Context, options: StandaloneOptions): Promise<Agenda> {
+  const { since, signal, env = process.env, table = context.flavor.historyTable } = options;
+  const scratchUrl = options.scratch?.trim();
+  const warn: Warn = (message) => options.onEvent?.({ type: "warning", message });
+  return {
+    ...options,
+    ...onlySql(selectSince(context, since), context, warn),
+    engine: await scratchEngine(scratchUrl),
+    context,
+    target: undefined,
+    scratchUrl,
+    reading: { historyTable: table, url: scratchUrl },
+    openOptions: { ...context.flavor.urlConventions, readOnly: false, env },
+    signal,
+  };
+}
+
+/** The engine that a scratch URL means, or without one the engine that needs none. */
+export function scratchEngine(url = "sqlite:"): Promise<Engine> {
+  return engineFor(url.trim()).catch((error: unknown) => {
+    if (!(error instanceof SettingsError)) throw error;
+    throw new SettingsError(`The scratch URL cannot be used. ${error.message}`, { hint: error.hint });
+  });
+}
+
+async function requireScratchFor(engine: Engine, scratch: string | undefined, url = ""): Promise<void> {
+  if (scratch === undefined) {
+    if (engine.embedded) return;
+    throw new SettingsError("The migrations must run on a throwaway database, and no server was given for one.", {
+      hint: `Pass --scratch URL, or set DRIFT_SCRATCH: a ${engine.name} server on which Drift may create a database and drop it again. The target itself is only read.`,
+    });
+  }
+  // With --driver, a scheme may mean another engine than it usually does.
+  const other = schemeOf(scratch.trim()) === (schemeOf(url) ?? "") ? engine : await scratchEngine(scratch);
+  if (other.name === engine.name) return;
+  throw new SettingsError(`The scratch URL is for ${other.name}, but the database is ${engine.name}.`, {
+    hint: engine.embedded ? "Leave out --scratch and DRIFT_SCRATCH." : `Give --scratch a ${engine.name} server.`,
+  });
+}
+
+function selectSince(context: Context, since: string | undefined): Selection {
+  const isStart = since === undefined || (since === "0" && !context.find(since));
+  const end = isStart ? 0 : context.migrations.indexOf(context.get(since)) + 1;
+  return { batches: [context.migrations.slice(0, end)], pending: context.migrations.slice(end) };
+}
+
+function selectByHistory(situation: Situation, force: boolean, warn: Warn): Selection {
+  const { context, ledger } = situation;
+  const missing = [...ledger.applied.keys()].filter((id) => !context.byId.has(id));
+  if (missing.length > 0) {
+    const message = `${list(missing.map((id) => filenameOf(id, situation)))} cannot be replayed: the history has it as applied, and the file is missing.`;
+    if (!force) throw new HistoryError(message, { hint: "Restore the file, or go on without its work with --force." });
+    warn(`${message} Its work is left out.`);
+  }
+
+  const batches: Migration[][] = [];
+  let last: number | undefined;
+  for (const { id, batch } of ledger.applied.values()) {
+    const migration = context.byId.get(id);
+    if (!migration) continue;
+    if (stateOf(id, situation) === "edited") {
+      warn(`${migration.filename} was edited after it was applied. It is replayed as it is now.`);
+    }
+    if (batches.length === 0 || batch !== last) batches.push([]);
+    batches.at(-1)?.push(migration);
+    last = batch;
+  }
+  return { batches, pending: context.migrations.filter(({ id }) => !ledger.applied.has(id)) };
+}
+
+/** No replay can stop where a partial migration did. */
+export function requireNoPartial(situation: Situation, force: boolean, warn: Warn): void {
+  for (const partial of situation.ledger.partial.values()) {
+    const message = describePartial(filenameOf(partial.id, situation), partial);
+    if (!force) throw new HistoryError(message, { hint: `${settlingHint(partial)} Or go on with --force.` });
+    warn(`${message} The rehearsal takes it as ${partial.direction === "migrate" ? "not begun" : "still applied"}.`);
+  }
+}
+
+function onlySql({ batches, pending }: Selection, { flavor }: Context, warn: Warn): Selection {
+  const isSql = ({ filename }: Migration): boolean => {
+    const language = flavor.identify(filename)?.language;
+    if (language) warn(`${filename} is written in ${language}, so it is left out, and later files may miss its work.`);
+    return language === undefined;
+  };
+  return { batches: batches.map((batch) => batch.filter(isSql)), pending: pending.filter(isSql) };
+}
