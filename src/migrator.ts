@@ -1,7 +1,7 @@
 import type { CheckResult } from "./check/check.ts";
 import { Connection } from "./database/connection.ts";
 import { SettingsError } from "./errors.ts";
-import { describe, type MigrationStatus, type Situation, statusOf } from "./history/status.ts";
+import { describe, type MigrationStatus, type ProjectState, statusOf } from "./history/status.ts";
 import { Context, type ContextOptions } from "./migrations/context.ts";
 import { planMigrate, planRedo, planRollback } from "./plan/plan.ts";
 import { checkSelection, type Selection, selectDown, selectUp } from "./plan/selection.ts";
@@ -78,7 +78,7 @@ export class Migrator {
   async prepare(): Promise<void> {
     const workspace = this.#workspace();
     await workspace.locked(undefined, async () => {
-      await workspace.situation();
+      await workspace.readState();
       await workspace.writeHistory([]);
     });
   }
@@ -91,24 +91,24 @@ export class Migrator {
 
   /** Every migration that has a file or a record, in the flavor's order. */
   async status({ force }: Pick<RunOptions, "force"> = {}): Promise<MigrationStatus[]> {
-    return statusOf(await this.#workspace().situation(force));
+    return statusOf(await this.#workspace().readState(force));
   }
 
   /** Whether anything is left to apply, a partial migration included. */
   async hasPending(): Promise<boolean> {
-    const { ledger } = await this.#situation();
-    return ledger.partial.size > 0 || this.context.ids.some((id) => !ledger.applied.has(id));
+    const { snapshot } = await this.#readState();
+    return snapshot.partial.size > 0 || this.context.ids.some((id) => !snapshot.applied.has(id));
   }
 
   /** By the history alone, so the migration needs no file. */
   async isApplied(id: string): Promise<boolean> {
-    return (await this.#situation()).ledger.applied.has(this.context.find(id)?.id ?? id);
+    return (await this.#readState()).snapshot.applied.has(this.context.find(id)?.id ?? id);
   }
 
   /** The context's migrations that are applied, in the flavor's order. */
   async applied(): Promise<MigrationStatus[]> {
-    const situation = await this.#situation();
-    return this.context.ids.filter((id) => situation.ledger.applied.has(id)).map((id) => describe(id, situation));
+    const project = await this.#readState();
+    return this.context.ids.filter((id) => project.snapshot.applied.has(id)).map((id) => describe(id, project));
   }
 
   async appliedIds(): Promise<string[]> {
@@ -118,15 +118,15 @@ export class Migrator {
   /** The ids that `apply` would run, in order. A dry run also checks that they can run. */
   async applyPlan(selection: Selection = {}): Promise<string[]> {
     checkSelection(selection);
-    const situation = await this.#situation();
-    return selectUp(situation, selection, ({ id }) => !situation.ledger.applied.has(id)).map(({ id }) => id);
+    const project = await this.#readState();
+    return selectUp(project, selection, ({ id }) => !project.snapshot.applied.has(id)).map(({ id }) => id);
   }
 
   /** The ids that `rollback` would undo, in order. */
   async rollbackPlan(selection: Selection = {}): Promise<string[]> {
     checkSelection(selection);
-    const situation = await this.#situation();
-    return selectDown(situation, selection).filter((id) => situation.ledger.applied.has(id));
+    const project = await this.#readState();
+    return selectDown(project, selection).filter((id) => project.snapshot.applied.has(id));
   }
 
   resetPlan(): Promise<string[]> {
@@ -183,8 +183,8 @@ export class Migrator {
     return new Workspace(this.db, this.context, this.#options);
   }
 
-  #situation(): Promise<Situation> {
-    return this.#workspace().situation();
+  #readState(): Promise<ProjectState> {
+    return this.#workspace().readState();
   }
 }
 

@@ -1,16 +1,16 @@
 import type { Context } from "../migrations/context.ts";
 import type { Workspace } from "../run/workspace.ts";
-import { type Agenda, rehearse } from "../scratch/rehearsal.ts";
+import { type ReplayPlan, rehearse } from "../scratch/rehearsal.ts";
 import {
-  agendaOf,
-  agendaOn,
   type CheckOptions,
+  planReplay,
+  planStandaloneReplay,
   requireNoPartial,
   type StandaloneOptions,
 } from "../scratch/replay-plan.ts";
 import { count } from "../text.ts";
 import { type Finding, unknownRules } from "./findings.ts";
-import { Examiner } from "./round-trip-checker.ts";
+import { RoundTripChecker } from "./round-trip-checker.ts";
 
 export interface CheckResult {
   readonly findings: readonly Finding[];
@@ -19,17 +19,17 @@ export interface CheckResult {
 }
 
 export async function checkDatabase(workspace: Workspace, options: CheckOptions = {}): Promise<CheckResult> {
-  const agenda = await agendaOn(workspace, options);
+  const plan = await planReplay(workspace, options);
   // Trying out the mended file is just what its author wants to do next.
-  requireNoPartial(agenda, true, workspace.warn);
-  return check(agenda, options);
+  requireNoPartial(plan, true, workspace.warn);
+  return check(plan, options);
 }
 
 export async function checkContext(context: Context, options: StandaloneOptions = {}): Promise<CheckResult> {
-  const agenda = await agendaOf(context, options);
+  const plan = await planStandaloneReplay(context, options);
   let surprised = true;
   try {
-    const result = await check(agenda, options);
+    const result = await check(plan, options);
     surprised = result.findings.some(({ rule }) => rule === "migrate-fails");
     return result;
   } finally {
@@ -41,8 +41,8 @@ export async function checkContext(context: Context, options: StandaloneOptions 
   }
 }
 
-async function check(agenda: Agenda, { onProgress }: CheckOptions): Promise<CheckResult> {
-  const { context, pending, engine, onEvent } = agenda;
+async function check(plan: ReplayPlan, { onProgress }: CheckOptions): Promise<CheckResult> {
+  const { context, pending, engine, onEvent } = plan;
   const { dialect } = engine;
   const warn = (message: string | undefined): void => void (message && onEvent?.({ type: "warning", message }));
   for (const warning of context.warnings) warn(warning);
@@ -51,16 +51,16 @@ async function check(agenda: Agenda, { onProgress }: CheckOptions): Promise<Chec
   }
   if (pending.length === 0) return { findings: [], rehearsed: [] };
 
-  return rehearse(agenda, async (rehearsal) => {
-    const examiner = await Examiner.start(rehearsal, dialect);
+  return rehearse(plan, async (rehearsal) => {
+    const checker = await RoundTripChecker.start(rehearsal, dialect);
     const findings: Finding[] = [];
     const rehearsed: string[] = [];
     for (const migration of pending) {
       rehearsed.push(migration.id);
       onProgress?.(migration, rehearsed.length, pending.length);
-      const verdict = await examiner.examine(migration);
-      findings.push(...verdict.findings);
-      if (!verdict.blocks) continue;
+      const outcome = await checker.check(migration);
+      findings.push(...outcome.findings);
+      if (!outcome.blocks) continue;
       const left = pending.length - rehearsed.length;
       if (left > 0)
         warn(`${migration.filename} cannot be applied, which leaves ${count(left, "migration")} unchecked.`);

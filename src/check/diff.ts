@@ -2,19 +2,19 @@ import { readSchema } from "../database/schema-tools.ts";
 import type { Workspace } from "../run/workspace.ts";
 import { compareSchemas, type Difference } from "../schema/compare.ts";
 import { rehearse } from "../scratch/rehearsal.ts";
-import { agendaOn, type DiffOptions, requireNoPartial } from "../scratch/replay-plan.ts";
+import { type DiffOptions, planReplay, requireNoPartial } from "../scratch/replay-plan.ts";
 
 export async function diffDatabase(workspace: Workspace, options: DiffOptions = {}): Promise<Difference[]> {
   const { scratch, force = false, signal } = options;
-  const agenda = await agendaOn(workspace, { scratch, force, signal });
-  requireNoPartial(agenda, force, workspace.warn);
-  const session = agenda.target?.session;
+  const plan = await planReplay(workspace, { scratch, force, signal });
+  requireNoPartial(plan, force, workspace.warn);
+  const session = plan.target?.session;
   if (!session) return [];
 
   // At once, so that it is the schema that goes with the history, however long the replay takes.
-  const live = await readSchema(session, agenda.reading);
-  return rehearse({ ...agenda, pending: [] }, async (rehearsal) =>
-    compareSchemas(await rehearsal.stage.schema(), live).map((difference) => ({
+  const live = await readSchema(session, plan.reading);
+  return rehearse({ ...plan, pending: [] }, async (rehearsal) =>
+    compareSchemas(await rehearsal.database.schema(), live).map((difference) => ({
       ...difference,
       diff: rehearsal.conceal(difference.diff),
     })),

@@ -82,7 +82,7 @@ export class Lineage {
    * @param newcomers The tables that the migration created and left.
    * @returns What was lost, and the columns that hold data now, by table.
    */
-  conclude(newcomers: readonly TableState[]): { findings: Finding[]; holdings: [string, Set<string>][] } {
+  conclude(newcomers: readonly TableState[]): { findings: Finding[]; populated: [string, Set<string>][] } {
     const { current } = this;
     const namesake = newcomers.find(({ label }) => same(label, this.#original.label));
     const rebuilt = this.#copies.length > 0 ? namesake : undefined;
@@ -90,21 +90,21 @@ export class Lineage {
       const fate = namesake ? "dropped and created again, without its rows" : "dropped, with all of its rows";
       return {
         findings: [dataLoss(`The table ${this.#original.label} is ${fate}.`, this.#goneAt as Place)],
-        holdings: [],
+        populated: [],
       };
     }
 
     const inCopy = rebuilt && this.#heirsIn(rebuilt);
     const inPlace = current && this.#heirsInPlace(current);
     const lost = this.#held.filter((held) => !inCopy?.has(held) && !inPlace?.has(held));
-    const holdings: [string, Set<string>][] = [];
-    if (rebuilt && inCopy) holdings.push([rebuilt.label, new Set(inCopy.values())]);
+    const populated: [string, Set<string>][] = [];
+    if (rebuilt && inCopy) populated.push([rebuilt.label, new Set(inCopy.values())]);
     // Once a whole copy has its name, the original is a leftover that a later migration may drop.
     if (current && inPlace && inCopy?.size !== this.#held.length)
-      holdings.push([current.label, new Set(inPlace.values())]);
+      populated.push([current.label, new Set(inPlace.values())]);
     return {
       findings: [...this.#lossOf(lost, rebuilt ?? current), ...(rebuilt ? this.#unfilledIn(rebuilt) : [])],
-      holdings,
+      populated,
     };
   }
 

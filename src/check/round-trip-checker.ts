@@ -8,40 +8,40 @@ import type { Dialect } from "../sql/dialect.ts";
 import type { Finding, Place } from "./findings.ts";
 import {
   emptyRollback,
-  type Failure,
   failed,
   failureOf,
   incompleteRollback,
   noRollback,
+  type RunFailure,
 } from "./round-trip-findings.ts";
-import { type Holdings, holdingsOf, TableWatch } from "./watch.ts";
+import { type PopulatedColumns, populatedColumnsOf, TableWatch } from "./watch.ts";
 
-export interface Verdict {
+export interface CheckOutcome {
   readonly findings: readonly Finding[];
   /** It cannot be applied, so neither can those after it. */
   readonly blocks: boolean;
 }
 
-export class Examiner {
+export class RoundTripChecker {
   readonly #rehearsal: Rehearsal;
   readonly #dialect: Dialect;
-  #holdings: Holdings;
+  #populated: PopulatedColumns;
   /** The database's schema, if it has been read since it last changed. */
   #schema: Schema | undefined;
   /** Rollbacks have run, so there may be rows that a deployment would not have, such as seeds inserted twice. */
   #hasGoneBack = false;
 
-  private constructor(rehearsal: Rehearsal, dialect: Dialect, holdings: Holdings) {
+  private constructor(rehearsal: Rehearsal, dialect: Dialect, populated: PopulatedColumns) {
     this.#rehearsal = rehearsal;
     this.#dialect = dialect;
-    this.#holdings = holdings;
+    this.#populated = populated;
   }
 
-  static async start(rehearsal: Rehearsal, dialect: Dialect): Promise<Examiner> {
-    return new Examiner(rehearsal, dialect, holdingsOf(await rehearsal.stage.tables()));
+  static async start(rehearsal: Rehearsal, dialect: Dialect): Promise<RoundTripChecker> {
+    return new RoundTripChecker(rehearsal, dialect, populatedColumnsOf(await rehearsal.database.tables()));
   }
 
-  async examine(migration: Migration): Promise<Verdict> {
+  async check(migration: Migration): Promise<CheckOutcome> {
     const allowed = new Set(migration.script(this.#dialect).allowed);
     const [rollback] = migration.sections("rollback", this.#dialect);
     const before = rollback && (await this.#readSchema());
@@ -53,8 +53,8 @@ export class Examiner {
       const finding = failed("migrate-fails", "The migration fails", failure, "Mend the statement.");
       return { findings: blocks ? [finding] : [], blocks };
     }
-    const { findings, holdings } = await watch.conclude();
-    this.#holdings = holdings;
+    const { findings, populated } = await watch.conclude();
+    this.#populated = populated;
     this.#rehearsal.advance(migration);
 
     if (before) {
@@ -68,15 +68,15 @@ export class Examiner {
     };
   }
 
-  async #goUp(migration: Migration): Promise<{ failure: Failure | undefined; watch: TableWatch }> {
-    const { stage, scratch } = this.#rehearsal;
-    const watch = await TableWatch.start(this.#holdings, {
-      stage,
+  async #goUp(migration: Migration): Promise<{ failure: RunFailure | undefined; watch: TableWatch }> {
+    const { database, scratch } = this.#rehearsal;
+    const watch = await TableWatch.start(this.#populated, {
+      database,
       scratch,
       dialect: this.#dialect,
       file: migration.path,
     });
-    const failure = await this.#attempt(() => stage.apply([migration], watch.observe));
+    const failure = await this.#attempt(() => database.apply([migration], watch.observe));
     if (!failure || !this.#hasGoneBack) return { failure, watch };
     await this.#rebuild();
     return this.#goUp(migration);
@@ -84,14 +84,14 @@ export class Examiner {
 
   /** Leaves the database with the migration applied, however that has to be brought about. */
   async #goDownAndUp(migration: Migration, before: Schema, place: Place): Promise<Finding[]> {
-    const { stage } = this.#rehearsal;
+    const { database } = this.#rehearsal;
     const applied = await this.#readSchema();
     if (migration.statements("rollback", this.#dialect).length === 0) {
       const changes = compareSchemas(before, applied);
       if (changes.length > 0) return [emptyRollback(changes, place)];
     }
 
-    const down = await this.#attempt(() => stage.rollBack(migration));
+    const down = await this.#attempt(() => database.rollBack(migration));
     if (down) {
       if (down.leftWork) await this.#rebuild();
       else this.#schema = applied;
@@ -103,7 +103,7 @@ export class Examiner {
     const leftovers = compareSchemas(before, await this.#readSchema());
     const findings = leftovers.length > 0 ? [incompleteRollback(leftovers, place)] : [];
 
-    const again = await this.#attempt(() => stage.apply([migration]));
+    const again = await this.#attempt(() => database.apply([migration]));
     if (again || compareSchemas(applied, await this.#readSchema()).length > 0) await this.#rebuild();
     // Whoever accepts what a rollback leaves behind accepts that it is in the way.
     const isAccepted = findings.length > 0 && migration.script(this.#dialect).allowed.includes("rollback-incomplete");
@@ -115,7 +115,7 @@ export class Examiner {
     ];
   }
 
-  async #attempt(work: () => Promise<void>): Promise<Failure | undefined> {
+  async #attempt(work: () => Promise<void>): Promise<RunFailure | undefined> {
     this.#schema = undefined;
     try {
       await work();
@@ -126,7 +126,7 @@ export class Examiner {
   }
 
   async #readSchema(): Promise<Schema> {
-    this.#schema ??= await this.#rehearsal.stage.schema();
+    this.#schema ??= await this.#rehearsal.database.schema();
     return this.#schema;
   }
 

@@ -9,7 +9,7 @@ import type { Difference } from "../schema/compare.ts";
 import { count, list } from "../text.ts";
 import type { Finding, Place, Rule } from "./findings.ts";
 
-export interface Failure {
+export interface RunFailure {
   readonly location: SourceLocation;
   readonly reason: string;
   readonly hint: string | undefined;
@@ -18,7 +18,7 @@ export interface Failure {
 }
 
 /** Only what the file is to blame for is a failure. Anything else is thrown again, and ends the check. */
-export function failureOf(error: unknown): Failure {
+export function failureOf(error: unknown): RunFailure {
   if (error instanceof MigrationError && !(error instanceof RefusedError)) {
     const reason = error.message.replace(/^.*?:\d+(:\d+)?: /, "");
     return { location: error.location, reason, hint: error.hint, leftWork: false };
@@ -35,7 +35,7 @@ export function failureOf(error: unknown): Failure {
   };
 }
 
-export function failed(rule: Rule, what: string, { location, reason, hint }: Failure, fix: string): Finding {
+export function failed(rule: Rule, what: string, { location, reason, hint }: RunFailure, fix: string): Finding {
   return { rule, file: location.file, line: location.line ?? 1, message: `${what}: ${reason}`, fix: hint ?? fix };
 }
 

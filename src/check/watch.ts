@@ -1,8 +1,8 @@
 // Looks at the tables that hold data, before and after each statement of a migration.
 
-import type { Burden, Scratch, TableState } from "../database/scratch-tools.ts";
+import type { Hazard, Scratch, TableState } from "../database/scratch-tools.ts";
 import { groupBy } from "../lists.ts";
-import type { Observer, Stage } from "../scratch/database.ts";
+import type { Observer, ScratchDatabase } from "../scratch/database.ts";
 import { type Command, commandsOf, definesRoutine, isRows } from "../sql/commands.ts";
 import type { Dialect, Statement } from "../sql/dialect.ts";
 import { list } from "../text.ts";
@@ -11,16 +11,16 @@ import { Lineage } from "./lineage.ts";
 import { matchTables } from "./renames.ts";
 
 /** The columns that hold data in a deployed database, by table. What pending migrations create holds none. */
-export type Holdings = ReadonlyMap<string, ReadonlySet<string>>;
+export type PopulatedColumns = ReadonlyMap<string, ReadonlySet<string>>;
 
-export function holdingsOf(tables: readonly TableState[]): Holdings {
+export function populatedColumnsOf(tables: readonly TableState[]): PopulatedColumns {
   const stored = ({ columns }: TableState): string[] =>
     columns.filter(({ computed }) => !computed).map(({ name }) => name);
   return new Map(tables.map((table) => [table.label, new Set(stored(table))]));
 }
 
 export interface WatchSettings {
-  readonly stage: Stage;
+  readonly database: ScratchDatabase;
   readonly scratch: Scratch;
   readonly dialect: Dialect;
   readonly file: string;
@@ -36,10 +36,10 @@ export class TableWatch {
     this.#lineages = lineages;
   }
 
-  static async start(holdings: Holdings, settings: WatchSettings): Promise<TableWatch> {
-    const tables = holdings.size > 0 ? await settings.stage.tables() : [];
+  static async start(populated: PopulatedColumns, settings: WatchSettings): Promise<TableWatch> {
+    const tables = populated.size > 0 ? await settings.database.tables() : [];
     const lineages = tables.flatMap((table) => {
-      const held = holdings.get(table.label);
+      const held = populated.get(table.label);
       return held ? [new Lineage(table, held)] : [];
     });
     return new TableWatch(settings, lineages);
@@ -47,31 +47,31 @@ export class TableWatch {
 
   readonly observe: Observer = async (statement, send) => {
     if (this.#lineages.length === 0 || !mayChangeTables(statement)) return send();
-    const { stage, dialect, file } = this.#settings;
+    const { database, dialect, file } = this.#settings;
     const commands = commandsOf(statement.sql, dialect);
     if (definesRoutine(commands) && !statement.unsplit) return send();
 
-    const before = await stage.tables();
+    const before = await database.tables();
     const result = await send();
-    this.#compare(before, await stage.tables(), commands, { file, line: statement.line });
+    this.#compare(before, await database.tables(), commands, { file, line: statement.line });
     return result;
   };
 
-  async conclude(): Promise<{ findings: Finding[]; holdings: Holdings }> {
+  async conclude(): Promise<{ findings: Finding[]; populated: PopulatedColumns }> {
     const followed = new Set(this.#lineages.map(({ current }) => current?.label));
-    const tables = this.#lineages.length > 0 ? await this.#settings.stage.tables() : [];
+    const tables = this.#lineages.length > 0 ? await this.#settings.database.tables() : [];
     const newcomers = tables.filter(({ label }) => !followed.has(label));
     const outcomes = this.#lineages.map((lineage) => lineage.conclude(newcomers));
     return {
       findings: [...this.#findings, ...outcomes.flatMap(({ findings }) => findings)].sort((a, b) => a.line - b.line),
-      holdings: new Map(outcomes.flatMap(({ holdings }) => holdings)),
+      populated: new Map(outcomes.flatMap(({ populated }) => populated)),
     };
   }
 
   #compare(before: readonly TableState[], after: readonly TableState[], commands: Command[], place: Place): void {
     const successors = matchTables(before, after, commands);
     const byLabel = new Map(before.map((table) => [table.label, table]));
-    const burdened: (Burden & { label: string })[] = [];
+    const hazards: (Hazard & { label: string })[] = [];
     for (const lineage of this.#lineages) {
       const was = lineage.current && byLabel.get(lineage.current.label);
       if (!was) continue;
@@ -80,13 +80,13 @@ export class TableWatch {
       this.#findings.push(...failures);
       // The scan for the rows that it would fail on is no second finding.
       if (!is || lineage.emptied || failures.length > 0) continue;
-      const burden = this.#settings.scratch.burden?.(was, is, commands);
-      if (burden) burdened.push({ ...burden, label: is.label });
+      const hazard = this.#settings.scratch.hazard?.(was, is, commands);
+      if (hazard) hazards.push({ ...hazard, label: is.label });
     }
 
     // One statement may do the same to many partitions.
-    for (const alike of groupBy(burdened, ({ describe }) => describe("")).values()) {
-      const { rule, describe, fix } = alike[0] as Burden;
+    for (const alike of groupBy(hazards, ({ describe }) => describe("")).values()) {
+      const { rule, describe, fix } = alike[0] as Hazard;
       this.#findings.push({ rule, ...place, message: describe(list(alike.map(({ label }) => label))), fix });
     }
   }

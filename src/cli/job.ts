@@ -5,7 +5,7 @@ import { Migrator } from "../migrator.ts";
 import type { MigratorOptions } from "../run/workspace.ts";
 import type { Invocation } from "./commands.ts";
 import type { Output } from "./output/output.ts";
-import { Progress } from "./output/progress.ts";
+import { ProgressReporter } from "./output/progress.ts";
 import { findDatabaseUrl } from "./settings/database-url.ts";
 import { Project } from "./settings/project.ts";
 import { Settings } from "./settings/settings.ts";
@@ -14,7 +14,7 @@ import { Settings } from "./settings/settings.ts";
 const ECHO_MS = 500;
 
 /** The database that the settings name. */
-export interface Target {
+export interface Database {
   readonly url: string;
   readonly name: string;
   readonly engine: Engine;
@@ -27,7 +27,7 @@ export class Job {
   readonly settings: Settings;
   readonly project: Project;
   readonly #interruption = new AbortController();
-  #target: Target | undefined;
+  #target: Database | undefined;
   #trapsSignals = false;
 
   private constructor(output: Output, settings: Settings) {
@@ -45,7 +45,7 @@ export class Job {
   }
 
   /** Undefined if the settings name no database. Under --wait it resolves once the server is up. */
-  async findTarget(wait = this.settings.get("wait")): Promise<Target | undefined> {
+  async findTarget(wait = this.settings.get("wait")): Promise<Database | undefined> {
     if (this.#target) return this.#target;
     const { settings, output, signal } = this;
     const { flavor } = this.project;
@@ -61,7 +61,7 @@ export class Job {
     return this.#target;
   }
 
-  async target(wait?: boolean): Promise<Target> {
+  async target(wait?: boolean): Promise<Database> {
     const target = await this.findTarget(wait);
     if (target) return target;
     throw new SettingsError("No database was given.", {
@@ -76,7 +76,7 @@ export class Job {
   ): Promise<T> {
     const { context } = this.project;
     const { url, options } = await this.target();
-    const progress = new Progress(this.output, context.flavor.wording, this.settings.get("verbose") ?? false);
+    const progress = new ProgressReporter(this.output, context.flavor.wording, this.settings.get("verbose") ?? false);
     const db = await connect(url, { ...options, ...access });
     try {
       const events = { onEvent: progress.onEvent, onlyShowsEvents: true };
@@ -118,7 +118,7 @@ export class Job {
     for (const name of ["SIGINT", "SIGTERM"]) process.on(name, interrupt);
   }
 
-  async #wait({ url, options }: Target): Promise<void> {
+  async #wait({ url, options }: Database): Promise<void> {
     let announced = false;
     await waitForDatabase(url, {
       ...options,

@@ -53,7 +53,7 @@ export interface Scratch {
   /** Every table of the user's. Leaves the session as it was. */
   tables(session: Session): Promise<TableState[]>;
   /** What a statement that has just run would have cost the users of a table, where the engine tells. */
-  burden?(before: TableState, after: TableState, commands: readonly Command[]): Burden | undefined;
+  hazard?(before: TableState, after: TableState, commands: readonly Command[]): Hazard | undefined;
 }
 
 export interface Named {
@@ -83,7 +83,7 @@ export interface ColumnState extends Named {
 export const NO_DEFAULT = "it is NOT NULL and has no default";
 
 /** How a statement would hold up the users of a table. */
-export interface Burden {
+export interface Hazard {
   readonly rule: "table-rewrite" | "blocking-lock";
   /** The safer way. */
   readonly fix: string;

@@ -5,7 +5,7 @@ export type Direction = "migrate" | "rollback";
 export type FlavorName = "drift" | "dbmate" | "rambler" | "goose" | "golang-migrate";
 
 /** What a marker comment does. `no-transaction` covers the whole file; the `variables` pair covers the lines between. */
-export type Meaning = Direction | "begin" | "end" | "allow" | "no-transaction" | "variables-on" | "variables-off";
+export type MarkerKind = Direction | "begin" | "end" | "allow" | "no-transaction" | "variables-on" | "variables-off";
 
 /** What a file's name says about it. */
 export interface FileIdentity {
@@ -31,7 +31,7 @@ export interface Flavor {
   identify(filename: string): FileIdentity | undefined;
   readonly order: "numeric" | "by-name";
   /** The markers as the tool documents them, without the dashes. */
-  readonly markers: Readonly<Record<string, Meaning>>;
+  readonly markers: Readonly<Record<string, MarkerKind>>;
   readonly rollbackSections: "top-down" | "bottom-up";
   /** How a user takes a migration out of its transaction, as an instruction. */
   readonly transactionOptOut: string;

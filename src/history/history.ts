@@ -5,7 +5,7 @@ import type { Flavor, HistoryFormat } from "../flavors/flavor.ts";
 import { FLAVORS } from "../flavors/registry.ts";
 import type { Context } from "../migrations/context.ts";
 import { Journal, type JournalEntry } from "./journal.ts";
-import { type Ledger, reconcile } from "./snapshot.ts";
+import { type HistorySnapshot, reconcile } from "./snapshot.ts";
 
 /** The flavor's history table and the journal beside it. */
 export class History {
@@ -40,7 +40,7 @@ export class History {
   }
 
   /** @param force Goes on although another tool's history is there and this one is not. */
-  async read(force = false): Promise<Ledger> {
+  async read(force = false): Promise<HistorySnapshot> {
     const { tables } = this.#session;
     const { flavor } = this.#context;
     // A table that the user named shows that they know of the others.

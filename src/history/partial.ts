@@ -4,13 +4,14 @@ import type { Direction } from "../flavors/flavor.ts";
 import { count } from "../text.ts";
 import type { Progress } from "./journal.ts";
 
-export interface Stoppage {
+export interface PartialMigration<P = Pick<Progress, "done" | "total" | "running">> {
   readonly id: string;
   readonly direction: Direction;
-  readonly progress: Pick<Progress, "done" | "total" | "running"> | undefined;
+  /** Absent if another tool left it halfway, without saying where. */
+  readonly progress: P | undefined;
 }
 
-export function describePartial(filename: string, { direction, progress }: Stoppage): string {
+export function describePartial(filename: string, { direction, progress }: PartialMigration): string {
   if (!progress) return `${filename} is partial: another tool marked it dirty, and did not record how far it got.`;
   const { done, total, running } = progress;
   const subject = direction === "migrate" ? filename : `The rollback of ${filename}`;
@@ -24,7 +25,7 @@ export function resumeCommand(direction: Direction, at?: number | string): strin
   return at === undefined ? `"${command}"` : `"${command} --resume-at ${at}"`;
 }
 
-export function settlingHint({ id, direction, progress }: Stoppage): string {
+export function recoveryHint({ id, direction, progress }: PartialMigration): string {
   const [finished, undone] = direction === "migrate" ? ["applied", "pending"] : ["pending", "applied"];
   const byHand = `Or finish it by hand and run "drift mark ${finished} ${id}", or undo it by hand and run "drift mark ${undone} ${id}".`;
   const resume = (at?: number | string): string => resumeCommand(direction, at);

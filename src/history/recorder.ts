@@ -7,10 +7,10 @@ import type { Dialect } from "../sql/dialect.ts";
 import { formatTimestamp } from "../time.ts";
 import type { History } from "./history.ts";
 import type { JournalEntry, Progress } from "./journal.ts";
-import type { Ledger } from "./snapshot.ts";
+import type { HistorySnapshot } from "./snapshot.ts";
 
 /** The rows that record one migration's fate. */
-export interface Bookkeeping {
+export interface HistoryWrites {
   /** It has run to its end. */
   finished(durationNs: Cell): RowChange[];
   /** It has got this far. */
@@ -31,14 +31,14 @@ export class Recorder {
   #lastOrder = 0;
   #batch: number | undefined;
 
-  constructor(history: History, ledger: Ledger, files: ReadonlyMap<string, Migration>, dialect: Dialect) {
+  constructor(history: History, snapshot: HistorySnapshot, files: ReadonlyMap<string, Migration>, dialect: Dialect) {
     this.#history = history;
     this.#dialect = dialect;
-    this.#appliedIds = history.format.setDirty ? [...ledger.applied.keys()].sort(compareNumbers) : [];
-    this.housekeeping = ledger.stale.map((id) => history.journal.remove(id));
+    this.#appliedIds = history.format.setDirty ? [...snapshot.applied.keys()].sort(compareNumbers) : [];
+    this.housekeeping = snapshot.stale.map((id) => history.journal.remove(id));
 
-    for (const { order = 0 } of ledger.journal.values()) this.#lastOrder = Math.max(this.#lastOrder, order);
-    for (const { id, batch, appliedAt, durationNs, journal } of ledger.applied.values()) {
+    for (const { order = 0 } of snapshot.journal.values()) this.#lastOrder = Math.max(this.#lastOrder, order);
+    for (const { id, batch, appliedAt, durationNs, journal } of snapshot.applied.values()) {
       const entry = journal ?? {
         ...this.#describe(id, files.get(id)),
         batch,
@@ -51,7 +51,7 @@ export class Recorder {
     }
   }
 
-  apply(migration: Migration): Bookkeeping {
+  apply(migration: Migration): HistoryWrites {
     const { id, filename } = migration;
     const { format, journal, table } = this.#history;
     const objection = format.rejects(id);
@@ -81,7 +81,7 @@ export class Recorder {
     };
   }
 
-  revert(id: string): Bookkeeping {
+  revert(id: string): HistoryWrites {
     const { format, journal } = this.#history;
     const entry = this.#entries.get(id);
     const before = this.#appliedIds.at(-1);

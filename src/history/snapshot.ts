@@ -1,24 +1,18 @@
 import { compareNumbers } from "../flavors/conventions.ts";
-import type { Direction, HistoryContent, HistoryEntry } from "../flavors/flavor.ts";
+import type { HistoryContent, HistoryEntry } from "../flavors/flavor.ts";
 import type { JournalEntry, Progress } from "./journal.ts";
+import type { PartialMigration } from "./partial.ts";
 
 export interface AppliedMigration extends HistoryEntry {
   /** Absent if another tool applied it and Drift has written nothing since. */
   readonly journal: JournalEntry | undefined;
 }
 
-export interface PartialMigration {
-  readonly id: string;
-  readonly direction: Direction;
-  /** Absent if another tool left it halfway, without saying where. */
-  readonly progress: Progress | undefined;
-}
-
 /** What the history table and the journal say together, at one moment. */
-export interface Ledger {
+export interface HistorySnapshot {
   /** In order of application. A migration whose rollback stopped halfway is still among them. */
   readonly applied: ReadonlyMap<string, AppliedMigration>;
-  readonly partial: ReadonlyMap<string, PartialMigration>;
+  readonly partial: ReadonlyMap<string, PartialMigration<Progress>>;
   /** The journal's rows that still hold. */
   readonly journal: ReadonlyMap<string, JournalEntry>;
   /** Ids whose journal rows another tool has overtaken. */
@@ -34,9 +28,9 @@ export function reconcile(
   { entries, dirty }: HistoryContent,
   rows: ReadonlyMap<string, JournalEntry>,
   tracksDirty: boolean,
-): Ledger {
+): HistorySnapshot {
   const recorded = new Map(entries.map((entry) => [entry.id, entry]));
-  const partial = new Map<string, PartialMigration>();
+  const partial = new Map<string, PartialMigration<Progress>>();
   // Drift dirties the newest version, which for a late file is not its own. Any other is the old tool's doing.
   const isDirty = (id: string): boolean =>
     dirty === id || (dirty !== undefined && rows.has(dirty) && compareNumbers(id, dirty) < 0);

@@ -6,7 +6,7 @@ import { labelOf, type Migration } from "../migrations/migration.ts";
 import { comparatorOf } from "../migrations/order.ts";
 import type { Dialect } from "../sql/dialect.ts";
 import { parseTimestamp } from "../time.ts";
-import type { Ledger } from "./snapshot.ts";
+import type { HistorySnapshot } from "./snapshot.ts";
 
 export type MigrationState = "applied" | "pending" | "edited" | "missing" | "partial";
 
@@ -34,30 +34,30 @@ export interface StatementProgress {
 }
 
 /** The files and the history, side by side. Everything that plans or reports is a pure function of this. */
-export interface Situation {
+export interface ProjectState {
   readonly context: Context;
-  readonly ledger: Ledger;
+  readonly snapshot: HistorySnapshot;
   readonly dialect: Dialect;
 }
 
 /** Every migration that has a file or a record, in the flavor's order. */
-export function statusOf(situation: Situation): MigrationStatus[] {
-  const { context, ledger } = situation;
-  const ids = new Set([...context.ids, ...ledger.applied.keys(), ...ledger.partial.keys()]);
-  return [...ids].map((id) => describe(id, situation)).sort(comparatorOf(context.flavor));
+export function statusOf(project: ProjectState): MigrationStatus[] {
+  const { context, snapshot } = project;
+  const ids = new Set([...context.ids, ...snapshot.applied.keys(), ...snapshot.partial.keys()]);
+  return [...ids].map((id) => describe(id, project)).sort(comparatorOf(context.flavor));
 }
 
-export function describe(id: string, situation: Situation): MigrationStatus {
-  const { context, ledger } = situation;
-  const applied = ledger.applied.get(id);
-  const progress = ledger.partial.get(id)?.progress;
-  const filename = filenameOf(id, situation);
+export function describe(id: string, project: ProjectState): MigrationStatus {
+  const { context, snapshot } = project;
+  const applied = snapshot.applied.get(id);
+  const progress = snapshot.partial.get(id)?.progress;
+  const filename = filenameOf(id, project);
   return {
     id,
     name: context.byId.get(id)?.name ?? context.flavor.identify(filename)?.name ?? "",
     filename,
     label: labelOf(filename),
-    state: stateOf(id, situation),
+    state: stateOf(id, project),
     batch: applied?.batch,
     appliedAt: parseTimestamp(applied?.appliedAt),
     durationMs: applied?.durationNs === undefined ? undefined : applied.durationNs / 1e6,
@@ -70,21 +70,21 @@ export function describe(id: string, situation: Situation): MigrationStatus {
   };
 }
 
-export function filenameOf(id: string, { context, ledger }: Situation): string {
-  return context.byId.get(id)?.filename ?? ledger.journal.get(id)?.filename ?? id;
+export function filenameOf(id: string, { context, snapshot }: ProjectState): string {
+  return context.byId.get(id)?.filename ?? snapshot.journal.get(id)?.filename ?? id;
 }
 
-export function stateOf(id: string, situation: Situation): MigrationState {
-  const { context, ledger } = situation;
-  if (ledger.partial.has(id)) return "partial";
-  if (!ledger.applied.has(id)) return "pending";
+export function stateOf(id: string, project: ProjectState): MigrationState {
+  const { context, snapshot } = project;
+  if (snapshot.partial.has(id)) return "partial";
+  if (!snapshot.applied.has(id)) return "pending";
   const migration = context.byId.get(id);
   if (!migration) return "missing";
-  return isEdited(migration, situation) ? "edited" : "applied";
+  return isEdited(migration, project) ? "edited" : "applied";
 }
 
-function isEdited(migration: Migration, { ledger, dialect }: Situation): boolean {
-  const { checksum, fingerprint } = ledger.journal.get(migration.id) ?? {};
+function isEdited(migration: Migration, { snapshot, dialect }: ProjectState): boolean {
+  const { checksum, fingerprint } = snapshot.journal.get(migration.id) ?? {};
   if (checksum === undefined || !isComparable(checksum)) return false;
   try {
     return migration.fingerprint() !== fingerprint && migration.checksum(dialect) !== checksum;

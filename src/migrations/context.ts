@@ -6,7 +6,7 @@ import type { Flavor, FlavorName } from "../flavors/flavor.ts";
 import { flavorNamed } from "../flavors/registry.ts";
 import { detectFlavor } from "./detect.ts";
 import { filesIn } from "./folder.ts";
-import { Migration, type Part } from "./migration.ts";
+import { Migration, type MigrationFile } from "./migration.ts";
 import { comparatorOf } from "./order.ts";
 import { SourceFile } from "./source-file.ts";
 
@@ -139,7 +139,7 @@ export class Context {
 }
 
 function migrationsOf(files: readonly SourceFile[], flavor: Flavor): Migration[] {
-  const partsById = new Map<string, Part[]>();
+  const partsById = new Map<string, MigrationFile[]>();
   for (const file of files) {
     const identity = flavor.identify(file.filename);
     if (!identity) continue;

@@ -1,25 +1,25 @@
 import { drift } from "../flavors/drift.ts";
-import type { Flavor, Meaning } from "../flavors/flavor.ts";
+import type { Flavor, MarkerKind } from "../flavors/flavor.ts";
 import { FLAVORS } from "../flavors/registry.ts";
 import type { Comment, Marker } from "../sql/dialect.ts";
 import { closest } from "../text.ts";
 
 /** One marker of one flavor. */
-export interface Spelling {
+export interface MarkerSyntax {
   readonly text: string;
   /** Its letters alone, in lower case. */
   readonly letters: string;
-  readonly meaning: Meaning;
+  readonly kind: MarkerKind;
   readonly flavor: Flavor;
 }
 
 /** A marker as it stands in a file, or a comment that is too like one to pass over. */
 export type FoundMarker = Marker & { readonly line: number } & (
-    | { readonly spelling: Spelling; readonly options: string }
+    | { readonly syntax: MarkerSyntax; readonly options: string }
     | { readonly fault: string; readonly hint: string }
   );
 
-const EFFECTS: Readonly<Record<Meaning, Marker["effect"]>> = {
+const EFFECTS: Readonly<Record<MarkerKind, Marker["effect"]>> = {
   migrate: "cut",
   rollback: "cut",
   begin: "open",
@@ -30,11 +30,11 @@ const EFFECTS: Readonly<Record<Meaning, Marker["effect"]>> = {
   "variables-off": "note",
 };
 
-const SPELLINGS: readonly Spelling[] = FLAVORS.flatMap((flavor) =>
-  Object.entries(flavor.markers).map(([text, meaning]) => ({ text, letters: lettersOf(text), meaning, flavor })),
+const SYNTAXES: readonly MarkerSyntax[] = FLAVORS.flatMap((flavor) =>
+  Object.entries(flavor.markers).map(([text, kind]) => ({ text, letters: lettersOf(text), kind, flavor })),
 );
 /** Nearly every marker is written just as its tool documents it, and then no pattern has to be compiled. */
-const BY_LINE = new Map(SPELLINGS.map((spelling) => [`-- ${spelling.text}`, spelling]));
+const BY_LINE = new Map(SYNTAXES.map((syntax) => [`-- ${syntax.text}`, syntax]));
 
 /** White space that stays within a line. */
 const GAP = "[^\\S\\n]*";
@@ -43,8 +43,8 @@ function tolerant(text: string): string {
   return text.replace(/[+ :]/g, (sign) => (sign === " " ? GAP : `${GAP}\\${sign}${GAP}`));
 }
 
-function markerPattern(spellings: readonly Spelling[], flags: string): RegExp {
-  return new RegExp(`^${GAP}--${GAP}(${spellings.map(({ text }) => tolerant(text)).join("|")})(?!\\S)(.*)$`, flags);
+function markerPattern(syntaxes: readonly MarkerSyntax[], flags: string): RegExp {
+  return new RegExp(`^${GAP}--${GAP}(${syntaxes.map(({ text }) => tolerant(text)).join("|")})(?!\\S)(.*)$`, flags);
 }
 
 let anyMarker: RegExp | undefined;
@@ -53,40 +53,40 @@ let sectionMarker: RegExp | undefined;
 /** A tool's prefix followed by one word, and perhaps options: never prose. */
 const PREFIXED_WORD = /^(?:(?:drift|migrate)\s*:\s*\w+|rambler\s+\w+|\+\s*goose\b.*)(?:\s+\w+:\S+)*$/i;
 
-function opensSection({ meaning }: Spelling): boolean {
-  return EFFECTS[meaning] === "cut";
+function opensSection({ kind }: MarkerSyntax): boolean {
+  return EFFECTS[kind] === "cut";
 }
 
 function lettersOf(text: string): string {
   return text.toLowerCase().replace(/[^a-z]/g, "");
 }
 
-function spellingWith(letters: string | undefined): Spelling | undefined {
-  return SPELLINGS.find((spelling) => spelling.letters === letters);
+function syntaxWith(letters: string | undefined): MarkerSyntax | undefined {
+  return SYNTAXES.find((syntax) => syntax.letters === letters);
 }
 
 /** The flavor of the first line that opens a section. */
 export function flavorOfText(text: string): Flavor | undefined {
   const first = BY_LINE.get(text.slice(0, Math.max(text.indexOf("\n"), 0)));
   if (first && opensSection(first)) return first.flavor;
-  sectionMarker ??= markerPattern(SPELLINGS.filter(opensSection), "im");
+  sectionMarker ??= markerPattern(SYNTAXES.filter(opensSection), "im");
   const written = sectionMarker.exec(text)?.[1];
-  return written === undefined ? undefined : spellingWith(lettersOf(written))?.flavor;
+  return written === undefined ? undefined : syntaxWith(lettersOf(written))?.flavor;
 }
 
-export function spell(flavor: Flavor, meaning: Meaning): string | undefined {
-  const spelling = SPELLINGS.find((candidate) => candidate.flavor === flavor && candidate.meaning === meaning);
-  return spelling && `-- ${spelling.text}`;
+export function markerText(flavor: Flavor, kind: MarkerKind): string | undefined {
+  const syntax = SYNTAXES.find((candidate) => candidate.flavor === flavor && candidate.kind === kind);
+  return syntax && `-- ${syntax.text}`;
 }
 
 /** What a line says if it is a marker of any flavor. */
-export function parseMarker(line: string): { spelling: Spelling; options: string } | undefined {
+export function parseMarker(line: string): { syntax: MarkerSyntax; options: string } | undefined {
   const exact = BY_LINE.get(line);
-  if (exact) return { spelling: exact, options: "" };
-  anyMarker ??= markerPattern(SPELLINGS, "i");
+  if (exact) return { syntax: exact, options: "" };
+  anyMarker ??= markerPattern(SYNTAXES, "i");
   const match = anyMarker.exec(line);
-  const spelling = match && spellingWith(lettersOf(match[1] ?? ""));
-  return spelling ? { spelling, options: match[2]?.trim() ?? "" } : undefined;
+  const syntax = match && syntaxWith(lettersOf(match[1] ?? ""));
+  return syntax ? { syntax, options: match[2]?.trim() ?? "" } : undefined;
 }
 
 /** A marker that is passed over lets a rollback section run as part of the migration, so near misses are faults. */
@@ -99,24 +99,24 @@ export function readMarker(comment: Comment, flavor: Flavor): FoundMarker | unde
     const hint = nearMiss(comment.text, flavor);
     return hint === undefined ? undefined : fault("This comment is almost a marker.", hint);
   }
-  const { spelling } = marker;
-  if (!isUsable(spelling, flavor)) {
-    const own = spell(flavor, spelling.meaning);
+  const { syntax } = marker;
+  if (!isUsable(syntax, flavor)) {
+    const own = markerText(flavor, syntax.kind);
     return fault(
-      `This is a marker of ${spelling.flavor.name}, in a ${flavor.name} project.`,
-      `${own ? `Write "${own}"` : "Remove it"}, or choose the flavor with --flavor ${spelling.flavor.name}.`,
+      `This is a marker of ${syntax.flavor.name}, in a ${flavor.name} project.`,
+      `${own ? `Write "${own}"` : "Remove it"}, or choose the flavor with --flavor ${syntax.flavor.name}.`,
     );
   }
-  const effect = EFFECTS[spelling.meaning];
+  const effect = EFFECTS[syntax.kind];
   if (!comment.ownLine && effect !== "note") {
     return fault("This marker follows other text on its line.", "Put it on a line of its own.");
   }
-  return { effect, line, spelling, options: marker.options };
+  return { effect, line, syntax, options: marker.options };
 }
 
 /** Drift's own markers, other than those for sections, work in every flavor. */
-function isUsable(spelling: Spelling, flavor: Flavor): boolean {
-  return spelling.flavor === flavor || (spelling.flavor === drift && !opensSection(spelling));
+function isUsable(syntax: MarkerSyntax, flavor: Flavor): boolean {
+  return syntax.flavor === flavor || (syntax.flavor === drift && !opensSection(syntax));
 }
 
 /** Advice for a comment that was surely meant as a marker. */
@@ -124,12 +124,11 @@ function nearMiss(comment: string, flavor: Flavor): string | undefined {
   if (comment.length > 120 || comment.includes("\n")) return undefined;
   const body = comment.replace(/^[-#/*\s]+|[-*/\s]+$/g, "");
   const letters = lettersOf(body.replace(/\s+(transaction|env)\s*:.*/i, ""));
-  const usable = SPELLINGS.filter((spelling) => isUsable(spelling, flavor));
-  const prefixed =
-    PREFIXED_WORD.test(body) && usable.some((spelling) => spelling.letters.startsWith(letters.slice(0, 5)));
+  const usable = SYNTAXES.filter((syntax) => isUsable(syntax, flavor));
+  const prefixed = PREFIXED_WORD.test(body) && usable.some((syntax) => syntax.letters.startsWith(letters.slice(0, 5)));
 
-  const candidates = usable.map((spelling) => spelling.letters);
-  const meant = spellingWith(closest(letters, candidates, prefixed ? 2 : 1));
+  const candidates = usable.map((syntax) => syntax.letters);
+  const meant = syntaxWith(closest(letters, candidates, prefixed ? 2 : 1));
   if (meant) return `Write "-- ${meant.text}", or reword the comment.`;
   return prefixed ? `Use one of ${usable.map(({ text }) => text).join(", ")}, or reword the comment.` : undefined;
 }

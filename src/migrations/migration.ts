@@ -7,13 +7,13 @@ import type { Dialect, Statement } from "../sql/dialect.ts";
 import { sqlite } from "../sql/sqlite.ts";
 import { checksumOf, fingerprintOf } from "./checksum.ts";
 import { flavorOfFile } from "./detect.ts";
-import { flavorOfText, spell } from "./markers.ts";
+import { flavorOfText, markerText } from "./markers.ts";
 import { parseScript, type Script, type Section } from "./script.ts";
 import { SourceFile } from "./source-file.ts";
 import { Substitution } from "./variables.ts";
 
 /** A file of a migration, and what its name says about it. */
-export interface Part extends Pick<FileIdentity, "direction" | "language"> {
+export interface MigrationFile extends Pick<FileIdentity, "direction" | "language"> {
   readonly file: SourceFile;
 }
 
@@ -22,7 +22,7 @@ export class Migration {
   readonly id: string;
   readonly filename: string;
   #flavor: Flavor = drift;
-  readonly #parts: Part[] = [];
+  readonly #parts: MigrationFile[] = [];
   #parsed: { readonly dialect: Dialect; readonly script: Script } | undefined;
 
   /** An empty migration, to be filled with `add`. */
@@ -47,7 +47,7 @@ export class Migration {
   }
 
   /** @internal */
-  static fromParts(id: string, flavor: Flavor, parts: readonly Part[]): Migration {
+  static fromParts(id: string, flavor: Flavor, parts: readonly MigrationFile[]): Migration {
     const migration = new Migration(id, parts[0]?.file.filename);
     migration.#flavor = flavor;
     migration.#parts.push(...parts);
@@ -134,7 +134,7 @@ export class Migration {
     const sections = scripts.flatMap((script) => script.sections);
     const warnings = scripts.flatMap((script) => script.warnings);
     if (sections.length > 0 && sections.every(({ direction }) => direction === "rollback")) {
-      const absent = spell(this.#flavor, "migrate");
+      const absent = markerText(this.#flavor, "migrate");
       warnings.push(`${this.path} has no ${absent ? `"${absent}" section` : "up file"}, so applying it runs nothing.`);
     }
     return { sections, warnings, allowed: scripts.flatMap((script) => script.allowed) };

@@ -2,7 +2,7 @@ import { MigrationError } from "../errors.ts";
 import { drift } from "../flavors/drift.ts";
 import type { Direction, Flavor } from "../flavors/flavor.ts";
 import type { Dialect, Statement } from "../sql/dialect.ts";
-import { type FoundMarker, readMarker, type Spelling, spell } from "./markers.ts";
+import { type FoundMarker, type MarkerSyntax, markerText, readMarker } from "./markers.ts";
 import type { SourceFile } from "./source-file.ts";
 import { type Expansion, expandBetweenMarkers, expandNamed } from "./variables.ts";
 
@@ -42,7 +42,7 @@ class ScriptBuilder {
   readonly #file: SourceFile;
   readonly #flavor: Flavor;
   #section: Section | undefined;
-  #openBlock: { readonly line: number; readonly spelling: Spelling } | undefined;
+  #openBlock: { readonly line: number; readonly syntax: MarkerSyntax } | undefined;
   #strayLine: number | undefined;
   #transaction = true;
 
@@ -59,26 +59,26 @@ class ScriptBuilder {
 
   addMarker(marker: FoundMarker): void {
     if ("fault" in marker) throw this.#fault(marker.line, marker.fault, marker.hint);
-    const { spelling, options, line } = marker;
-    const { meaning } = spelling;
-    if (meaning === "allow") {
+    const { syntax, options, line } = marker;
+    const { kind } = syntax;
+    if (kind === "allow") {
       this.#script.allowed.push(...options.toLowerCase().split(/[\s,]+/));
       return;
     }
-    if (meaning === "migrate" || meaning === "rollback") {
+    if (kind === "migrate" || kind === "rollback") {
       this.#requireClosedBlock();
-      this.#applyOptions(this.#openSection(meaning, line), spelling, options);
+      this.#applyOptions(this.#openSection(kind, line), syntax, options);
       return;
     }
-    if (options !== "") this.#rejectOption(line, spelling, options);
-    if (meaning === "begin") {
+    if (options !== "") this.#rejectOption(line, syntax, options);
+    if (kind === "begin") {
       this.#requireClosedBlock();
-      this.#openBlock = { line, spelling };
-    } else if (meaning === "end") {
-      const opener = spell(spelling.flavor, "begin");
+      this.#openBlock = { line, syntax };
+    } else if (kind === "end") {
+      const opener = markerText(syntax.flavor, "begin");
       if (!this.#openBlock) throw this.#fault(line, "This marker ends no block.", `Add "${opener}" or remove it.`);
       this.#openBlock = undefined;
-    } else if (meaning === "no-transaction") this.#transaction = false;
+    } else if (kind === "no-transaction") this.#transaction = false;
   }
 
   finish(): Script {
@@ -96,7 +96,7 @@ class ScriptBuilder {
   }
 
   #unmarked(): MigrationError {
-    const [line, opener] = [this.#strayLine ?? 1, spell(this.#flavor, "migrate")];
+    const [line, opener] = [this.#strayLine ?? 1, markerText(this.#flavor, "migrate")];
     return this.#script.sections.length === 0
       ? this.#fault(line, "The file has no marker.", `Put "${opener}" above its statements.`)
       : this.#fault(line, "This SQL stands before the first marker.", `Move it below "${opener}".`);
@@ -108,21 +108,21 @@ class ScriptBuilder {
     return this.#section;
   }
 
-  #applyOptions(section: Section, spelling: Spelling, options: string): void {
+  #applyOptions(section: Section, syntax: MarkerSyntax, options: string): void {
     if (options === "") return;
     const variables: string[] = [];
     for (const option of options.replace(/\s*([:,])\s*/g, "$1").split(/\s+/)) {
       if (/^transaction:(true|false)$/i.test(option)) section.transaction = /true$/i.test(option);
       else if (/^env:\w+(,\w+)*$/i.test(option)) variables.push(...option.slice("env:".length).split(","));
-      else this.#rejectOption(section.line, spelling, option);
+      else this.#rejectOption(section.line, syntax, option);
     }
     if (variables.length > 0) section.expand = expandNamed(variables);
   }
 
   /** Other tools ignore what they do not know, so their files may hold anything here. */
-  #rejectOption(line: number, spelling: Spelling, option: string): void {
-    const message = `"${option}" is not an option of "-- ${spelling.text}".`;
-    if (spelling.flavor === drift) {
+  #rejectOption(line: number, syntax: MarkerSyntax, option: string): void {
+    const message = `"${option}" is not an option of "-- ${syntax.text}".`;
+    if (syntax.flavor === drift) {
       throw this.#fault(line, message, "A section's marker takes transaction:false and env:NAME,OTHER.");
     }
     this.#script.warnings.push(`${this.#file.path}:${line}: ${message} It is ignored.`);
@@ -130,8 +130,8 @@ class ScriptBuilder {
 
   #requireClosedBlock(): void {
     if (!this.#openBlock) return;
-    const { line, spelling } = this.#openBlock;
-    throw this.#fault(line, "This block never ends.", `Add "${spell(spelling.flavor, "end")}" after its last line.`);
+    const { line, syntax } = this.#openBlock;
+    throw this.#fault(line, "This block never ends.", `Add "${markerText(syntax.flavor, "end")}" after its last line.`);
   }
 
   #fault(line: number, message: string, hint: string): MigrationError {

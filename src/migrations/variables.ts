@@ -25,8 +25,8 @@ const SHELL_PLACEHOLDER = /[\\$]\$|\$([a-z_]\w*)|\$\{(\w+)(?:(:?-)([^}]*)|:?\?[^
 export function expandBetweenMarkers(text: string): Expansion | undefined {
   let switchedOn = false;
   const expands = text.split("\n").map((line) => {
-    const meaning = parseMarker(line)?.spelling.meaning;
-    if (meaning === "variables-on" || meaning === "variables-off") switchedOn = meaning === "variables-on";
+    const kind = parseMarker(line)?.syntax.kind;
+    if (kind === "variables-on" || kind === "variables-off") switchedOn = kind === "variables-on";
     return switchedOn;
   });
   if (!expands.includes(true)) return undefined;

@@ -1,6 +1,6 @@
 import { ContextError, HistoryError, SettingsError } from "../errors.ts";
 import { withoutLeadingZeros } from "../flavors/conventions.ts";
-import { filenameOf, type Situation } from "../history/status.ts";
+import { filenameOf, type ProjectState } from "../history/status.ts";
 import { labelOf, type Migration } from "../migrations/migration.ts";
 
 /** Which migrations to act on. At most one of these may be given. */
@@ -26,7 +26,7 @@ export function checkSelection({ ids, to, steps }: Selection): void {
 
 /** The chosen migrations among those that `wanted` accepts. One that stopped halfway comes first. */
 export function selectUp(
-  { context, ledger }: Situation,
+  { context, snapshot }: ProjectState,
   { ids, to, steps }: Selection,
   wanted: (migration: Migration) => boolean,
 ): Migration[] {
@@ -35,41 +35,41 @@ export function selectUp(
   return context.migrations
     .slice(0, end)
     .filter(wanted)
-    .sort((a, b) => Number(ledger.partial.has(b.id)) - Number(ledger.partial.has(a.id)))
+    .sort((a, b) => Number(snapshot.partial.has(b.id)) - Number(snapshot.partial.has(a.id)))
     .slice(0, steps);
 }
 
 /** The ids to undo, last applied first. With nothing chosen, that is the flavor's unit. */
-export function selectDown(situation: Situation, { ids, to, steps }: Selection): string[] {
-  const { context, ledger } = situation;
-  if (ids) return [...new Set(ids.map((id) => resolveId(id, situation)))];
+export function selectDown(project: ProjectState, { ids, to, steps }: Selection): string[] {
+  const { context, snapshot } = project;
+  if (ids) return [...new Set(ids.map((id) => resolveId(id, project)))];
 
-  const applied = [...ledger.applied.values()]
+  const applied = [...snapshot.applied.values()]
     .reverse()
-    .sort((a, b) => Number(ledger.partial.has(b.id)) - Number(ledger.partial.has(a.id)));
+    .sort((a, b) => Number(snapshot.partial.has(b.id)) - Number(snapshot.partial.has(a.id)));
   const all = applied.map(({ id }) => id);
-  if (to !== undefined) return all.slice(0, countAfter(to, all, situation));
+  if (to !== undefined) return all.slice(0, countAfter(to, all, project));
   if (steps !== undefined || context.flavor.rollbackUnit === "migration") return all.slice(0, steps ?? 1);
   return applied.filter(({ batch }) => batch === applied[0]?.batch).map(({ id }) => id);
 }
 
-function countAfter(to: string, lastFirst: readonly string[], situation: Situation): number {
-  if (to === "0" && !situation.context.find(to) && !lastFirst.includes(to)) return lastFirst.length;
-  const id = resolveId(to, situation);
+function countAfter(to: string, lastFirst: readonly string[], project: ProjectState): number {
+  if (to === "0" && !project.context.find(to) && !lastFirst.includes(to)) return lastFirst.length;
+  const id = resolveId(to, project);
   if (lastFirst.includes(id)) return lastFirst.indexOf(id);
-  throw new HistoryError(`${filenameOf(id, situation)} is not applied, so there is no going back to it.`, {
+  throw new HistoryError(`${filenameOf(id, project)} is not applied, so there is no going back to it.`, {
     hint: '"drift status" shows what is applied.',
   });
 }
 
 /** Like `Context.get`, but a migration that is only in the history counts too. */
-function resolveId(given: string, situation: Situation): string {
-  const { context, ledger } = situation;
-  const recorded = [...ledger.applied.keys(), ...ledger.partial.keys()];
+function resolveId(given: string, project: ProjectState): string {
+  const { context, snapshot } = project;
+  const recorded = [...snapshot.applied.keys(), ...snapshot.partial.keys()];
   if (recorded.includes(given)) return given;
   const fits = (id: string): boolean =>
     withoutLeadingZeros(id) === withoutLeadingZeros(String(given)) ||
-    labelOf(filenameOf(id, situation)) === labelOf(String(given));
+    labelOf(filenameOf(id, project)) === labelOf(String(given));
   const id = context.find(given)?.id ?? recorded.find(fits);
   if (id !== undefined) return id;
   throw new ContextError(`There is no migration with the id "${given}", in the files or in the history.`, {

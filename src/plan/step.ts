@@ -1,20 +1,21 @@
 import type { Engine } from "../database/engine.ts";
 import { HistoryError, MigrationError, SettingsError, type SourceLocation } from "../errors.ts";
 import type { Flavor } from "../flavors/flavor.ts";
-import { describePartial, resumeCommand, settlingHint } from "../history/partial.ts";
-import type { PartialMigration } from "../history/snapshot.ts";
+import type { Progress } from "../history/journal.ts";
+import type { PartialMigration } from "../history/partial.ts";
+import { describePartial, recoveryHint, resumeCommand } from "../history/partial.ts";
 import { joined } from "../lists.ts";
 import { RunningChecksum } from "../migrations/checksum.ts";
-import { spell } from "../migrations/markers.ts";
+import { markerText } from "../migrations/markers.ts";
 import type { Section } from "../migrations/script.ts";
 import type { Substitution } from "../migrations/variables.ts";
 import type { Statement } from "../sql/dialect.ts";
 import { count } from "../text.ts";
-import type { Move } from "./plan.ts";
+import type { PlannedMigration } from "./plan.ts";
 import { type Segment, segmentsOf, type TransactionScope } from "./segments.ts";
 
 /** One migration in one direction, checked and ready to run. */
-export interface Step extends Move {
+export interface Step extends PlannedMigration {
   readonly sections: readonly Section[];
   /** As written, placeholders and all. */
   readonly statements: readonly Statement[];
@@ -42,20 +43,24 @@ export interface StepSettings {
   readonly resumeAt: number | undefined;
 }
 
-export function prepareStep(move: Move, partial: PartialMigration | undefined, settings: StepSettings): Step {
+export function prepareStep(
+  planned: PlannedMigration,
+  partial: PartialMigration<Progress> | undefined,
+  settings: StepSettings,
+): Step {
   const { engine, flavor, scope, substitution, force } = settings;
-  const sections = move.migration.sections(move.direction, engine.dialect);
-  if (move.direction === "rollback" && sections.length === 0 && !force) throw noRollback(move, flavor);
+  const sections = planned.migration.sections(planned.direction, engine.dialect);
+  if (planned.direction === "rollback" && sections.length === 0 && !force) throw noRollback(planned, flavor);
 
   const statements = joined(sections.map((section) => section.statements));
   const sent = sections.some(({ expand }) => expand)
     ? sections.flatMap((section) => substitution.apply(section))
     : statements;
   const segments = segmentsOf(sections, scope, engine, flavor);
-  const resume = partial && resumeOf({ ...move, sections, statements }, partial, settings);
+  const resume = partial && resumeOf({ ...planned, sections, statements }, partial, settings);
   const isOneTransaction = segments.length <= 1 && segments.every(({ transaction }) => transaction);
   const atomic = isOneTransaction && engine.transactions === "everything" && !resume;
-  return { ...move, sections, statements, sent, segments, atomic, resume };
+  return { ...planned, sections, statements, sent, segments, atomic, resume };
 }
 
 type Written = Pick<Step, "migration" | "direction" | "sections" | "statements">;
@@ -77,7 +82,7 @@ export function locate(step: Written, index: number, offset?: number): SourceLoc
   return section.file.locateIn(statement, offset);
 }
 
-function resumeOf(step: Written, partial: PartialMigration, { engine, resumeAt }: StepSettings): Resume {
+function resumeOf(step: Written, partial: PartialMigration<Progress>, { engine, resumeAt }: StepSettings): Resume {
   const { migration, direction, statements } = step;
   const { progress } = partial;
   const unchanged =
@@ -99,7 +104,7 @@ function resumeOf(step: Written, partial: PartialMigration, { engine, resumeAt }
   if (!progress || progress.running) {
     const { file, line, source } = progress && unchanged ? locate(step, progress.done) : { file: migration.path };
     const where = source === undefined ? "" : ` It is at ${file}:${line}: ${source.trim().slice(0, 100)}`;
-    throw new HistoryError(state + where, { hint: settlingHint(partial) });
+    throw new HistoryError(state + where, { hint: recoveryHint(partial) });
   }
   const override = resumeCommand(direction, progress.done + 1);
   if (!unchanged) {
@@ -116,8 +121,8 @@ function resumeOf(step: Written, partial: PartialMigration, { engine, resumeAt }
   return { done: progress.done, saved };
 }
 
-function noRollback({ migration }: Move, flavor: Flavor): MigrationError {
-  const marker = spell(flavor, "rollback");
+function noRollback({ migration }: PlannedMigration, flavor: Flavor): MigrationError {
+  const marker = markerText(flavor, "rollback");
   const absent = marker ? `"${marker}" section` : "down file";
   return new MigrationError(
     `The migration has no rollback: there is no ${absent}.`,

@@ -2,7 +2,7 @@
 
 import { SettingsError } from "../errors.ts";
 import { Recorder } from "../history/recorder.ts";
-import type { Situation } from "../history/status.ts";
+import type { ProjectState } from "../history/status.ts";
 import { Substitution } from "../migrations/variables.ts";
 import type { Plan, PlanOptions } from "../plan/plan.ts";
 import type { TransactionScope } from "../plan/segments.ts";
@@ -30,7 +30,7 @@ export interface RunOptions extends Selection {
 }
 
 export interface Request extends RunOptions {
-  plan(situation: Situation, options: PlanOptions): Plan;
+  plan(project: ProjectState, options: PlanOptions): Plan;
   /** Creates the history table even if there is nothing to run. */
   readonly prepares?: boolean;
 }
@@ -45,14 +45,14 @@ async function planAndRun(workspace: Workspace, callbacks: Callbacks, request: R
   const { force = false, record = true, signal } = request;
   checkSelection(request);
   const scope = scopeOf(workspace);
-  const situation = await workspace.situation(force);
-  const plan = request.plan(situation, { ...request, strict: options.strict });
+  const project = await workspace.readState(force);
+  const plan = request.plan(project, { ...request, strict: options.strict });
 
   const substitution = new Substitution(options.env ?? process.env);
-  const steps = prepareSteps(workspace, situation, plan, { ...request, force, scope, substitution });
+  const steps = prepareSteps(workspace, project, plan, { ...request, force, scope, substitution });
   const recorder =
-    record && steps.length > 0 ? new Recorder(history, situation.ledger, context.byId, situation.dialect) : undefined;
-  const bookkeeping =
+    record && steps.length > 0 ? new Recorder(history, project.snapshot, context.byId, project.dialect) : undefined;
+  const writes =
     recorder &&
     new Map(
       steps.map((step) => [
@@ -62,7 +62,7 @@ async function planAndRun(workspace: Workspace, callbacks: Callbacks, request: R
     );
   for (const message of warningsOf(workspace, plan, steps)) workspace.warn(message);
 
-  if (request.dryRun) return steps.map((step) => preview(step, situation));
+  if (request.dryRun) return steps.map((step) => preview(step, project));
   if (steps.length === 0) {
     if (request.prepares && record && !history.exists) await workspace.writeHistory([]);
     return [];
@@ -73,7 +73,7 @@ async function planAndRun(workspace: Workspace, callbacks: Callbacks, request: R
     callbacks,
     emit,
     signal,
-    bookkeeping,
+    writes,
     batch: scope === "batch",
     listenerMayAbort: signal !== undefined && options.onEvent !== undefined && !options.onlyShowsEvents,
     lockTimeout: options.lockTimeout,
@@ -95,8 +95,8 @@ function scopeOf({ session: { engine }, context: { flavor }, options: { transact
 
 function prepareSteps(
   { session, context }: Workspace,
-  { ledger }: Situation,
-  { moves }: Plan,
+  { snapshot }: ProjectState,
+  { migrations }: Plan,
   {
     resumeAt,
     force,
@@ -106,7 +106,7 @@ function prepareSteps(
   }: RunOptions & { force: boolean; scope: TransactionScope; substitution: Substitution },
 ): Step[] {
   // The plan has made sure that a partial migration is its first move.
-  const partial = moves[0] && ledger.partial.get(moves[0].migration.id);
+  const partial = migrations[0] && snapshot.partial.get(migrations[0].migration.id);
   if (resumeAt !== undefined && !partial) {
     throw new SettingsError("There is no partial migration to resume.", { hint: "Leave out --resume-at." });
   }
@@ -116,7 +116,7 @@ function prepareSteps(
     });
   }
   const settings = { engine: session.engine, flavor: context.flavor, scope, substitution, force, resumeAt };
-  return moves.map((move, index) => prepareStep(move, index === 0 ? partial : undefined, settings));
+  return migrations.map((planned, index) => prepareStep(planned, index === 0 ? partial : undefined, settings));
 }
 
 function warningsOf({ session, context, options }: Workspace, plan: Plan, steps: readonly Step[]): Set<string> {
@@ -137,7 +137,7 @@ function warningsOf({ session, context, options }: Workspace, plan: Plan, steps:
   return warnings;
 }
 
-function preview({ migration, direction, statements, resume }: Step, { dialect }: Situation): MigrationResult {
+function preview({ migration, direction, statements, resume }: Step, { dialect }: ProjectState): MigrationResult {
   const sql = statements.slice(resume?.done).map((statement) => dialect.print(statement).trimEnd());
   return { migration, direction, durationMs: 0, rowsAffected: 0, sql: sql.join("\n") };
 }

@@ -4,7 +4,7 @@ import type { Step } from "../plan/step.ts";
 import type { Role, Statement } from "../sql/dialect.ts";
 
 /** Where a failed migration stands once everything that can be rolled back has been. */
-export interface Aftermath {
+export interface FailureState {
   /** How many statements have taken effect for good. */
   readonly done: number;
   /** Some work remains in the database, or may. */
@@ -33,18 +33,18 @@ interface Position {
   readonly committing: boolean;
 }
 
-interface Mishap extends Pick<Aftermath, "settled"> {
+interface FailureCause extends Pick<FailureState, "settled"> {
   readonly error: unknown;
   readonly interrupted: boolean;
 }
 
-export function assess({ sent, atomic }: Step, engine: Engine, position: Position, mishap: Mishap): Aftermath {
+export function assess({ sent, atomic }: Step, engine: Engine, position: Position, cause: FailureCause): FailureState {
   const { done, current, undo } = position;
-  const { error, settled } = mishap;
+  const { error, settled } = cause;
   const failed = current === done && !atomic ? sent[done] : undefined;
   const exposed = failed !== undefined && undo !== "yes" && !TRACELESS.has(failed.role);
   const leftWork = error instanceof DatabaseError && error.leftWork;
-  const unknown = leftWork || (exposed && !(settled && failedAsAWhole(failed, engine, mishap)));
+  const unknown = leftWork || (exposed && !(settled && failedAsAWhole(failed, engine, cause)));
   const compound = exposed && undo === "perhaps" && !failed.unsplit;
   const partial = unknown || compound || sent.slice(0, done).some(({ role }) => !TRACELESS.has(role));
   // In the migration's own transaction, a statement that commits takes those before it along.
@@ -53,9 +53,9 @@ export function assess({ sent, atomic }: Step, engine: Engine, position: Positio
 }
 
 /** Whether the engine's refusal means that none of the statement took effect. */
-function failedAsAWhole(statement: Statement, { dialect, transactions }: Engine, mishap: Mishap): boolean {
-  if (!(mishap.error instanceof DatabaseError)) return false;
-  if (transactions === "nothing" && mishap.interrupted) return false;
+function failedAsAWhole(statement: Statement, { dialect, transactions }: Engine, cause: FailureCause): boolean {
+  if (!(cause.error instanceof DatabaseError)) return false;
+  if (transactions === "nothing" && cause.interrupted) return false;
   try {
     return !statement.unsplit || dialect.split(statement.sql).length === 1;
   } catch {

@@ -7,18 +7,18 @@ import {
   type SourceLocation,
 } from "../errors.ts";
 import type { Direction } from "../flavors/flavor.ts";
-import { describePartial, type Stoppage, settlingHint } from "../history/partial.ts";
+import { describePartial, type PartialMigration, recoveryHint } from "../history/partial.ts";
 import type { Migration } from "../migrations/migration.ts";
 import { locate, type Step } from "../plan/step.ts";
 import { count, list } from "../text.ts";
-import type { Aftermath } from "./failure-state.ts";
+import type { FailureState } from "./failure-state.ts";
 
 export interface Failure {
   readonly error: unknown;
   readonly step: Step;
   /** The index of the statement that failed, unless something else did. */
   readonly index: number | undefined;
-  readonly aftermath: Aftermath;
+  readonly state: FailureState;
   readonly interrupted: boolean;
   readonly recorded: boolean;
   /** All that the run was to do. It starts with `completed`. */
@@ -48,7 +48,7 @@ export class MigrationFailedError extends DriftError {
 
   /** @internal */
   constructor(failure: Failure) {
-    const { step, aftermath } = failure;
+    const { step, state } = failure;
     const cause = concealed(failure);
     const location = locationOf(failure);
     const reason = failure.interrupted && !(cause instanceof InterruptedError) ? "Interrupted: " : "";
@@ -56,10 +56,10 @@ export class MigrationFailedError extends DriftError {
     this.migration = step.migration;
     this.direction = step.direction;
     this.location = location;
-    this.outcome = aftermath.unknown || aftermath.commitInDoubt ? "unknown" : aftermath.partial ? "partial" : "undone";
+    this.outcome = state.unknown || state.commitInDoubt ? "unknown" : state.partial ? "partial" : "undone";
     this.state = describeState(failure);
     this.completed = failure.completed.map(({ migration }) => migration);
-    this.undone = aftermath.commitInDoubt ? [] : failure.undone.map(({ migration }) => migration);
+    this.undone = state.commitInDoubt ? [] : failure.undone.map(({ migration }) => migration);
   }
 }
 
@@ -83,25 +83,25 @@ function locationOf({ step, index, error }: Failure): SourceLocation {
   return locate(step, index, offset ?? (followsAnother ? 0 : undefined));
 }
 
-function stoppageOf({ step, aftermath }: Failure): Stoppage {
-  const progress = { done: aftermath.done, total: step.statements.length, running: aftermath.unknown };
+function partialOf({ step, state }: Failure): PartialMigration {
+  const progress = { done: state.done, total: step.statements.length, running: state.unknown };
   return { id: step.migration.id, direction: step.direction, progress };
 }
 
 function describeState(failure: Failure): string {
-  const { step, aftermath, completed, undone } = failure;
+  const { step, state, completed, undone } = failure;
   const { filename } = step.migration;
   const sentences: string[] = [];
 
-  if (aftermath.commitInDoubt) {
+  if (state.commitInDoubt) {
     sentences.push(
       `The connection broke with a commit on its way, so only the history can tell how far ${filename} got.`,
     );
     const hasMore = failure.planned.at(-1) !== step;
     if (hasMore) sentences.push("That commit may have recorded later migrations too, as begun or as done.");
-  } else if (aftermath.partial) {
-    sentences.push(describePartial(filename, stoppageOf(failure)));
-    if (aftermath.compound) sentences.push(`Statement ${aftermath.done + 1} runs others, and some may be committed.`);
+  } else if (state.partial) {
+    sentences.push(describePartial(filename, partialOf(failure)));
+    if (state.compound) sentences.push(`Statement ${state.done + 1} runs others, and some may be committed.`);
   } else {
     const state = step.direction === "migrate" ? "is not applied" : "is still applied";
     const redone = undone.some(({ migration }) => migration === step.migration);
@@ -126,20 +126,20 @@ function tally(steps: readonly Step[]): [Direction, number][] {
 }
 
 function nextStep(failure: Failure): string {
-  const { error, aftermath, interrupted, recorded, planned, completed } = failure;
+  const { error, state, interrupted, recorded, planned, completed } = failure;
   // A rollback counts from the newest applied migration, so to repeat one that got somewhere is to undo too much.
   const undoes = recorded && planned[0]?.direction === "rollback";
-  if (aftermath.commitInDoubt) {
+  if (state.commitInDoubt) {
     return undoes
       ? 'See "drift status" first: the same command could now undo more than you meant.'
       : 'See "drift status", and run the command again: nothing runs twice.';
   }
-  if (aftermath.partial && !recorded) return "This run was not recorded, so finish or undo its work by hand.";
+  if (state.partial && !recorded) return "This run was not recorded, so finish or undo its work by hand.";
   const waited = error instanceof DatabaseError && error.lockTimedOut;
   const patience = waited
     ? "Another session holds a lock that it needs; --lock-retries and --lock-timeout allow more time. "
     : "";
-  if (aftermath.partial) return patience + settlingHint(stoppageOf(failure));
+  if (state.partial) return patience + recoveryHint(partialOf(failure));
   const isFilesFault = error instanceof DatabaseError && failure.index !== undefined && !interrupted && !waited;
   const rest = tally(planned.slice(completed.length)).map(([direction, n]) => `"drift ${direction} --steps ${n}"`);
   const command = undoes && completed.length > 0 ? rest.join(" and then ") : "the command again";

@@ -3,9 +3,9 @@
 import type { RowChange } from "../database/tables.ts";
 import { HistoryError, SettingsError } from "../errors.ts";
 import { compareNumbers } from "../flavors/conventions.ts";
-import { describePartial, settlingHint } from "../history/partial.ts";
+import { describePartial, recoveryHint } from "../history/partial.ts";
 import { Recorder } from "../history/recorder.ts";
-import { describe, filenameOf, type MigrationStatus, type Situation, stateOf } from "../history/status.ts";
+import { describe, filenameOf, type MigrationStatus, type ProjectState, stateOf } from "../history/status.ts";
 import { checkSelection, selectDown, selectUp } from "../plan/selection.ts";
 import type { RunOptions } from "./execute.ts";
 import type { Workspace } from "./workspace.ts";
@@ -13,21 +13,21 @@ import type { Workspace } from "./workspace.ts";
 export type MarkOptions = Pick<RunOptions, "ids" | "to" | "dryRun" | "signal">;
 
 type Mark = "applied" | "pending";
-type Marking = (situation: Situation, recorder: Recorder) => [id: string, changes: RowChange[]][];
+type Marking = (project: ProjectState, recorder: Recorder) => [id: string, changes: RowChange[]][];
 
 export function markApplied(workspace: Workspace, options: MarkOptions): Promise<MigrationStatus[]> {
-  return mark(workspace, "applied", options, (situation, recorder) =>
-    selectUp(situation, options, ({ id }) => stateOf(id, situation) !== "applied").map((migration) => [
+  return mark(workspace, "applied", options, (project, recorder) =>
+    selectUp(project, options, ({ id }) => stateOf(id, project) !== "applied").map((migration) => [
       migration.id,
-      situation.ledger.applied.has(migration.id) ? recorder.accept(migration) : recorder.apply(migration).finished(0),
+      project.snapshot.applied.has(migration.id) ? recorder.accept(migration) : recorder.apply(migration).finished(0),
     ]),
   );
 }
 
 export function markPending(workspace: Workspace, options: MarkOptions): Promise<MigrationStatus[]> {
-  return mark(workspace, "pending", options, (situation, recorder) => {
-    const { applied, partial } = situation.ledger;
-    const ids = new Set([...(options.ids ? [] : partial.keys()), ...selectDown(situation, options)]);
+  return mark(workspace, "pending", options, (project, recorder) => {
+    const { applied, partial } = project.snapshot;
+    const ids = new Set([...(options.ids ? [] : partial.keys()), ...selectDown(project, options)]);
     return [...ids]
       .filter((id) => applied.has(id) || partial.has(id))
       .map((id) => [id, applied.has(id) ? recorder.revert(id).finished(0) : recorder.forget(id)]);
@@ -47,30 +47,30 @@ async function mark(
   }
   const work = async (): Promise<MigrationStatus[]> => {
     // Marking is how a database that another tool has migrated is adopted, so that tool's history is no obstacle.
-    const situation = await workspace.situation(true);
-    const recorder = new Recorder(workspace.history, situation.ledger, situation.context.byId, situation.dialect);
-    const marked = marking(situation, recorder);
+    const project = await workspace.readState(true);
+    const recorder = new Recorder(workspace.history, project.snapshot, project.context.byId, project.dialect);
+    const marked = marking(project, recorder);
     const ids = marked.map(([id]) => id);
-    if (ids.length > 0 && workspace.history.format.setDirty) requireOneRowCanTell(situation, state, ids);
+    if (ids.length > 0 && workspace.history.format.setDirty) requireOneRowCanTell(project, state, ids);
     if (ids.length > 0 && !options.dryRun) {
       await workspace.writeHistory([...recorder.housekeeping, ...marked.flatMap(([, changes]) => changes)]);
     }
-    return ids.map((id) => describe(id, situation));
+    return ids.map((id) => describe(id, project));
   };
   return options.dryRun ? work() : workspace.locked(options.signal, work);
 }
 
 /** A table that holds only the newest version and a dirty flag would call a gap, or a partial migration, applied. */
-function requireOneRowCanTell(situation: Situation, state: Mark, ids: readonly string[]): void {
-  const { context, ledger } = situation;
-  for (const partial of ledger.partial.values()) {
+function requireOneRowCanTell(project: ProjectState, state: Mark, ids: readonly string[]): void {
+  const { context, snapshot } = project;
+  for (const partial of snapshot.partial.values()) {
     if (ids.includes(partial.id)) continue;
-    throw new HistoryError(describePartial(filenameOf(partial.id, situation), partial), {
-      hint: settlingHint(partial),
+    throw new HistoryError(describePartial(filenameOf(partial.id, project), partial), {
+      hint: recoveryHint(partial),
     });
   }
 
-  const before = [...ledger.applied.keys()];
+  const before = [...snapshot.applied.keys()];
   const after = new Set(state === "applied" ? [...before, ...ids] : before.filter((id) => !ids.includes(id)));
   const [oldNewest = "0", newest = "0"] = [before, [...after]].map((all) => all.toSorted(compareNumbers).at(-1));
   // A late file has been a gap all along, which only the journal knows of.
@@ -79,7 +79,7 @@ function requireOneRowCanTell(situation: Situation, state: Mark, ids: readonly s
   const gap = context.ids.find((id) => compareNumbers(id, newest) < 0 && !after.has(id) && !isLate(id));
   if (gap === undefined) return;
   throw new HistoryError(
-    `${filenameOf(gap, situation)} cannot be pending below an applied migration: a ${context.flavorName} history holds only the newest version.`,
+    `${filenameOf(gap, project)} cannot be pending below an applied migration: a ${context.flavorName} history holds only the newest version.`,
     { hint: `Mark all of them as far as one, with "drift mark ${state} --to ID".` },
   );
 }

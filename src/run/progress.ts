@@ -2,7 +2,7 @@ import type { Session } from "../database/engine.ts";
 import type { RowChange } from "../database/tables.ts";
 import type { History } from "../history/history.ts";
 import type { Progress } from "../history/journal.ts";
-import type { Bookkeeping } from "../history/recorder.ts";
+import type { HistoryWrites } from "../history/recorder.ts";
 import { RunningChecksum } from "../migrations/checksum.ts";
 import type { Step } from "../plan/step.ts";
 import type { Statement } from "../sql/dialect.ts";
@@ -11,7 +11,7 @@ import type { Statement } from "../sql/dialect.ts";
 const DEFINES = /^(create|alter|drop)\s+(table|index|unique|view)\b/i;
 
 /** A migration's progress in the journal, and the session state that a resumed run needs with it. */
-export class Checkpoints {
+export class ProgressWriter {
   /** The journal may say something that the next checkpoint has to correct. */
   outdated: boolean;
   #written = false;
@@ -20,16 +20,16 @@ export class Checkpoints {
   readonly #step: Step;
   readonly #session: Session;
   readonly #history: History;
-  readonly #bookkeeping: Bookkeeping | undefined;
+  readonly #writes: HistoryWrites | undefined;
   readonly #saved: Record<number, string>;
   #checksum: RunningChecksum | undefined;
 
-  /** @param bookkeeping Undefined for a run that is not recorded. */
-  constructor(step: Step, session: Session, history: History, bookkeeping: Bookkeeping | undefined) {
+  /** @param writes Undefined for a run that is not recorded. */
+  constructor(step: Step, session: Session, history: History, writes: HistoryWrites | undefined) {
     this.#step = step;
     this.#session = session;
     this.#history = history;
-    this.#bookkeeping = bookkeeping;
+    this.#writes = writes;
     this.#saved = { ...step.resume?.saved };
     this.outdated = step.resume !== undefined;
   }
@@ -38,16 +38,16 @@ export class Checkpoints {
   async write(done: number, running: boolean): Promise<void> {
     const isThere = this.#isAhead && done === 0 && running;
     this.#isAhead = false;
-    if (!this.#bookkeeping || isThere) return;
-    await this.#session.tables.write(this.#bookkeeping.reached(this.#progress(done, running)));
+    if (!this.#writes || isThere) return;
+    await this.#session.tables.write(this.#writes.reached(this.#progress(done, running)));
     [this.#written, this.outdated] = [true, running];
   }
 
   /** Has the migration before this one commit the first checkpoint with its own rows, if one is sure to be needed. */
   async writeAhead(commit: (rows: readonly RowChange[]) => Promise<void>): Promise<void> {
     const { atomic, sent } = this.#step;
-    if (!this.#bookkeeping || atomic || !DEFINES.test(sent[0]?.sql ?? "")) return commit([]);
-    await commit(this.#bookkeeping.reached(this.#progress(0, true)));
+    if (!this.#writes || atomic || !DEFINES.test(sent[0]?.sql ?? "")) return commit([]);
+    await commit(this.#writes.reached(this.#progress(0, true)));
     [this.#written, this.outdated, this.#isAhead] = [true, true, true];
   }
 
@@ -58,7 +58,7 @@ export class Checkpoints {
 
   async erase(): Promise<void> {
     this.#isAhead = false;
-    if (this.#bookkeeping && this.#written) await this.#session.tables.write(this.#bookkeeping.untouched());
+    if (this.#writes && this.#written) await this.#session.tables.write(this.#writes.untouched());
   }
 
   /** A checkpoint shares the fate of the transaction that it is written in, so it shows what was committed. */

@@ -2,14 +2,14 @@ import type { ExecResult, Session } from "../database/engine.ts";
 import type { RowChange } from "../database/tables.ts";
 import { ConnectionLostError } from "../errors.ts";
 import type { History } from "../history/history.ts";
-import type { Bookkeeping } from "../history/recorder.ts";
+import type { HistoryWrites } from "../history/recorder.ts";
 import { pause, throwIfInterrupted } from "../pause.ts";
 import type { Segment } from "../plan/segments.ts";
 import type { Step } from "../plan/step.ts";
 import type { Statement } from "../sql/dialect.ts";
 import { type Callbacks, type Emit, hasAny, type MigrationResult } from "./events.ts";
-import { type Aftermath, assess, TRACELESS, type Undo } from "./failure-state.ts";
-import { Checkpoints } from "./progress.ts";
+import { assess, type FailureState, TRACELESS, type Undo } from "./failure-state.ts";
+import { ProgressWriter } from "./progress.ts";
 
 export interface RunEnvironment {
   readonly session: Session;
@@ -32,8 +32,8 @@ export class StepRun {
   current: number | undefined;
   readonly #environment: RunEnvironment;
   readonly #session: Session;
-  readonly #bookkeeping: Bookkeeping | undefined;
-  readonly #checkpoints: Checkpoints;
+  readonly #writes: HistoryWrites | undefined;
+  readonly #progress: ProgressWriter;
   #done: number;
   /** The segment that Drift's own open transaction belongs to. */
   #guarding: Segment | undefined;
@@ -42,12 +42,12 @@ export class StepRun {
   #committing = false;
   #result = { durationMs: 0, rowsAffected: 0, lastInsertId: undefined as string | undefined };
 
-  constructor(step: Step, bookkeeping: Bookkeeping | undefined, environment: RunEnvironment) {
+  constructor(step: Step, writes: HistoryWrites | undefined, environment: RunEnvironment) {
     this.step = step;
     this.#environment = environment;
     this.#session = environment.session;
-    this.#bookkeeping = bookkeeping;
-    this.#checkpoints = new Checkpoints(step, environment.session, environment.history, bookkeeping);
+    this.#writes = writes;
+    this.#progress = new ProgressWriter(step, environment.session, environment.history, writes);
     this.#done = step.resume?.done ?? 0;
   }
 
@@ -57,7 +57,7 @@ export class StepRun {
 
   /** Whether a clean session can be brought to where this run stopped. */
   get resumable(): boolean {
-    return this.#checkpoints.replay(this.#done).complete;
+    return this.#progress.replay(this.#done).complete;
   }
 
   /**
@@ -71,7 +71,7 @@ export class StepRun {
     this.#startAttempt();
     for (const callback of before) await callback(migration.id);
     if (this.#done > 0) {
-      for (const statement of this.#checkpoints.replay(this.#done).statements) await this.#session.run(statement);
+      for (const statement of this.#progress.replay(this.#done).statements) await this.#session.run(statement);
     }
 
     const start = performance.now();
@@ -79,8 +79,7 @@ export class StepRun {
     this.#result.durationMs = performance.now() - start;
 
     await this.#session.reset();
-    if (this.#bookkeeping)
-      await this.#record(this.#bookkeeping.finished(Math.round(this.#result.durationMs * 1e6)), next);
+    if (this.#writes) await this.#record(this.#writes.finished(Math.round(this.#result.durationMs * 1e6)), next);
     for (const callback of after) await callback(migration.id, this.#result.durationMs);
   }
 
@@ -95,7 +94,7 @@ export class StepRun {
     this.#startAttempt();
     this.#committing = true;
     const start = performance.now();
-    await this.#session.runTransaction?.(sent, (durationNs) => this.#bookkeeping?.finished(durationNs) ?? [], {
+    await this.#session.runTransaction?.(sent, (durationNs) => this.#writes?.finished(durationNs) ?? [], {
       started: (index) => this.#announce(index < sent.length ? index : undefined),
       finished: (_index, result) => this.#count(result),
     });
@@ -110,18 +109,18 @@ export class StepRun {
   }
 
   /** Rolls back what can be, and leaves the journal saying what remains. */
-  async recover(error: unknown): Promise<Aftermath> {
+  async recover(error: unknown): Promise<FailureState> {
     if (error instanceof ConnectionLostError) return this.#assess(error, false);
     try {
       await this.#session.rollback();
       await this.#session.reset();
-      this.#done = Math.max(this.#done, await this.#checkpoints.survivor());
-      const aftermath = this.#assess(error, true);
-      if (!aftermath.partial) await this.#checkpoints.erase();
-      else if (this.#checkpoints.written || aftermath.unknown) {
-        await this.#checkpoints.write(aftermath.done, aftermath.unknown);
+      this.#done = Math.max(this.#done, await this.#progress.survivor());
+      const state = this.#assess(error, true);
+      if (!state.partial) await this.#progress.erase();
+      else if (this.#progress.written || state.unknown) {
+        await this.#progress.write(state.done, state.unknown);
       }
-      return aftermath;
+      return state;
     } catch {
       // The first error is the one to report, and the journal's last checkpoint is still true.
       return this.#assess(error, false);
@@ -130,7 +129,7 @@ export class StepRun {
 
   /** Takes back what the run before it wrote on its behalf. If that fails, the journal only says too much. */
   async abandon(): Promise<void> {
-    await this.#checkpoints.erase().catch(() => {});
+    await this.#progress.erase().catch(() => {});
   }
 
   get #hasCallbacks(): boolean {
@@ -142,7 +141,7 @@ export class StepRun {
     if (session.commitRows && !session.inTransaction && !this.#hasCallbacks) {
       this.#committing = true;
       const commit = async (more: readonly RowChange[]): Promise<void> => session.commitRows?.([...rows, ...more]);
-      return next && !next.#hasCallbacks ? next.#checkpoints.writeAhead(commit) : commit([]);
+      return next && !next.#hasCallbacks ? next.#progress.writeAhead(commit) : commit([]);
     }
     if (session.engine.transactions === "nothing") this.#committing = true;
     else if (!session.inTransaction) await session.begin();
@@ -186,7 +185,7 @@ export class StepRun {
 
   async #afterStatement(statement: Statement, index: number, undo: Undo): Promise<void> {
     if (!this.#session.inTransaction) [this.#done, this.#guarding] = [index + 1, undefined];
-    await this.#checkpoints.remember(index, statement);
+    await this.#progress.remember(index, statement);
     // It may have committed on its own, so a later rollback must not be taken to have undone it.
     if (undo === "perhaps" && this.#guarding) await this.#checkpoint(index + 1, false);
   }
@@ -196,8 +195,8 @@ export class StepRun {
     const leavesTrace = !TRACELESS.has(role);
     if (this.#session.inTransaction && !this.#guarding) {
       // In the migration's own transaction, a checkpoint survives exactly if the work before it does.
-      if (role === "commit") await this.#checkpoints.write(index + 1, false);
-      else if (role === "control" || undo !== "yes") await this.#checkpoints.write(index, leavesTrace);
+      if (role === "commit") await this.#progress.write(index + 1, false);
+      else if (role === "control" || undo !== "yes") await this.#progress.write(index, leavesTrace);
       return;
     }
     const guarded = segment.transaction && undo !== "no";
@@ -208,7 +207,7 @@ export class StepRun {
   }
 
   async #checkpoint(done: number, running: boolean): Promise<void> {
-    if (running || this.#guarding || this.#checkpoints.outdated) await this.#checkpoints.write(done, running);
+    if (running || this.#guarding || this.#progress.outdated) await this.#progress.write(done, running);
     if (!this.#guarding) return;
     await this.commit();
     [this.#done, this.#guarding] = [done, undefined];
@@ -226,7 +225,7 @@ export class StepRun {
     this.#result.lastInsertId = lastInsertId ?? this.#result.lastInsertId;
   }
 
-  #assess(error: unknown, settled: boolean): Aftermath {
+  #assess(error: unknown, settled: boolean): FailureState {
     const position = { done: this.#done, current: this.current, undo: this.#undo, committing: this.#committing };
     const interrupted = this.#environment.signal?.aborted ?? false;
     return assess(this.step, this.#session.engine, position, { error, settled, interrupted });

@@ -1,5 +1,5 @@
 import { DatabaseError } from "../errors.ts";
-import type { Bookkeeping } from "../history/recorder.ts";
+import type { HistoryWrites } from "../history/recorder.ts";
 import { joined } from "../lists.ts";
 import { pause, throwIfInterrupted } from "../pause.ts";
 import { leadingAtomic, type Step } from "../plan/step.ts";
@@ -17,7 +17,7 @@ export interface RunSettings extends RunEnvironment {
   readonly lockTimeout: number | undefined;
   readonly lockRetries: number;
   /** Undefined for a run that is not recorded. */
-  readonly bookkeeping: ReadonlyMap<Step, Bookkeeping> | undefined;
+  readonly writes: ReadonlyMap<Step, HistoryWrites> | undefined;
   /** Readies the history for writing. It joins the open transaction, if there is one. */
   setUp(): Promise<void>;
   conceal(text: string): string;
@@ -78,9 +78,9 @@ class Run {
 
   /** The steps from `start` on that are to be one transaction, or else just the one there. */
   #groupAt(start: number): StepRun[] {
-    const { batch, bookkeeping } = this.#settings;
+    const { batch, writes } = this.#settings;
     const runOf = (step: Step): StepRun =>
-      this.#next?.step === step ? this.#next : new StepRun(step, bookkeeping?.get(step), this.#settings);
+      this.#next?.step === step ? this.#next : new StepRun(step, writes?.get(step), this.#settings);
     const end = start + (batch ? Math.max(leadingAtomic(this.#steps.slice(start)).length, 1) : 1);
     const group = this.#steps.slice(start, end).map(runOf);
     const following = this.#steps[end];
@@ -162,21 +162,21 @@ class Run {
     failed: StepRun,
     group: readonly StepRun[],
   ): Promise<{ error: MigrationFailedError; safeToRepeat: boolean }> {
-    const { signal, bookkeeping, conceal } = this.#settings;
+    const { signal, writes, conceal } = this.#settings;
     await this.#watcher.quiet();
-    const aftermath = await failed.recover(error);
+    const state = await failed.recover(error);
     const failure = new MigrationFailedError({
       error,
       step: failed.step,
       index: failed.current,
-      aftermath,
+      state,
       interrupted: signal?.aborted ?? false,
-      recorded: bookkeeping !== undefined,
+      recorded: writes !== undefined,
       planned: this.#steps,
       completed: this.#steps.slice(0, this.#results.length),
       undone: group.slice(0, group.indexOf(failed)).map(({ step }) => step),
       conceal,
     });
-    return { error: failure, safeToRepeat: aftermath.settled && !aftermath.unknown && !aftermath.compound };
+    return { error: failure, safeToRepeat: state.settled && !state.unknown && !state.compound };
   }
 }

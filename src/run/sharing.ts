@@ -51,14 +51,14 @@ export class Sharing {
   }
 
   async #runInTurn(steps: readonly Step[], owesSetUp: boolean): Promise<MigrationResult[]> {
-    const { session, bookkeeping, setUp } = this.#settings;
+    const { session, writes, setUp } = this.#settings;
     const silently = { ...this.#settings, emit: () => {} };
     await session.begin();
     if (owesSetUp) await setUp();
     const deadline = performance.now() + LONGEST_SHARING_MS;
     const results: MigrationResult[] = [];
     for (const step of steps) {
-      const run = new StepRun(step, bookkeeping?.get(step), silently);
+      const run = new StepRun(step, writes?.get(step), silently);
       await run.run();
       results.push(run.result);
       if (performance.now() > deadline) break;
@@ -68,7 +68,7 @@ export class Sharing {
   }
 
   async #runAtOnce(steps: readonly Step[]): Promise<MigrationResult[]> {
-    const { session, bookkeeping, signal } = this.#settings;
+    const { session, writes, signal } = this.#settings;
     const runs = steps.map((step) => ({ step, durationMs: 0 }));
     const owners = runs.flatMap((run) => run.step.sent.map(() => run));
     let [lastEnd, noticed] = [performance.now(), false];
@@ -86,9 +86,7 @@ export class Sharing {
       () => {
         throwIfInterrupted(signal);
         if (noticed) throw new DriftError("A notice must be shown with its own migration.");
-        return runs.flatMap(
-          ({ step, durationMs }) => bookkeeping?.get(step)?.finished(Math.round(durationMs * 1e6)) ?? [],
-        );
+        return runs.flatMap(({ step, durationMs }) => writes?.get(step)?.finished(Math.round(durationMs * 1e6)) ?? []);
       },
       { started: () => {}, finished },
     );

@@ -4,7 +4,7 @@ import type { RowChange } from "../database/tables.ts";
 import { parametersOf } from "../database/url.ts";
 import { SettingsError } from "../errors.ts";
 import { History } from "../history/history.ts";
-import type { Situation } from "../history/status.ts";
+import type { ProjectState } from "../history/status.ts";
 import type { Context } from "../migrations/context.ts";
 import type { Environment } from "../migrations/variables.ts";
 import type { Emit, MigratorEvent } from "./events.ts";
@@ -62,8 +62,8 @@ export class Workspace {
   readonly warn = (message: string): void => this.emit({ type: "warning", message });
 
   /** @param force Goes on although only another tool's history is there. */
-  async situation(force = false): Promise<Situation> {
-    return { context: this.context, ledger: await this.history.read(force), dialect: this.session.engine.dialect };
+  async readState(force = false): Promise<ProjectState> {
+    return { context: this.context, snapshot: await this.history.read(force), dialect: this.session.engine.dialect };
   }
 
   /** Does `work` as the only runner on this database. */

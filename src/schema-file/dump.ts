@@ -93,11 +93,11 @@ async function readRecorded({ history, context }: Workspace): Promise<Recorded> 
 
 async function describeFromCatalogs({ session, url, history }: Workspace, tools: SchemaTools): Promise<Text> {
   const schema = await tools.read(session, { historyTable: history.table.name, url });
-  const { objects, tangled } = orderObjects(schema.objects);
+  const { objects, cyclicObjects } = orderObjects(schema.objects);
   const wayOut = tools.dumper ? " Use --external-dump to have the engine's own dumper write the file." : "";
   const warnings = describeUnsupported(schema).map((what) => `The schema file lacks what Drift cannot write: ${what}.`);
-  if (tangled.length > 0) {
-    warnings.push(`The schema file may not load: Drift cannot break a cycle among ${list(tangled.map(idOf))}.`);
+  if (cyclicObjects.length > 0) {
+    warnings.push(`The schema file may not load: Drift cannot break a cycle among ${list(cyclicObjects.map(idOf))}.`);
   }
   return {
     paragraphs: [HEADERS.catalogs, ...writeObjects(objects, tools, session.engine.dialect)],

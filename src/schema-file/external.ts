@@ -17,9 +17,9 @@ export interface DumperOutput {
   readonly stderr: string;
 }
 
-type Surroundings = Pick<OpenOptions, "env" | "signal">;
+type ProcessOptions = Pick<OpenOptions, "env" | "signal">;
 
-export async function runDumper(command: DumperCommand, { env, signal }: Surroundings): Promise<DumperOutput> {
+export async function runDumper(command: DumperCommand, { env, signal }: ProcessOptions): Promise<DumperOutput> {
   const { programs, privateFile } = command;
   const folder = privateFile && mkdtempSync(join(tmpdir(), "drift-"));
   try {
@@ -42,7 +42,11 @@ export async function runDumper(command: DumperCommand, { env, signal }: Surroun
 }
 
 /** Resolves to nothing if there is no such program. */
-async function run(program: string, args: string[], { env, signal }: Surroundings): Promise<DumperOutput | undefined> {
+async function run(
+  program: string,
+  args: string[],
+  { env, signal }: ProcessOptions,
+): Promise<DumperOutput | undefined> {
   const [stdout, stderr]: [Buffer[], Buffer[]] = [[], []];
   let code: number | null;
   try {

@@ -31,7 +31,7 @@ export async function loadSchema(workspace: Workspace, path: string, { signal }:
     let running: Statement | undefined;
     try {
       if (atomic) await session.begin(statements);
-      await clearBookkeeping(workspace, tools);
+      await clearHistoryTables(workspace, tools);
       for (const statement of statements) {
         running = statement;
         throwIfInterrupted(signal);
@@ -67,7 +67,7 @@ async function requireEmptyHistory({ history }: Workspace): Promise<void> {
 }
 
 /** The file creates the history table, and another tool's dump the journal too. Other histories keep their rows. */
-async function clearBookkeeping({ session, history }: Workspace, tools: SchemaTools): Promise<void> {
+async function clearHistoryTables({ session, history }: Workspace, tools: SchemaTools): Promise<void> {
   const { journal, journalTable, table } = history;
   const found = await session.tables.describe([table.name, journalTable]);
   const rows = found.has(journalTable) ? await session.tables.read(journalTable) : [];

@@ -24,10 +24,10 @@ const KINDS = [
   "event",
 ] as const;
 
-export type Kind = (typeof KINDS)[number];
+export type ObjectKind = (typeof KINDS)[number];
 
 /** A piece of an object, such as a foreign key, that can be added afterwards to break a cycle. */
-export interface Part {
+export interface DeferrablePart {
   readonly dependencies: readonly string[];
   /** What adds it afterwards. Empty where the engine lets the definition name what does not exist yet. */
   readonly statements: readonly string[];
@@ -35,7 +35,7 @@ export interface Part {
 
 /** One thing in a database. Nothing in it depends on the host, the time or the name of the database. */
 export interface SchemaObject {
-  readonly kind: Kind;
+  readonly kind: ObjectKind;
   /** Unique within its kind, such as `public.users` or `public.add(integer, integer)`. */
   readonly name: string;
   /** The name of the table or view that it belongs to. */
@@ -51,7 +51,7 @@ export interface SchemaObject {
   readonly columns?: readonly { readonly name: string; readonly required: boolean }[] | undefined;
   /** Session settings that it captures when it is created, as one statement for each setting's name. */
   readonly settings?: Readonly<Record<string, string>> | undefined;
-  readonly parts?: readonly Part[] | undefined;
+  readonly parts?: readonly DeferrablePart[] | undefined;
   /** The definition less the parts at these indexes. */
   definitionWithout?(parts: ReadonlySet<number>): readonly string[];
 }

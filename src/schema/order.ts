@@ -5,15 +5,18 @@ export interface Ordered {
   /** Each comes after all that it depends on, and otherwise by kind and name. */
   readonly objects: readonly SchemaObject[];
   /** Those of them that are in or behind a cycle that no part could break. They come last. */
-  readonly tangled: readonly SchemaObject[];
+  readonly cyclicObjects: readonly SchemaObject[];
 }
 
 /** The result depends on the objects alone, not on the order in which they are given. */
 export function orderObjects(objects: readonly SchemaObject[]): Ordered {
   const whole = sortByDependencies(objects);
-  if (whole.tangled.length === 0) return whole;
-  const tangled = new Set(whole.tangled);
-  return sortByDependencies([...objects.filter((object) => !tangled.has(object)), ...breakCycles(whole.tangled)]);
+  if (whole.cyclicObjects.length === 0) return whole;
+  const cyclicObjects = new Set(whole.cyclicObjects);
+  return sortByDependencies([
+    ...objects.filter((object) => !cyclicObjects.has(object)),
+    ...breakCycles(whole.cyclicObjects),
+  ]);
 }
 
 function allDependencies({ dependencies, parts = [] }: SchemaObject): string[] {
@@ -39,8 +42,8 @@ function sortByDependencies(objects: readonly SchemaObject[]): Ordered {
       if (node.awaited.size === 0) ready.splice(ready.findLastIndex(({ rank }) => rank > node.rank) + 1, 0, node);
     }
   }
-  const tangled = nodes.filter(({ awaited }) => awaited.size > 0).map(({ object }) => object);
-  return { objects: [...sorted, ...tangled], tangled };
+  const cyclicObjects = nodes.filter(({ awaited }) => awaited.size > 0).map(({ object }) => object);
+  return { objects: [...sorted, ...cyclicObjects], cyclicObjects };
 }
 
 /** Turns each part that leads back to its own object into an object of its own. */

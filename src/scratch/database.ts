@@ -18,7 +18,7 @@ import { Workspace } from "../run/workspace.ts";
 import { isJournal, type Schema } from "../schema/objects.ts";
 import type { Statement } from "../sql/dialect.ts";
 
-export interface StageSettings extends Pick<MigratorOptions, "env" | "transaction"> {
+export interface ScratchSettings extends Pick<MigratorOptions, "env" | "transaction"> {
   readonly scratch: Scratch;
   readonly context: Context;
   readonly reading: ReadOptions;
@@ -34,20 +34,20 @@ const PREFIX = "drift_scratch_";
 const SHORTCUTS: ReadonlySet<PropertyKey> = new Set<keyof Session>(["runTransaction", "countQuick", "runQuick"]);
 
 /** One throwaway database, on which the real runner runs migrations while every statement is screened. */
-export class Stage {
+export class ScratchDatabase {
   readonly #name = `${PREFIX}${randomBytes(8).toString("hex")}`;
-  readonly #settings: StageSettings;
+  readonly #settings: ScratchSettings;
   #session: Session | undefined;
   #observer: Observer | undefined;
   #created = false;
   #refused = false;
 
-  constructor(settings: StageSettings) {
+  constructor(settings: ScratchSettings) {
     this.#settings = settings;
   }
 
   /** @param original A stage to copy, where the engine can. */
-  async create(original?: Stage): Promise<void> {
+  async create(original?: ScratchDatabase): Promise<void> {
     const { scratch, signal } = this.#settings;
     throwIfInterrupted(signal);
     await original?.disconnect();

@@ -10,9 +10,9 @@ import { Substitution } from "../migrations/variables.ts";
 import { MigrationFailedError } from "../run/failure.ts";
 import type { MigratorOptions } from "../run/workspace.ts";
 import { commandsOf, isRows } from "../sql/commands.ts";
-import { Stage, type StageSettings } from "./database.ts";
+import { ScratchDatabase, type ScratchSettings } from "./database.ts";
 
-export interface Agenda extends Pick<MigratorOptions, "env" | "transaction" | "onEvent"> {
+export interface ReplayPlan extends Pick<MigratorOptions, "env" | "transaction" | "onEvent"> {
   readonly engine: Engine;
   readonly context: Context;
   readonly target: Original | undefined;
@@ -26,20 +26,20 @@ export interface Agenda extends Pick<MigratorOptions, "env" | "transaction" | "o
 }
 
 /** Replays what is applied on a scratch database, does `work`, and clears up whatever happens. */
-export async function rehearse<T>(agenda: Agenda, work: (rehearsal: Rehearsal) => Promise<T>): Promise<T> {
-  const { engine, context, target, scratchUrl = "", signal, onEvent: emit = () => {} } = agenda;
+export async function rehearse<T>(plan: ReplayPlan, work: (rehearsal: Rehearsal) => Promise<T>): Promise<T> {
+  const { engine, context, target, scratchUrl = "", signal, onEvent: emit = () => {} } = plan;
   if (!engine.rehearsal) {
     throw new SettingsError(`The ${engine.name} engine cannot rehearse migrations.`, {
       hint: "Give the engine a rehearsal method.",
     });
   }
-  const substitution = new Substitution(agenda.env ?? process.env);
+  const substitution = new Substitution(plan.env ?? process.env);
   const sections = [
-    ...agenda.batches.flat().flatMap((migration) => migration.sections("migrate", engine.dialect)),
-    ...agenda.pending.flatMap((migration) => migration.script(engine.dialect).sections),
+    ...plan.batches.flat().flatMap((migration) => migration.sections("migrate", engine.dialect)),
+    ...plan.pending.flatMap((migration) => migration.script(engine.dialect).sections),
   ];
   const statements = sections.flatMap((section) => substitution.apply(section));
-  const openOptions = { ...agenda.openOptions, readOnly: false, mustExist: false, signal: undefined };
+  const openOptions = { ...plan.openOptions, readOnly: false, mustExist: false, signal: undefined };
   const scratch = await (await engine.rehearsal()).prepare({
     url: scratchUrl,
     options: openOptions,
@@ -49,10 +49,10 @@ export async function rehearse<T>(agenda: Agenda, work: (rehearsal: Rehearsal) =
     warn: (message) => emit({ type: "warning", message }),
   });
 
-  const asked = agenda.transaction ?? context.flavor.transaction;
-  const transaction = asked === "batch" ? "each" : agenda.transaction;
-  const settings = { ...agenda, scratch, openOptions, transaction, emit };
-  const rehearsal = new Rehearsal(settings, agenda.batches, substitution);
+  const asked = plan.transaction ?? context.flavor.transaction;
+  const transaction = asked === "batch" ? "each" : plan.transaction;
+  const settings = { ...plan, scratch, openOptions, transaction, emit };
+  const rehearsal = new Rehearsal(settings, plan.batches, substitution);
   try {
     await rehearsal.start();
     return await work(rehearsal);
@@ -62,24 +62,24 @@ export async function rehearse<T>(agenda: Agenda, work: (rehearsal: Rehearsal) =
 }
 
 export class Rehearsal {
-  readonly #settings: StageSettings;
+  readonly #settings: ScratchSettings;
   readonly #substitution: Substitution;
   readonly #batches: (readonly Migration[])[];
   /** Every stage that may exist. */
-  readonly #stages = new Set<Stage>();
-  #stage: Stage;
+  readonly #databases = new Set<ScratchDatabase>();
+  #database: ScratchDatabase;
   /** A database that only ever goes forward, so that starting afresh need not replay everything. */
-  #spare: { readonly stage: Stage; batches: number } | undefined;
+  #spare: { readonly database: ScratchDatabase; batches: number } | undefined;
 
-  constructor(settings: StageSettings, batches: Agenda["batches"], substitution: Substitution) {
+  constructor(settings: ScratchSettings, batches: ReplayPlan["batches"], substitution: Substitution) {
     this.#settings = settings;
     this.#substitution = substitution;
     this.#batches = [...batches];
-    this.#stage = this.#newStage();
+    this.#database = this.#newDatabase();
   }
 
-  get stage(): Stage {
-    return this.#stage;
+  get database(): ScratchDatabase {
+    return this.#database;
   }
 
   get scratch(): Scratch {
@@ -92,8 +92,8 @@ export class Rehearsal {
   }
 
   async start(): Promise<void> {
-    await this.#stage.create();
-    await this.#replay(this.#stage, this.#batches);
+    await this.#database.create();
+    await this.#replay(this.#database, this.#batches);
   }
 
   /** From now on the migration is one of those that the database must hold. */
@@ -103,44 +103,45 @@ export class Rehearsal {
 
   /** Puts in the database's place one that holds the migrations so far, and has seen no rollback. */
   async rebuild(): Promise<void> {
-    await this.#discard(this.#stage);
-    this.#stage = this.#newStage();
+    await this.#discard(this.#database);
+    this.#database = this.#newDatabase();
     if (!this.scratch.copy) return this.start();
 
     if (!this.#spare) {
-      this.#spare = { stage: this.#newStage(), batches: 0 };
-      await this.#spare.stage.create();
+      this.#spare = { database: this.#newDatabase(), batches: 0 };
+      await this.#spare.database.create();
     }
-    await this.#replay(this.#spare.stage, this.#batches.slice(this.#spare.batches));
+    await this.#replay(this.#spare.database, this.#batches.slice(this.#spare.batches));
     this.#spare.batches = this.#batches.length;
-    await this.#stage.create(this.#spare.stage);
+    await this.#database.create(this.#spare.database);
   }
 
   async finish(): Promise<void> {
     const failures: unknown[] = [];
-    for (const stage of this.#stages) await this.#discard(stage).catch((error: unknown) => failures.push(error));
+    for (const database of this.#databases)
+      await this.#discard(database).catch((error: unknown) => failures.push(error));
     await this.scratch.close?.();
     if (failures.length > 0) throw failures[0];
   }
 
-  #newStage(): Stage {
-    const stage = new Stage(this.#settings);
-    this.#stages.add(stage);
-    return stage;
+  #newDatabase(): ScratchDatabase {
+    const database = new ScratchDatabase(this.#settings);
+    this.#databases.add(database);
+    return database;
   }
 
-  #discard(stage: Stage): Promise<void> {
-    this.#stages.delete(stage);
-    return stage.drop();
+  #discard(database: ScratchDatabase): Promise<void> {
+    this.#databases.delete(database);
+    return database.drop();
   }
 
-  async #replay(stage: Stage, batches: Agenda["batches"]): Promise<void> {
+  async #replay(database: ScratchDatabase, batches: ReplayPlan["batches"]): Promise<void> {
     const { sessionsDiffer } = this.scratch;
     try {
       // Even with nothing to apply, this creates the history table, as the first run does.
       for (const batch of sessionsDiffer && batches.length > 0 ? batches : [batches.flat()]) {
-        await stage.apply(batch);
-        if (sessionsDiffer) await stage.disconnect();
+        await database.apply(batch);
+        if (sessionsDiffer) await database.disconnect();
       }
     } catch (error) {
       if (!(error instanceof MigrationFailedError && error.cause instanceof DriftError)) throw error;

@@ -4,13 +4,13 @@ import type { Engine } from "../database/engine.ts";
 import { schemeOf } from "../database/url.ts";
 import { engineFor } from "../engines/registry.ts";
 import { HistoryError, NoSuchDatabaseError, SettingsError } from "../errors.ts";
-import { describePartial, settlingHint } from "../history/partial.ts";
-import { filenameOf, type Situation, stateOf } from "../history/status.ts";
+import { describePartial, recoveryHint } from "../history/partial.ts";
+import { filenameOf, type ProjectState, stateOf } from "../history/status.ts";
 import type { Context } from "../migrations/context.ts";
 import type { Migration } from "../migrations/migration.ts";
 import type { MigratorOptions, Workspace } from "../run/workspace.ts";
 import { list } from "../text.ts";
-import type { Agenda } from "./rehearsal.ts";
+import type { ReplayPlan } from "./rehearsal.ts";
 
 export interface DiffOptions {
   /** The URL of a server on which a throwaway database may be created. SQLite needs none. */
@@ -31,10 +31,10 @@ export type StandaloneOptions = Omit<CheckOptions, "force"> &
   Pick<MigratorOptions, "table" | "transaction" | "env" | "onEvent">;
 
 type Warn = (message: string) => void;
-type Selection = Pick<Agenda, "batches" | "pending">;
+type ReplaySelection = Pick<ReplayPlan, "batches" | "pending">;
 
 /** For a project on its database. */
-export async function agendaOn(workspace: Workspace, options: CheckOptions): Promise<Agenda & Situation> {
+export async function planReplay(workspace: Workspace, options: CheckOptions): Promise<ReplayPlan & ProjectState> {
   const { session, context, url, history, openOptions, warn } = workspace;
   const { engine } = session;
   const { scratch, since, force = false, signal } = options;
@@ -44,11 +44,11 @@ export async function agendaOn(workspace: Workspace, options: CheckOptions): Pro
     () => true,
     (error: unknown) => (error instanceof NoSuchDatabaseError ? false : Promise.reject(error)),
   );
-  const situation = await workspace.situation(force);
-  const selection = since === undefined ? selectByHistory(situation, force, warn) : selectSince(context, since);
+  const project = await workspace.readState(force);
+  const selection = since === undefined ? selectByHistory(project, force, warn) : selectSince(context, since);
   return {
     ...workspace.options,
-    ...situation,
+    ...project,
     ...onlySql(selection, context, warn),
     engine,
     target: { url, session: exists ? session : undefined },
@@ -60,7 +60,7 @@ export async function agendaOn(workspace: Workspace, options: CheckOptions): Pro
 }
 
 /** For a project with no database. */
-export async function agendaOf(context: Context, options: StandaloneOptions): Promise<Agenda> {
+export async function planStandaloneReplay(context: Context, options: StandaloneOptions): Promise<ReplayPlan> {
   const { since, signal, env = process.env, table = context.flavor.historyTable } = options;
   const scratchUrl = options.scratch?.trim();
   const warn: Warn = (message) => options.onEvent?.({ type: "warning", message });
@@ -100,46 +100,46 @@ async function requireScratchFor(engine: Engine, scratch: string | undefined, ur
   });
 }
 
-function selectSince(context: Context, since: string | undefined): Selection {
+function selectSince(context: Context, since: string | undefined): ReplaySelection {
   const isStart = since === undefined || (since === "0" && !context.find(since));
   const end = isStart ? 0 : context.migrations.indexOf(context.get(since)) + 1;
   return { batches: [context.migrations.slice(0, end)], pending: context.migrations.slice(end) };
 }
 
-function selectByHistory(situation: Situation, force: boolean, warn: Warn): Selection {
-  const { context, ledger } = situation;
-  const missing = [...ledger.applied.keys()].filter((id) => !context.byId.has(id));
+function selectByHistory(project: ProjectState, force: boolean, warn: Warn): ReplaySelection {
+  const { context, snapshot } = project;
+  const missing = [...snapshot.applied.keys()].filter((id) => !context.byId.has(id));
   if (missing.length > 0) {
-    const message = `${list(missing.map((id) => filenameOf(id, situation)))} cannot be replayed: the history has it as applied, and the file is missing.`;
+    const message = `${list(missing.map((id) => filenameOf(id, project)))} cannot be replayed: the history has it as applied, and the file is missing.`;
     if (!force) throw new HistoryError(message, { hint: "Restore the file, or go on without its work with --force." });
     warn(`${message} Its work is left out.`);
   }
 
   const batches: Migration[][] = [];
   let last: number | undefined;
-  for (const { id, batch } of ledger.applied.values()) {
+  for (const { id, batch } of snapshot.applied.values()) {
     const migration = context.byId.get(id);
     if (!migration) continue;
-    if (stateOf(id, situation) === "edited") {
+    if (stateOf(id, project) === "edited") {
       warn(`${migration.filename} was edited after it was applied. It is replayed as it is now.`);
     }
     if (batches.length === 0 || batch !== last) batches.push([]);
     batches.at(-1)?.push(migration);
     last = batch;
   }
-  return { batches, pending: context.migrations.filter(({ id }) => !ledger.applied.has(id)) };
+  return { batches, pending: context.migrations.filter(({ id }) => !snapshot.applied.has(id)) };
 }
 
 /** No replay can stop where a partial migration did. */
-export function requireNoPartial(situation: Situation, force: boolean, warn: Warn): void {
-  for (const partial of situation.ledger.partial.values()) {
-    const message = describePartial(filenameOf(partial.id, situation), partial);
-    if (!force) throw new HistoryError(message, { hint: `${settlingHint(partial)} Or go on with --force.` });
+export function requireNoPartial(project: ProjectState, force: boolean, warn: Warn): void {
+  for (const partial of project.snapshot.partial.values()) {
+    const message = describePartial(filenameOf(partial.id, project), partial);
+    if (!force) throw new HistoryError(message, { hint: `${recoveryHint(partial)} Or go on with --force.` });
     warn(`${message} The rehearsal takes it as ${partial.direction === "migrate" ? "not begun" : "still applied"}.`);
   }
 }
 
-function onlySql({ batches, pending }: Selection, { flavor }: Context, warn: Warn): Selection {
+function onlySql({ batches, pending }: ReplaySelection, { flavor }: Context, warn: Warn): ReplaySelection {
   const isSql = ({ filename }: Migration): boolean => {
     const language = flavor.identify(filename)?.language;
     if (language) warn(`${filename} is written in ${language}, so it is left out, and later files may miss its work.`);

@@ -1,7 +1,7 @@
 import { type Cursor, END, IDENTIFIER, keySet } from "./cursor.ts";
 
 /** Words that may precede a parenthesis without calling anything that has effects or gives another answer later. */
-const STEADY_CALLS = keySet(`
+const DETERMINISTIC_CALLS = keySet(`
   ALL AND ANY ARRAY AS BETWEEN BY CASE CHECK CONFLICT DEFAULT DISTINCT ELSE EXCEPT EXISTS FILTER FROM HAVING IN INDEX
   INTERSECT JOIN KEY LIKE NOT ON OR OVER ROW SELECT SET STDIN THEN UNION UNIQUE USING VALUE VALUES WHEN WHERE WITH
   BIGINT BINARY BIT CHAR CHARACTER DATETIME64 DECIMAL DOUBLE ENUM FIXEDSTRING FLOAT INT INTEGER LOWCARDINALITY MEDIUMINT
@@ -10,7 +10,7 @@ const STEADY_CALLS = keySet(`
   LENGTH LOWER LTRIM MAX MD5 MIN NULLIF NUMBERS QUOTE_IDENT REPLACE RIGHT ROUND RTRIM SET_CONFIG SUBSTR SUBSTRING SUM
   TOSTRING TRIM UNNEST UPPER`);
 
-const UNSTEADY_WORDS = keySet(`
+const VOLATILE_WORDS = keySet(`
   CURRENT_DATE CURRENT_TIME CURRENT_TIMESTAMP LOCALTIME LOCALTIMESTAMP UTC_DATE UTC_TIME UTC_TIMESTAMP SYSDATE
   EXECUTE INTO NEXT NEXTVAL PROGRAM RETURNING TABLESAMPLE :=`);
 
@@ -18,14 +18,14 @@ const UNSTEADY_WORDS = keySet(`
  * Whether the rest of a statement has no effects of its own, and gives the same values whenever the tables that it
  * reads are the same. What is not known to is taken not to.
  */
-export function isRepeatable(cursor: Cursor): boolean {
+export function isDeterministic(cursor: Cursor): boolean {
   let callee = false;
   for (; cursor.key !== END; cursor.advance()) {
-    if (UNSTEADY_WORDS.has(cursor.key) || (callee && cursor.at("("))) return false;
+    if (VOLATILE_WORDS.has(cursor.key) || (callee && cursor.at("("))) return false;
     if (cursor.previous === "(" && cursor.at("INSERT", "UPDATE", "DELETE", "MERGE")) return false;
     const qualified = cursor.previous === "." && !cursor.at("SET_CONFIG", "CURRENT_SETTING");
     const named = ["AS", "KEY", "INDEX"].includes(cursor.previous) && !cursor.at(IDENTIFIER);
-    callee = cursor.onName && !named && (qualified || !STEADY_CALLS.has(cursor.key));
+    callee = cursor.onName && !named && (qualified || !DETERMINISTIC_CALLS.has(cursor.key));
   }
   return true;
 }

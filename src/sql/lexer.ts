@@ -26,7 +26,7 @@ export interface LexicalRules {
 }
 
 /** A `gate` opens or closes an executable comment. What is `unterminated` takes the rest of the text. */
-export type Kind = Token["kind"] | "comment" | "hint" | "gate" | "unterminated" | "end";
+export type LexemeKind = Token["kind"] | "comment" | "hint" | "gate" | "unterminated" | "end";
 
 export const COMMON_OPERATORS = /<=>|->>?|[<>!=:]=|<>|<<|>>|\|\||&&|::|@@/y;
 export const BYTE_ORDER_MARK = "\uFEFF";
@@ -64,7 +64,7 @@ function standsAlone(code: number): boolean {
 
 /** Steps through text a token at a time, allocating nothing. It never throws. */
 export class Lexer {
-  kind: Kind = "end";
+  kind: LexemeKind = "end";
   start = 0;
   /** Reading carries on from here, so setting it skips text or goes back. */
   end = 0;
@@ -88,7 +88,7 @@ export class Lexer {
     return this.text.slice(this.start, this.end);
   }
 
-  next(): Kind {
+  next(): LexemeKind {
     const { text } = this;
     const { length } = text;
     let at = this.end;
@@ -109,7 +109,7 @@ export class Lexer {
     return end === at + 1 && end < length ? this.letter(at) : this.found("word", end);
   }
 
-  private found(kind: Kind, end: number): Kind {
+  private found(kind: LexemeKind, end: number): LexemeKind {
     this.kind = kind;
     this.end = end;
     this.stringEnd = -1;
@@ -130,7 +130,7 @@ export class Lexer {
   }
 
   /** A word of one letter, unless it is the prefix of a quote. */
-  private letter(at: number): Kind {
+  private letter(at: number): LexemeKind {
     const { text, rules } = this;
     const following = text.charCodeAt(at + 1);
     if (following === APOSTROPHE && rules.stringPrefixes.includes(text.charAt(at))) {
@@ -143,7 +143,7 @@ export class Lexer {
     return this.found("word", at + 1);
   }
 
-  private number(start: number): Kind {
+  private number(start: number): LexemeKind {
     const { text } = this;
     let at = start;
     while (at < text.length && isDigit(text.charCodeAt(at))) at++;
@@ -156,7 +156,7 @@ export class Lexer {
     return this.found(end === numberEnd ? "number" : "word", end);
   }
 
-  private symbol(at: number, code: number): Kind {
+  private symbol(at: number, code: number): LexemeKind {
     const { text, rules } = this;
     const quote = rules.quotes[text.charAt(at)];
     if (quote) {
@@ -181,13 +181,13 @@ export class Lexer {
   }
 
   /** Makes the current token a comment that takes the rest of its line. */
-  lineComment(): Kind {
+  lineComment(): LexemeKind {
     this.kind = "comment";
     this.end = lineEnd(this.text, this.start);
     return "comment";
   }
 
-  private blockComment(start: number): Kind {
+  private blockComment(start: number): LexemeKind {
     const { text, rules } = this;
     const gateEnd = rules.executableComments ? this.match(OPENING_GATE, start) : -1;
     if (gateEnd >= 0) {
@@ -208,14 +208,14 @@ export class Lexer {
     return at;
   }
 
-  private dollarQuoted(tagEnd: number): Kind {
+  private dollarQuoted(tagEnd: number): LexemeKind {
     const end = after(this.text, this.text.slice(this.start, tagEnd), tagEnd);
     this.escape = "none";
     this.continued = false;
     return end < 0 ? this.found("unterminated", this.text.length) : this.found("string", end);
   }
 
-  private quoted(opening: number, kind: Quote["kind"], style: Quote["escape"] = "doubling"): Kind {
+  private quoted(opening: number, kind: Quote["kind"], style: Quote["escape"] = "doubling"): LexemeKind {
     const { text } = this;
     const { length } = text;
     const closing = text[opening] === "[" ? 93 : text.charCodeAt(opening);

@@ -1,11 +1,11 @@
 import { Cursor, END } from "./cursor.ts";
-import { isRepeatable } from "./deterministic.ts";
+import { isDeterministic } from "./deterministic.ts";
 import type { Statement } from "./dialect.ts";
 import type { LexicalRules } from "./lexer.ts";
 import { readTarget, type Target } from "./target.ts";
 
 /** A finished statement that made or changed a temporary object. */
-interface Step {
+interface BuildStatement {
   readonly index: number;
   /** Running it again changes nothing else, and gives the same result from the same tables. */
   readonly repeatable: boolean;
@@ -17,11 +17,11 @@ interface Step {
 interface TemporaryObject {
   readonly name: string;
   readonly kind: string;
-  readonly steps: Step[];
+  readonly steps: BuildStatement[];
   /** Rows get values that would differ another time, as with `DEFAULT now()`. */
-  readonly unsteadyDefaults: boolean;
+  readonly volatileDefaults: boolean;
   /** The last statement that changed it in a way that is not among its steps, or whose steps were undone. */
-  spoilt?: number;
+  invalidatedAt?: number;
 }
 
 const WORDS = /[\w$\u0080-\uffff]+/g;
@@ -54,14 +54,14 @@ export class TemporaryObjects {
   }
 
   end(undone: boolean): void {
-    if (undone) this.spoilTouched();
+    if (undone) this.invalidateTouched();
     for (const key of this.untilCommit.splice(0)) this.live.delete(key);
     this.touched = undefined;
   }
 
   follow(sql: string, index: number, alone: boolean): void {
     const cursor = Cursor.over(sql, this.rules);
-    if (cursor.at("ROLLBACK")) this.spoilTouched();
+    if (cursor.at("ROLLBACK")) this.invalidateTouched();
     const changesRows = cursor.at("INSERT", "REPLACE", "UPDATE", "DELETE", "TRUNCATE", "COPY");
     const target = readTarget(cursor);
     const named = this.named(sql);
@@ -71,16 +71,16 @@ export class TemporaryObjects {
     else if (target.action === "drop") this.drop(target, index);
     else if (target.action === "write" && own?.kind === "TABLE" && own.name === target.name && !target.qualified) {
       const step = this.step(cursor, index, named, own);
-      own.steps.push({ ...step, repeatable: step.repeatable && alone && !own.unsteadyDefaults });
+      own.steps.push({ ...step, repeatable: step.repeatable && alone && !own.volatileDefaults });
       this.touched?.add(own);
     } else {
       const harmless = target.action === "read" || target.action === "create" || target.kind === "INDEX";
       if (!harmless) this.lastPermanentChange = index;
       if (!harmless && !changesRows) this.lastSchemaChange = index;
       if (target.action === "hidden") this.lastHiddenChange = index;
-      if (target.action === "write" && own) own.spoilt = index;
+      if (target.action === "write" && own) own.invalidatedAt = index;
       for (const object of named) {
-        if (target.action === "unknown" || object.kind === "SEQUENCE") object.spoilt = index;
+        if (target.action === "unknown" || object.kind === "SEQUENCE") object.invalidatedAt = index;
       }
       if (target.action === "unknown") this.suspectCreations(sql, index, named.length > 0);
     }
@@ -117,7 +117,7 @@ export class TemporaryObjects {
 
   private obstacle(object: TemporaryObject): number | undefined {
     const created = object.steps[0]?.index;
-    if (object.spoilt !== undefined) return created ?? object.spoilt;
+    if (object.invalidatedAt !== undefined) return created ?? object.invalidatedAt;
     if (object.kind === "TABLE" && created !== undefined && created < this.lastHiddenChange) return created;
     return object.steps.find(
       (step) =>
@@ -136,14 +136,14 @@ export class TemporaryObjects {
       name: target.name,
       kind: target.kind,
       steps: [{ ...step, repeatable: alone && (step.repeatable || !filled), readsTables: filled && step.readsTables }],
-      unsteadyDefaults: !step.repeatable,
+      volatileDefaults: !step.repeatable,
     };
-    if (earlier) object.spoilt = index;
+    if (earlier) object.invalidatedAt = index;
     // Filling a table again would fire a trigger on it again.
-    if (target.kind === "TRIGGER") for (const used of step.uses) used.spoilt = index;
+    if (target.kind === "TRIGGER") for (const used of step.uses) used.invalidatedAt = index;
     if (/\bon\s+commit\s+drop\b/i.test(sql)) {
       if (!this.touched) return;
-      object.spoilt = index;
+      object.invalidatedAt = index;
       this.untilCommit.push(key);
     }
     this.live.set(key, object);
@@ -158,7 +158,7 @@ export class TemporaryObjects {
         this.live.delete(keyOf(name));
         continue;
       }
-      if (object) object.spoilt = index;
+      if (object) object.invalidatedAt = index;
       this.lastPermanentChange = index;
       this.lastSchemaChange = index;
     }
@@ -170,15 +170,20 @@ export class TemporaryObjects {
     const cursor = Cursor.over(sql, this.rules);
     if (namesTemporary && cursor.seek("RENAME") && cursor.seek("TO") && cursor.accept("TO")) names.push(cursor.value);
     for (const name of names) {
-      this.live.set(keyOf(name), { name, kind: "TABLE", steps: [], unsteadyDefaults: false, spoilt: index });
+      this.live.set(keyOf(name), { name, kind: "TABLE", steps: [], volatileDefaults: false, invalidatedAt: index });
     }
   }
 
   /** Reads the rest of a statement, from just after the name of its target. */
-  private step(cursor: Cursor, index: number, named: readonly TemporaryObject[], own?: TemporaryObject): Step {
+  private step(
+    cursor: Cursor,
+    index: number,
+    named: readonly TemporaryObject[],
+    own?: TemporaryObject,
+  ): BuildStatement {
     const rest = cursor.lexer.text.slice(cursor.lexer.start);
     const uses = named.filter((object) => object !== own);
-    return { index, uses, readsTables: this.readsPermanent(rest), repeatable: isRepeatable(cursor) };
+    return { index, uses, readsTables: this.readsPermanent(rest), repeatable: isDeterministic(cursor) };
   }
 
   private readsPermanent(sql: string): boolean {
@@ -200,7 +205,7 @@ export class TemporaryObjects {
     return [...new Set(wordsOf(sql))].flatMap((word) => this.live.get(word) ?? []);
   }
 
-  private spoilTouched(): void {
-    for (const object of this.touched ?? []) object.spoilt ??= object.steps.at(-1)?.index;
+  private invalidateTouched(): void {
+    for (const object of this.touched ?? []) object.invalidatedAt ??= object.steps.at(-1)?.index;
   }
 }

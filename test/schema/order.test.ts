@@ -56,7 +56,7 @@ test("only a part that is on a cycle is moved out", () => {
 });
 
 test("a cycle of hard dependencies is reported, and its objects are kept", () => {
-  const { objects, tangled } = orderObjects([table("a", ["b"], []), table("b", ["a"], []), table("c", [], [])]);
+  const { objects, cyclicObjects } = orderObjects([table("a", ["b"], []), table("b", ["a"], []), table("c", [], [])]);
   expect(objects.map(idOf)).toEqual(["table c", "table a", "table b"]);
-  expect(tangled.map(idOf)).toEqual(["table a", "table b"]);
+  expect(cyclicObjects.map(idOf)).toEqual(["table a", "table b"]);
 });

@@ -1,4 +1,4 @@
-import { describePartial, settlingHint } from "../../history/partial.ts";
+import { describePartial, recoveryHint } from "../../history/partial.ts";
 import type { MigrationStatus } from "../../history/status.ts";
 import type { Invocation } from "../commands.ts";
 import { Job } from "../job.ts";
@@ -28,13 +28,13 @@ export async function run(invocation: Invocation): Promise<boolean> {
 }
 
 function explain({ id, filename, progress }: MigrationStatus): string {
-  const stoppage = {
+  const partial = {
     id,
     direction: progress?.direction ?? "migrate",
     progress: progress && { ...progress, running: progress.outcomeUnknown },
   };
   const caution = progress?.outcomeUnknown ? "If no runner is at work on it now, it needs settling. " : "";
-  return `${describePartial(filename, stoppage)}\n${caution}${settlingHint(stoppage)}`;
+  return `${describePartial(filename, partial)}\n${caution}${recoveryHint(partial)}`;
 }
 
 function toJson({ id, name, state, batch, appliedAt, durationMs, progress }: MigrationStatus): object {

@@ -9,7 +9,7 @@ const SLOW_MS = 400;
 const REDRAW_MS = 100;
 
 /** Turns a run's events into lines. Nothing is called done until it is committed. */
-export class Progress {
+export class ProgressReporter {
   readonly #output: Output;
   readonly #wording: Wording;
   readonly #verbose: boolean;

@@ -4,7 +4,7 @@ import { CODES } from "./errors.ts";
 import { identifier } from "./quote.ts";
 import { onCluster } from "./replication.ts";
 import { Server } from "./server.ts";
-import { parseTarget } from "./url.ts";
+import { parseClickHouseUrl } from "./url.ts";
 
 export function createDatabase(url: string, options: OpenOptions): Promise<boolean> {
   return withServer(url, options, (server) => ensureDatabase(server, server.target.database));
@@ -16,7 +16,7 @@ export async function ensureDatabase(server: Server, name: string): Promise<bool
   // On a cluster some nodes may have it already. On one server the error tells who lost a race.
   const create = `CREATE DATABASE${cluster ? " IF NOT EXISTS" : ""}`;
   try {
-    await server.books.send(`${create} ${identifier(name)}${onCluster(cluster)}`);
+    await server.history.send(`${create} ${identifier(name)}${onCluster(cluster)}`);
     return true;
   } catch (error) {
     if (hasCode(error, CODES.databaseExists)) return false;
@@ -28,13 +28,13 @@ export function dropDatabase(url: string, options: OpenOptions): Promise<boolean
   return withServer(url, options, async (server) => {
     const { database, cluster } = server.target;
     const existed = (await server.databaseEngine(database)) !== undefined;
-    await server.books.send(`DROP DATABASE IF EXISTS ${identifier(database)}${onCluster(cluster)}`);
+    await server.history.send(`DROP DATABASE IF EXISTS ${identifier(database)}${onCluster(cluster)}`);
     return existed;
   });
 }
 
 async function withServer<T>(url: string, { signal }: OpenOptions, work: (server: Server) => Promise<T>): Promise<T> {
-  const server = await Server.connect(parseTarget(url), signal);
+  const server = await Server.connect(parseClickHouseUrl(url), signal);
   try {
     return await work(server);
   } finally {

@@ -2,7 +2,7 @@ import { DatabaseError, hasCode, SettingsError } from "../../errors.ts";
 import { ensureDatabase } from "./admin.ts";
 import { CODES } from "./errors.ts";
 import { identifier, literal } from "./quote.ts";
-import type { Channel } from "./raw-connection.ts";
+import type { RawConnection } from "./raw-connection.ts";
 import { expandMacros, isReplicated, replicatedTable, type TableName, withOwnPath } from "./replication.ts";
 import type { Server } from "./server.ts";
 import { SYNC_SECONDS } from "./settings.ts";
@@ -48,7 +48,7 @@ export class Catalog {
     if (found || this.#databaseEngine !== "Replicated") return found;
     // Another node may have created it a moment ago.
     const database = identifier(this.#server.target.database);
-    await this.#sync(this.#server.books, `SYSTEM SYNC DATABASE REPLICA ${database}`);
+    await this.#sync(this.#server.history, `SYSTEM SYNC DATABASE REPLICA ${database}`);
     return this.#lookUp(name);
   }
 
@@ -62,29 +62,29 @@ export class Catalog {
     const cluster = this.#cluster && (await this.#placeFor(table, this.#cluster, foreign));
     const sql = this.replicated ? replicatedTable(template, cluster) : template;
     const quotedName = identifier(table.database, table.table);
-    await this.#server.books.send(sql.replace("TABLE {table}", () => `TABLE IF NOT EXISTS ${quotedName}`));
+    await this.#server.history.send(sql.replace("TABLE {table}", () => `TABLE IF NOT EXISTS ${quotedName}`));
   }
 
   /** Waits until this node has every row that any node has acknowledged. */
-  async catchUp({ quotedName, engine }: StoredTable, channel: Channel, signal?: AbortSignal): Promise<void> {
-    if (isReplicated(engine)) await this.#sync(channel, `SYSTEM SYNC REPLICA ${quotedName}`, signal);
+  async catchUp({ quotedName, engine }: StoredTable, connection: RawConnection, signal?: AbortSignal): Promise<void> {
+    if (isReplicated(engine)) await this.#sync(connection, `SYSTEM SYNC REPLICA ${quotedName}`, signal);
   }
 
   async #placeFor(table: TableName, cluster: Cluster, foreign: boolean): Promise<Cluster> {
-    const { books } = this.#server;
+    const { history } = this.#server;
     if (!foreign) return withOwnPath(cluster, table);
-    const path = (await expandMacros(books, cluster.path, { ...table })).replace(/\/$/, "");
-    const others = await books.rows(
+    const path = (await expandMacros(history, cluster.path, { ...table })).replace(/\/$/, "");
+    const others = await history.rows(
       `SELECT 1 FROM system.replicas WHERE zookeeper_path = ${literal(path)}
        AND (database, table) != (${literal(table.database)}, ${literal(table.table)})`,
     );
     return others.length > 0 ? withOwnPath(cluster, table) : cluster;
   }
 
-  async #sync(channel: Channel, sql: string, signal?: AbortSignal): Promise<void> {
+  async #sync(connection: RawConnection, sql: string, signal?: AbortSignal): Promise<void> {
     const started = performance.now();
     try {
-      await channel.send(sql, { signal });
+      await connection.send(sql, { signal });
     } catch (error) {
       // A user who may only read gets what this node has. Nothing will be run on the strength of it.
       if (this.#readOnly && hasCode(error, CODES.readOnly, CODES.accessDenied)) return;
@@ -96,10 +96,10 @@ export class Catalog {
   }
 
   async #lookUp(name: string): Promise<StoredTable | undefined> {
-    const { books } = this.#server;
+    const { history } = this.#server;
     const resolved = this.#resolve(name);
     const [database, table] = [literal(resolved.database), literal(resolved.table)];
-    const [found] = await books.rows<{ engine_full: string }>(
+    const [found] = await history.rows<{ engine_full: string }>(
       `SELECT engine_full FROM system.tables WHERE database = ${database} AND name = ${table}`,
     );
     if (!found) return undefined;
@@ -108,7 +108,7 @@ export class Catalog {
         hint: "Move its rows to a Replicated table of the same name, or leave on_cluster out and always use this node.",
       });
     }
-    const columns = await books.rows<{ name: string; type: string }>(
+    const columns = await history.rows<{ name: string; type: string }>(
       `SELECT name, type FROM system.columns WHERE database = ${database} AND table = ${table}`,
     );
     return {

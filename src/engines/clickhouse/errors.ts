@@ -1,6 +1,6 @@
 import { formatAddress } from "../../database/url.ts";
 import { ConnectionError, ConnectionLostError, codeOf, DatabaseError, reasonOf } from "../../errors.ts";
-import type { Target } from "./url.ts";
+import type { ClickHouseUrl } from "./url.ts";
 
 /** The server's error numbers that Drift acts on. */
 export const CODES = {
@@ -84,7 +84,7 @@ export function sessionLostError(cause: DatabaseError): ConnectionLostError {
 }
 
 /** Explains why the first request failed. */
-export function connectionError(target: Target, error: unknown): ConnectionError {
+export function connectionError(target: ClickHouseUrl, error: unknown): ConnectionError {
   const opening = `Cannot connect to ClickHouse at ${formatAddress(target.host, target.port)}`;
   if (error instanceof DatabaseError) {
     return new ConnectionError(`${opening}: ${describe(error)}.`, {
@@ -96,7 +96,7 @@ export function connectionError(target: Target, error: unknown): ConnectionError
   return new ConnectionError(`${opening}: ${describe(cause)}.`, { cause, hint: connectionHint(target, cause) });
 }
 
-function connectionHint({ nativePort, port, tls }: Target, cause: unknown): string {
+function connectionHint({ nativePort, port, tls }: ClickHouseUrl, cause: unknown): string {
   if (/CERT|SIGNATURE/.test(codeOf(cause) ?? "")) {
     return "Name the certificate's authority with sslrootcert=FILE, and its host with tls_server_name if that differs.";
   }

@@ -8,7 +8,7 @@ import { formatAddress } from "../../database/url.ts";
 import { SettingsError } from "../../errors.ts";
 import { lostError, parseException, parseLateException } from "./errors.ts";
 import { parseRows } from "./results.ts";
-import type { Target, TlsSettings } from "./url.ts";
+import type { ClickHouseUrl, TlsSettings } from "./url.ts";
 
 export interface RequestOptions {
   /** Whether the result is wanted. */
@@ -39,7 +39,7 @@ export class Endpoint {
   readonly #requestParameters: Readonly<Record<string, string>>;
   #queries = 0;
 
-  constructor(target: Target) {
+  constructor(target: ClickHouseUrl) {
     const { tls, user, password } = target;
     const byCertificate = tls?.cert !== undefined && password === undefined;
     this.#requestParameters = target.requestParameters;

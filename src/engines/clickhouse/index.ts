@@ -4,7 +4,7 @@ import { clickhouse } from "../../sql/clickhouse.ts";
 import { createDatabase, dropDatabase } from "./admin.ts";
 import { Server } from "./server.ts";
 import { ClickHouseSession } from "./session.ts";
-import { parseTarget } from "./url.ts";
+import { parseClickHouseUrl } from "./url.ts";
 
 export const engine: Engine = {
   name: "clickhouse",
@@ -14,7 +14,7 @@ export const engine: Engine = {
   embedded: false,
   appendOnly: true,
   open,
-  databaseName: (url) => parseTarget(url).database,
+  databaseName: (url) => parseClickHouseUrl(url).database,
   createDatabase,
   dropDatabase,
   schemaTools: async () => (await import("./schema.ts")).schemaTools,
@@ -22,7 +22,7 @@ export const engine: Engine = {
 };
 
 async function open(url: string, { readOnly, signal }: OpenOptions): Promise<Session> {
-  const target = parseTarget(url);
+  const target = parseClickHouseUrl(url);
   const server = await Server.connect(target, signal);
   try {
     const databaseEngine = await server.databaseEngine(target.database);

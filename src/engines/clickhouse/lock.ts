@@ -6,7 +6,7 @@ import type { Catalog, StoredTable } from "./catalog.ts";
 import { CODES } from "./errors.ts";
 import { isRunning } from "./processes.ts";
 import { literal } from "./quote.ts";
-import type { Channel } from "./raw-connection.ts";
+import type { RawConnection } from "./raw-connection.ts";
 import { isReplicated } from "./replication.ts";
 import type { Server } from "./server.ts";
 
@@ -53,7 +53,7 @@ export class Lease {
   readonly #table: StoredTable;
   readonly #id: string = randomUUID();
   readonly #milliseconds: number;
-  #channel: Channel;
+  #connection: RawConnection;
   #heartbeat: NodeJS.Timeout | undefined;
   #renewal: Promise<void> | undefined;
   #renewedAt = Number.NEGATIVE_INFINITY;
@@ -64,7 +64,7 @@ export class Lease {
     this.#catalog = catalog;
     this.#table = table;
     this.#milliseconds = server.target.leaseSeconds * 1000;
-    this.#channel = server.books;
+    this.#connection = server.history;
   }
 
   async acquire(): Promise<Lease | string | undefined> {
@@ -81,7 +81,7 @@ export class Lease {
     const rival = await this.#contest();
     if (rival === undefined) {
       // A heartbeat must not queue behind slow bookkeeping.
-      this.#channel = this.#server.openChannel();
+      this.#connection = this.#server.openConnection();
       await this.#renew();
       this.#heartbeat = setInterval(() => this.#renew().catch(() => {}), this.#milliseconds / 4).unref();
       if (!this.#lost) return this;
@@ -102,7 +102,7 @@ export class Lease {
     clearInterval(this.#heartbeat);
     try {
       await this.#renewal?.catch(() => {});
-      if (!(await this.#dropTable())) await this.#write("released", this.#id, this.#server.books);
+      if (!(await this.#dropTable())) await this.#write("released", this.#id, this.#server.history);
     } catch (error) {
       if (!hasCode(error, CODES.unknownTable, CODES.tableDropped)) throw error;
     } finally {
@@ -114,7 +114,7 @@ export class Lease {
   abandon(): void {
     clearInterval(this.#heartbeat);
     this.#lost = true;
-    if (this.#channel !== this.#server.books) this.#server.closeChannel(this.#channel);
+    if (this.#connection !== this.#server.history) this.#server.closeConnection(this.#connection);
   }
 
   /** Only the holder may drop the table, and only on one server: a cluster's nodes would not drop it at one moment. */
@@ -122,7 +122,7 @@ export class Lease {
     if (this.#heartbeat === undefined || isReplicated(this.#table.engine)) return false;
     if (!(await this.#holds())) return false;
     try {
-      await this.#server.books.send(`DROP TABLE ${this.#table.quotedName}`);
+      await this.#server.history.send(`DROP TABLE ${this.#table.quotedName}`);
       return true;
     } catch (error) {
       if (hasCode(error, CODES.accessDenied)) return false;
@@ -142,7 +142,7 @@ export class Lease {
 
   async #obstacleToOusting({ who, onNode, queryPrefix }: Claim): Promise<string | undefined> {
     try {
-      const running = await isRunning(this.#server.books, this.#catalog.clusterName, {
+      const running = await isRunning(this.#server.history, this.#catalog.clusterName, {
         node: onNode,
         runner: queryPrefix,
       });
@@ -166,13 +166,13 @@ export class Lease {
     this.#renewal ??= (async () => {
       const started = performance.now();
       // Unlike a statement, a heartbeat may safely be tried again on a new connection.
-      if (this.#channel.lost && !this.#lost) {
-        this.#server.closeChannel(this.#channel);
-        this.#channel = this.#server.openChannel();
+      if (this.#connection.lost && !this.#lost) {
+        this.#server.closeConnection(this.#connection);
+        this.#connection = this.#server.openConnection();
       }
       try {
         const signal = AbortSignal.timeout(Math.max(this.#milliseconds, 30_000));
-        await this.#write("held", this.#id, this.#channel, signal);
+        await this.#write("held", this.#id, this.#connection, signal);
         const own = (await this.#claims(signal)).find(({ id }) => id === this.#id);
         if (own?.claimed && !own.ousted) this.#renewedAt = started;
         else this.#lost = true;
@@ -189,8 +189,8 @@ export class Lease {
 
   /** The claims that still count: those not released, and not both expired and ousted. */
   async #claims(signal?: AbortSignal): Promise<Claim[]> {
-    await this.#catalog.catchUp(this.#table, this.#channel, signal);
-    return this.#channel.rows<Claim>(
+    await this.#catalog.catchUp(this.#table, this.#connection, signal);
+    return this.#connection.rows<Claim>(
       `SELECT claim AS id, anyIf(holder, event != 'ousted') AS who, anyIf(node, event != 'ousted') AS onNode,
          anyIf(runner, event != 'ousted') AS queryPrefix, max(event != 'ousted' AND expires >= now()) AS live,
          max(event = 'claimed') AS claimed, max(event = 'held') AS held, max(event = 'ousted') AS ousted
@@ -199,10 +199,15 @@ export class Lease {
     );
   }
 
-  async #write(event: LeaseEvent, claim = this.#id, channel = this.#channel, signal?: AbortSignal): Promise<void> {
+  async #write(
+    event: LeaseEvent,
+    claim = this.#id,
+    connection = this.#connection,
+    signal?: AbortSignal,
+  ): Promise<void> {
     const { target, endpoint } = this.#server;
     const holder = `process ${process.pid} on ${hostname()}`;
-    await channel.send(
+    await connection.send(
       `INSERT INTO ${this.#table.quotedName} SELECT ${literal(claim)}, ${literal(event)}, now() + ${target.leaseSeconds},
          ${literal(holder)}, hostName(), ${literal(endpoint.runner)}`,
       { signal },

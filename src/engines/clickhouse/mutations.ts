@@ -78,7 +78,7 @@ export class Mutations {
   }
 
   #list(): Promise<Mutation[]> {
-    return this.#server.books.rows<Mutation>(
+    return this.#server.history.rows<Mutation>(
       "SELECT concat(mutation_id, ' of ', database, '.', table) AS name, is_done, parts_to_do FROM system.mutations",
     );
   }
@@ -86,6 +86,6 @@ export class Mutations {
   /** One large part can take longer than the timeout. */
   async #isBusy(): Promise<boolean> {
     const sql = "SELECT 1 FROM system.metrics WHERE metric = 'PartMutation' AND value > 0";
-    return (await this.#server.books.rows(sql)).length > 0;
+    return (await this.#server.history.rows(sql)).length > 0;
   }
 }

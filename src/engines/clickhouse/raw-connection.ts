@@ -13,7 +13,7 @@ const LOCKED_TRIES = 500;
  * A session on the server, which HTTP requests join by its id. It takes one request at a time. Every request after
  * the first insists that the session exists, so one that reaches another node, or a restarted one, is refused.
  */
-export class Channel {
+export class RawConnection {
   readonly #endpoint: Endpoint;
   readonly #timeoutSeconds: number;
   readonly #setup: () => readonly string[];

@@ -1,5 +1,5 @@
 import { literal } from "./quote.ts";
-import type { Channel } from "./raw-connection.ts";
+import type { RawConnection } from "./raw-connection.ts";
 import type { Cluster } from "./url.ts";
 
 export interface TableName {
@@ -42,9 +42,13 @@ export function withOwnPath(cluster: Cluster, { database, table }: TableName): C
 }
 
 /** Replaces each `{name}` as the server would. */
-export async function expandMacros(books: Channel, text: string, more: Record<string, string> = {}): Promise<string> {
+export async function expandMacros(
+  history: RawConnection,
+  text: string,
+  more: Record<string, string> = {},
+): Promise<string> {
   if (!text.includes("{")) return text;
-  const rows = await books.rows<{ macro: string; substitution: string }>("SELECT * FROM system.macros");
+  const rows = await history.rows<{ macro: string; substitution: string }>("SELECT * FROM system.macros");
   const macros = new Map([...Object.entries(more), ...rows.map((row) => [row.macro, row.substitution] as const)]);
   return text.replace(/\{(\w+)\}/g, (whole, name: string) => macros.get(name) ?? whole);
 }

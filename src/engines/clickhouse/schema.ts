@@ -1,6 +1,6 @@
 import type { Session } from "../../database/engine.ts";
 import type { ReadOptions, SchemaTools } from "../../database/schema-tools.ts";
-import { idOf, isJournal, type Kind, type Schema, type SchemaObject } from "../../schema/objects.ts";
+import { idOf, isJournal, type ObjectKind, type Schema, type SchemaObject } from "../../schema/objects.ts";
 import { orderObjects } from "../../schema/order.ts";
 import {
   applyEdits,
@@ -15,7 +15,7 @@ import { clickhouse } from "../../sql/clickhouse.ts";
 import type { Statement, Token } from "../../sql/dialect.ts";
 import { endOf, isName, isWord } from "../../sql/tokens.ts";
 
-interface Entry {
+interface TableRow {
   readonly name: string;
   readonly sql: string;
 }
@@ -85,7 +85,7 @@ async function read(session: Session, { historyTable }: ReadOptions): Promise<Sc
   };
 }
 
-function objectsOf(entries: readonly Entry[], home: Home): SchemaObject[] {
+function objectsOf(entries: readonly TableRow[], home: Home): SchemaObject[] {
   const ids = new Map(entries.map(({ name, sql }) => [name, idOf({ kind: kindOf(sql), name })]));
   const idsOf = (names: readonly string[]): string[] => [...new Set(names)].flatMap((name) => ids.get(name) ?? []);
   return entries.map(({ name, sql: stored }) => {
@@ -112,7 +112,7 @@ async function locate(session: Session, name: string): Promise<string[]> {
   return database === undefined || database === (await currentDatabase(session)) ? [table] : [database, table];
 }
 
-async function entriesOf(session: Session, database: string): Promise<Entry[]> {
+async function entriesOf(session: Session, database: string): Promise<TableRow[]> {
   const rows = await session.query(
     `SELECT name, create_table_query FROM system.tables WHERE database = ${quoteString(database)}`,
   );
@@ -131,7 +131,7 @@ async function historyElsewhere(session: Session, [database = "", table]: readon
     }));
 }
 
-function kindOf(sql: string): Kind {
+function kindOf(sql: string): ObjectKind {
   if (sql.startsWith("CREATE DICTIONARY")) return "dictionary";
   if (sql.startsWith("CREATE MATERIALIZED VIEW")) return "materialized view";
   return /^CREATE (\w+ )?VIEW/.test(sql) ? "view" : "table";

@@ -9,7 +9,7 @@ import type { Statement, Token } from "../../sql/dialect.ts";
 import { qualifiersOf } from "../../sql/qualifiers.ts";
 import { isWord } from "../../sql/tokens.ts";
 import { engine } from "./index.ts";
-import { parseTarget } from "./url.ts";
+import { parseClickHouseUrl } from "./url.ts";
 
 const ELSEWHERE =
   "KAFKA|RABBITMQ|NATS|S3\\w*|AZURE\\w*|GCS|HDFS\\w*|HIVE|URL\\w*|MYSQL|\\w*POSTGRESQL|MONGODB|REDIS|SQLITE|ODBC|JDBC|ICEBERG\\w*|DELTALAKE\\w*|HUDI|EXECUTABLE\\w*|KEEPERMAP";
@@ -51,7 +51,7 @@ const COLUMNS = `
 
 export const rehearsal: RehearsalTools = {
   async prepare({ url, options, target }) {
-    const original = target?.url ? parseTarget(target.url) : undefined;
+    const original = target?.url ? parseClickHouseUrl(target.url) : undefined;
     // One node is enough, and on a cluster even Drift's own tables would get paths in ZooKeeper.
     const server = withParameters(
       url,

@@ -4,27 +4,27 @@ import { connectionError } from "./errors.ts";
 import { Endpoint } from "./http.ts";
 import { queryIds } from "./processes.ts";
 import { literal } from "./quote.ts";
-import { Channel } from "./raw-connection.ts";
+import { RawConnection } from "./raw-connection.ts";
 import { ServerSettings, type SettingRow } from "./settings.ts";
-import type { Target } from "./url.ts";
+import type { ClickHouseUrl } from "./url.ts";
 
 /** A server that has accepted the URL's credentials. The database need not exist. */
 export class Server {
   /** The session for Drift's own bookkeeping, out of reach of whatever a migration sets. */
-  readonly books: Channel;
-  readonly #channels = new Set<Channel>();
-  readonly #target: Target;
+  readonly history: RawConnection;
+  readonly #channels = new Set<RawConnection>();
+  readonly #target: ClickHouseUrl;
 
   private constructor(
-    target: Target,
+    target: ClickHouseUrl,
     readonly endpoint: Endpoint,
     readonly settings: ServerSettings,
   ) {
     this.#target = target;
-    this.books = this.openChannel(queryIds(endpoint.runner).books);
+    this.history = this.openConnection(queryIds(endpoint.runner).history);
   }
 
-  static async connect(target: Target, signal: AbortSignal | undefined): Promise<Server> {
+  static async connect(target: ClickHouseUrl, signal: AbortSignal | undefined): Promise<Server> {
     const endpoint = new Endpoint(target);
     const expired = AbortSignal.timeout(target.connectSeconds * 1000);
     try {
@@ -40,29 +40,29 @@ export class Server {
   }
 
   /** A getter, so that logging a session shows no password. */
-  get target(): Target {
+  get target(): ClickHouseUrl {
     return this.#target;
   }
 
-  openChannel(queryId?: string, setup = (): string[] => this.settings.forBookkeeping()): Channel {
-    const channel = new Channel(this.endpoint, this.#target.sessionSeconds, setup, queryId);
-    this.#channels.add(channel);
-    return channel;
+  openConnection(queryId?: string, setup = (): string[] => this.settings.forBookkeeping()): RawConnection {
+    const connection = new RawConnection(this.endpoint, this.#target.sessionSeconds, setup, queryId);
+    this.#channels.add(connection);
+    return connection;
   }
 
-  closeChannel(channel: Channel): void {
-    channel.close();
-    this.#channels.delete(channel);
+  closeConnection(connection: RawConnection): void {
+    connection.close();
+    this.#channels.delete(connection);
   }
 
   /** Undefined if there is no such database. */
   async databaseEngine(name: string): Promise<string | undefined> {
     const sql = `SELECT engine FROM system.databases WHERE name = ${literal(name)}`;
-    return (await this.books.rows<{ engine: string }>(sql))[0]?.engine;
+    return (await this.history.rows<{ engine: string }>(sql))[0]?.engine;
   }
 
   close(): Promise<void> {
-    for (const channel of this.#channels) this.closeChannel(channel);
+    for (const connection of this.#channels) this.closeConnection(connection);
     return this.endpoint.close();
   }
 }

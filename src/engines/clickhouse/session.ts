@@ -9,7 +9,7 @@ import { Mutations } from "./mutations.ts";
 import { judgeFailure } from "./partial-effects.ts";
 import { queryIds, stopStatement } from "./processes.ts";
 import { bind, identifier } from "./quote.ts";
-import type { Channel } from "./raw-connection.ts";
+import type { RawConnection } from "./raw-connection.ts";
 import { sendScript } from "./script.ts";
 import type { Server } from "./server.ts";
 import { ClickHouseTables } from "./tables.ts";
@@ -20,7 +20,7 @@ export class ClickHouseSession implements Session {
   readonly #server: Server;
   readonly #catalog: Catalog;
   /** Where migrations and the application's own SQL run. */
-  readonly #work: Channel;
+  readonly #work: RawConnection;
   readonly #mutations: Mutations;
   readonly #readOnly: boolean;
   #lease: Lease | undefined;
@@ -43,7 +43,7 @@ export class ClickHouseSession implements Session {
     this.#readOnly = readOnly;
     this.tables = new ClickHouseTables(server, this.#catalog, () => this.#mayWrite());
     // Sent with each request, these would override a migration's own USE and SET.
-    this.#work = server.openChannel(queryIds(server.endpoint.runner).work, () => [
+    this.#work = server.openConnection(queryIds(server.endpoint.runner).work, () => [
       `USE ${identifier(database)}`,
       ...this.#lockWaits,
       ...server.settings.forStatements(settings, readOnly),
@@ -99,7 +99,7 @@ export class ClickHouseSession implements Session {
   async cancel(): Promise<void> {
     this.#cancelled = true;
     this.#mutations.cancel();
-    if (this.#running) await stopStatement(this.#server.books, this.#server.endpoint.runner);
+    if (this.#running) await stopStatement(this.#server.history, this.#server.endpoint.runner);
   }
 
   async blocker(): Promise<string | undefined> {
@@ -121,7 +121,7 @@ export class ClickHouseSession implements Session {
   async #release(): Promise<void> {
     const lease = this.#lease;
     this.#lease = undefined;
-    const mayStillRun = this.#work.lost || this.#server.books.lost || this.#running;
+    const mayStillRun = this.#work.lost || this.#server.history.lost || this.#running;
     if (mayStillRun) lease?.abandon();
     else await lease?.release();
   }

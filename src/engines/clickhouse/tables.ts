@@ -66,7 +66,7 @@ export class ClickHouseTables implements Tables {
         ? `toString(${identifier(column)}, 'UTC') AS ${identifier(column)}`
         : identifier(column),
     );
-    const rows = await this.#server.books.rows(`SELECT ${columns.join(", ")} FROM ${currentRows(table, {})}`);
+    const rows = await this.#server.history.rows(`SELECT ${columns.join(", ")} FROM ${currentRows(table, {})}`);
     return rows.map((row) => Object.fromEntries(Object.entries(row).map(([name, value]) => [name, toText(value)])));
   }
 
@@ -83,19 +83,19 @@ export class ClickHouseTables implements Tables {
   async #insert(table: StoredTable, cells: Cells): Promise<void> {
     const columns = columnList(Object.keys(cells));
     const values = Object.entries(cells).map(([name, cell]) => operand(table, name, cell));
-    await this.#server.books.send(`INSERT INTO ${table.quotedName} (${columns}) VALUES (${values.join(", ")})`);
+    await this.#server.history.send(`INSERT INTO ${table.quotedName} (${columns}) VALUES (${values.join(", ")})`);
   }
 
   async #delete(table: StoredTable, cells: Cells): Promise<void> {
-    const { books } = this.#server;
+    const { history } = this.#server;
     if (!table.columns.has(REVISION)) {
       const sql = `ALTER TABLE ${table.quotedName} DELETE WHERE ${matching(table, cells)}`;
-      await new Mutations(this.#server).awaitThoseOf(sql, () => books.send(sql));
+      await new Mutations(this.#server).awaitThoseOf(sql, () => history.send(sql));
       return;
     }
     const columns = columnList(visibleColumns(table));
     const revision = (await this.#nextVersion(table, {}))[REVISION];
-    await books.send(
+    await history.send(
       `INSERT INTO ${table.quotedName} (${columns}, ${REVISION}, ${DELETED})
        SELECT ${columns}, ${revision}, 1 FROM ${currentRows(table, cells)}`,
     );
@@ -108,7 +108,7 @@ export class ClickHouseTables implements Tables {
     // Of two rows from one second the later wins. A time ahead of the clock would hide another tool's next row.
     const next =
       column === REVISION ? `greatest(max(${column}) + 1, ${CLOCK})` : `toUInt32(greatest(max(${column}), now()))`;
-    const [row] = await this.#server.books.rows<{ next: number }>(
+    const [row] = await this.#server.history.rows<{ next: number }>(
       `SELECT ${next} AS next FROM ${table.quotedName} WHERE ${matching(table, column === REVISION ? {} : key)}`,
     );
     return row ? { [column]: row.next } : {};
@@ -117,7 +117,7 @@ export class ClickHouseTables implements Tables {
   async #upToDate(name: string): Promise<StoredTable> {
     const table = this.#known.get(name) ?? (await this.#refresh(name));
     if (!table) throw new DatabaseError(`The table ${name} does not exist.`, { code: CODES.unknownTable });
-    await this.#catalog.catchUp(table, this.#server.books);
+    await this.#catalog.catchUp(table, this.#server.history);
     return table;
   }
 

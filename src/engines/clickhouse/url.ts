@@ -16,7 +16,7 @@ export interface Cluster {
 }
 
 /** Everything that a ClickHouse URL says. */
-export interface Target {
+export interface ClickHouseUrl {
   readonly host: string;
   /** The port that HTTP goes to. */
   readonly port: number;
@@ -65,7 +65,7 @@ const LONGEST_SECONDS = 86_400;
 /** Takes a parameter out of the URL. An empty value is a value: a bare `secure` means true. */
 type Take = (name: string) => string | undefined;
 
-export function parseTarget(url: string): Target {
+export function parseClickHouseUrl(url: string): ClickHouseUrl {
   const parsed = parseServerUrl(url);
   const take: Take = (name) => takeParameter(parsed.parameters, name);
   for (const name of GO_CLIENT_PARAMETERS) take(name);
@@ -94,7 +94,7 @@ export function parseTarget(url: string): Target {
 function parseAddress(
   { scheme, host = "localhost", port: stated }: ServerUrl,
   take: Take,
-): Pick<Target, "host" | "port" | "nativePort" | "path" | "tls"> {
+): Pick<ClickHouseUrl, "host" | "port" | "nativePort" | "path" | "tls"> {
   if (!/^([\p{L}\p{N}_.-]+|[\da-f:.]+)$/iu.test(host)) {
     throw new SettingsError("The database URL does not name exactly one host.", {
       hint: "Name one node of the cluster: a migration runs in one session, on one server.",

@@ -3,10 +3,10 @@ import { hasCode, SettingsError } from "../../errors.ts";
 import { connect } from "./connect.ts";
 import { CODES } from "./errors.ts";
 import { identifier } from "./quote.ts";
-import { parseTarget } from "./url.ts";
+import { parseMysqlUrl } from "./url.ts";
 
 export function databaseName(url: string): string {
-  return requireDatabase(parseTarget(url).database);
+  return requireDatabase(parseMysqlUrl(url).database);
 }
 
 export function requireDatabase(database: string | undefined): string {
@@ -26,14 +26,14 @@ export function dropDatabase(url: string, options: OpenOptions): Promise<boolean
 
 async function administer(verb: string, nothingToDo: string, url: string, { signal }: OpenOptions): Promise<boolean> {
   const name = identifier(databaseName(url));
-  const link = await connect({ ...parseTarget(url), database: undefined }, signal);
+  const connection = await connect({ ...parseMysqlUrl(url), database: undefined }, signal);
   try {
-    await link.send(`${verb} DATABASE ${name}`);
+    await connection.send(`${verb} DATABASE ${name}`);
     return true;
   } catch (error) {
     if (hasCode(error, nothingToDo)) return false;
     throw error;
   } finally {
-    await link.close();
+    await connection.close();
   }
 }

@@ -7,7 +7,7 @@ import { mysql } from "../../sql/mysql.ts";
  * - `opaque`: runs other statements, which may be of any kind.
  * - `lasting`: commits, or does what no rollback undoes. So does every statement that is not known here.
  */
-export type Kind = "write" | "read" | "opaque" | "lasting";
+export type EffectKind = "write" | "read" | "opaque" | "lasting";
 
 export interface Analysis {
   readonly sql: string;
@@ -15,7 +15,7 @@ export interface Analysis {
   readonly code: string;
   /** The start of the statement proper, in capitals and with single spaces. */
   readonly head: string;
-  readonly kind: Kind;
+  readonly kind: EffectKind;
 }
 
 const WRITE = /^(INSERT|REPLACE|UPDATE|DELETE|WITH|LOAD (DATA|XML))\b/;
@@ -63,7 +63,7 @@ function maskCode(sql: string): string {
   return code;
 }
 
-function kindOf(head: string, code: string): Kind {
+function kindOf(head: string, code: string): EffectKind {
   if (OPAQUE.test(head)) return "opaque";
   if (!/^(INSERT|REPLACE)\b/.test(head) && /\bINTO\s+(OUT|DUMP)FILE\b/i.test(code)) return "lasting";
   if (WRITE.test(head)) return "write";

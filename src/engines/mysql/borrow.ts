@@ -1,8 +1,8 @@
 import driver, { type Connection, type ConnectionOptions, type Pool, type PoolConnection } from "mysql2";
 import { ConnectionError, reasonOf, SettingsError } from "../../errors.ts";
 import { handshake } from "./connect.ts";
-import { Link } from "./raw-connection.ts";
-import type { Source } from "./session.ts";
+import { RawConnection } from "./raw-connection.ts";
+import type { SessionSource } from "./session.ts";
 
 /** The options that say where and how to connect, as opposed to how to read rows. */
 const CONNECTING = [
@@ -22,32 +22,32 @@ const CONNECTING = [
 ];
 
 /** Takes one connection from an application's connection or pool, of the callback or the promise flavour. */
-export async function borrowSource(client: object): Promise<Source> {
+export async function borrowSource(client: object): Promise<SessionSource> {
   const lender = callbackFlavour(client);
   const pooled = "getConnection" in lender ? await checkOut(lender) : undefined;
-  const connection = pooled ?? (lender as Connection);
-  const link = new Link(connection);
+  const driverConnection = pooled ?? (lender as Connection);
+  const connection = new RawConnection(driverConnection);
   const end = async (restored: boolean): Promise<void> => {
-    link.detach();
+    connection.detach();
     if (restored) pooled?.release();
     else pooled?.destroy();
   };
 
   try {
     // Its answer brings the status flags up to date, after any query that the application has queued.
-    await link.send("DO 0");
+    await connection.send("DO 0");
   } catch (error) {
     await end(false);
     throw error;
   }
-  if (link.inTransaction) {
+  if (connection.inTransaction) {
     await end(true);
     throw new SettingsError("The connection is inside a transaction, which a migration would commit.", {
       hint: "Commit or roll back first, or give Drift a pool.",
     });
   }
   // Not from the pool, which may have no other connection to give.
-  return { link, end, borrowed: true, openAnother: () => connectLike(connection) };
+  return { connection, end, borrowed: true, openAnother: () => connectLike(driverConnection) };
 }
 
 function callbackFlavour(client: object): Connection | Pool {
@@ -60,13 +60,15 @@ function callbackFlavour(client: object): Connection | Pool {
 
 function checkOut(pool: Pool): Promise<PoolConnection> {
   return new Promise((resolve, reject) =>
-    pool.getConnection((error, connection) =>
-      error ? reject(new ConnectionError(`The pool gave no connection: ${reasonOf(error)}.`)) : resolve(connection),
+    pool.getConnection((error, driverConnection) =>
+      error
+        ? reject(new ConnectionError(`The pool gave no connection: ${reasonOf(error)}.`))
+        : resolve(driverConnection),
     ),
   );
 }
 
-async function connectLike({ config }: Connection): Promise<Link> {
+async function connectLike({ config }: Connection): Promise<RawConnection> {
   const entries = Object.entries(config).filter(
     ([name, value]) => CONNECTING.includes(name) || (name === "stream" && typeof value === "function"),
   );

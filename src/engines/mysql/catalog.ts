@@ -1,8 +1,8 @@
 import { type Analysis, evaluates } from "./analysis.ts";
 import { namesIn } from "./names.ts";
 import { ALL_ROWS, literals } from "./quote.ts";
-import type { Link } from "./raw-connection.ts";
-import type { Settings } from "./settings.ts";
+import type { RawConnection } from "./raw-connection.ts";
+import type { SystemVariables } from "./settings.ts";
 
 /** What a statement may touch beyond its own text. */
 export interface Reach {
@@ -12,7 +12,7 @@ export interface Reach {
   readonly programs: readonly string[];
 }
 
-interface Entry {
+interface CatalogObject {
   readonly kind: "table" | "view" | "trigger" | "routine";
   /** A table's engine, or the others' definition. Empty or null where the account may not see it. */
   readonly text: string | null;
@@ -29,13 +29,13 @@ const NOT_WRITABLE = /^(information_schema|performance_schema)$/i;
  * it may find too much but never too little. Only those names are looked up: a server may hold very many tables.
  */
 export class Catalog {
-  readonly #link: Link;
-  readonly #settings: Settings;
+  readonly #connection: RawConnection;
+  readonly #settings: SystemVariables;
   /** By schema, then by name as it was written. The empty schema is the current database. */
-  readonly #known = new Map<string, Map<string, Entry[]>>();
+  readonly #known = new Map<string, Map<string, CatalogObject[]>>();
 
-  constructor(link: Link, settings: Settings) {
-    this.#link = link;
+  constructor(connection: RawConnection, settings: SystemVariables) {
+    this.#connection = connection;
     this.#settings = settings;
   }
 
@@ -50,7 +50,7 @@ export class Catalog {
     // Without parentheses, a statement that writes nothing itself calls nothing that could.
     const inert = !evaluates(analysis) || (!writes && !/\(|\bFROM\b/i.test(code));
     const queue = inert ? [] : [{ sql, code, schema: "", writes }];
-    const seen = new Set<Entry>();
+    const seen = new Set<CatalogObject>();
     const programs: string[] = [];
     let transactional = true;
 
@@ -71,12 +71,12 @@ export class Catalog {
     return { transactional, programs };
   }
 
-  async #entries({ sql, code, schema }: { sql: string; code: string; schema: string }): Promise<Entry[]> {
+  async #entries({ sql, code, schema }: { sql: string; code: string; schema: string }): Promise<CatalogObject[]> {
     const { names, qualifiers } = namesIn(sql, code);
-    const entries: Entry[] = [];
+    const entries: CatalogObject[] = [];
     for (const candidate of new Set([schema, ...qualifiers])) {
       if (NOT_WRITABLE.test(candidate)) continue;
-      const known = this.#known.get(candidate) ?? new Map<string, Entry[]>();
+      const known = this.#known.get(candidate) ?? new Map<string, CatalogObject[]>();
       this.#known.set(candidate, known);
       const unknown = [...names].filter((name) => !known.has(name));
       if (unknown.length > 0) await this.#lookUp(candidate, unknown, known);
@@ -85,7 +85,7 @@ export class Catalog {
     return entries;
   }
 
-  async #lookUp(schema: string, names: readonly string[], known: Map<string, Entry[]>): Promise<void> {
+  async #lookUp(schema: string, names: readonly string[], known: Map<string, CatalogObject[]>): Promise<void> {
     // A name holds at most three bytes a character, and the server refuses to compare it with anything else.
     const possible = names.filter((name) => !/[\ud800-\udfff]/.test(name));
     const [inSchema, inNames] = [schema === "" ? "DATABASE()" : literals([schema]), literals(["", ...possible])];
@@ -99,14 +99,14 @@ export class Catalog {
       from("trigger", "TRIGGERS", "EVENT_OBJECT_SCHEMA", "EVENT_OBJECT_TABLE", "ACTION_STATEMENT"),
       from("routine", "ROUTINES", "ROUTINE_SCHEMA", "ROUTINE_NAME", "ROUTINE_DEFINITION"),
     ].join(" UNION ALL ");
-    const rows = await this.#settings.plainly(() => this.#link.rows(`${sql} ${ALL_ROWS}`));
+    const rows = await this.#settings.runInternal(() => this.#connection.rows(`${sql} ${ALL_ROWS}`));
 
     for (const name of names) {
       const matches = rows.filter((row) => row.name?.toLowerCase() === name.toLowerCase());
       known.set(
         name,
         matches.map((row) => ({
-          kind: row.kind as Entry["kind"],
+          kind: row.kind as CatalogObject["kind"],
           text: row.definition ?? null,
           schema: String(row.db),
         })),

@@ -3,21 +3,21 @@ import type { Socket } from "node:net";
 import driver, { type Connection, type ConnectionOptions } from "mysql2";
 import { codeOf, DatabaseError, DriftError, hasCode, InterruptedError, reasonOf, SettingsError } from "../../errors.ts";
 import { CODES, connectionError } from "./errors.ts";
-import { Link } from "./raw-connection.ts";
+import { RawConnection } from "./raw-connection.ts";
 import { sslOptions, verifyIdentity } from "./tls.ts";
-import type { Target } from "./url.ts";
+import type { MysqlUrl } from "./url.ts";
 
 const UTF8MB4_GENERAL_CI = 45;
 
-export async function connect(target: Target, signal?: AbortSignal): Promise<Link> {
+export async function connect(target: MysqlUrl, signal?: AbortSignal): Promise<RawConnection> {
   const { tls, host } = target;
   try {
-    const connection = driver.createConnection(driverOptions(target));
-    if (tls.mode === "verify_identity") verifyIdentity(connection, host);
+    const driverConnection = driver.createConnection(driverOptions(target));
+    if (tls.mode === "verify_identity") verifyIdentity(driverConnection, host);
     // The driver would follow SET NAMES by transcoding, and turn what does not fit into "?". Other clients send a
     // file's bytes as they are.
-    Object.defineProperty(connection.config, "charsetNumber", { get: () => UTF8MB4_GENERAL_CI, set: () => {} });
-    return await handshake(connection, signal);
+    Object.defineProperty(driverConnection.config, "charsetNumber", { get: () => UTF8MB4_GENERAL_CI, set: () => {} });
+    return await handshake(driverConnection, signal);
   } catch (error) {
     if (tls.mode === "preferred" && codeOf(error) === "HANDSHAKE_NO_SSL_SUPPORT") {
       return connect({ ...target, tls: { ...tls, mode: "disabled" } }, signal);
@@ -27,30 +27,33 @@ export async function connect(target: Target, signal?: AbortSignal): Promise<Lin
 }
 
 /** Throws the driver's own error. */
-export function handshake(connection: Connection, signal?: AbortSignal): Promise<Link> {
+export function handshake(driverConnection: Connection, signal?: AbortSignal): Promise<RawConnection> {
   return new Promise((resolve, reject) => {
     const fail = (error: unknown): void => {
       signal?.removeEventListener("abort", abort);
       reject(error);
-      connection.destroy();
+      driverConnection.destroy();
       // The driver only half-closes, which would keep the process alive for as long as the peer is silent.
-      (connection as unknown as { stream: Socket }).stream.destroy();
+      (driverConnection as unknown as { stream: Socket }).stream.destroy();
     };
     const abort = (): void => fail(new InterruptedError("Interrupted while connecting."));
     signal?.addEventListener("abort", abort);
-    connection.on("error", fail).once("connect", () => {
+    driverConnection.on("error", fail).once("connect", () => {
       signal?.removeEventListener("abort", abort);
-      resolve(new Link(connection.off("error", fail)));
+      resolve(new RawConnection(driverConnection.off("error", fail)));
     });
     if (signal?.aborted) abort();
   });
 }
 
 /** Gives a new session the character set and the system variables that the URL asks for. */
-export async function applySettings(link: Link, { charsets, collation, variables }: Target): Promise<void> {
+export async function applySettings(
+  connection: RawConnection,
+  { charsets, collation, variables }: MysqlUrl,
+): Promise<void> {
   for (const [index, charset] of charsets.entries()) {
     try {
-      await link.send(`SET NAMES ${charset}${collation ? ` COLLATE ${collation}` : ""}`);
+      await connection.send(`SET NAMES ${charset}${collation ? ` COLLATE ${collation}` : ""}`);
       break;
     } catch (error) {
       if (index === charsets.length - 1 || !hasCode(error, CODES.unknownCharset)) {
@@ -59,7 +62,7 @@ export async function applySettings(link: Link, { charsets, collation, variables
     }
   }
   for (const [name, value] of variables) {
-    await link.send(`SET SESSION ${name} = ${value}`).catch((error: unknown) => {
+    await connection.send(`SET SESSION ${name} = ${value}`).catch((error: unknown) => {
       throw refused(name, error);
     });
   }
@@ -74,7 +77,7 @@ function refused(parameter: string, error: unknown): unknown {
   });
 }
 
-function driverOptions(target: Target): ConnectionOptions {
+function driverOptions(target: MysqlUrl): ConnectionOptions {
   const { host, port, user, password, database } = target;
   return {
     host,

@@ -1,24 +1,24 @@
 import { ConnectionError, DriftError } from "../../errors.ts";
-import type { Link } from "./raw-connection.ts";
+import type { RawConnection } from "./raw-connection.ts";
 import { describeServer, type Server } from "./server.ts";
 
 /** A second connection, for what has to be done while the first is busy. It is opened when first needed. */
-export class SideConnection {
-  readonly #open: () => Promise<Link>;
+export class ControlConnection {
+  readonly #open: () => Promise<RawConnection>;
   readonly #server: Server;
-  #opened: Promise<Link> | undefined;
+  #opened: Promise<RawConnection> | undefined;
 
-  constructor(open: () => Promise<Link>, server: Server) {
+  constructor(open: () => Promise<RawConnection>, server: Server) {
     this.#open = open;
     this.#server = server;
   }
 
-  async link(): Promise<Link> {
+  async connection(): Promise<RawConnection> {
     const previous = this.#opened;
     this.#opened = (async () => {
-      const link = await previous?.catch(() => undefined);
-      if (link && !link.lost) return link;
-      await link?.close();
+      const connection = await previous?.catch(() => undefined);
+      if (connection && !connection.lost) return connection;
+      await connection?.close();
       return this.#connect();
     })();
     return this.#opened;
@@ -34,7 +34,7 @@ export class SideConnection {
         OR EXISTS (SELECT 1 FROM information_schema.INNODB_TRX WHERE trx_mysql_thread_id = ${id} AND trx_state = 'LOCK WAIT'))
       ORDER BY t.trx_started`;
     try {
-      const row = await (await this.link()).row(sql);
+      const row = await (await this.connection()).row(sql);
       return row.id
         ? `probably connection ${row.id} (${row.name}@${row.host}), in a transaction for ${row.age}s`
         : undefined;
@@ -49,11 +49,11 @@ export class SideConnection {
   }
 
   /** Behind a load balancer, the same connection id on another server would be a stranger's. */
-  async #connect(): Promise<Link> {
-    const link = await this.#open();
-    const server = await describeServer(link).catch(() => undefined);
-    if (server?.identity === this.#server.identity) return link;
-    await link.close();
+  async #connect(): Promise<RawConnection> {
+    const connection = await this.#open();
+    const server = await describeServer(connection).catch(() => undefined);
+    if (server?.identity === this.#server.identity) return connection;
+    await connection.close();
     throw new ConnectionError("A second connection did not reach the same server as the first.", {
       hint: "Connect to one server directly, not through a load balancer.",
     });

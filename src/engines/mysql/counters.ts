@@ -1,5 +1,5 @@
 import { type Analysis, evaluates } from "./analysis.ts";
-import type { Answer, Link } from "./raw-connection.ts";
+import type { QueryResult, RawConnection } from "./raw-connection.ts";
 
 /**
  * `ROW_COUNT()` and `FOUND_ROWS()` speak of the statement before, which is often one of Drift's own. No statement can
@@ -24,11 +24,11 @@ export class Counters {
   }
 
   /** To be called before anything else is selected. */
-  async note({ code, head }: Analysis, answers: readonly Answer[], link: Link): Promise<void> {
+  async note({ code, head }: Analysis, answers: readonly QueryResult[], connection: RawConnection): Promise<void> {
     const last = answers.at(-1) ?? [];
     this.#values.ROW_COUNT = Array.isArray(last) ? -1 : last.affectedRows;
     if (/\bSQL_CALC_FOUND_ROWS\b/i.test(code)) {
-      this.#values.FOUND_ROWS = (await link.row("SELECT FOUND_ROWS() AS n")).n ?? undefined;
+      this.#values.FOUND_ROWS = (await connection.row("SELECT FOUND_ROWS() AS n")).n ?? undefined;
     } else if (Array.isArray(last)) this.#values.FOUND_ROWS = last.length;
     else if (/^SELECT\b/.test(head)) this.#values.FOUND_ROWS = last.affectedRows;
   }

@@ -8,7 +8,7 @@ import {
   NoSuchDatabaseError,
   reasonOf,
 } from "../../errors.ts";
-import type { Target } from "./url.ts";
+import type { MysqlUrl } from "./url.ts";
 
 /** The server's error numbers that Drift acts on. Their names differ between MySQL and MariaDB. */
 export const CODES = {
@@ -118,7 +118,7 @@ export function lostError(reason: unknown): ConnectionLostError {
   return new ConnectionLostError(`The connection to the server was lost: ${detail}.`);
 }
 
-export function connectionError(error: unknown, { socket, host, port, database }: Target): ConnectionError {
+export function connectionError(error: unknown, { socket, host, port, database }: MysqlUrl): ConnectionError {
   const code = serverCodeOf(error) ?? codeOf(error) ?? "";
   if (code === CODES.unknownDatabase) {
     return new NoSuchDatabaseError(`The database ${database} does not exist.`, {

@@ -2,32 +2,32 @@ import type { ExecResult, Notice } from "../../database/engine.ts";
 import type { Statement } from "../../sql/dialect.ts";
 import { type Analysis, analyse, evaluates } from "./analysis.ts";
 import { Catalog } from "./catalog.ts";
-import type { SideConnection } from "./control-connection.ts";
+import type { ControlConnection } from "./control-connection.ts";
 import { Counters } from "./counters.ts";
 import { CODES, ignoreRefusal, interruptedError } from "./errors.ts";
 import type { MigrationLock } from "./lock.ts";
 import { namesIn } from "./names.ts";
-import { Leftovers } from "./partial-effects.ts";
-import type { Answer, Link } from "./raw-connection.ts";
+import { PartialEffects } from "./partial-effects.ts";
+import type { QueryResult, RawConnection } from "./raw-connection.ts";
 import { resultOf, sendScript } from "./raw-connection.ts";
 import type { Server } from "./server.ts";
-import type { Settings } from "./settings.ts";
+import type { SystemVariables } from "./settings.ts";
 import { SessionState } from "./state.ts";
 import type { MysqlTables } from "./tables.ts";
 import { type Warning, Warnings } from "./warnings.ts";
 
-export interface Surroundings {
-  readonly link: Link;
+export interface Dependencies {
+  readonly connection: RawConnection;
   readonly server: Server;
-  readonly settings: Settings;
-  readonly side: SideConnection;
+  readonly settings: SystemVariables;
+  readonly control: ControlConnection;
   readonly lock: MigrationLock;
   readonly tables: MysqlTables;
   notify(notice: Notice): void;
 }
 
 /** One statement on its way, as `cancel` needs to know it. */
-interface Flight {
+interface RunningStatement {
   cancelled: boolean;
   onServer: boolean;
   kill?: Promise<unknown>;
@@ -41,14 +41,14 @@ const SWALLOWS_KILL = /\b(SLEEP|BENCHMARK|GET_LOCK|\w+_(POS|GTID)_WAIT|WAIT_\w+)
 
 /** Runs the statements of migrations so that they cannot tell that Drift's own come between them. */
 export class Executor {
-  readonly #around: Surroundings;
-  readonly #link: Link;
+  readonly #dependencies: Dependencies;
+  readonly #connection: RawConnection;
   readonly #catalog: Catalog;
   readonly #state: SessionState;
   readonly #warnings: Warnings;
-  #leftovers: Leftovers;
+  #partialEffects: PartialEffects;
   #counters = new Counters();
-  #flight: Flight | undefined;
+  #running: RunningStatement | undefined;
   /** The statement that ran last may have changed `LAST_INSERT_ID()`. */
   #generatedId = false;
   /** The current database may have changed since the last reset. */
@@ -56,34 +56,34 @@ export class Executor {
   /** A `SET TRANSACTION`, which holds for one transaction only: a progress write will have used it up. */
   #nextTransaction: string | undefined;
 
-  constructor(around: Surroundings) {
-    const { link, settings, server } = around;
-    this.#around = around;
-    this.#link = link;
-    this.#catalog = new Catalog(link, settings);
-    this.#state = new SessionState(link, settings, server);
-    this.#warnings = new Warnings(link);
-    this.#leftovers = new Leftovers(link, server);
+  constructor(dependencies: Dependencies) {
+    const { connection, settings, server } = dependencies;
+    this.#dependencies = dependencies;
+    this.#connection = connection;
+    this.#catalog = new Catalog(connection, settings);
+    this.#state = new SessionState(connection, settings, server);
+    this.#warnings = new Warnings(connection);
+    this.#partialEffects = new PartialEffects(connection, server);
   }
 
   async undoes(statement: Statement): Promise<"yes" | "no" | "perhaps"> {
     const analysis = analyse(statement);
-    if (analysis.kind === "lasting" || this.#link.tablesLocked) return "no";
+    if (analysis.kind === "lasting" || this.#connection.tablesLocked) return "no";
     if (analysis.kind === "opaque") return "perhaps";
     return (await this.#catalog.reach(analysis)).transactional ? "yes" : "no";
   }
 
   async run(statement: Statement): Promise<ExecResult> {
-    const { lock, notify } = this.#around;
-    const flight: Flight = { cancelled: false, onServer: false };
-    this.#flight = flight;
+    const { lock, notify } = this.#dependencies;
+    const running: RunningStatement = { cancelled: false, onServer: false };
+    this.#running = running;
     const analysis = analyse(statement);
     const reach = await this.#catalog.reach(analysis);
     const { programs } = reach;
     const texts = evaluates(analysis) ? [analysis.code, ...programs] : [];
     const run = (): Promise<ExecResult> =>
       this.#state.track(analysis, programs, () =>
-        this.#leftovers.watch(analysis, reach, () => this.#execute(analysis, texts, flight)),
+        this.#partialEffects.watch(analysis, reach, () => this.#execute(analysis, texts, running)),
       );
 
     if (texts.some((text) => /\bRELEASE_ALL_LOCKS\b/i.test(text))) return lock.guard(run);
@@ -102,13 +102,13 @@ export class Executor {
   }
 
   async cancel(): Promise<void> {
-    const flight = this.#flight;
-    if (!flight) return;
-    flight.cancelled = true;
-    if (!flight.onServer) return;
-    const side = await this.#around.side.link();
-    if (flight.onServer) flight.kill = side.send(`KILL QUERY ${this.#around.server.connectionId}`);
-    await flight.kill;
+    const running = this.#running;
+    if (!running) return;
+    running.cancelled = true;
+    if (!running.onServer) return;
+    const control = await this.#dependencies.control.connection();
+    if (running.onServer) running.kill = control.send(`KILL QUERY ${this.#dependencies.server.connectionId}`);
+    await running.kill;
   }
 
   /** Returns false if it has to be called again once the open transaction has ended. */
@@ -116,7 +116,7 @@ export class Executor {
     if (this.#mayHaveMoved) this.#catalog.forget();
     this.#mayHaveMoved = false;
     this.#counters = new Counters();
-    this.#leftovers = new Leftovers(this.#link, this.#around.server);
+    this.#partialEffects = new PartialEffects(this.#connection, this.#dependencies.server);
     this.#nextTransaction = undefined;
     return this.#state.reset();
   }
@@ -124,48 +124,48 @@ export class Executor {
   /** To be called when someone else may have changed the schema or the session. */
   forget(): void {
     this.#catalog.forget();
-    this.#around.settings.forget();
+    this.#dependencies.settings.forget();
   }
 
   async renewTransactionModes(): Promise<void> {
     const sql = this.#nextTransaction;
     this.#nextTransaction = undefined;
-    if (sql && !this.#link.inTransaction) await this.#link.send(sql);
+    if (sql && !this.#connection.inTransaction) await this.#connection.send(sql);
   }
 
-  async #execute(analysis: Analysis, texts: readonly string[], flight: Flight): Promise<ExecResult> {
+  async #execute(analysis: Analysis, texts: readonly string[], running: RunningStatement): Promise<ExecResult> {
     const { sql, code, head, kind } = analysis;
     const moves = kind === "opaque" || /^USE\b/.test(head);
     if (moves || kind === "lasting") this.#catalog.forget();
     this.#mayHaveMoved ||= moves;
     await this.renewTransactionModes();
 
-    const answers = await this.#send(flight, this.#lockingOwnTables(this.#counters.substitute(analysis), code));
-    if (LOCKS_TABLES.test(head)) this.#link.tablesLocked = true;
-    else if (kind === "lasting" && UNLOCKS_TABLES.test(head)) this.#link.tablesLocked = false;
+    const answers = await this.#send(running, this.#lockingOwnTables(this.#counters.substitute(analysis), code));
+    if (LOCKS_TABLES.test(head)) this.#connection.tablesLocked = true;
+    else if (kind === "lasting" && UNLOCKS_TABLES.test(head)) this.#connection.tablesLocked = false;
     if (/^SET TRANSACTION\b/.test(head)) this.#nextTransaction = sql;
-    await this.#counters.note(analysis, answers, this.#link);
+    await this.#counters.note(analysis, answers, this.#connection);
 
     const warnings = await this.#warnings.of(answers);
-    if (wasCutShort(analysis, texts, flight, warnings)) throw interruptedError();
-    for (const { severity, message } of warnings) this.#around.notify({ severity, message });
+    if (wasCutShort(analysis, texts, running, warnings)) throw interruptedError();
+    for (const { severity, message } of warnings) this.#dependencies.notify({ severity, message });
 
     const result = resultOf(answers);
     this.#generatedId = kind === "opaque" || !!result.lastInsertId || /LAST_INSERT_ID\s*(\(\s*[^\s)]|=)/i.test(code);
     return result;
   }
 
-  async #send(flight: Flight, sql: string): Promise<Answer[]> {
-    if (flight.cancelled) throw interruptedError();
-    flight.onServer = true;
+  async #send(running: RunningStatement, sql: string): Promise<QueryResult[]> {
+    if (running.cancelled) throw interruptedError();
+    running.onServer = true;
     try {
-      return await sendScript(this.#link, sql);
+      return await sendScript(this.#connection, sql);
     } finally {
-      flight.onServer = false;
-      if (flight.kill) {
+      running.onServer = false;
+      if (running.kill) {
         // A kill that came too late must hit this, and not the bookkeeping.
-        await flight.kill.catch(() => {});
-        if (!this.#link.lost) await this.#link.send("DO 0").catch(ignoreRefusal);
+        await running.kill.catch(() => {});
+        if (!this.#connection.lost) await this.#connection.send("DO 0").catch(ignoreRefusal);
       }
     }
   }
@@ -174,7 +174,7 @@ export class Executor {
   #lockingOwnTables(sql: string, code: string): string {
     const [opening] = /^\s*LOCK\s+TABLES?\b/i.exec(code) ?? [];
     if (!opening) return sql;
-    const { tables } = this.#around;
+    const { tables } = this.#dependencies;
     const { names } = namesIn(sql, code);
     const missing = tables.existing.filter((name) => !names.has(name.slice(name.indexOf(".") + 1)));
     const added = missing.map((name) => ` ${tables.quoted(name)} WRITE,`).join("");
@@ -186,7 +186,7 @@ export class Executor {
 function wasCutShort(
   { kind, head }: Analysis,
   texts: readonly string[],
-  { kill }: Flight,
+  { kill }: RunningStatement,
   warnings: Warning[],
 ): boolean {
   if (/^(OPTIMIZE|REPAIR|ANALYZE|CHECK)\b/.test(head)) return kill !== undefined && warnings.length > 0;

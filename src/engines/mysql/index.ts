@@ -3,8 +3,8 @@ import { mysql } from "../../sql/mysql.ts";
 import { createDatabase, databaseName, dropDatabase } from "./admin.ts";
 import { borrowSource } from "./borrow.ts";
 import { applySettings, connect } from "./connect.ts";
-import { type Source, startSession } from "./session.ts";
-import { parseTarget } from "./url.ts";
+import { type SessionSource, startSession } from "./session.ts";
+import { parseMysqlUrl } from "./url.ts";
 
 export const engine: Engine = {
   name: "mysql",
@@ -23,22 +23,22 @@ export const engine: Engine = {
 };
 
 async function open(url: string, { readOnly, signal }: OpenOptions): Promise<Session> {
-  const target = parseTarget(url);
-  const link = await connect(target, signal);
-  const source: Source = {
-    link,
+  const target = parseMysqlUrl(url);
+  const connection = await connect(target, signal);
+  const source: SessionSource = {
+    connection,
     borrowed: false,
     // A migration may have dropped the database.
     openAnother: () => connect({ ...target, database: undefined }),
-    end: () => link.close(),
+    end: () => connection.close(),
   };
   return start(source, async () => {
-    await applySettings(link, target);
-    if (readOnly) await link.send("SET SESSION TRANSACTION READ ONLY");
+    await applySettings(connection, target);
+    if (readOnly) await connection.send("SET SESSION TRANSACTION READ ONLY");
   });
 }
 
-async function start(source: Source, prepare?: () => Promise<void>): Promise<Session> {
+async function start(source: SessionSource, prepare?: () => Promise<void>): Promise<Session> {
   try {
     await prepare?.();
     return await startSession(engine, source);

@@ -1,28 +1,28 @@
 import { createHash } from "node:crypto";
 import type { LockAttempt } from "../../database/engine.ts";
 import { ConnectionLostError } from "../../errors.ts";
-import type { SideConnection } from "./control-connection.ts";
+import type { ControlConnection } from "./control-connection.ts";
 import { ignoreRefusal } from "./errors.ts";
-import type { Link } from "./raw-connection.ts";
+import type { RawConnection } from "./raw-connection.ts";
 
 /**
  * A named lock, held by the session that runs the migrations. The server frees it when that session ends, which is
  * only after its last statement has.
  */
 export class MigrationLock {
-  readonly #link: Link;
-  readonly #side: SideConnection;
+  readonly #connection: RawConnection;
+  readonly #control: ControlConnection;
   #held: string | undefined;
 
-  constructor(link: Link, side: SideConnection) {
-    this.#link = link;
-    this.#side = side;
+  constructor(connection: RawConnection, control: ControlConnection) {
+    this.#connection = connection;
+    this.#control = control;
   }
 
   async attempt(quotedTable: string): Promise<LockAttempt> {
     // Names are server-wide and at most 64 characters long. On some servers, letter case does not tell tables apart.
     const name = `drift:${createHash("sha256").update(quotedTable.toLowerCase()).digest("hex").slice(0, 40)}`;
-    const { taken, holder } = await this.#link.row(
+    const { taken, holder } = await this.#connection.row(
       `SELECT CASE WHEN IS_FREE_LOCK('${gateOf(name)}') THEN GET_LOCK('${name}', 0) END AS taken,
         IS_USED_LOCK('${name}') AS holder`,
     );
@@ -34,27 +34,27 @@ export class MigrationLock {
   async release(): Promise<void> {
     const name = this.#held;
     this.#held = undefined;
-    if (name && !this.#link.lost) await this.#link.send(`DO RELEASE_LOCK('${name}')`);
+    if (name && !this.#connection.lost) await this.#connection.send(`DO RELEASE_LOCK('${name}')`);
   }
 
   /** Runs a statement that frees the session's locks. Meanwhile a second lock, held from the side, keeps others out. */
   async guard<T>(run: () => Promise<T>): Promise<T> {
     if (!this.#held) return run();
-    const [side, gate] = [await this.#side.link(), gateOf(this.#held)];
-    await side.send(`DO GET_LOCK('${gate}', 10)`);
+    const [control, gate] = [await this.#control.connection(), gateOf(this.#held)];
+    await control.send(`DO GET_LOCK('${gate}', 10)`);
     try {
       return await run();
     } finally {
       await this.confirm();
-      await side.send(`DO RELEASE_LOCK('${gate}')`).catch(() => side.close());
+      await control.send(`DO RELEASE_LOCK('${gate}')`).catch(() => control.close());
     }
   }
 
   /** Takes the lock again if a statement has freed it. If another runner was faster, this session must do no more. */
   async confirm(): Promise<"kept" | "retaken"> {
     const name = this.#held;
-    if (!name || this.#link.lost) return "kept";
-    const { outcome } = await this.#link.row(
+    if (!name || this.#connection.lost) return "kept";
+    const { outcome } = await this.#connection.row(
       `SELECT CASE WHEN IS_USED_LOCK('${name}') = CONNECTION_ID() THEN 'kept'
         WHEN GET_LOCK('${name}', 0) THEN 'retaken' END AS outcome`,
     );
@@ -62,13 +62,13 @@ export class MigrationLock {
     const error = new ConnectionLostError("The statement freed the migration lock, and another runner has taken it.", {
       hint: "Replace RELEASE_ALL_LOCKS() with RELEASE_LOCK(name).",
     });
-    this.#link.abandon(error);
+    this.#connection.abandon(error);
     throw error;
   }
 
   /** Other accounts' sessions are listed only with the PROCESS privilege. */
   async #describe(id: string): Promise<string> {
-    const row = await this.#link
+    const row = await this.#connection
       .row(`SELECT USER AS name, HOST AS host FROM information_schema.PROCESSLIST WHERE ID = ${Number(id)}`)
       .catch(ignoreRefusal);
     return `connection ${id}${row?.name ? ` (${row.name}@${row.host})` : ""}`;

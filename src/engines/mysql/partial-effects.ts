@@ -2,7 +2,7 @@ import { DatabaseError, hasCode } from "../../errors.ts";
 import type { Analysis } from "./analysis.ts";
 import type { Reach } from "./catalog.ts";
 import { CODES } from "./errors.ts";
-import { COMMIT, type Link, ROLLBACK } from "./raw-connection.ts";
+import { COMMIT, type RawConnection, ROLLBACK } from "./raw-connection.ts";
 import type { Server } from "./server.ts";
 import { Warnings } from "./warnings.ts";
 
@@ -14,41 +14,41 @@ const OTHERS_DONE = "MariaDB carries on with the other names in the list, so tho
 const EARLY_CODES = [CODES.syntax, CODES.packetTooLarge, "1146", "1100", "1054", "1136"];
 
 /** Finds out whether a statement that failed has left some of its work behind. It serves one migration. */
-export class Leftovers {
-  readonly #link: Link;
+export class PartialEffects {
+  readonly #connection: RawConnection;
   readonly #mariadb: boolean;
   #usedTemporary = false;
   /** A statement inside a transaction may have written a table without transactions. */
   #atRisk = false;
 
-  constructor(link: Link, { mariadb }: Server) {
-    this.#link = link;
+  constructor(connection: RawConnection, { mariadb }: Server) {
+    this.#connection = connection;
     this.#mariadb = mariadb;
   }
 
   /** Runs a statement. If it fails and some work stays all the same, the error says so. */
   async watch<T>(analysis: Analysis, { transactional, programs }: Reach, run: () => Promise<T>): Promise<T> {
-    const link = this.#link;
+    const connection = this.#connection;
     const texts = analysis.kind === "write" ? programs : [analysis.code, ...programs];
     this.#usedTemporary ||= texts.some((text) => /\bTEMPORARY\b/i.test(text));
     const risky = !transactional || texts.some((text) => /\bEXECUTE\b/i.test(text));
     // The server tells what it could not undo only when a transaction is rolled back.
-    const alone = link.autocommit && !link.inTransaction && !link.tablesLocked;
+    const alone = connection.autocommit && !connection.inTransaction && !connection.tablesLocked;
     const wrapped = alone && !transactional && analysis.kind === "write";
-    if (wrapped) link.begin();
+    if (wrapped) connection.begin();
 
     let result: T;
     try {
       result = await run();
     } catch (error) {
-      if (!(error instanceof DatabaseError) || link.lost) throw error;
+      if (!(error instanceof DatabaseError) || connection.lost) throw error;
       this.#atRisk ||= risky;
-      const detail = link.inTransaction ? await this.#ask(wrapped) : this.#infer(analysis, transactional, error);
+      const detail = connection.inTransaction ? await this.#ask(wrapped) : this.#infer(analysis, transactional, error);
       if (!detail) throw error;
       throw new DatabaseError(error.message, { code: error.code, offset: error.offset, detail, leftWork: true });
     }
-    if (wrapped) await link.send(COMMIT);
-    this.#atRisk ||= risky && link.inTransaction;
+    if (wrapped) await connection.send(COMMIT);
+    this.#atRisk ||= risky && connection.inTransaction;
     return result;
   }
 
@@ -56,14 +56,14 @@ export class Leftovers {
   async #ask(rollBack: boolean): Promise<string | undefined> {
     // Temporary tables draw that warning too, though they leave nothing in the database.
     if (this.#usedTemporary && !this.#atRisk) return undefined;
-    if (!rollBack) await this.#link.send("SAVEPOINT drift_probe");
-    const answers = await this.#link.send(rollBack ? ROLLBACK : "ROLLBACK TO SAVEPOINT drift_probe");
-    const warnings = await new Warnings(this.#link).of(answers);
+    if (!rollBack) await this.#connection.send("SAVEPOINT drift_probe");
+    const answers = await this.#connection.send(rollBack ? ROLLBACK : "ROLLBACK TO SAVEPOINT drift_probe");
+    const warnings = await new Warnings(this.#connection).of(answers);
     return warnings.some(({ code }) => code === CODES.incompleteRollback) ? ROWS_STAY : undefined;
   }
 
   #infer({ kind, head, code }: Analysis, transactional: boolean, error: DatabaseError): string | undefined {
-    if (kind === "opaque" && this.#link.tablesLocked) return ROWS_MAY_STAY;
+    if (kind === "opaque" && this.#connection.tablesLocked) return ROWS_MAY_STAY;
     if (this.#atRisk && hasCode(error, CODES.deadlock)) return ROWS_MAY_STAY;
     if (hasCode(error, ...EARLY_CODES) && kind !== "opaque") return undefined;
     if (!transactional) return ROWS_MAY_STAY;

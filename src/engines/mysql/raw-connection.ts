@@ -7,10 +7,10 @@ import { mysql } from "../../sql/mysql.ts";
 import { CODES, lostError, packetError, statementError } from "./errors.ts";
 
 /** What one statement answered. A `CALL`, or text with several statements, has several answers. */
-export type Answer = ResultSetHeader | Row[];
+export type QueryResult = ResultSetHeader | Row[];
 
 interface Reply {
-  readonly answers: Answer[];
+  readonly answers: QueryResult[];
   readonly fields: unknown;
 }
 
@@ -44,7 +44,7 @@ export const ROLLBACK = "ROLLBACK AND NO CHAIN NO RELEASE";
 export const BEGIN = "START TRANSACTION";
 
 /** One driver connection behind promises. It throws only Drift's errors, and knows the server's status flags. */
-export class Link {
+export class RawConnection {
   /** Longer text is refused here, because the server would answer it by hanging up. */
   maxPacketBytes = Number.POSITIVE_INFINITY;
   /** The session is between `LOCK TABLES` and `UNLOCK TABLES`, where starting a transaction would drop the locks. */
@@ -52,15 +52,15 @@ export class Link {
   /** The server has rolled back the transaction that `begin` started. */
   deadlocked = false;
 
-  readonly #connection: DriverConnection;
+  readonly #driverConnection: DriverConnection;
   readonly #waiting = new Set<(error: Error) => void>();
   #status = AUTOCOMMIT;
   #beginPending = false;
   #lost: ConnectionLostError | undefined;
 
-  constructor(connection: DriverConnection) {
-    this.#connection = connection;
-    connection.on("error", this.#onError).on("end", this.#onEnd);
+  constructor(driverConnection: DriverConnection) {
+    this.#driverConnection = driverConnection;
+    driverConnection.on("error", this.#onError).on("end", this.#onEnd);
   }
 
   get inTransaction(): boolean {
@@ -76,7 +76,7 @@ export class Link {
   }
 
   get multipleStatements(): boolean {
-    return this.#connection.config.multipleStatements === true;
+    return this.#driverConnection.config.multipleStatements === true;
   }
 
   /** Starts a transaction with whatever is sent next. */
@@ -85,7 +85,7 @@ export class Link {
     this.deadlocked = false;
   }
 
-  async send(sql: string, values: readonly Value[] = []): Promise<Answer[]> {
+  async send(sql: string, values: readonly Value[] = []): Promise<QueryResult[]> {
     return (await this.#request(sql, values, AS_VALUES)).answers;
   }
 
@@ -120,15 +120,15 @@ export class Link {
 
   /** Stops listening, for a connection that lives on. */
   detach(): void {
-    this.#connection.off("error", this.#onError).off("end", this.#onEnd);
+    this.#driverConnection.off("error", this.#onError).off("end", this.#onEnd);
     this.abandon("it has been given back");
   }
 
   async close(): Promise<void> {
     const idle = !this.#lost && this.#waiting.size === 0;
     this.abandon("it has been closed");
-    if (idle) await new Promise((resolve) => this.#connection.end(resolve));
-    this.#connection.destroy();
+    if (idle) await new Promise((resolve) => this.#driverConnection.end(resolve));
+    this.#driverConnection.destroy();
   }
 
   readonly #onError = (error: unknown): void => this.abandon(error);
@@ -136,7 +136,7 @@ export class Link {
 
   /** Recent versions of the driver keep the flags, and also see those that follow rows or an application's queries. */
   get #flags(): number {
-    return this.#connection.serverStatus ?? this.#status;
+    return this.#driverConnection.serverStatus ?? this.#status;
   }
 
   #takeBegin(): boolean {
@@ -171,7 +171,7 @@ export class Link {
         if (error) return reject(error);
         // With several answers, `fields` has an entry for each, which is a list or nothing.
         const several = Array.isArray(fields) && (fields[0] === undefined || Array.isArray(fields[0]));
-        resolve({ answers: (several ? result : [result]) as Answer[], fields });
+        resolve({ answers: (several ? result : [result]) as QueryResult[], fields });
       });
     });
     const last = reply.answers.at(-1);
@@ -181,11 +181,11 @@ export class Link {
 
   /** An application's own `queryFormat` must not rewrite the text. The driver formats before `query` returns. */
   #query(options: QueryOptions, done: (error: DriverError | null, result: unknown, fields: unknown) => void): void {
-    const { config } = this.#connection;
+    const { config } = this.#driverConnection;
     const { queryFormat } = config;
     config.queryFormat = undefined;
     try {
-      this.#connection.query(options, done);
+      this.#driverConnection.query(options, done);
     } finally {
       config.queryFormat = queryFormat;
     }
@@ -197,10 +197,10 @@ function toDriverValue(value: Value): Value {
 }
 
 /** Sends text that may hold several statements. An application's connection may take only one at a time. */
-export async function sendScript(link: Link, sql: string): Promise<Answer[]> {
-  if (link.multipleStatements || !sql.includes(";")) return link.send(sql);
-  const answers: Answer[] = [];
-  for (const piece of piecesOf(sql)) answers.push(...(await link.send(piece)));
+export async function sendScript(connection: RawConnection, sql: string): Promise<QueryResult[]> {
+  if (connection.multipleStatements || !sql.includes(";")) return connection.send(sql);
+  const answers: QueryResult[] = [];
+  for (const piece of piecesOf(sql)) answers.push(...(await connection.send(piece)));
   return answers;
 }
 
@@ -215,7 +215,7 @@ function piecesOf(sql: string): string[] {
   }
 }
 
-export function resultOf(answers: readonly Answer[]): ExecResult {
+export function resultOf(answers: readonly QueryResult[]): ExecResult {
   const headers = answers.flatMap((answer) => (Array.isArray(answer) ? [] : [answer]));
   const id = headers.findLast(({ insertId }) => Number(insertId) !== 0)?.insertId;
   return {

@@ -1,4 +1,4 @@
-import type { Link } from "./raw-connection.ts";
+import type { RawConnection } from "./raw-connection.ts";
 
 /** What a session learns about itself when it starts. */
 export interface Server {
@@ -26,11 +26,11 @@ const FACTS = {
   instrumented: "0 /*!80016 + @@performance_schema */",
 };
 
-export async function describeServer(link: Link): Promise<Server> {
+export async function describeServer(connection: RawConnection): Promise<Server> {
   const columns = Object.entries(FACTS).map(
     ([name, sql]) => `CAST(CONVERT(${sql} USING utf8mb4) AS BINARY) \`${name}\``,
   );
-  const row = await link.row(`SELECT ${columns.join(", ")}`);
+  const row = await connection.row(`SELECT ${columns.join(", ")}`);
   return {
     mariadb: /mariadb/i.test(String(row.version)),
     identity: String(row.identity),

@@ -2,20 +2,20 @@ import type { Engine, ExecResult, LockAttempt, Notice, Row, Session, Value } fro
 import type { RowChange } from "../../database/tables.ts";
 import { DatabaseError } from "../../errors.ts";
 import type { Statement } from "../../sql/dialect.ts";
-import { SideConnection } from "./control-connection.ts";
+import { ControlConnection } from "./control-connection.ts";
 import { CODES } from "./errors.ts";
 import { Executor } from "./executor.ts";
 import { MigrationLock } from "./lock.ts";
-import { type Answer, COMMIT, type Link, ROLLBACK, resultOf, sendScript } from "./raw-connection.ts";
+import { COMMIT, type QueryResult, type RawConnection, ROLLBACK, resultOf, sendScript } from "./raw-connection.ts";
 import { describeServer, type Server } from "./server.ts";
-import { Settings } from "./settings.ts";
+import { SystemVariables } from "./settings.ts";
 import { MysqlTables } from "./tables.ts";
 
 /** Where a session comes from: a URL, or an application. */
-export interface Source {
-  readonly link: Link;
+export interface SessionSource {
+  readonly connection: RawConnection;
   readonly borrowed: boolean;
-  openAnother(): Promise<Link>;
+  openAnother(): Promise<RawConnection>;
   /** @param restored The session is as it was found, so someone else may use it. */
   end(restored: boolean): Promise<void>;
 }
@@ -23,13 +23,13 @@ export interface Source {
 const LOCK_WAITS = ["lock_wait_timeout", "innodb_lock_wait_timeout"];
 const LONGEST_LOCK_WAIT_SECONDS = 31_536_000;
 
-export async function startSession(engine: Engine, source: Source): Promise<Session> {
-  const { link, borrowed } = source;
-  const server = await describeServer(link);
-  link.maxPacketBytes = server.maxPacketBytes;
-  const settings = new Settings(link);
+export async function startSession(engine: Engine, source: SessionSource): Promise<Session> {
+  const { connection, borrowed } = source;
+  const server = await describeServer(connection);
+  connection.maxPacketBytes = server.maxPacketBytes;
+  const settings = new SystemVariables(connection);
   // Otherwise merely reading the history would open a transaction, and pin an old snapshot.
-  if (!link.autocommit) await settings.override({ autocommit: "1" });
+  if (!connection.autocommit) await settings.override({ autocommit: "1" });
   if (borrowed && server.charset !== "utf8mb4") {
     await settings.override({
       character_set_client: "utf8mb4",
@@ -45,30 +45,30 @@ class MysqlSession implements Session {
   readonly tables: MysqlTables;
   onNotice: ((notice: Notice) => void) | undefined;
 
-  readonly #source: Source;
-  readonly #link: Link;
+  readonly #source: SessionSource;
+  readonly #connection: RawConnection;
   readonly #server: Server;
-  readonly #settings: Settings;
-  readonly #side: SideConnection;
+  readonly #settings: SystemVariables;
+  readonly #control: ControlConnection;
   readonly #lock: MigrationLock;
   readonly #executor: Executor;
   #resetPending = false;
   #closed = false;
 
-  constructor(engine: Engine, source: Source, server: Server, settings: Settings) {
+  constructor(engine: Engine, source: SessionSource, server: Server, settings: SystemVariables) {
     this.engine = engine;
     this.#source = source;
-    this.#link = source.link;
+    this.#connection = source.connection;
     this.#server = server;
     this.#settings = settings;
-    this.tables = new MysqlTables(source.link, settings, server.database);
-    this.#side = new SideConnection(source.openAnother, server);
-    this.#lock = new MigrationLock(source.link, this.#side);
+    this.tables = new MysqlTables(source.connection, settings, server.database);
+    this.#control = new ControlConnection(source.openAnother, server);
+    this.#lock = new MigrationLock(source.connection, this.#control);
     this.#executor = new Executor({
-      link: source.link,
+      connection: source.connection,
       server,
       settings,
-      side: this.#side,
+      control: this.#control,
       lock: this.#lock,
       tables: this.tables,
       notify: (notice) => this.onNotice?.(notice),
@@ -76,7 +76,7 @@ class MysqlSession implements Session {
   }
 
   get inTransaction(): boolean {
-    return this.#link.inTransaction;
+    return this.#connection.inTransaction;
   }
 
   async exec(sql: string, values: readonly Value[] = []): Promise<ExecResult> {
@@ -90,19 +90,19 @@ class MysqlSession implements Session {
   async begin(upcoming: readonly Statement[] = [], opening?: Statement): Promise<void> {
     if (upcoming.length > 0) await this.#executor.renewTransactionModes();
     // A READ ONLY transaction could not hold the history row.
-    if (opening && !/\bREAD\s+ONLY\b/i.test(opening.sql)) await this.#link.send(opening.sql);
-    else this.#link.begin();
-    this.#link.deadlocked = false;
+    if (opening && !/\bREAD\s+ONLY\b/i.test(opening.sql)) await this.#connection.send(opening.sql);
+    else this.#connection.begin();
+    this.#connection.deadlocked = false;
   }
 
   async commit(): Promise<void> {
-    if (this.#link.deadlocked) {
+    if (this.#connection.deadlocked) {
       await this.rollback();
       throw new DatabaseError("The server has rolled the transaction back to end a deadlock.", {
         code: CODES.deadlock,
       });
     }
-    await this.#link.batch([COMMIT]);
+    await this.#connection.batch([COMMIT]);
     if (this.#resetPending) await this.reset();
   }
 
@@ -112,8 +112,8 @@ class MysqlSession implements Session {
   }
 
   async rollback(): Promise<void> {
-    this.#link.deadlocked = false;
-    if (this.#link.inTransaction) await this.#link.send(ROLLBACK);
+    this.#connection.deadlocked = false;
+    if (this.#connection.inTransaction) await this.#connection.send(ROLLBACK);
     if (this.#resetPending) await this.reset();
   }
 
@@ -130,7 +130,7 @@ class MysqlSession implements Session {
   }
 
   async reset(): Promise<void> {
-    if (!this.#link.lost) this.#resetPending = !(await this.#executor.reset());
+    if (!this.#connection.lost) this.#resetPending = !(await this.#executor.reset());
   }
 
   tryLock(journalTable: string): Promise<LockAttempt> {
@@ -150,7 +150,7 @@ class MysqlSession implements Session {
   }
 
   blocker(): Promise<string | undefined> {
-    return this.#side.blocker();
+    return this.#control.blocker();
   }
 
   async close(): Promise<void> {
@@ -158,21 +158,21 @@ class MysqlSession implements Session {
     this.#closed = true;
     let restored = false;
     try {
-      if (this.#source.borrowed && !this.#link.lost) {
+      if (this.#source.borrowed && !this.#connection.lost) {
         await this.rollback();
         await this.reset();
         await this.#lock.release();
         await this.#settings.lift();
-        await this.#link.send(`SET SESSION last_insert_id = ${this.#server.lastInsertId}`);
+        await this.#connection.send(`SET SESSION last_insert_id = ${this.#server.lastInsertId}`);
         restored = true;
       }
     } finally {
-      await Promise.all([this.#side.close(), this.#source.end(restored)]);
+      await Promise.all([this.#control.close(), this.#source.end(restored)]);
     }
   }
 
-  #sendForApplication(sql: string, values: readonly Value[]): Promise<Answer[]> {
+  #sendForApplication(sql: string, values: readonly Value[]): Promise<QueryResult[]> {
     if (!/^\s*(SELECT|SHOW)\b/i.test(sql)) this.#executor.forget();
-    return values.length > 0 ? this.#link.send(sql, values) : sendScript(this.#link, sql);
+    return values.length > 0 ? this.#connection.send(sql, values) : sendScript(this.#connection, sql);
   }
 }

@@ -2,7 +2,7 @@ import { DatabaseError } from "../../errors.ts";
 import { BETWEEN_TRANSACTIONS } from "./analysis.ts";
 import { ignoreRefusal } from "./errors.ts";
 import { literal } from "./quote.ts";
-import type { Link } from "./raw-connection.ts";
+import type { RawConnection } from "./raw-connection.ts";
 
 /** System variables by name, with their values as the server prints them. */
 export type Values = Readonly<Record<string, string | null>>;
@@ -29,8 +29,8 @@ const VOLATILE =
 const AFTER_TRANSACTION = new RegExp(`^(${BETWEEN_TRANSACTIONS.source})$`);
 
 /** The session's system variables: what Drift has set, what migrations have changed, and the way back from both. */
-export class Settings {
-  readonly #link: Link;
+export class SystemVariables {
+  readonly #connection: RawConnection;
   /** The values from before `override`. */
   readonly #found: Record<string, string | null> = {};
   /** Every variable, from before the first statement that might change one. */
@@ -39,19 +39,19 @@ export class Settings {
   /** The current values of those variables in `PLAIN` that differ from it, until one may have changed. */
   #unusual: Values | undefined;
 
-  constructor(link: Link) {
-    this.#link = link;
+  constructor(connection: RawConnection) {
+    this.#connection = connection;
   }
 
   /** Runs Drift's own statements under the settings that they were written for. */
-  async plainly<T>(work: () => Promise<T>, extra?: Values): Promise<T> {
+  async runInternal<T>(work: () => Promise<T>, extra?: Values): Promise<T> {
     this.#unusual ??= await this.#differing(PLAIN);
     const current = { ...this.#unusual, ...(extra && (await this.#differing(extra))) };
     await this.#set(pick({ ...PLAIN, ...extra }, Object.keys(current)));
     try {
       return await work();
     } finally {
-      if (!this.#link.lost) await this.#set(current);
+      if (!this.#connection.lost) await this.#set(current);
     }
   }
 
@@ -100,13 +100,13 @@ export class Settings {
   /** Returns false if some variables have to wait until the open transaction has ended. */
   async restore(): Promise<boolean> {
     const names = Object.keys(await this.changed());
-    const now = names.filter((name) => !(this.#link.inTransaction && AFTER_TRANSACTION.test(name)));
+    const now = names.filter((name) => !(this.#connection.inTransaction && AFTER_TRANSACTION.test(name)));
     for (const name of now) {
       const value = this.#baseline?.[name] ?? null;
       await this.#set({ [name]: value }).catch((error: unknown) => {
         // The listing shows NULL as an empty string.
         if (value !== "" || !(error instanceof DatabaseError)) throw error;
-        return this.#link.send(`SET SESSION ${name} = DEFAULT`);
+        return this.#connection.send(`SET SESSION ${name} = DEFAULT`);
       });
     }
     if (this.#touched) this.invalidate();
@@ -121,7 +121,7 @@ export class Settings {
   }
 
   async #all(): Promise<Record<string, string | null>> {
-    const rows = await this.plainly(() => this.#link.rows("SHOW SESSION VARIABLES"));
+    const rows = await this.runInternal(() => this.#connection.rows("SHOW SESSION VARIABLES"));
     return { ...Object.fromEntries(rows.map((row) => [row.Variable_name, row.Value])), ...this.#unusual };
   }
 
@@ -133,13 +133,13 @@ export class Settings {
   }
 
   #read(names: readonly string[]): Promise<Values> {
-    return this.#link.row(
+    return this.#connection.row(
       `SELECT ${names.map((name) => `CAST(@@SESSION.${name} AS BINARY) AS \`${name}\``).join(", ")}`,
     );
   }
 
   async #set(values: Values): Promise<void> {
-    if (Object.keys(values).length > 0) await this.#link.send(`SET ${assignments(values).join(", ")}`);
+    if (Object.keys(values).length > 0) await this.#connection.send(`SET ${assignments(values).join(", ")}`);
   }
 }
 

@@ -3,15 +3,15 @@ import { type Analysis, computesVariables, evaluates, setsSettings } from "./ana
 import { ignoreRefusal } from "./errors.ts";
 import { preparedStatementsIn, temporaryTablesIn, userVariablesIn } from "./names.ts";
 import { identifier } from "./quote.ts";
-import type { Link } from "./raw-connection.ts";
+import type { RawConnection } from "./raw-connection.ts";
 import type { Server } from "./server.ts";
-import { assignments, type Settings } from "./settings.ts";
+import { assignments, type SystemVariables } from "./settings.ts";
 import { assignment, UserVariables } from "./user-variables.ts";
 
 const READS_INSERT_ID = /last_insert_id|@@(session\.)?identity\b/i;
 
 /** What the statements since the last reset have done, or may have. */
-class Traces {
+class SessionChanges {
   /** Statements that each undo one thing. */
   readonly undo = new Set<string>();
   readonly temporaryTables = new Set<string>();
@@ -28,19 +28,19 @@ class Traces {
  * reset is no use, because it frees the migration lock and wipes an application's settings.
  */
 export class SessionState {
-  readonly #link: Link;
-  readonly #settings: Settings;
+  readonly #connection: RawConnection;
+  readonly #settings: SystemVariables;
   readonly #server: Server;
   readonly #variables: UserVariables;
-  #traces = new Traces();
+  #changes = new SessionChanges();
   /** The statement that ran last may have assigned user variables that it does not name. */
   #hiddenVariables = false;
 
-  constructor(link: Link, settings: Settings, server: Server) {
-    this.#link = link;
+  constructor(connection: RawConnection, settings: SystemVariables, server: Server) {
+    this.#connection = connection;
     this.#settings = settings;
     this.#server = server;
-    this.#variables = new UserVariables(link, settings, server);
+    this.#variables = new UserVariables(connection, settings, server);
   }
 
   /** Runs a statement, noting first what it and the stored programs that it reaches are about to change. */
@@ -58,7 +58,7 @@ export class SessionState {
 
   /** One `SET` that has the same effect on a session as the statement that has just run. */
   async remember(analysis: Analysis, insertId: boolean): Promise<string | undefined> {
-    const { savedVariables, savedSettings } = this.#traces;
+    const { savedVariables, savedSettings } = this.#changes;
     const opaque = analysis.kind === "opaque";
     const named = evaluates(analysis) ? userVariablesIn(analysis.sql, analysis.code) : [];
     const values = new Map([
@@ -75,26 +75,27 @@ export class SessionState {
       for (const name of Object.keys(changed)) savedSettings.add(name);
       if (opaque || parts.length > 0) parts.push(...assignments(changed));
     }
-    if (insertId) parts.push(`SESSION last_insert_id = ${(await this.#link.row("SELECT LAST_INSERT_ID() AS id")).id}`);
+    if (insertId)
+      parts.push(`SESSION last_insert_id = ${(await this.#connection.row("SELECT LAST_INSERT_ID() AS id")).id}`);
     return parts.length > 0 ? `SET ${parts.join(", ")}` : undefined;
   }
 
   /** Whether a statement after this one reads `LAST_INSERT_ID()`. To be asked of each statement in turn. */
   insertIdMatters(statement: Statement, remaining: () => readonly Statement[]): boolean {
-    const traces = this.#traces;
-    if (traces.insertIdReader === undefined) {
-      traces.insertIdReader = remaining().findLast(({ sql }) => READS_INSERT_ID.test(sql)) ?? null;
+    const changes = this.#changes;
+    if (changes.insertIdReader === undefined) {
+      changes.insertIdReader = remaining().findLast(({ sql }) => READS_INSERT_ID.test(sql)) ?? null;
     }
-    if (traces.insertIdReader === statement) traces.insertIdReader = null;
-    return traces.insertIdReader !== null;
+    if (changes.insertIdReader === statement) changes.insertIdReader = null;
+    return changes.insertIdReader !== null;
   }
 
   /** Returns false if it has to be called again once the open transaction has ended. */
   async reset(): Promise<boolean> {
-    const { undo, temporaryTables, variables } = this.#traces;
-    this.#traces = new Traces();
-    if (this.#link.tablesLocked) await this.#link.send("UNLOCK TABLES");
-    this.#link.tablesLocked = false;
+    const { undo, temporaryTables, variables } = this.#changes;
+    this.#changes = new SessionChanges();
+    if (this.#connection.tablesLocked) await this.#connection.send("UNLOCK TABLES");
+    this.#connection.tablesLocked = false;
     // While one exists, the server refuses to change binlog_format back.
     for (const name of temporaryTables) await this.#undo(`DROP TEMPORARY TABLE IF EXISTS ${name}`);
     const complete = await this.#settings.restore();
@@ -105,7 +106,7 @@ export class SessionState {
 
   /** What a statement would have made may never have been made, or be gone already. */
   async #undo(sql: string): Promise<void> {
-    await this.#settings.plainly(() => this.#link.send(sql)).catch(ignoreRefusal);
+    await this.#settings.runInternal(() => this.#connection.send(sql)).catch(ignoreRefusal);
   }
 
   async #noteVariables(analysis: Analysis, programs: readonly string[]): Promise<void> {
@@ -117,19 +118,19 @@ export class SessionState {
     this.#hiddenVariables = kind === "opaque" || inPrograms.length > 0;
     if (!this.#hiddenVariables && names.length === 0) return;
     await this.#variables.touch(names);
-    this.#traces.variables = true;
+    this.#changes.variables = true;
   }
 
   async #noteUndo(analysis: Analysis, programs: readonly string[]): Promise<void> {
     const { sql, code, head, kind } = analysis;
-    const { undo, temporaryTables } = this.#traces;
+    const { undo, temporaryTables } = this.#changes;
     const { database, lastInsertId, mariadb } = this.#server;
 
     if (database !== undefined && (kind === "opaque" || /^(USE|DROP (DATABASE|SCHEMA))\b/.test(head))) {
       undo.add(`USE ${identifier(database)}`);
     }
     if (/^SET ROLE\b/.test(head)) {
-      const { role } = await this.#settings.plainly(() => this.#link.row("SELECT CURRENT_ROLE() AS `role`"));
+      const { role } = await this.#settings.runInternal(() => this.#connection.row("SELECT CURRENT_ROLE() AS `role`"));
       const quoted = role && mariadb ? identifier(role) : role;
       if (![...undo].some((other) => other.startsWith("SET ROLE"))) undo.add(`SET ROLE ${quoted ?? "NONE"}`);
     }
@@ -140,7 +141,7 @@ export class SessionState {
     for (const text of kind === "write" ? programs : [sql, ...programs]) {
       for (const name of preparedStatementsIn(text)) undo.add(`DEALLOCATE PREPARE ${name}`);
       for (const name of temporaryTablesIn(text)) {
-        const { db } = await this.#settings.plainly(() => this.#link.row("SELECT DATABASE() AS db"));
+        const { db } = await this.#settings.runInternal(() => this.#connection.row("SELECT DATABASE() AS db"));
         temporaryTables.add(db && !name.includes(".") ? `${identifier(db)}.${name}` : name);
       }
     }

@@ -11,8 +11,8 @@ import {
 } from "../../database/tables.ts";
 import { requireDatabase } from "./admin.ts";
 import { ALL_ROWS, identifier, literal } from "./quote.ts";
-import { BEGIN, COMMIT, type Link, ROLLBACK } from "./raw-connection.ts";
-import type { Settings } from "./settings.ts";
+import { BEGIN, COMMIT, type RawConnection, ROLLBACK } from "./raw-connection.ts";
+import type { SystemVariables } from "./settings.ts";
 
 const SYNTAX: TableSyntax = {
   engine: "mysql",
@@ -30,14 +30,14 @@ const SYNTAX: TableSyntax = {
 };
 
 export class MysqlTables implements Tables {
-  readonly #link: Link;
-  readonly #settings: Settings;
+  readonly #connection: RawConnection;
+  readonly #settings: SystemVariables;
   readonly #database: string | undefined;
   /** The tables that are known to exist, and whether the session's time zone shows in their rows. */
   readonly #zoned = new Map<string, boolean>();
 
-  constructor(link: Link, settings: Settings, database: string | undefined) {
-    this.#link = link;
+  constructor(connection: RawConnection, settings: SystemVariables, database: string | undefined) {
+    this.#connection = connection;
     this.#settings = settings;
     this.#database = database;
   }
@@ -61,7 +61,7 @@ export class MysqlTables implements Tables {
         FROM information_schema.COLUMNS WHERE TABLE_SCHEMA = ${schema} AND TABLE_NAME = ${table}`;
     });
     const sql = `${selects.join(" UNION ALL ")} ORDER BY place ${ALL_ROWS}`;
-    const rows = await this.#settings.plainly(() => this.#link.rows(sql));
+    const rows = await this.#settings.runInternal(() => this.#connection.rows(sql));
     for (const [index, name] of names.entries()) {
       const columns = rows.filter(({ which }) => which === String(index));
       this.#zoned.delete(name);
@@ -81,12 +81,12 @@ export class MysqlTables implements Tables {
     const statements = createTableSql(table, this.quoted(table.name), SYNTAX).map((sql) =>
       /^CREATE TABLE/i.test(sql) && !/\bENGINE\b/i.test(sql) ? `${sql} ${options}` : sql,
     );
-    await this.#settings.plainly(async () => {
+    await this.#settings.runInternal(async () => {
       const lookup = `SELECT 1 AS found FROM information_schema.SCHEMATA WHERE SCHEMA_NAME = ${literal(schema)}`;
-      if (schema !== this.#database && !(await this.#link.row(lookup)).found) {
-        await this.#link.send(`CREATE DATABASE IF NOT EXISTS ${identifier(schema)}`);
+      if (schema !== this.#database && !(await this.#connection.row(lookup)).found) {
+        await this.#connection.send(`CREATE DATABASE IF NOT EXISTS ${identifier(schema)}`);
       }
-      await this.#link.batch(statements);
+      await this.#connection.batch(statements);
     });
     const zoned = table.columns.some(({ type }) => type === "now");
     this.#zoned.set(table.name, zoned);
@@ -94,20 +94,21 @@ export class MysqlTables implements Tables {
 
   read(name: string): Promise<TextRow[]> {
     const inUtc = this.#zoned.get(name) === false ? undefined : { time_zone: "+00:00" };
-    return this.#settings.plainly(() => this.#link.rows(`SELECT * FROM ${this.quoted(name)}`), inUtc);
+    return this.#settings.runInternal(() => this.#connection.rows(`SELECT * FROM ${this.quoted(name)}`), inUtc);
   }
 
   /** Outside a transaction the changes are committed, together, even if a migration has turned autocommit off. */
   async write(changes: readonly RowChange[]): Promise<void> {
-    const link = this.#link;
+    const connection = this.#connection;
     const statements = changes.map((change) => this.#sqlFor(change));
-    const opens = !link.inTransaction && link.autocommit && statements.length > 1 && !link.tablesLocked;
-    const commits = opens || (!link.inTransaction && !link.autocommit);
-    await this.#settings.plainly(async () => {
+    const opens =
+      !connection.inTransaction && connection.autocommit && statements.length > 1 && !connection.tablesLocked;
+    const commits = opens || (!connection.inTransaction && !connection.autocommit);
+    await this.#settings.runInternal(async () => {
       try {
-        await link.batch([...(opens ? [BEGIN] : []), ...statements, ...(commits ? [COMMIT] : [])]);
+        await connection.batch([...(opens ? [BEGIN] : []), ...statements, ...(commits ? [COMMIT] : [])]);
       } catch (error) {
-        if (commits && link.inTransaction) await link.send(ROLLBACK);
+        if (commits && connection.inTransaction) await connection.send(ROLLBACK);
         throw error;
       }
     });

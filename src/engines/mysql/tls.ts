@@ -20,8 +20,8 @@ export function sslOptions({ mode, ...paths }: TlsSettings): SslOptions | undefi
  * Checks that the certificate is for this host, before any credentials are sent. The driver's own `verifyIdentity`
  * will not do: given an IP address, it compares the certificate with `localhost`.
  */
-export function verifyIdentity(connection: Connection, host: string): void {
-  const upgrading = connection as unknown as Upgrading;
+export function verifyIdentity(driverConnection: Connection, host: string): void {
+  const upgrading = driverConnection as unknown as Upgrading;
   const startTls = upgrading.startTLS.bind(upgrading);
   upgrading.startTLS = (done) =>
     startTls((error) => done(error ?? checkServerIdentity(host, upgrading.stream.getPeerCertificate())));

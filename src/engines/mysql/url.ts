@@ -13,7 +13,7 @@ export interface TlsSettings extends Certificates {
 }
 
 /** All that a URL says. */
-export interface Target {
+export interface MysqlUrl {
   readonly host: string;
   readonly port: number;
   readonly socket: string | undefined;
@@ -66,7 +66,7 @@ const MODE_OF_TLS = new Map<string, TlsMode>([
 /** Takes a parameter out of the URL. An empty value states nothing. */
 type Take = (name: string) => string | undefined;
 
-export function parseTarget(url: string): Target {
+export function parseMysqlUrl(url: string): MysqlUrl {
   const { user, password, host, port, database, parameters } = parseServerUrl(url);
   const take: Take = (name) => takeParameter(parameters, name) || undefined;
   const charsets = take("charset")?.split(",");

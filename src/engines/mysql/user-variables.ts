@@ -1,9 +1,9 @@
 import type { FieldPacket } from "mysql2";
 import { ignoreRefusal } from "./errors.ts";
 import { ALL_ROWS, identifier } from "./quote.ts";
-import type { Link } from "./raw-connection.ts";
+import type { RawConnection } from "./raw-connection.ts";
 import type { Server } from "./server.ts";
-import type { Settings } from "./settings.ts";
+import type { SystemVariables } from "./settings.ts";
 
 const LISTINGS = {
   mariadb: "information_schema.USER_VARIABLES",
@@ -16,15 +16,15 @@ const UNSIGNED = 32;
 
 /** The session's `@variables`. Values are SQL that gives the same value with the same type and collation. */
 export class UserVariables {
-  readonly #link: Link;
-  readonly #settings: Settings;
+  readonly #connection: RawConnection;
+  readonly #settings: SystemVariables;
   /** Unset if the server has none, or has refused it. Then only variables that some text has named are known. */
   #listing: string | undefined;
   /** What each variable held before any migration could change it. */
   #found: Map<string, string> | undefined;
 
-  constructor(link: Link, settings: Settings, server: Server) {
-    this.#link = link;
+  constructor(connection: RawConnection, settings: SystemVariables, server: Server) {
+    this.#connection = connection;
     this.#settings = settings;
     if (server.mariadb) this.#listing = LISTINGS.mariadb;
     // With the Performance Schema off its tables are there, and empty.
@@ -50,7 +50,7 @@ export class UserVariables {
     const names = [...(await this.changed()).keys()];
     const parts = names.map((name) => assignment(name, this.#foundValue(name)));
     this.#found = undefined;
-    if (parts.length > 0) await this.#settings.plainly(() => this.#link.send(`SET ${parts.join(", ")}`));
+    if (parts.length > 0) await this.#settings.runInternal(() => this.#connection.send(`SET ${parts.join(", ")}`));
   }
 
   async read(names: readonly string[]): Promise<Map<string, string>> {
@@ -60,7 +60,9 @@ export class UserVariables {
       const variable = `@${identifier(name)}`;
       return `${variable} AS v${index}, HEX(CAST(${variable} AS BINARY)) AS h${index}, COLLATION(${variable}) AS c${index}`;
     });
-    const { row, fields } = await this.#settings.plainly(() => this.#link.described(`SELECT ${columns.join(", ")}`));
+    const { row, fields } = await this.#settings.runInternal(() =>
+      this.#connection.described(`SELECT ${columns.join(", ")}`),
+    );
     return new Map(
       unique.map((name, index) => {
         const stored = { text: row[`v${index}`], hex: row[`h${index}`], collation: row[`c${index}`] };
@@ -76,7 +78,7 @@ export class UserVariables {
   async #listed(): Promise<string[]> {
     if (!this.#listing) return [];
     const sql = `SELECT VARIABLE_NAME AS name FROM ${this.#listing} ${ALL_ROWS}`;
-    const rows = await this.#settings.plainly(() => this.#link.rows(sql)).catch(ignoreRefusal);
+    const rows = await this.#settings.runInternal(() => this.#connection.rows(sql)).catch(ignoreRefusal);
     if (!rows) this.#listing = undefined;
     return (rows ?? []).map(({ name }) => String(name).toLowerCase());
   }

@@ -1,7 +1,7 @@
 import type { Notice, Row } from "../../database/engine.ts";
 import { ignoreRefusal } from "./errors.ts";
 import { ALL_ROWS } from "./quote.ts";
-import type { Answer, Link } from "./raw-connection.ts";
+import type { QueryResult, RawConnection } from "./raw-connection.ts";
 
 export interface Warning extends Notice {
   readonly code: string;
@@ -9,20 +9,20 @@ export interface Warning extends Notice {
 
 /** Fetches what the server had to say about a statement. */
 export class Warnings {
-  readonly #link: Link;
+  readonly #connection: RawConnection;
   #previous = "";
 
-  constructor(link: Link) {
-    this.#link = link;
+  constructor(connection: RawConnection) {
+    this.#connection = connection;
   }
 
-  async of(answers: readonly Answer[]): Promise<Warning[]> {
+  async of(answers: readonly QueryResult[]): Promise<Warning[]> {
     const inRows = answers.flatMap((answer) => (Array.isArray(answer) ? answer.flatMap(maintenanceMessage) : []));
     const counted = answers.some((answer) => !Array.isArray(answer) && answer.warningStatus > 0);
     // The driver does not pass on the count that follows rows.
     if (!counted && !Array.isArray(answers.at(-1))) return inRows;
 
-    const rows = ((await this.#link.send(`SHOW WARNINGS ${ALL_ROWS}`).catch(ignoreRefusal))?.[0] ?? []) as Row[];
+    const rows = ((await this.#connection.send(`SHOW WARNINGS ${ALL_ROWS}`).catch(ignoreRefusal))?.[0] ?? []) as Row[];
     const warnings = rows.map((row) => ({
       severity: String(row.Level),
       code: String(row.Code),

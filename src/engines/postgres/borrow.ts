@@ -1,27 +1,27 @@
 import type { Client, ClientConfig, Pool, PoolClient } from "pg";
 import type { UrlConventions } from "../../database/engine.ts";
 import { ConnectionError, reasonOf, SettingsError } from "../../errors.ts";
-import { SIDE_TIMEOUT_MS } from "./control-connection.ts";
-import { Link } from "./raw-connection.ts";
-import type { Source } from "./session.ts";
+import { CONTROL_TIMEOUT_MS } from "./control-connection.ts";
+import { RawConnection } from "./raw-connection.ts";
+import type { SessionSource } from "./session.ts";
 import { DEFAULT_TIMEOUT_MS } from "./url.ts";
 
 /** The server's lock cannot part two runners on one client. */
 const lent = new WeakSet<Client>();
 
 /** Borrows an application's `pg` client, or one client of its pool. */
-export async function borrowSource(lender: object, { searchPath }: UrlConventions): Promise<Source> {
+export async function borrowSource(lender: object, { searchPath }: UrlConventions): Promise<SessionSource> {
   const pool = "totalCount" in lender ? (lender as Pool) : undefined;
   const pooled = await pool?.connect().catch((cause: unknown) => {
     throw new ConnectionError(`The pool gave no connection: ${reasonOf(cause)}.`, { cause });
   });
   const client = pooled ?? (lender as Client);
-  const link = await check(client).catch((error: unknown) => {
+  const connection = await check(client).catch((error: unknown) => {
     pooled?.release();
     throw error;
   });
   return {
-    link,
+    connection,
     borrowed: true,
     readOnly: false,
     wholePath: searchPath === "whole",
@@ -29,15 +29,15 @@ export async function borrowSource(lender: object, { searchPath }: UrlConvention
     openAnother: () => connectLike(client, pool?.options),
     async end(clean) {
       // A pool can discard the client, but a lone one must not be left in Drift's transaction.
-      if (!pooled) await link.unpin().catch(() => {});
-      link.detach();
+      if (!pooled) await connection.unpin().catch(() => {});
+      connection.detach();
       lent.delete(client);
       pooled?.release(!clean);
     },
   };
 }
 
-async function check(client: Client | PoolClient): Promise<Link> {
+async function check(client: Client | PoolClient): Promise<RawConnection> {
   if (!client.connection || client.pipeline) {
     throw refusal("Drift cannot borrow a native or pipelining pg client.", "Give it an ordinary client, or a URL.");
   }
@@ -49,20 +49,20 @@ async function check(client: Client | PoolClient): Promise<Link> {
     throw refusal("Drift has borrowed this pg client already.", "Close that connection first, or lend a pool.");
   }
   lent.add(client);
-  const link = linkTo(client);
+  const connection = rawConnectionOf(client);
   try {
-    await link.send([{ sql: "", simple: true }]);
-    if (!link.inTransaction) return link;
+    await connection.send([{ sql: "", simple: true }]);
+    if (!connection.inTransaction) return connection;
     throw refusal("The pg client is inside a transaction.", "Commit or roll back first: migrations open their own.");
   } catch (error) {
-    link.detach();
+    connection.detach();
     lent.delete(client);
     throw error;
   }
 }
 
 /** Asking the pool instead could wait for the very client that Drift holds. */
-async function connectLike(original: Client, options: ClientConfig = {}): Promise<Link> {
+async function connectLike(original: Client, options: ClientConfig = {}): Promise<RawConnection> {
   const { host, port, user, database, password, ssl } = original;
   const Driver = original.constructor as typeof Client;
   const client = new Driver({
@@ -73,17 +73,17 @@ async function connectLike(original: Client, options: ClientConfig = {}): Promis
     database,
     password,
     ssl,
-    connectionTimeoutMillis: SIDE_TIMEOUT_MS,
+    connectionTimeoutMillis: CONTROL_TIMEOUT_MS,
   });
-  const link = linkTo(client);
+  const connection = rawConnectionOf(client);
   await client.connect();
-  return link;
+  return connection;
 }
 
-function linkTo(client: Client): Link {
+function rawConnectionOf(client: Client): RawConnection {
   const { host, port, ssl } = client;
   const address = { host, port, tls: { mode: "prefer" as const }, timeoutMs: DEFAULT_TIMEOUT_MS };
-  return new Link(client, { address, encryption: ssl ? "if-offered" : "none" });
+  return new RawConnection(client, { address, encryption: ssl ? "if-offered" : "none" });
 }
 
 function refusal(message: string, hint: string): SettingsError {

@@ -4,9 +4,9 @@ import { ConnectionError, codeOf, messageOf } from "../../errors.ts";
 import { throwIfInterrupted } from "../../pause.ts";
 import { CODES, connectionError } from "./errors.ts";
 import { passwordFor } from "./password.ts";
-import { Link } from "./raw-connection.ts";
+import { RawConnection } from "./raw-connection.ts";
 import { type Encryption, HandshakeError, openSocket } from "./transport.ts";
-import { describeAddress, type SslMode, type Target } from "./url.ts";
+import { describeAddress, type PostgresUrl, type SslMode } from "./url.ts";
 
 /** What to try first, and what next if the server turns that down. */
 const ATTEMPTS: Record<SslMode, readonly [Encryption, Encryption?]> = {
@@ -18,7 +18,7 @@ const ATTEMPTS: Record<SslMode, readonly [Encryption, Encryption?]> = {
   "verify-full": ["required"],
 };
 
-export async function connect(target: Target, signal?: AbortSignal): Promise<Link> {
+export async function connect(target: PostgresUrl, signal?: AbortSignal): Promise<RawConnection> {
   throwIfInterrupted(signal);
   const attempt = new AbortController();
   const giveUp = (): void => attempt.abort();
@@ -42,7 +42,7 @@ export async function connect(target: Target, signal?: AbortSignal): Promise<Lin
   }
 }
 
-async function negotiate(target: Target, signal: AbortSignal): Promise<Link> {
+async function negotiate(target: PostgresUrl, signal: AbortSignal): Promise<RawConnection> {
   const [first, second] = ATTEMPTS[target.tls.mode];
   const rejected = (error: unknown): boolean => codeOf(error) === CODES.rejectedByAccessRules;
   try {
@@ -55,7 +55,7 @@ async function negotiate(target: Target, signal: AbortSignal): Promise<Link> {
   }
 }
 
-async function logIn(target: Target, encryption: Encryption, signal: AbortSignal): Promise<Link> {
+async function logIn(target: PostgresUrl, encryption: Encryption, signal: AbortSignal): Promise<RawConnection> {
   signal.throwIfAborted();
   const socket = await openSocket(target, encryption, signal);
   const encrypted = "encrypted" in socket;
@@ -79,11 +79,11 @@ async function logIn(target: Target, encryption: Encryption, signal: AbortSignal
       authenticated = true;
     });
 
-  const link = new Link(client, { address: target, encryption: encrypted ? "required" : "none" });
+  const connection = new RawConnection(client, { address: target, encryption: encrypted ? "required" : "none" });
   try {
     await client.connect();
     requireBinding(authenticated);
-    return link;
+    return connection;
   } catch (error) {
     socket.destroy();
     throw error;
@@ -94,7 +94,11 @@ async function logIn(target: Target, encryption: Encryption, signal: AbortSignal
 class TargetClient extends pg.Client {
   readonly #startup: Record<string, string>;
 
-  constructor({ user, database, settings, requireChannelBinding }: Target, socket: Socket, password: () => string) {
+  constructor(
+    { user, database, settings, requireChannelBinding }: PostgresUrl,
+    socket: Socket,
+    password: () => string,
+  ) {
     const connect = (): void => process.nextTick(() => socket.emit("connect"));
     const stream = (): Socket => Object.assign(socket, { connect });
     super({

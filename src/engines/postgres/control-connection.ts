@@ -1,8 +1,8 @@
-import type { Link } from "./raw-connection.ts";
+import type { RawConnection } from "./raw-connection.ts";
 import { DESCRIBE_ACTIVITY } from "./server.ts";
 
 /** A full pool or a connection limit may never let a second connection through. */
-export const SIDE_TIMEOUT_MS = 5000;
+export const CONTROL_TIMEOUT_MS = 5000;
 
 /** The other session's SQL is left out: it may hold secrets. */
 const BLOCKERS = `
@@ -11,8 +11,8 @@ const BLOCKERS = `
   ORDER BY a.xact_start, a.pid`;
 
 /** Closes a second connection whose work takes too long, which makes that work fail. */
-export async function withinSideTimeout<T>(link: Link, work: Promise<T>): Promise<T> {
-  const timer = setTimeout(() => void link.close(), SIDE_TIMEOUT_MS);
+export async function withinControlTimeout<T>(connection: RawConnection, work: Promise<T>): Promise<T> {
+  const timer = setTimeout(() => void connection.close(), CONTROL_TIMEOUT_MS);
   try {
     return await work;
   } finally {
@@ -21,12 +21,12 @@ export async function withinSideTimeout<T>(link: Link, work: Promise<T>): Promis
 }
 
 /** Asks, on a second connection, who keeps a session waiting. It is only ever a courtesy, so it never fails. */
-export class BlockerWatch {
-  readonly #openAnother: () => Promise<Link>;
-  #link: Promise<Link> | undefined;
+export class ControlConnection {
+  readonly #openAnother: () => Promise<RawConnection>;
+  #connection: Promise<RawConnection> | undefined;
   #asking: Promise<string | undefined> | undefined;
 
-  constructor(openAnother: () => Promise<Link>) {
+  constructor(openAnother: () => Promise<RawConnection>) {
     this.#openAnother = openAnother;
   }
 
@@ -40,13 +40,13 @@ export class BlockerWatch {
   }
 
   async close(): Promise<void> {
-    await (await this.#link?.catch(() => undefined))?.close();
+    await (await this.#connection?.catch(() => undefined))?.close();
   }
 
   async #query(pid: number): Promise<string | undefined> {
-    this.#link ??= this.#openAnother();
-    const link = await this.#link;
-    const [oldest, ...others] = await withinSideTimeout(link, link.rows(BLOCKERS, pid));
+    this.#connection ??= this.#openAnother();
+    const connection = await this.#connection;
+    const [oldest, ...others] = await withinControlTimeout(connection, connection.rows(BLOCKERS, pid));
     return oldest && `${oldest[0]}${others.length > 0 ? `, and ${others.length} more` : ""}`;
   }
 }

@@ -8,7 +8,7 @@ import {
   NoSuchDatabaseError,
   reasonOf,
 } from "../../errors.ts";
-import { describeAddress, isSocket, type Target } from "./url.ts";
+import { describeAddress, isSocket, type PostgresUrl } from "./url.ts";
 
 /** The server's error codes that Drift acts on. */
 export const CODES = {
@@ -72,7 +72,7 @@ export function notCommitted(): DatabaseError {
 }
 
 /** Explains any failure to open a session. */
-export function connectionError(error: unknown, target: Target): DriftError {
+export function connectionError(error: unknown, target: PostgresUrl): DriftError {
   const fromServer = error instanceof DatabaseError || error instanceof ConnectionLostError;
   if (error instanceof DriftError && !fromServer) return error;
   const code = codeOf(error);
@@ -89,7 +89,7 @@ export function connectionError(error: unknown, target: Target): DriftError {
   });
 }
 
-function connectionHint(code: string | undefined, target: Target): string | undefined {
+function connectionHint(code: string | undefined, target: PostgresUrl): string | undefined {
   if (code === CODES.invalidPassword) {
     return "Check the user and password. In a URL, percent-encode any of / ? # @ % in them.";
   }

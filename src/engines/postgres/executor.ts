@@ -5,8 +5,8 @@ import { postgres } from "../../sql/postgres.ts";
 import { lines, notCommitted } from "./errors.ts";
 import { buildIndex, HAS_INVALID_INDEX, type IndexBuild, indexBuildOf } from "./indexes.ts";
 import { type MigrationLock, ROUTINES_DROP_LOCKS } from "./lock.ts";
-import type { Step } from "./pipeline.ts";
-import { BEGIN, COMMIT, type Ending, type Link, READ_UTF8, ROLLBACK } from "./raw-connection.ts";
+import type { Query } from "./pipeline.ts";
+import { BEGIN, COMMIT, type Ending, type RawConnection, READ_UTF8, ROLLBACK } from "./raw-connection.ts";
 import { resultOf } from "./results.ts";
 import type { SessionState } from "./state.ts";
 
@@ -15,7 +15,7 @@ const NOT_ASCII = /[^\0-\x7f]/;
 const PROCEDURES_THAT_COMMIT = "SELECT FROM pg_catalog.pg_proc WHERE prokind = 'p' AND prosrc ILIKE '%commit%' LIMIT 1";
 
 /** How much goes into one round trip. */
-const BATCH_STEPS = 1000;
+const BATCH_QUERIES = 1000;
 const BATCH_CHARACTERS = 1 << 20;
 
 /** Has the server notice within a minute that a runner's host is gone, and free its lock. */
@@ -23,15 +23,15 @@ const KEEPALIVE = { tcp_keepalives_idle: "30", tcp_keepalives_interval: "10", tc
 
 /** Sends the statements of migrations. */
 export class Executor {
-  readonly #link: Link;
+  readonly #connection: RawConnection;
   readonly #state: SessionState;
   readonly #lock: MigrationLock;
   readonly #onNotice: (notice: Notice) => void;
-  #surveyed = false;
+  #inspected = false;
   #mayHaveInvalidIndex = true;
 
-  constructor(link: Link, state: SessionState, lock: MigrationLock, onNotice: (notice: Notice) => void) {
-    this.#link = link;
+  constructor(connection: RawConnection, state: SessionState, lock: MigrationLock, onNotice: (notice: Notice) => void) {
+    this.#connection = connection;
     this.#state = state;
     this.#lock = lock;
     this.#onNotice = onNotice;
@@ -39,12 +39,12 @@ export class Executor {
 
   /** Forgets what is known about the database, which another runner may have changed. */
   forget(): void {
-    this.#surveyed = false;
+    this.#inspected = false;
   }
 
   async run(statement: Statement): Promise<ExecResult> {
     await this.#prepare(statement);
-    const mayCommit = !this.#link.inTransaction && /^(do|call)\b/i.test(statement.sql);
+    const mayCommit = !this.#connection.inTransaction && /^(do|call)\b/i.test(statement.sql);
     try {
       return await this.#sendAlone(statement);
     } catch (error) {
@@ -56,12 +56,12 @@ export class Executor {
   async startTransaction(
     statements: readonly Statement[],
     progress: TransactionProgress,
-    ...first: Step[]
-  ): Promise<Step[]> {
+    ...first: Query[]
+  ): Promise<Query[]> {
     let batch = [BEGIN, ...first];
     let size = 0;
     const flush = async (): Promise<void> => {
-      if (batch.length > 0) await this.#link.send(batch, "inside");
+      if (batch.length > 0) await this.#connection.send(batch, "inside");
       [batch, size] = [[], 0];
     };
     const finish = (index: number, result: ExecResult): void => {
@@ -77,9 +77,9 @@ export class Executor {
         finish(index, await this.#sendAlone(statement));
         continue;
       }
-      if (batch.length >= BATCH_STEPS || size >= BATCH_CHARACTERS) await flush();
+      if (batch.length >= BATCH_QUERIES || size >= BATCH_CHARACTERS) await flush();
       if (index > 0 && NOT_ASCII.test(statement.sql)) batch.push(READ_UTF8);
-      batch.push({ ...this.#stepFor(statement), onDone: (outcome) => finish(index, resultOf(outcome)) });
+      batch.push({ ...this.#queryFor(statement), onDone: (outcome) => finish(index, resultOf(outcome)) });
       size += statement.sql.length;
     }
     return batch;
@@ -87,27 +87,28 @@ export class Executor {
 
   async #prepare({ sql }: Statement): Promise<void> {
     // Any query in a transaction would rule out the migration's own SET TRANSACTION.
-    if (!this.#link.inTransaction) await this.survey();
+    if (!this.#connection.inTransaction) await this.inspectDatabase();
     await this.#state.beforeMigrationSql(sql);
     await this.#lock.guardAgainst(sql);
   }
 
   /** Learns, once a run, which precautions this database needs. */
-  async survey(): Promise<void> {
-    if (this.#surveyed) return;
-    this.#surveyed = true;
-    const [[invalidIndex, dropsLocks] = []] = await this.#link.rows(
+  async inspectDatabase(): Promise<void> {
+    if (this.#inspected) return;
+    this.#inspected = true;
+    const [[invalidIndex, dropsLocks] = []] = await this.#connection.rows(
       `SELECT ${HAS_INVALID_INDEX}, ${ROUTINES_DROP_LOCKS}`,
     );
     this.#mayHaveInvalidIndex = invalidIndex === "t";
-    if (dropsLocks === "t") await this.#lock.startKeeper();
+    if (dropsLocks === "t") await this.#lock.openLockConnection();
     if (!this.#state.shared) await this.#state.override(KEEPALIVE);
   }
 
   /** Outside a transaction, a block or procedure can commit part of its work before it fails. */
   async #admitCommits({ sql }: Statement, error: DatabaseError): Promise<DatabaseError> {
     const commits =
-      /\bcommit\b/i.test(sql) || (/\bcall\b/i.test(sql) && (await this.#link.rows(PROCEDURES_THAT_COMMIT)).length > 0);
+      /\bcommit\b/i.test(sql) ||
+      (/\bcall\b/i.test(sql) && (await this.#connection.rows(PROCEDURES_THAT_COMMIT)).length > 0);
     // The server gives a position only for a fault that it finds before it runs anything.
     if (!commits || error.offset !== undefined) return error;
     const detail = lines(error.detail, "It may have committed some of its work before it failed.");
@@ -120,22 +121,26 @@ export class Executor {
   }
 
   async #sendAlone(statement: Statement): Promise<ExecResult> {
-    const link = this.#link;
-    await link.restoreEncoding();
+    const connection = this.#connection;
+    await connection.restoreEncoding();
     const build = this.#riskyBuild(statement);
     const send = (): Promise<ExecResult> => this.#send(statement);
-    if (link.pinned && !link.inTransaction && streamsRows(statement.sql)) return this.#copyInTransaction(send);
-    return build ? buildIndex(link, build, send, this.#onNotice) : send();
+    if (connection.pinned && !connection.inTransaction && streamsRows(statement.sql))
+      return this.#copyInTransaction(send);
+    return build ? buildIndex(connection, build, send, this.#onNotice) : send();
   }
 
   async #send(statement: Statement): Promise<ExecResult> {
-    const link = this.#link;
-    const wasInside = link.inTransaction;
+    const connection = this.#connection;
+    const wasInside = connection.inTransaction;
     const stays = statement.role !== "begin" && statement.role !== "commit" && statement.role !== "control";
     const usual: Ending = wasInside ? "inside" : "outside";
-    const [outcome] = await link.send([this.#stepFor(statement)], stays && !statement.unsplit ? usual : "unknown");
+    const [outcome] = await connection.send(
+      [this.#queryFor(statement)],
+      stays && !statement.unsplit ? usual : "unknown",
+    );
     if (statement.role === "commit" && outcome?.tag === "ROLLBACK") throw notCommitted();
-    if (stays && wasInside && !link.inTransaction) {
+    if (stays && wasInside && !connection.inTransaction) {
       throw new DatabaseError("The statement ended the transaction that it ran in.", {
         hint: "Write COMMIT or ROLLBACK as a statement of its own.",
       });
@@ -145,17 +150,17 @@ export class Executor {
 
   /** Outside a transaction, the step that parks would be queued behind the `COPY`, and PgBouncer would lose count. */
   async #copyInTransaction(copy: () => Promise<ExecResult>): Promise<ExecResult> {
-    await this.#link.send([BEGIN], "inside");
+    await this.#connection.send([BEGIN], "inside");
     try {
       const result = await copy();
-      await this.#link.send([COMMIT], "outside");
+      await this.#connection.send([COMMIT], "outside");
       return result;
     } finally {
-      if (this.#link.inTransaction) await this.#link.send([ROLLBACK], "outside");
+      if (this.#connection.inTransaction) await this.#connection.send([ROLLBACK], "outside");
     }
   }
 
-  #stepFor(statement: Statement): Step {
+  #queryFor(statement: Statement): Query {
     const { sql, data } = statement;
     return { sql, data, simple: isSimple(statement), cancellable: true, onNotice: this.#onNotice };
   }

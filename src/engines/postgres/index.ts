@@ -4,11 +4,11 @@ import { postgres } from "../../sql/postgres.ts";
 import { createDatabase, dropDatabase, type Open } from "./admin.ts";
 import { borrowSource } from "./borrow.ts";
 import { connect } from "./connect.ts";
-import { SIDE_TIMEOUT_MS } from "./control-connection.ts";
+import { CONTROL_TIMEOUT_MS } from "./control-connection.ts";
 import { connectionError } from "./errors.ts";
 import { startSession } from "./session.ts";
 import type { Settings } from "./snapshot.ts";
-import { parseTarget, type Target } from "./url.ts";
+import { type PostgresUrl, parsePostgresUrl } from "./url.ts";
 
 export const engine: Engine = {
   name: "postgres",
@@ -17,7 +17,7 @@ export const engine: Engine = {
   transactions: "everything",
   embedded: false,
   appendOnly: false,
-  open: async (url, options) => open(parseTarget(url, options), options),
+  open: async (url, options) => open(parsePostgresUrl(url, options), options),
   borrow: async (client, conventions) => startSession(engine, await borrowSource(client, conventions)),
   databaseName,
   createDatabase: async (url, options) => createDatabase(databaseName(url, options), opener(url, options)),
@@ -27,29 +27,29 @@ export const engine: Engine = {
 };
 
 function databaseName(url: string, options: OpenOptions): string {
-  return parseTarget(url, options).database;
+  return parsePostgresUrl(url, options).database;
 }
 
 function opener(url: string, options: OpenOptions): Open {
-  return (database) => open({ ...parseTarget(url, options), database }, options);
+  return (database) => open({ ...parsePostgresUrl(url, options), database }, options);
 }
 
-async function open(target: Target, options: OpenOptions): Promise<Session> {
+async function open(target: PostgresUrl, options: OpenOptions): Promise<Session> {
   const { readOnly, signal } = options;
-  const link = await connect(target, signal);
+  const connection = await connect(target, signal);
   // A pooler accepts the login, and may then keep the first query waiting.
-  const giveUp = (): void => void link.close();
+  const giveUp = (): void => void connection.close();
   signal?.addEventListener("abort", giveUp);
   try {
     throwIfInterrupted(signal);
     return await startSession(engine, {
-      link,
+      connection,
       borrowed: false,
       readOnly,
       wholePath: options.searchPath === "whole",
       settings: ({ pooled }) => sessionSettings(target, readOnly, pooled),
-      openAnother: () => connect({ ...target, timeoutMs: SIDE_TIMEOUT_MS }),
-      end: () => link.close(),
+      openAnother: () => connect({ ...target, timeoutMs: CONTROL_TIMEOUT_MS }),
+      end: () => connection.close(),
     });
   } catch (error) {
     giveUp();
@@ -61,7 +61,7 @@ async function open(target: Target, options: OpenOptions): Promise<Session> {
 }
 
 /** A server has taken the URL's settings at start-up, but a pooler has refused or dropped them. */
-function sessionSettings({ settings, role }: Target, readOnly: boolean, pooled: boolean): Settings {
+function sessionSettings({ settings, role }: PostgresUrl, readOnly: boolean, pooled: boolean): Settings {
   const wanted = new Map([...settings].filter(([name]) => (pooled ? name !== "options" : name === "search_path")));
   if (readOnly) wanted.set("default_transaction_read_only", "on");
   if (role) wanted.set("role", role);

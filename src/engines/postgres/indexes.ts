@@ -2,7 +2,7 @@ import type { Notice } from "../../database/engine.ts";
 import { DatabaseError } from "../../errors.ts";
 import type { Token } from "../../sql/dialect.ts";
 import { postgres } from "../../sql/postgres.ts";
-import type { Link } from "./raw-connection.ts";
+import type { RawConnection } from "./raw-connection.ts";
 
 /** A `CREATE INDEX` that can leave an invalid index behind, or be satisfied by one. Names are as SQL spells them. */
 export interface IndexBuild {
@@ -73,13 +73,13 @@ export function indexBuildOf(sql: string): IndexBuild | undefined {
 
 /** Runs a build so that it only succeeds with a valid index, and so that the remains of a failed one do no harm. */
 export async function buildIndex<T>(
-  link: Link,
+  connection: RawConnection,
   { name, table }: IndexBuild,
   build: () => Promise<T>,
   onNotice: (notice: Notice) => void,
 ): Promise<T> {
   const find = async (): Promise<InvalidIndex[]> => {
-    const rows = await (name === undefined ? link.rows(SUPERSEDED, table) : link.rows(NAMED, table, name));
+    const rows = await (name === undefined ? connection.rows(SUPERSEDED, table) : connection.rows(NAMED, table, name));
     return rows.map(([index, onTable, builder]) => ({
       name: String(index),
       onTable: onTable === "t",
@@ -87,8 +87,8 @@ export async function buildIndex<T>(
     }));
   };
   const drop = async (index: InvalidIndex): Promise<void> => {
-    const sql = `DROP INDEX ${link.inTransaction ? "" : "CONCURRENTLY "}${index.name}`;
-    await link.send([{ sql, cancellable: true }]);
+    const sql = `DROP INDEX ${connection.inTransaction ? "" : "CONCURRENTLY "}${index.name}`;
+    await connection.send([{ sql, cancellable: true }]);
     onNotice({ severity: "NOTICE", message: `dropped the invalid index ${index.name}, left by a build that failed` });
   };
 

@@ -7,7 +7,7 @@ const JOURNAL = "drift_journal";
 const MARK = "Drift finds the history beside this table, whatever the default search_path becomes. Role: ";
 const OWN_PATH = " (own search_path)";
 
-export interface Place {
+export interface TableLocation {
   readonly schema: string;
   readonly table: string;
   /** Undefined while the table does not exist. */
@@ -16,7 +16,7 @@ export interface Place {
   readonly wantsMark?: boolean;
 }
 
-interface Found extends Place {
+interface Found extends TableLocation {
   readonly comment: string | undefined;
   /** The spellings that matched, before the server cut them to length. */
   readonly spellings: readonly string[];
@@ -25,7 +25,7 @@ interface Found extends Place {
 }
 
 /** What the catalog says, as this session sees it. */
-interface Sighting {
+interface CatalogView {
   readonly found: readonly Found[];
   readonly currentSchema: string | undefined;
   /** The schemas whose journals were made under this role's default search path, the likeliest first. */
@@ -62,7 +62,7 @@ const OWNERSHIP = `
 export class Locator {
   readonly #state: SessionState;
   readonly #wholePath: boolean;
-  readonly #places = new Map<string, Place>();
+  readonly #places = new Map<string, TableLocation>();
   #historySchema: string | undefined;
 
   /** @param wholePath Whether a table in a later schema of a stated search path counts. */
@@ -79,9 +79,9 @@ export class Locator {
     return names.toReversed();
   }
 
-  async place(name: string): Promise<Place> {
+  async place(name: string): Promise<TableLocation> {
     if (!this.#places.has(name)) await this.look([name]);
-    return this.#places.get(name) as Place;
+    return this.#places.get(name) as TableLocation;
   }
 
   created({ name, columns }: TableSpec): void {
@@ -93,20 +93,20 @@ export class Locator {
    * Looks at the catalog afresh. A table that was seen once is never looked for elsewhere, and the journal is beside
    * the first table that is named with it.
    */
-  async look(names: readonly string[]): Promise<Map<string, Place>> {
+  async look(names: readonly string[]): Promise<Map<string, TableLocation>> {
     const wanted = [...new Set([JOURNAL, ...names.flatMap((name) => parseName(name).tables)])];
-    const [tables, viewer] = await this.#state.shielded([
+    const [tables, viewer] = await this.#state.runInternal([
       { sql: TABLES, values: [wanted], collect: true, cancellable: true },
       { sql: VIEWER, collect: true },
     ]);
     const [role, schemas] = viewer?.rows[0] ?? [];
     const path: string[] = JSON.parse(schemas ?? "[]");
     const found = (tables?.rows ?? []).map((row) => toFound(row, wanted, path)).sort(byPath);
-    const sighting = { found, currentSchema: path[0], marked: await this.#markedSchemas(found, String(role)) };
+    const view = { found, currentSchema: path[0], marked: await this.#markedSchemas(found, String(role)) };
     const history = names.includes(JOURNAL) ? names.find((name) => name !== JOURNAL) : undefined;
-    if (history) this.#historySchema = this.#choose(history, sighting).schema;
-    for (const name of names) this.#places.set(name, this.#choose(name, sighting));
-    return new Map(names.map((name) => [name, this.#places.get(name) as Place]));
+    if (history) this.#historySchema = this.#choose(history, view).schema;
+    for (const name of names) this.#places.set(name, this.#choose(name, view));
+    return new Map(names.map((name) => [name, this.#places.get(name) as TableLocation]));
   }
 
   /** The comment that marks a journal. */
@@ -116,7 +116,7 @@ export class Locator {
   }
 
   async #ownership(): Promise<{ role: string; ownPath: boolean }> {
-    const [result] = await this.#state.shielded([{ sql: OWNERSHIP, collect: true }]);
+    const [result] = await this.#state.runInternal([{ sql: OWNERSHIP, collect: true }]);
     const [role, ownPath] = result?.rows[0] ?? [];
     return { role: String(role), ownPath: ownPath === "t" };
   }
@@ -130,7 +130,7 @@ export class Locator {
     return [...own, ...(shares ? shared : [])].map(({ schema }) => schema);
   }
 
-  #choose(name: string, { found, currentSchema, marked }: Sighting): Place {
+  #choose(name: string, { found, currentSchema, marked }: CatalogView): TableLocation {
     const { schemas, tables } = parseName(name);
     const matches = tables.flatMap((spelling) => found.filter((table) => table.spellings.includes(spelling)));
     const known = this.#places.get(name);

@@ -1,8 +1,8 @@
 import { ConnectionLostError, DatabaseError } from "../../errors.ts";
-import { withinSideTimeout } from "./control-connection.ts";
+import { withinControlTimeout } from "./control-connection.ts";
 import { CODES } from "./errors.ts";
-import type { Step } from "./pipeline.ts";
-import type { Link } from "./raw-connection.ts";
+import type { Query } from "./pipeline.ts";
+import type { RawConnection } from "./raw-connection.ts";
 import { DESCRIBE_ACTIVITY, holdBackend } from "./server.ts";
 
 /** "drif" in ASCII. With 0 it is the migration lock, and with a runner's process id that runner's keeper. */
@@ -34,14 +34,14 @@ export const ROUTINES_DROP_LOCKS =
  * migration drops all of its own session's locks.
  */
 export class MigrationLock {
-  readonly #link: Link;
-  readonly #openAnother: () => Promise<Link>;
+  readonly #connection: RawConnection;
+  readonly #openAnother: () => Promise<RawConnection>;
   /** The process that holds it, while one of ours does. */
   #pid: number | undefined;
-  #keeper: Link | undefined;
+  #lockConnection: RawConnection | undefined;
 
-  constructor(link: Link, openAnother: () => Promise<Link>) {
-    this.#link = link;
+  constructor(connection: RawConnection, openAnother: () => Promise<RawConnection>) {
+    this.#connection = connection;
     this.#openAnother = openAnother;
   }
 
@@ -53,19 +53,19 @@ export class MigrationLock {
   async acquire(pid: number): Promise<boolean> {
     // The server would grant it to the same session twice.
     if (this.held) return false;
-    if ((await this.#link.rows(ACQUIRE))[0]?.[0] === "t") this.#pid = pid;
+    if ((await this.#connection.rows(ACQUIRE))[0]?.[0] === "t") this.#pid = pid;
     return this.held;
   }
 
   async holder(): Promise<string | undefined> {
-    return (await this.#link.rows(HOLDER))[0]?.[0] ?? undefined;
+    return (await this.#connection.rows(HOLDER))[0]?.[0] ?? undefined;
   }
 
   /**
    * Steps that fail unless the lock was held without a gap. Either this session still has it, which unlocking it tells,
    * or the keeper is there; then it is taken again. Dividing by zero is how plain SQL can stop the commit that follows.
    */
-  proof(): Step[] {
+  proof(): Query[] {
     if (!this.held) return [];
     const sql = `
       SELECT 1 / CASE WHEN NOT pg_catalog.pg_try_advisory_xact_lock_shared(${KEY}) THEN false
@@ -78,22 +78,22 @@ export class MigrationLock {
 
   /** Starts the keeper if this SQL may release every advisory lock. */
   async guardAgainst(sql: string): Promise<void> {
-    if (DROPS_LOCKS.test(sql)) await this.startKeeper();
+    if (DROPS_LOCKS.test(sql)) await this.openLockConnection();
   }
 
-  async startKeeper(): Promise<void> {
-    if (!this.held || this.#keeper) return;
+  async openLockConnection(): Promise<void> {
+    if (!this.held || this.#lockConnection) return;
     // The keeper will vouch for the lock, so there must have been no gap before.
-    await this.#link.send(this.proof());
-    const hold = async (keeper: Link): Promise<void> => {
-      const { version } = await holdBackend(keeper);
-      if (version >= 140000) await keeper.rows("SET idle_session_timeout = 0");
+    await this.#connection.send(this.proof());
+    const hold = async (lockConnection: RawConnection): Promise<void> => {
+      const { version } = await holdBackend(lockConnection);
+      if (version >= 140000) await lockConnection.rows("SET idle_session_timeout = 0");
       const take = (key: string): string => `pg_catalog.pg_try_advisory_lock_shared(${key})`;
-      await keeper.rows(`SELECT CASE WHEN ${take(KEY)} THEN ${take(`${SPACE}, $1`)} END`, this.#pid ?? null);
+      await lockConnection.rows(`SELECT CASE WHEN ${take(KEY)} THEN ${take(`${SPACE}, $1`)} END`, this.#pid ?? null);
     };
     try {
-      this.#keeper = await this.#openAnother();
-      await withinSideTimeout(this.#keeper, hold(this.#keeper));
+      this.#lockConnection = await this.#openAnother();
+      await withinControlTimeout(this.#lockConnection, hold(this.#lockConnection));
     } catch {
       // The SQL may never drop the lock after all; if it does, the next proof fails.
     }
@@ -101,14 +101,16 @@ export class MigrationLock {
 
   async release(): Promise<void> {
     if (!this.held) return;
-    const keeper = this.#keeper;
+    const lockConnection = this.#lockConnection;
     this.#pid = undefined;
-    this.#keeper = undefined;
-    if (keeper) {
-      await ignoringLoss(keeper.send([{ sql: "SELECT pg_catalog.pg_advisory_unlock_all()" }, { sql: "RESET ALL" }]));
-      await keeper.close();
+    this.#lockConnection = undefined;
+    if (lockConnection) {
+      await ignoringLoss(
+        lockConnection.send([{ sql: "SELECT pg_catalog.pg_advisory_unlock_all()" }, { sql: "RESET ALL" }]),
+      );
+      await lockConnection.close();
     }
-    await ignoringLoss(this.#link.rows(`SELECT pg_catalog.pg_advisory_unlock_shared(${KEY})`));
+    await ignoringLoss(this.#connection.rows(`SELECT pg_catalog.pg_advisory_unlock_shared(${KEY})`));
   }
 }
 

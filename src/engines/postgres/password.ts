@@ -1,12 +1,12 @@
 import { readFileSync, statSync } from "node:fs";
 import { ConnectionError } from "../../errors.ts";
-import { isSocket, type Target } from "./url.ts";
+import { isSocket, type PostgresUrl } from "./url.ts";
 
 const FIELD = String.raw`((?:\\.|[^:\\])*)`;
 const ENTRY = new RegExp(`^${FIELD}:${FIELD}:${FIELD}:${FIELD}:${FIELD}`);
 
 /** The password for a server that asks for one. The driver's own reader would use the process's environment. */
-export function passwordFor(target: Target): string {
+export function passwordFor(target: PostgresUrl): string {
   const { password, passwordFile, user } = target;
   if (password) return password;
   const missing = (hint: string): ConnectionError =>
@@ -24,7 +24,7 @@ export function passwordFor(target: Target): string {
 }
 
 /** The first line of a `.pgpass` file that matches decides. */
-function lookUp(text: string, { host, port, database, user }: Target): string | undefined {
+function lookUp(text: string, { host, port, database, user }: PostgresUrl): string | undefined {
   const wanted = [isSocket({ host }) ? [host, "localhost"] : [host], [String(port)], [database], [user]];
   const plain = (field = ""): string => field.replace(/\\(.)/g, "$1");
   for (const line of text.split(/\r?\n/)) {

@@ -8,7 +8,7 @@ import { encodeRequest, type Parameter } from "./request.ts";
 export type RawRow = readonly (string | null)[];
 
 /** One piece of SQL for the server. */
-export interface Step {
+export interface Query {
   readonly sql: string;
   readonly values?: readonly Parameter[] | undefined;
   /** Sent as a simple query, which may hold several statements and must be alone in its group. */
@@ -21,13 +21,13 @@ export interface Step {
   readonly cancellable?: boolean;
   readonly onNotice?: ((notice: Notice) => void) | undefined;
   /** Called when it has finished, and before a later step that also has one starts. */
-  readonly onDone?: ((outcome: Outcome) => void) | undefined;
+  readonly onDone?: ((outcome: QueryResult) => void) | undefined;
   /** An error to throw in place of the server's. */
   readonly explain?: (error: ServerError) => Error | undefined;
 }
 
 /** For a simple query: the last tag, and the last set of rows. */
-export interface Outcome {
+export interface QueryResult {
   tag: string;
   fields: readonly FieldDef[];
   rows: RawRow[];
@@ -38,7 +38,7 @@ export type Status = "I" | "T" | "E";
 
 /** The answer to one group. With an error, `outcomes` stops before the step that failed. */
 export interface Reply {
-  readonly outcomes: Outcome[];
+  readonly outcomes: QueryResult[];
   error?: ServerError;
   status: Status;
 }
@@ -58,20 +58,20 @@ const COPY_CHUNK = 1 << 18;
  * One round trip: groups of steps, all written at once. The server parses each step by itself, so no text can run
  * into the next, and after an error it skips the rest of that group. Nothing is prepared under a name.
  */
-export class Exchange implements Submittable {
+export class Pipeline implements Submittable {
   readonly replies: Promise<Reply[]>;
   readonly #client: Client;
   readonly #protocol: Protocol;
-  readonly #groups: readonly (readonly Step[])[];
+  readonly #groups: readonly (readonly Query[])[];
   readonly #request: Buffer;
   readonly #replies: Reply[] = [];
   #reply: Reply = { outcomes: [], status: "I" };
-  #outcome: Outcome = { tag: "", fields: [], rows: [] };
+  #outcome: QueryResult = { tag: "", fields: [], rows: [] };
   #resolve: (replies: Reply[]) => void = () => {};
   #reject: (error: unknown) => void = () => {};
   #submitted = false;
 
-  constructor(client: Client, groups: readonly (readonly Step[])[]) {
+  constructor(client: Client, groups: readonly (readonly Query[])[]) {
     this.#client = client;
     this.#protocol = client.connection as unknown as Protocol;
     this.#groups = groups;
@@ -105,14 +105,14 @@ export class Exchange implements Submittable {
   }
 
   handleDataRow({ fields }: { fields: RawRow }): void {
-    if (this.#step?.collect) this.#outcome.rows.push(fields);
+    if (this.#query?.collect) this.#outcome.rows.push(fields);
   }
 
   handleCommandComplete({ text }: { text: string }): void {
     // An application's client would go on using the statements that it had prepared.
     if (text === "DEALLOCATE ALL" || text === "DISCARD ALL") this.#protocol.parsedStatements = {};
     this.#outcome.tag = text;
-    if (!this.#step?.simple) this.#endStep();
+    if (!this.#query?.simple) this.#endQuery();
   }
 
   handleEmptyQuery(): void {
@@ -120,7 +120,7 @@ export class Exchange implements Submittable {
   }
 
   handleCopyInResponse(): void {
-    const data = this.#step?.data;
+    const data = this.#query?.data;
     if (data === undefined) this.#protocol.sendCopyFail("no rows follow the statement");
     else this.#copy(data, 0, this.#reply);
   }
@@ -133,7 +133,7 @@ export class Exchange implements Submittable {
   handleCopyData(): void {}
   handleReadyForQuery(): void {}
 
-  get #step(): Step | undefined {
+  get #query(): Query | undefined {
     return this.#groups[this.#replies.length]?.[this.#reply.outcomes.length];
   }
 
@@ -153,14 +153,14 @@ export class Exchange implements Submittable {
     if (!reply.error) protocol.endCopyFrom();
   }
 
-  #endStep(): void {
-    tell(this.#step?.onDone, this.#outcome);
+  #endQuery(): void {
+    tell(this.#query?.onDone, this.#outcome);
     this.#reply.outcomes.push(this.#outcome);
     this.#outcome = { tag: "", fields: [], rows: [] };
   }
 
   readonly #endGroup = ({ status }: { status: Status }): void => {
-    if (this.#step?.simple && !this.#reply.error) this.#endStep();
+    if (this.#query?.simple && !this.#reply.error) this.#endQuery();
     this.#replies.push({ ...this.#reply, status });
     this.#reply = { outcomes: [], status };
     if (this.#replies.length === this.#groups.length) this.#resolve(this.#replies);
@@ -169,7 +169,7 @@ export class Exchange implements Submittable {
   };
 
   readonly #notice = ({ severity, message, detail, hint }: Partial<ServerError>): void => {
-    tell(this.#step?.onNotice, { severity: severity ?? "NOTICE", message: lines(message, detail, hint) ?? "" });
+    tell(this.#query?.onNotice, { severity: severity ?? "NOTICE", message: lines(message, detail, hint) ?? "" });
   };
 }
 

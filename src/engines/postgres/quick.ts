@@ -4,7 +4,7 @@
 import type { Statement, Token } from "../../sql/dialect.ts";
 import { postgres } from "../../sql/postgres.ts";
 import { isName, isWord, withDepth } from "../../sql/tokens.ts";
-import type { Link } from "./raw-connection.ts";
+import type { RawConnection } from "./raw-connection.ts";
 
 /** Each holds a few locks until the commit, and all sessions together have room for some thousands. */
 const MOST_STATEMENTS = 64;
@@ -12,11 +12,14 @@ const MOST_STATEMENTS = 64;
 /** Sharing takes three round trips, and a migration alone takes one. */
 const FEWEST = 3;
 
-export async function countQuick(link: Link, migrations: readonly (readonly Statement[])[]): Promise<number> {
+export async function countQuick(
+  connection: RawConnection,
+  migrations: readonly (readonly Statement[])[],
+): Promise<number> {
   const amount = countSelfContained(migrations);
   if (amount < FEWEST) return 0;
   // With an event trigger, creating a table may do anything.
-  const triggers = await link.rows("SELECT FROM pg_catalog.pg_event_trigger LIMIT 1");
+  const triggers = await connection.rows("SELECT FROM pg_catalog.pg_event_trigger LIMIT 1");
   return triggers.length > 0 ? 0 : amount;
 }
 

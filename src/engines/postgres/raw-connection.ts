@@ -1,7 +1,7 @@
 import type { Client } from "pg";
 import { ConnectionLostError, reasonOf } from "../../errors.ts";
 import { statementError } from "./errors.ts";
-import { Exchange, type Outcome, type RawRow, type Reply, type Status, type Step } from "./pipeline.ts";
+import { Pipeline, type Query, type QueryResult, type RawRow, type Reply, type Status } from "./pipeline.ts";
 import type { Parameter } from "./request.ts";
 import { type Encryption, requestCancel } from "./transport.ts";
 import type { Address } from "./url.ts";
@@ -15,11 +15,11 @@ interface Route {
   readonly encryption: Encryption;
 }
 
-export const BEGIN: Step = { sql: "BEGIN" };
-export const COMMIT: Step = { sql: "COMMIT" };
-export const ROLLBACK: Step = { sql: "ROLLBACK" };
+export const BEGIN: Query = { sql: "BEGIN" };
+export const COMMIT: Query = { sql: "COMMIT" };
+export const ROLLBACK: Query = { sql: "ROLLBACK" };
 /** Drift sends UTF-8, whatever a file says about itself. */
-export const READ_UTF8: Step = { sql: "SET client_encoding = 'UTF8'" };
+export const READ_UTF8: Query = { sql: "SET client_encoding = 'UTF8'" };
 
 /**
  * A connection that carries one exchange at a time.
@@ -28,12 +28,12 @@ export const READ_UTF8: Step = { sql: "SET client_encoding = 'UTF8'" };
  * pinned, a link "parks" in an empty transaction whenever it would be outside one, and commits that at the start of
  * the next exchange. So it keeps one session, with its lock and settings, as if it were connected directly.
  */
-export class Link {
+export class RawConnection {
   readonly client: Client;
   readonly #route: Route;
   #status: Status = "I";
-  #park: Step | undefined;
-  #exchange: Exchange | undefined;
+  #park: Query | undefined;
+  #pipeline: Pipeline | undefined;
   #cancellable = false;
   #cancelling: Promise<void> | undefined;
   #lost: ConnectionLostError | undefined;
@@ -73,14 +73,17 @@ export class Link {
   }
 
   /** One round trip. Throws for the first step that fails; the steps after it do not run. */
-  async send(steps: readonly Step[], ending: Ending = this.inTransaction ? "inside" : "outside"): Promise<Outcome[]> {
+  async send(
+    queries: readonly Query[],
+    ending: Ending = this.inTransaction ? "inside" : "outside",
+  ): Promise<QueryResult[]> {
     const { outcomes, error, status } = await (this.#park
-      ? this.#sendPinned(steps, ending, this.#park)
-      : this.#roundTrip([steps]).then(([reply]) => reply as Reply));
+      ? this.#sendPinned(queries, ending, this.#park)
+      : this.#roundTrip([queries]).then(([reply]) => reply as Reply));
     this.#status = status;
     if (!error) return outcomes;
-    const step = steps[outcomes.length];
-    throw step?.explain?.(error) ?? statementError(error, step?.sql ?? "");
+    const query = queries[outcomes.length];
+    throw query?.explain?.(error) ?? statementError(error, query?.sql ?? "");
   }
 
   async rows(sql: string, ...values: Parameter[]): Promise<RawRow[]> {
@@ -128,14 +131,14 @@ export class Link {
     this.client.off("error", this.#break).off("end", this.#break).connection.off("parameterStatus", this.#noteSetting);
   }
 
-  async #sendPinned(steps: readonly Step[], ending: Ending, park: Step): Promise<Reply> {
-    const simple = steps[0]?.simple === true;
+  async #sendPinned(queries: readonly Query[], ending: Ending, park: Query): Promise<Reply> {
+    const simple = queries[0]?.simple === true;
     const unpark = this.inTransaction ? [] : [COMMIT];
     // Parking within the same group, where possible, means that the pooler never sees the session idle.
     const parksItself = ending === "outside" && !simple;
-    const last = steps.at(-1);
+    const last = queries.at(-1);
     // The server would take steps that are not committed yet into the parking transaction.
-    const work = parksItself && last !== COMMIT && last !== ROLLBACK ? [...steps, BEGIN, COMMIT] : steps;
+    const work = parksItself && last !== COMMIT && last !== ROLLBACK ? [...queries, BEGIN, COMMIT] : queries;
     const main = simple ? work : [...unpark, ...work, ...(parksItself ? [BEGIN] : [])];
     const before = simple && unpark.length > 0 ? [unpark] : [];
     // A group of its own also runs after an error, and PgBouncer holds the session while one is outstanding.
@@ -146,23 +149,23 @@ export class Link {
     const reply = replies[before.length] as Reply;
     const outcomes = reply.outcomes.slice(simple ? 0 : unpark.length);
     if (parksItself && outcomes.length >= work.length) {
-      return { outcomes: outcomes.slice(0, steps.length), status: "I" };
+      return { outcomes: outcomes.slice(0, queries.length), status: "I" };
     }
     return { ...reply, outcomes };
   }
 
-  async #roundTrip(groups: readonly (readonly Step[])[]): Promise<Reply[]> {
+  async #roundTrip(groups: readonly (readonly Query[])[]): Promise<Reply[]> {
     // A request that is still on its way would hit this exchange.
     await this.#cancelling;
     if (this.#lost) throw this.#lost;
-    this.#exchange = new Exchange(this.client, groups);
-    this.#cancellable = groups.some((group) => group.some((step) => step.cancellable));
+    this.#pipeline = new Pipeline(this.client, groups);
+    this.#cancellable = groups.some((group) => group.some((query) => query.cancellable));
     try {
-      return await this.#exchange.replies;
+      return await this.#pipeline.replies;
     } catch (error) {
       throw this.#lose(error);
     } finally {
-      this.#exchange = undefined;
+      this.#pipeline = undefined;
       this.#cancellable = false;
     }
   }
@@ -174,7 +177,7 @@ export class Link {
   }
 
   readonly #break = (error: unknown = new Error("it was closed")): void => {
-    if (this.#exchange) this.#exchange.abort(error);
+    if (this.#pipeline) this.#pipeline.abort(error);
     else this.#lose(error);
   };
 

@@ -2,7 +2,7 @@
 // server spends on most of them, and would let a pooler see one group without the next.
 
 import type { Value } from "../../database/engine.ts";
-import type { Step } from "./pipeline.ts";
+import type { Query } from "./pipeline.ts";
 
 export type Parameter = Value | readonly (string | null)[];
 
@@ -13,19 +13,19 @@ const SYNC = Buffer.from("S\0\0\0\x04");
 const HEADER = 5;
 
 /** Most steps around a migration are the same objects every time. */
-const encoded = new WeakMap<Step, Buffer>();
+const encoded = new WeakMap<Query, Buffer>();
 
-export function encodeRequest(groups: readonly (readonly Step[])[]): Buffer {
+export function encodeRequest(groups: readonly (readonly Query[])[]): Buffer {
   const parts: Buffer[] = [];
   for (const group of groups) {
     if (group[0]?.simple) {
       parts.push(textMessage("Q", group[0].sql, 0, 1));
       continue;
     }
-    const lastReported = group.findLastIndex((step) => step.onDone);
-    for (const [index, step] of group.entries()) {
-      parts.push(encodeStep(step));
-      if (step.onDone && index < lastReported) parts.push(FLUSH);
+    const lastReported = group.findLastIndex((query) => query.onDone);
+    for (const [index, query] of group.entries()) {
+      parts.push(encodeQuery(query));
+      if (query.onDone && index < lastReported) parts.push(FLUSH);
     }
     parts.push(SYNC);
   }
@@ -33,17 +33,17 @@ export function encodeRequest(groups: readonly (readonly Step[])[]): Buffer {
 }
 
 /** Parse, Bind and Execute, for the unnamed statement and portal. */
-function encodeStep(step: Step): Buffer {
-  const known = encoded.get(step);
+function encodeQuery(query: Query): Buffer {
+  const known = encoded.get(query);
   if (known) return known;
-  const { sql, values = [], collect } = step;
+  const { sql, values = [], collect } = query;
   const bytes = Buffer.concat([
     textMessage("P", sql, 1, 3),
     bind(values),
     ...(collect ? [DESCRIBE_PORTAL] : []),
     EXECUTE,
   ]);
-  encoded.set(step, bytes);
+  encoded.set(query, bytes);
   return bytes;
 }
 

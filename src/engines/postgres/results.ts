@@ -1,14 +1,14 @@
 import pg from "pg";
 import type { ExecResult, Row } from "../../database/engine.ts";
-import type { Outcome } from "./pipeline.ts";
+import type { QueryResult } from "./pipeline.ts";
 
 const { INT8, NUMERIC } = pg.types.builtins;
 
-export function resultOf(outcome: Outcome | undefined): ExecResult {
+export function resultOf(outcome: QueryResult | undefined): ExecResult {
   return { rowsAffected: Number(/\d+$/.exec(outcome?.tag ?? "")?.[0] ?? 0) };
 }
 
-export function rowsOf(outcome: Outcome | undefined): Row[] {
+export function rowsOf(outcome: QueryResult | undefined): Row[] {
   const columns = (outcome?.fields ?? []).map(({ name, dataTypeID }) => ({ name, parse: parserFor(dataTypeID) }));
   return (outcome?.rows ?? []).map((row) =>
     Object.fromEntries(

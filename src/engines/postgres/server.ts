@@ -1,4 +1,4 @@
-import type { Link } from "./raw-connection.ts";
+import type { RawConnection } from "./raw-connection.ts";
 import type { Settings } from "./snapshot.ts";
 
 /** The server process at the other end of a link. */
@@ -17,12 +17,12 @@ const SETTINGS = ["server_version_num", "transaction_read_only", "session_author
 const PROBE = `SELECT pg_catalog.pg_backend_pid(), ${SETTINGS.map((name) => `pg_catalog.current_setting('${name}')`)}`;
 
 /** Finds out who answers, and makes sure that the same process keeps answering. */
-export async function holdBackend(link: Link): Promise<Backend> {
-  const [[pid, version, readOnly, user = null, role = null] = []] = await link.rows(PROBE);
-  const pooled = Number(pid) !== link.announcedPid;
-  if (pooled && !link.pinned && !link.inTransaction) {
-    await link.pin(Number(version));
-    return holdBackend(link);
+export async function holdBackend(connection: RawConnection): Promise<Backend> {
+  const [[pid, version, readOnly, user = null, role = null] = []] = await connection.rows(PROBE);
+  const pooled = Number(pid) !== connection.announcedPid;
+  if (pooled && !connection.pinned && !connection.inTransaction) {
+    await connection.pin(Number(version));
+    return holdBackend(connection);
   }
   const identity = new Map(Object.entries({ session_authorization: user, role }));
   return { pid: Number(pid), version: Number(version), pooled, readOnly: readOnly === "on", identity };

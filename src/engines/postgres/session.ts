@@ -12,29 +12,29 @@ import type { Cell, RowChange, Tables } from "../../database/tables.ts";
 import { DatabaseError } from "../../errors.ts";
 import { Queue } from "../../queue.ts";
 import type { Statement } from "../../sql/dialect.ts";
-import { BlockerWatch } from "./control-connection.ts";
+import { ControlConnection } from "./control-connection.ts";
 import { notCommitted } from "./errors.ts";
 import { Executor, streamsRows } from "./executor.ts";
 import { MigrationLock } from "./lock.ts";
-import type { Outcome, Step } from "./pipeline.ts";
+import type { Query, QueryResult } from "./pipeline.ts";
 import { countQuick } from "./quick.ts";
-import { BEGIN, COMMIT, type Link, ROLLBACK } from "./raw-connection.ts";
+import { BEGIN, COMMIT, type RawConnection, ROLLBACK } from "./raw-connection.ts";
 import { resultOf, rowsOf } from "./results.ts";
 import { type Backend, holdBackend } from "./server.ts";
 import { readSettings, type Settings, takeSnapshot } from "./snapshot.ts";
 import { SessionState } from "./state.ts";
-import { TableStore } from "./tables.ts";
+import { PostgresTables } from "./tables.ts";
 
 /** Where a session comes from: a URL, or an application. */
-export interface Source {
-  readonly link: Link;
+export interface SessionSource {
+  readonly connection: RawConnection;
   readonly borrowed: boolean;
   readonly readOnly: boolean;
   /** Whether a history table in a later schema of a stated search path counts. */
   readonly wholePath: boolean;
   /** The settings that the session has to make itself. */
   settings(backend: Backend): Settings;
-  openAnother(): Promise<Link>;
+  openAnother(): Promise<RawConnection>;
   /** @param clean False if the session could not be put back as it was found. */
   end(clean: boolean): Promise<void>;
 }
@@ -42,16 +42,16 @@ export interface Source {
 const ELAPSED_NS: Cell = {
   sql: "(1e9 * EXTRACT(epoch FROM pg_catalog.clock_timestamp() - pg_catalog.transaction_timestamp()))::bigint",
 };
-const IMPATIENT: Step = { sql: "SET LOCAL lock_timeout = 100" };
+const IMPATIENT: Query = { sql: "SET LOCAL lock_timeout = 100" };
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
 
-export async function startSession(engine: Engine, source: Source): Promise<PostgresSession> {
+export async function startSession(engine: Engine, source: SessionSource): Promise<PostgresSession> {
   try {
-    const session = new PostgresSession(engine, source, await holdBackend(source.link));
+    const session = new PostgresSession(engine, source, await holdBackend(source.connection));
     await session.start();
     return session;
   } catch (error) {
-    await source.end(!source.link.pinned);
+    await source.end(!source.connection.pinned);
     throw error;
   }
 }
@@ -59,13 +59,13 @@ export async function startSession(engine: Engine, source: Source): Promise<Post
 export class PostgresSession implements Session {
   readonly engine: Engine;
   onNotice: ((notice: Notice) => void) | undefined;
-  readonly #source: Source;
-  readonly #link: Link;
+  readonly #source: SessionSource;
+  readonly #connection: RawConnection;
   readonly #state: SessionState;
   readonly #lock: MigrationLock;
-  readonly #store: TableStore;
+  readonly #store: PostgresTables;
   readonly #executor: Executor;
-  readonly #watch: BlockerWatch;
+  readonly #control: ControlConnection;
   readonly #queue = new Queue();
   /** Undefined while a pooler has it back. */
   #backend: Backend | undefined;
@@ -80,30 +80,30 @@ export class PostgresSession implements Session {
     write: (changes) => this.#inTurn(() => this.#write(changes)),
   };
 
-  constructor(engine: Engine, source: Source, backend: Backend) {
-    const { link, borrowed, openAnother } = source;
+  constructor(engine: Engine, source: SessionSource, backend: Backend) {
+    const { connection, borrowed, openAnother } = source;
     this.engine = engine;
     this.#source = source;
-    this.#link = link;
+    this.#connection = connection;
     this.#backend = backend;
-    this.#state = new SessionState(link, { borrowed, readOnly: source.readOnly || backend.readOnly });
-    this.#lock = new MigrationLock(link, openAnother);
-    this.#store = new TableStore(this.#state, source.wholePath);
-    this.#executor = new Executor(link, this.#state, this.#lock, this.#notify);
-    this.#watch = new BlockerWatch(openAnother);
+    this.#state = new SessionState(connection, { borrowed, readOnly: source.readOnly || backend.readOnly });
+    this.#lock = new MigrationLock(connection, openAnother);
+    this.#store = new PostgresTables(this.#state, source.wholePath);
+    this.#executor = new Executor(connection, this.#state, this.#lock, this.#notify);
+    this.#control = new ControlConnection(openAnother);
   }
 
   get inTransaction(): boolean {
-    return this.#link.inTransaction;
+    return this.#connection.inTransaction;
   }
 
   /** Takes the server's session over: at first, and again after a pooler has had it back. */
   async start(): Promise<void> {
-    const backend = this.#backend ?? (await holdBackend(this.#link));
+    const backend = this.#backend ?? (await holdBackend(this.#connection));
     const isNew = !backend.pooled && !this.#source.borrowed;
     const found = isNew
       ? { settings: new Map(backend.identity), removals: new Set<string>() }
-      : await takeSnapshot(this.#link, []);
+      : await takeSnapshot(this.#connection, []);
     await this.#state.enter(found, this.#source.settings(backend));
     this.#backend = backend;
   }
@@ -124,8 +124,8 @@ export class PostgresSession implements Session {
   begin(upcoming?: readonly Statement[], opening?: Statement): Promise<void> {
     const begin = async (): Promise<void> => {
       await this.#resetIfDue();
-      if (upcoming) await this.#executor.survey();
-      await this.#link.send([opening ? { sql: opening.sql } : BEGIN], "inside");
+      if (upcoming) await this.#executor.inspectDatabase();
+      await this.#connection.send([opening ? { sql: opening.sql } : BEGIN], "inside");
       this.#migrationOpenedTransaction = false;
     };
     return this.#inTurn(begin, { forApplication: !upcoming });
@@ -134,8 +134,8 @@ export class PostgresSession implements Session {
   commit(): Promise<void> {
     return this.#inTurn(async () => {
       try {
-        if (this.#link.status === "E") throw notCommitted();
-        if (this.#link.status === "I" && !this.#link.lost) {
+        if (this.#connection.status === "E") throw notCommitted();
+        if (this.#connection.status === "I" && !this.#connection.lost) {
           throw new DatabaseError("There is no transaction to commit.");
         }
         await this.#commitAfter([], []);
@@ -164,17 +164,17 @@ export class PostgresSession implements Session {
   ): Promise<void> {
     return this.#inTurn(async () => {
       await this.#resetIfDue();
-      const writes = await this.#store.writeSteps(bookkeeping(ELAPSED_NS));
+      const writes = await this.#store.writeQueries(bookkeeping(ELAPSED_NS));
       const unsent = await this.#executor.startTransaction(statements, progress);
       // What to reset in a shared session is only known once the statements have run.
-      if (this.#state.shared && unsent.length > 0) await this.#link.send(unsent.splice(0), "inside");
+      if (this.#state.shared && unsent.length > 0) await this.#connection.send(unsent.splice(0), "inside");
       this.#resetIsDue = true;
       await this.#commitAfter(unsent, writes);
     });
   }
 
   countQuick(migrations: readonly (readonly Statement[])[]): Promise<number> {
-    return this.#inTurn(() => countQuick(this.#link, migrations));
+    return this.#inTurn(() => countQuick(this.#connection, migrations));
   }
 
   runQuick(
@@ -184,9 +184,9 @@ export class PostgresSession implements Session {
   ): Promise<void> {
     return this.#inTurn(async () => {
       await this.#resetIfDue();
-      await this.#link.send(await this.#executor.startTransaction(statements, progress, IMPATIENT), "inside");
+      await this.#connection.send(await this.#executor.startTransaction(statements, progress, IMPATIENT), "inside");
       this.#resetIsDue = true;
-      await this.#commitAfter([], await this.#store.writeSteps(bookkeeping()));
+      await this.#commitAfter([], await this.#store.writeQueries(bookkeeping()));
     });
   }
 
@@ -205,7 +205,7 @@ export class PostgresSession implements Session {
       }
       const holder = await this.#lock.holder();
       // Runners that wait must not use up the pool.
-      if (this.#link.pinned && !this.#lock.held && !this.#state.shared) await this.#leave();
+      if (this.#connection.pinned && !this.#lock.held && !this.#state.shared) await this.#leave();
       return { acquired: false, holder };
     });
   }
@@ -217,24 +217,24 @@ export class PostgresSession implements Session {
   }
 
   cancel(): Promise<void> {
-    return this.#link.cancel();
+    return this.#connection.cancel();
   }
 
   async blocker(): Promise<string | undefined> {
-    return this.#backend && this.#watch.ask(this.#backend.pid);
+    return this.#backend && this.#control.ask(this.#backend.pid);
   }
 
   close(): Promise<void> {
     return this.#queue.run(async () => {
       let clean = true;
       try {
-        if (this.#source.borrowed || this.#link.pinned) await this.#rollback();
+        if (this.#source.borrowed || this.#connection.pinned) await this.#rollback();
         await this.#lock.release();
-        if (this.#source.borrowed || this.#link.pinned) await this.#leave();
+        if (this.#source.borrowed || this.#connection.pinned) await this.#leave();
       } catch {
         clean = false;
       }
-      await Promise.all([this.#watch.close(), this.#source.end(clean)]);
+      await Promise.all([this.#control.close(), this.#source.end(clean)]);
     });
   }
 
@@ -247,14 +247,16 @@ export class PostgresSession implements Session {
     });
   }
 
-  #sendForApplication(step: Step): Promise<Outcome | undefined> {
-    const send = async (): Promise<Outcome | undefined> => {
-      if (streamsRows(step.sql)) throw new DatabaseError("COPY with stdin or stdout works only in a migration file.");
-      if (this.#link.status !== "E") {
+  #sendForApplication(query: Query): Promise<QueryResult | undefined> {
+    const send = async (): Promise<QueryResult | undefined> => {
+      if (streamsRows(query.sql)) throw new DatabaseError("COPY with stdin or stdout works only in a migration file.");
+      if (this.#connection.status !== "E") {
         await this.#resetIfDue();
-        await this.#state.beforeApplicationSql(step.sql);
+        await this.#state.beforeApplicationSql(query.sql);
       }
-      return (await this.#link.send([{ ...step, simple: !step.values?.length, cancellable: true }], "unknown"))[0];
+      return (
+        await this.#connection.send([{ ...query, simple: !query.values?.length, cancellable: true }], "unknown")
+      )[0];
     };
     return this.#inTurn(send, { forApplication: true });
   }
@@ -262,18 +264,18 @@ export class PostgresSession implements Session {
   async #write(changes: readonly RowChange[]): Promise<void> {
     if (this.inTransaction && this.#migrationOpenedTransaction) {
       // A read-only transaction can hold no progress, and makes none.
-      if ([...(await readSettings(this.#link, ["transaction_read_only"])).values()].includes("on")) return;
+      if ([...(await readSettings(this.#connection, ["transaction_read_only"])).values()].includes("on")) return;
     }
-    await this.#state.shielded([...this.#lock.proof(), ...(await this.#store.writeSteps(changes))]);
+    await this.#state.runInternal([...this.#lock.proof(), ...(await this.#store.writeQueries(changes))]);
   }
 
   /** Sends the last statements, a reset if one is due, the bookkeeping and `COMMIT` together. */
-  async #commitAfter(statements: readonly Step[], writes: readonly Step[]): Promise<void> {
+  async #commitAfter(statements: readonly Query[], writes: readonly Query[]): Promise<void> {
     const resets = this.#resetIsDue;
     const deferred = { sql: "SET CONSTRAINTS ALL IMMEDIATE", cancellable: true, onNotice: this.#notify };
-    if (resets && this.#state.shared) await this.#link.send([deferred]);
-    const reset = resets ? [...(this.#state.shared ? [] : [deferred]), ...(await this.#state.resetSteps())] : [];
-    await this.#link.send([...statements, ...reset, ...this.#lock.proof(), ...writes, COMMIT], "outside");
+    if (resets && this.#state.shared) await this.#connection.send([deferred]);
+    const reset = resets ? [...(this.#state.shared ? [] : [deferred]), ...(await this.#state.resetQueries())] : [];
+    await this.#connection.send([...statements, ...reset, ...this.#lock.proof(), ...writes, COMMIT], "outside");
     if (resets) {
       this.#resetIsDue = false;
       this.#state.dirty = false;
@@ -281,12 +283,12 @@ export class PostgresSession implements Session {
   }
 
   async #rollback(): Promise<void> {
-    if (this.inTransaction) await this.#link.send([ROLLBACK], "outside");
+    if (this.inTransaction) await this.#connection.send([ROLLBACK], "outside");
   }
 
   async #resetIfDue(): Promise<void> {
     if (!this.#resetIsDue) return;
-    await this.#link.send(await this.#state.resetSteps());
+    await this.#connection.send(await this.#state.resetQueries());
     this.#resetIsDue = false;
     // A rollback would undo the reset too.
     this.#state.dirty = this.inTransaction;
@@ -294,8 +296,8 @@ export class PostgresSession implements Session {
 
   async #leave(): Promise<void> {
     await this.#state.leave();
-    if (!this.#source.borrowed) await this.#link.rows("SELECT pg_catalog.pg_advisory_unlock_all()");
-    await this.#link.unpin();
+    if (!this.#source.borrowed) await this.#connection.rows("SELECT pg_catalog.pg_advisory_unlock_all()");
+    await this.#connection.unpin();
     this.#backend = undefined;
   }
 

@@ -1,11 +1,11 @@
-import type { Step } from "./pipeline.ts";
-import type { Link } from "./raw-connection.ts";
+import type { Query } from "./pipeline.ts";
+import type { RawConnection } from "./raw-connection.ts";
 
 /** Values by lower-case name. `null` stands for the default. */
 export type Settings = ReadonlyMap<string, string | null>;
 
 /** What a session holds beyond a new one. */
-export interface Snapshot {
+export interface SessionSnapshot {
   readonly settings: Map<string, string | null>;
   /** For each setting, cursor, prepared statement, channel and temporary object: the statement that removes it. */
   readonly removals: ReadonlySet<string>;
@@ -31,8 +31,8 @@ const REMOVALS = `
     WHERE d.refclassid = 'pg_catalog.pg_namespace'::regclass AND d.refobjid = pg_catalog.pg_my_temp_schema()`;
 
 /** @param customNames Settings with a dot in their names, which the server does not list. */
-export async function takeSnapshot(link: Link, customNames: Iterable<string>): Promise<Snapshot> {
-  const [settings, removals] = await link.send([
+export async function takeSnapshot(connection: RawConnection, customNames: Iterable<string>): Promise<SessionSnapshot> {
+  const [settings, removals] = await connection.send([
     { sql: SETTINGS, values: [[...IDENTITY, ...customNames]], collect: true },
     { sql: REMOVALS, collect: true },
   ]);
@@ -42,8 +42,8 @@ export async function takeSnapshot(link: Link, customNames: Iterable<string>): P
   };
 }
 
-export async function readSettings(link: Link, names: readonly string[]): Promise<Settings> {
-  const rows = await link.rows(
+export async function readSettings(connection: RawConnection, names: readonly string[]): Promise<Settings> {
+  const rows = await connection.rows(
     "SELECT pg_catalog.current_setting(n, true) FROM pg_catalog.unnest($1::text[]) n",
     names,
   );
@@ -51,7 +51,7 @@ export async function readSettings(link: Link, names: readonly string[]): Promis
 }
 
 /** Makes the settings as the user who logged in, and only then changes identity, which may cost the right to. */
-export function applySettings(settings: Settings, scope: "session" | "transaction"): Step {
+export function applySettings(settings: Settings, scope: "session" | "transaction"): Query {
   const identity = IDENTITY.filter((name) => settings.has(name));
   const entries = [
     ...identity.map((name) => [name, null] as const),

@@ -1,8 +1,8 @@
 import type { RowChange, TableSpec, TextRow } from "../../database/tables.ts";
 import { changeSql, createTableSql, type TableSyntax } from "../../database/tables.ts";
 import { postgres } from "../../sql/postgres.ts";
-import { Locator, type Place } from "./location.ts";
-import type { Step } from "./pipeline.ts";
+import { Locator, type TableLocation } from "./location.ts";
+import type { Query } from "./pipeline.ts";
 import type { SessionState } from "./state.ts";
 
 const BOOLEAN = 16;
@@ -28,7 +28,7 @@ const SYNTAX: TableSyntax = {
 };
 
 /** The SQL for Drift's own tables, always under their full names. The session decides when writes are sent. */
-export class TableStore {
+export class PostgresTables {
   readonly #state: SessionState;
   readonly #locator: Locator;
 
@@ -52,36 +52,36 @@ export class TableStore {
     const schemas = [...new Set([place.schema, ...this.#locator.firstSchema.slice(0, 1)])].map(quote);
     // IF NOT EXISTS would need the right to create schemas even where there is nothing to create.
     const sql = "SELECT name FROM pg_catalog.unnest($1::text[]) name WHERE pg_catalog.to_regnamespace(name) IS NULL";
-    const [missing] = await this.#state.shielded([{ sql, values: [schemas], collect: true }]);
+    const [missing] = await this.#state.runInternal([{ sql, values: [schemas], collect: true }]);
     const mark = place.wantsMark && (await this.#locator.mark());
     const statements = [
       ...(missing?.rows ?? []).map(([schema]) => `CREATE SCHEMA ${schema}`),
       ...createTableSql(table, name, SYNTAX),
       ...(mark ? [`COMMENT ON TABLE ${name} IS ${postgres.quoteString(mark)}`] : []),
     ];
-    await this.#state.shielded(statements.map((sql) => ({ sql })));
+    await this.#state.runInternal(statements.map((sql) => ({ sql })));
     this.#locator.created(table);
   }
 
   async read(name: string): Promise<TextRow[]> {
     const sql = `SELECT * FROM ${await this.fullName(name)}`;
-    const [result] = await this.#state.shielded([{ sql, collect: true, cancellable: true }], READABLE_TIMES);
+    const [result] = await this.#state.runInternal([{ sql, collect: true, cancellable: true }], READABLE_TIMES);
     const { fields = [], rows = [] } = result ?? {};
     return rows.map((row) =>
       Object.fromEntries(fields.map(({ name, dataTypeID }, index) => [name, asText(row[index] ?? null, dataTypeID)])),
     );
   }
 
-  async writeSteps(changes: readonly RowChange[]): Promise<Step[]> {
-    const steps: Step[] = [];
+  async writeQueries(changes: readonly RowChange[]): Promise<Query[]> {
+    const queries: Query[] = [];
     for (const change of changes) {
-      steps.push(changeSql(change, await this.fullName(change.table.name), SYNTAX));
+      queries.push(changeSql(change, await this.fullName(change.table.name), SYNTAX));
     }
-    return steps;
+    return queries;
   }
 }
 
-function qualified({ schema, table }: Place): string {
+function qualified({ schema, table }: TableLocation): string {
   return `${quote(schema)}.${quote(table)}`;
 }
 

@@ -30,7 +30,7 @@ export interface Address {
 }
 
 /** All that a URL and the `PG*` variables say. */
-export interface Target extends Address {
+export interface PostgresUrl extends Address {
   readonly user: string;
   readonly password: string | undefined;
   readonly passwordFile: string | undefined;
@@ -52,7 +52,7 @@ const SETTING_VARIABLES = { timezone: "PGTZ", datestyle: "PGDATESTYLE", applicat
 /** Takes a parameter out of the URL, or else reads its variable. As in libpq, an empty value states nothing. */
 type Take = (parameter: string, variable?: string) => string | undefined;
 
-export function parseTarget(text: string, { env, tls }: Pick<OpenOptions, "env" | "tls">): Target {
+export function parsePostgresUrl(text: string, { env, tls }: Pick<OpenOptions, "env" | "tls">): PostgresUrl {
   const url = parseServerUrl(text);
   const { parameters } = url;
   const take: Take = (parameter, variable) =>

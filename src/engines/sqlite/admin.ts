@@ -30,7 +30,7 @@ export function dropFile(path: string): boolean {
   if (file.isPrivate || !file.exists) return false;
   requirePlaceFor(path);
   try {
-    file.use((driver) => driver.scalar("PRAGMA schema_version"));
+    file.use((connection) => connection.scalar("PRAGMA schema_version"));
   } catch (error) {
     // A slip in the URL must not delete some other file. A damaged database may go.
     if (error instanceof ConnectionError) throw error;

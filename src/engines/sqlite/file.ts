@@ -1,8 +1,8 @@
 import { existsSync, statSync } from "node:fs";
 import { ConnectionLostError } from "../../errors.ts";
 import { translateError } from "./errors.ts";
-import { Driver, type NativeDatabase } from "./raw-connection.ts";
-import { IN_MEMORY, type SqliteTarget } from "./url.ts";
+import { type NativeDatabase, RawConnection } from "./raw-connection.ts";
+import { IN_MEMORY, type SqliteUrl } from "./url.ts";
 
 /** How long to wait for the application's own transactions. SQLite itself would not wait at all. */
 export const BUSY_TIMEOUT_MS = 30_000;
@@ -11,32 +11,32 @@ export const BUSY_TIMEOUT_MS = 30_000;
 export class SqliteFile {
   readonly path: string;
   readonly isBorrowed: boolean;
-  readonly #open: () => Driver;
-  #driver: Driver | undefined;
+  readonly #open: () => RawConnection;
+  #connection: RawConnection | undefined;
   #closed = false;
 
-  private constructor(path: string, open: () => Driver, borrowed: boolean) {
+  private constructor(path: string, open: () => RawConnection, borrowed: boolean) {
     this.path = path;
     this.#open = open;
     this.isBorrowed = borrowed;
   }
 
-  static at(target: SqliteTarget, readOnly: boolean): SqliteFile {
+  static at(target: SqliteUrl, readOnly: boolean): SqliteFile {
     return new SqliteFile(target.path, () => openWithPragmas(target, readOnly), false);
   }
 
   static borrow(db: NativeDatabase): SqliteFile {
-    const driver = new Driver(db);
+    const connection = new RawConnection(db);
     try {
-      const path = String(driver.query("PRAGMA database_list")[0]?.file || IN_MEMORY);
-      return new SqliteFile(path, () => driver, true);
+      const path = String(connection.query("PRAGMA database_list")[0]?.file || IN_MEMORY);
+      return new SqliteFile(path, () => connection, true);
     } catch (error) {
       throw translateError(error, "The database");
     }
   }
 
   get exists(): boolean {
-    return this.#driver !== undefined || this.isBorrowed || this.isPrivate || existsSync(this.path);
+    return this.#connection !== undefined || this.isBorrowed || this.isPrivate || existsSync(this.path);
   }
 
   /** No other connection can reach it. An empty path is SQLite's name for a temporary file. */
@@ -52,44 +52,44 @@ export class SqliteFile {
   }
 
   get inTransaction(): boolean {
-    return !this.#closed && (this.#driver !== undefined || this.isBorrowed) && this.driver.inTransaction;
+    return !this.#closed && (this.#connection !== undefined || this.isBorrowed) && this.connection.inTransaction;
   }
 
-  get driver(): Driver {
+  get connection(): RawConnection {
     if (this.#closed) throw new ConnectionLostError("The connection is closed.", { hint: "Connect again." });
-    this.#driver ??= this.#open();
-    return this.#driver;
+    this.#connection ??= this.#open();
+    return this.#connection;
   }
 
   /** @param sql The text that an error's offset refers to. */
-  use<T>(work: (driver: Driver) => T, sql?: string): T {
+  use<T>(work: (connection: RawConnection) => T, sql?: string): T {
     try {
-      return work(this.driver);
+      return work(this.connection);
     } catch (error) {
       throw translateError(error, this.path, sql);
     }
   }
 
   close(): void {
-    if (this.isBorrowed) this.#driver?.release();
-    else this.#driver?.close();
-    [this.#driver, this.#closed] = [undefined, true];
+    if (this.isBorrowed) this.#connection?.release();
+    else this.#connection?.close();
+    [this.#connection, this.#closed] = [undefined, true];
   }
 }
 
-function openWithPragmas({ path, pragmas }: SqliteTarget, readOnly: boolean): Driver {
-  const driver = Driver.open(path);
+function openWithPragmas({ path, pragmas }: SqliteUrl, readOnly: boolean): RawConnection {
+  const connection = RawConnection.open(path);
   try {
-    driver.run(`PRAGMA busy_timeout = ${BUSY_TIMEOUT_MS}`);
+    connection.run(`PRAGMA busy_timeout = ${BUSY_TIMEOUT_MS}`);
     // A file opened for reading only could not be recovered after a crash, and so could not be read.
-    if (readOnly) driver.run("PRAGMA query_only = ON");
+    if (readOnly) connection.run("PRAGMA query_only = ON");
     for (const [name, value] of pragmas) {
       const changesFile = name === "journal_mode" || name === "auto_vacuum";
-      if (!(readOnly && changesFile)) driver.run(`PRAGMA ${name} = ${value}`);
+      if (!(readOnly && changesFile)) connection.run(`PRAGMA ${name} = ${value}`);
     }
-    return driver;
+    return connection;
   } catch (error) {
-    driver.close();
+    connection.close();
     throw error;
   }
 }

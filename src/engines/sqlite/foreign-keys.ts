@@ -2,7 +2,7 @@ import { DatabaseError } from "../../errors.ts";
 import type { Statement } from "../../sql/dialect.ts";
 import { count } from "../../text.ts";
 import { pragmaSetBy, statementsIn } from "./analysis.ts";
-import type { Driver } from "./raw-connection.ts";
+import type { RawConnection } from "./raw-connection.ts";
 
 /** Rows of one table that refer to no row of another. Row ids change in a rebuild, so only the number is kept. */
 interface Orphans {
@@ -16,21 +16,21 @@ interface Orphans {
  * cascade into its children. Keys go off before `BEGIN`, are checked before `COMMIT`, and come back after.
  */
 export class ForeignKeyGuard {
-  readonly #driver: () => Driver;
+  readonly #connection: () => RawConnection;
   #suspended = false;
   /** The violations that were there already, while a check is owed. */
   #before: Orphans[] | undefined;
 
-  constructor(driver: () => Driver) {
-    this.#driver = driver;
+  constructor(connection: () => RawConnection) {
+    this.#connection = connection;
   }
 
   beforeBegin(upcoming: readonly Statement[]): void {
     const wanted = upcoming.some((whole) =>
       whole.unsplit ? statementsIn(whole).some(switchesOff) : switchesOff(whole),
     );
-    if (!wanted || this.#driver().scalar("PRAGMA foreign_keys") !== 1) return;
-    this.#driver().run("PRAGMA foreign_keys = OFF");
+    if (!wanted || this.#connection().scalar("PRAGMA foreign_keys") !== 1) return;
+    this.#connection().run("PRAGMA foreign_keys = OFF");
     this.#suspended = true;
   }
 
@@ -39,7 +39,7 @@ export class ForeignKeyGuard {
   }
 
   beforeStatement(statement: Statement): void {
-    if (switchesOff(statement) && this.#driver().inTransaction) this.#before ??= this.#orphans();
+    if (switchesOff(statement) && this.#connection().inTransaction) this.#before ??= this.#orphans();
   }
 
   /** Called at the end of each migration, so that the one at fault is the one that fails. */
@@ -69,22 +69,24 @@ export class ForeignKeyGuard {
   }
 
   afterTransaction(): void {
-    if (this.#suspended) this.#driver().run("PRAGMA foreign_keys = ON");
+    if (this.#suspended) this.#connection().run("PRAGMA foreign_keys = ON");
     [this.#suspended, this.#before] = [false, undefined];
   }
 
   #hasTable(name: string): boolean {
-    return this.#driver().scalar("SELECT 1 FROM sqlite_master WHERE name = ? COLLATE NOCASE", [name]) === 1;
+    return this.#connection().scalar("SELECT 1 FROM sqlite_master WHERE name = ? COLLATE NOCASE", [name]) === 1;
   }
 
   #orphans(): Orphans[] {
-    const driver = this.#driver();
-    const children = driver.query("SELECT name FROM sqlite_master WHERE type = 'table' AND sql LIKE '%REFERENCES%'");
+    const connection = this.#connection();
+    const children = connection.query(
+      "SELECT name FROM sqlite_master WHERE type = 'table' AND sql LIKE '%REFERENCES%'",
+    );
     return children.flatMap(({ name }) => {
       const table = String(name).toLowerCase();
       try {
         const sql = "SELECT lower(parent) AS parent, count(*) AS n FROM pragma_foreign_key_check(?) GROUP BY 1";
-        return driver
+        return connection
           .query(sql, [String(name)])
           .map(({ parent, n }) => ({ table, parent: String(parent), rows: Number(n) }));
       } catch (error) {

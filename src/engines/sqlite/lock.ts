@@ -2,7 +2,7 @@ import { closeSync, fstatSync, openSync, realpathSync, statSync, unlinkSync } fr
 import { basename, dirname, join } from "node:path";
 import { codeOf } from "../../errors.ts";
 import { codeOfSqliteError } from "./errors.ts";
-import { Driver } from "./raw-connection.ts";
+import { RawConnection } from "./raw-connection.ts";
 
 /** Closing any descriptor of a file drops all of a process's locks on it, so runners in this one must not open it. */
 const heldHere = new Set<string>();
@@ -21,17 +21,17 @@ export function lockPathOf(database: string): string {
 export function tryFileLock(path: string): (() => void) | undefined {
   if (heldHere.has(path)) return undefined;
   const descriptor = openSync(path, "a", 0o666);
-  let driver: Driver | undefined;
+  let connection: RawConnection | undefined;
   const close = (): void => {
-    driver?.close();
+    connection?.close();
     closeSync(descriptor);
   };
 
   try {
-    driver = Driver.open(path);
-    driver.run("PRAGMA busy_timeout = 0");
-    driver.run("PRAGMA journal_mode = MEMORY");
-    driver.run("BEGIN IMMEDIATE");
+    connection = RawConnection.open(path);
+    connection.run("PRAGMA busy_timeout = 0");
+    connection.run("PRAGMA journal_mode = MEMORY");
+    connection.run("BEGIN IMMEDIATE");
   } catch (error) {
     const lostRace = /^SQLITE_BUSY/.test(codeOfSqliteError(error) ?? "") || !isStillAt(path, descriptor);
     close();

@@ -36,7 +36,7 @@ export interface NativeDatabase {
 
 type Constructor = new (path: string, options?: object) => NativeDatabase;
 
-export class Driver {
+export class RawConnection {
   readonly #db: NativeDatabase;
   readonly #kept = new Map<string, NativeStatement>();
 
@@ -45,13 +45,13 @@ export class Driver {
   }
 
   /** Creates the file if need be. */
-  static open(path: string): Driver {
+  static open(path: string): RawConnection {
     const db = openNative(path);
     // SQLite has the REGEXP operator but leaves its function to the application. The original Drift supplies one.
     db.function?.("regexp", { deterministic: true }, (pattern, text) =>
       pattern === null || text === null ? null : Number(new RegExp(String(pattern)).test(String(text))),
     );
-    return new Driver(db);
+    return new RawConnection(db);
   }
 
   get inTransaction(): boolean {

@@ -8,7 +8,7 @@ import { sqlite } from "../../sql/sqlite.ts";
 import { endOf, isWord } from "../../sql/tokens.ts";
 import { parseSqliteUrl } from "./url.ts";
 
-interface Entry {
+interface MasterRow {
   readonly type: "table" | "view" | "index" | "trigger";
   readonly name: string;
   readonly tbl_name: string;
@@ -68,10 +68,10 @@ async function readSnapshot(session: Session, historyTable: string): Promise<Sch
   const rows = await session.query(
     "SELECT type, name, tbl_name, sql FROM main.sqlite_master WHERE sql IS NOT NULL AND name NOT GLOB 'sqlite_*'",
   );
-  const all = (rows as unknown as Entry[]).filter((entry) => !isJournal(entry.tbl_name));
+  const all = (rows as unknown as MasterRow[]).filter((entry) => !isJournal(entry.tbl_name));
 
   const shadows = await readShadowTables(session, all);
-  const unknownModules: Entry[] = [];
+  const unknownModules: MasterRow[] = [];
   for (const entry of all) {
     if (VIRTUAL.test(entry.sql) && (await lacksModule(session, entry.name))) unknownModules.push(entry);
   }
@@ -85,7 +85,7 @@ async function readSnapshot(session: Session, historyTable: string): Promise<Sch
   const relations = new Map(
     entries.filter(({ type }) => type === "table" || type === "view").map((entry) => [entry.name.toLowerCase(), entry]),
   );
-  const find = (name: string): Entry | undefined => relations.get(name.toLowerCase());
+  const find = (name: string): MasterRow | undefined => relations.get(name.toLowerCase());
   return {
     objects: entries.map((entry) => objectOf(entry, find)),
     unsupported: doubtful.map(({ name }) => ({ kind: "possible shadow table", name })),
@@ -94,7 +94,7 @@ async function readSnapshot(session: Session, historyTable: string): Promise<Sch
   };
 }
 
-function objectOf(entry: Entry, find: (name: string) => Entry | undefined): SchemaObject {
+function objectOf(entry: MasterRow, find: (name: string) => MasterRow | undefined): SchemaObject {
   const { type: kind, name } = entry;
   const tokens = [...sqlite.tokens(entry.sql)];
   const last = tokens.at(-1);
@@ -129,7 +129,7 @@ async function lacksModule(session: Session, table: string): Promise<boolean> {
 }
 
 /** SQLite goes by the name alone, so it also lists a table of the user's that a virtual table is told to read. */
-async function readShadowTables(session: Session, entries: readonly Entry[]): Promise<string[]> {
+async function readShadowTables(session: Session, entries: readonly MasterRow[]): Promise<string[]> {
   const named = namedByVirtualTables(entries);
   if (named.size === 0) return [];
   const tables = await session.query("PRAGMA main.table_list");

@@ -5,7 +5,7 @@ import { statementsIn } from "./analysis.ts";
 import { BUSY_TIMEOUT_MS, type SqliteFile } from "./file.ts";
 import { ForeignKeyGuard } from "./foreign-keys.ts";
 import { isReadOnlyPlace, lockPathOf, tryFileLock } from "./lock.ts";
-import type { Driver } from "./raw-connection.ts";
+import type { RawConnection } from "./raw-connection.ts";
 import { SessionState } from "./state.ts";
 import { SqliteTables } from "./tables.ts";
 
@@ -24,8 +24,8 @@ export class SqliteSession implements Session {
     this.engine = engine;
     this.#file = file;
     this.tables = new SqliteTables(file);
-    this.#foreignKeys = new ForeignKeyGuard(() => file.driver);
-    this.#state = new SessionState(() => file.driver);
+    this.#foreignKeys = new ForeignKeyGuard(() => file.connection);
+    this.#state = new SessionState(() => file.connection);
   }
 
   get inTransaction(): boolean {
@@ -33,20 +33,20 @@ export class SqliteSession implements Session {
   }
 
   async exec(sql: string, values: readonly Value[] = []): Promise<ExecResult> {
-    if (values.length > 0) return this.#file.use((driver) => driver.runWith(single(sql), values), sql);
-    return this.#runEach(whole(sql), (driver, statement) => driver.run(statement.sql));
+    if (values.length > 0) return this.#file.use((connection) => connection.runWith(single(sql), values), sql);
+    return this.#runEach(whole(sql), (connection, statement) => connection.run(statement.sql));
   }
 
   async query(sql: string, values: readonly Value[] = []): Promise<Row[]> {
-    return this.#file.use((driver) => driver.query(single(sql), values), sql);
+    return this.#file.use((connection) => connection.query(single(sql), values), sql);
   }
 
   async begin(upcoming: readonly Statement[] = [], opening?: Statement): Promise<void> {
-    this.#file.use((driver) => {
+    this.#file.use((connection) => {
       this.#foreignKeys.beforeBegin(upcoming);
       // A deferred transaction that reads and then writes fails at once if another writer came in between.
-      const readsOnly = driver.scalar("PRAGMA query_only") === 1;
-      driver.run(
+      const readsOnly = connection.scalar("PRAGMA query_only") === 1;
+      connection.run(
         /\bexclusive\b/i.test(opening?.sql ?? "") ? "BEGIN EXCLUSIVE" : readsOnly ? "BEGIN" : "BEGIN IMMEDIATE",
       );
       this.#foreignKeys.afterBegin();
@@ -54,12 +54,12 @@ export class SqliteSession implements Session {
   }
 
   async commit(): Promise<void> {
-    this.#file.use((driver) => driver.run("COMMIT"));
+    this.#file.use((connection) => connection.run("COMMIT"));
     this.#afterTransaction();
   }
 
   async rollback(): Promise<void> {
-    if (this.inTransaction) this.#file.use((driver) => driver.run("ROLLBACK"));
+    if (this.inTransaction) this.#file.use((connection) => connection.run("ROLLBACK"));
     this.#afterTransaction();
   }
 
@@ -95,7 +95,7 @@ export class SqliteSession implements Session {
     }
     if (!unlock) return { acquired: false, holder: `another runner on ${this.#file.path}` };
 
-    const impatient = this.#file.isBorrowed && this.#file.driver.scalar("PRAGMA busy_timeout") === 0;
+    const impatient = this.#file.isBorrowed && this.#file.connection.scalar("PRAGMA busy_timeout") === 0;
     const restoreTimeout = impatient ? this.#override("busy_timeout", BUSY_TIMEOUT_MS) : undefined;
     const release = async (): Promise<void> => {
       unlock();
@@ -114,20 +114,20 @@ export class SqliteSession implements Session {
     this.#file.close();
   }
 
-  readonly #runTracked = (driver: Driver, statement: Statement): ExecResult => {
+  readonly #runTracked = (connection: RawConnection, statement: Statement): ExecResult => {
     this.#foreignKeys.beforeStatement(statement);
     this.#state.beforeStatement(statement);
-    return driver.run(statement.sql);
+    return connection.run(statement.sql);
   };
 
-  #runEach(text: Statement, run: (driver: Driver, statement: Statement) => ExecResult): ExecResult {
-    if (!text.unsplit) return this.#file.use((driver) => run(driver, text), text.sql);
+  #runEach(text: Statement, run: (connection: RawConnection, statement: Statement) => ExecResult): ExecResult {
+    if (!text.unsplit) return this.#file.use((connection) => run(connection, text), text.sql);
     let total: ExecResult = { rowsAffected: 0 };
     let position = 0;
     for (const statement of statementsIn(text)) {
       position = text.sql.indexOf(statement.sql, position);
       try {
-        const result = this.#file.use((driver) => run(driver, statement), statement.sql);
+        const result = this.#file.use((connection) => run(connection, statement), statement.sql);
         total = { ...result, rowsAffected: total.rowsAffected + result.rowsAffected };
       } catch (error) {
         if (!(error instanceof DatabaseError)) throw error;
@@ -152,8 +152,8 @@ export class SqliteSession implements Session {
 
   /** Sets a pragma, and returns how to set it back. */
   #override(pragma: string, value: number): () => void {
-    const set = (to: unknown): void => void this.#file.use((driver) => driver.run(`PRAGMA ${pragma} = ${to}`));
-    const usual = this.#file.use((driver) => driver.scalar(`PRAGMA ${pragma}`));
+    const set = (to: unknown): void => void this.#file.use((connection) => connection.run(`PRAGMA ${pragma} = ${to}`));
+    const usual = this.#file.use((connection) => connection.scalar(`PRAGMA ${pragma}`));
     set(value);
     return () => set(usual);
   }

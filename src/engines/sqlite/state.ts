@@ -1,7 +1,7 @@
 import type { Statement } from "../../sql/dialect.ts";
 import { sqlite } from "../../sql/sqlite.ts";
 import { pragmaSetBy } from "./analysis.ts";
-import type { Driver } from "./raw-connection.ts";
+import type { RawConnection } from "./raw-connection.ts";
 
 /** Pragmas that belong to the connection and not to the file. */
 const CONNECTION_PRAGMAS: ReadonlySet<string> = new Set(
@@ -16,22 +16,22 @@ const MAKES_TEMPORARY = /^create\b[^(]*\btemp(orary)?\b/i;
 
 /** What migrations have done to the connection, so that it can be taken back. */
 export class SessionState {
-  readonly #driver: () => Driver;
+  readonly #connection: () => RawConnection;
   readonly #pragmas = new Map<string, string>();
   /** The temporary objects and attached databases from before a migration first made one. */
   #temporary: Set<string> | undefined;
   #attached: Set<string> | undefined;
   #owed = false;
 
-  constructor(driver: () => Driver) {
-    this.#driver = driver;
+  constructor(connection: () => RawConnection) {
+    this.#connection = connection;
   }
 
   beforeStatement(statement: Statement): void {
     const name = pragmaSetBy(statement)?.name;
     if (name !== undefined && CONNECTION_PRAGMAS.has(name) && !this.#pragmas.has(name)) {
       // Inside a transaction, foreign_keys changes nothing, and has a guard of its own.
-      if (name !== "foreign_keys" || !this.#driver().inTransaction) this.#pragmas.set(name, this.#valueOf(name));
+      if (name !== "foreign_keys" || !this.#connection().inTransaction) this.#pragmas.set(name, this.#valueOf(name));
     }
     if (MAKES_TEMPORARY.test(statement.sql)) this.#temporary ??= new Set(this.#temporaryObjects());
     else if (/^attach\b/i.test(statement.sql)) this.#attached ??= new Set(this.#databases());
@@ -45,24 +45,24 @@ export class SessionState {
   restore(): void {
     this.#owed = false;
     if (this.#pragmas.size === 0 && !this.#temporary && !this.#attached) return;
-    const driver = this.#driver();
-    const { inTransaction } = driver;
+    const connection = this.#connection();
+    const { inTransaction } = connection;
     this.#owed = inTransaction;
     for (const [name, value] of this.#pragmas) {
       if (inTransaction && ["foreign_keys", "synchronous", "temp_store"].includes(name)) continue;
-      driver.run(`PRAGMA ${name} = ${value}`);
+      connection.run(`PRAGMA ${name} = ${value}`);
       this.#pragmas.delete(name);
     }
 
     for (const object of this.#temporaryObjects()) {
-      if (this.#temporary?.has(object) === false) driver.run(`DROP ${object}`);
+      if (this.#temporary?.has(object) === false) connection.run(`DROP ${object}`);
     }
     this.#temporary = undefined;
 
     if (!this.#attached) return;
     for (const name of this.#databases()) {
       try {
-        if (!this.#attached.has(name)) driver.runWith("DETACH ?", [name]);
+        if (!this.#attached.has(name)) connection.runWith("DETACH ?", [name]);
       } catch (error) {
         if (!inTransaction) throw error;
       }
@@ -73,18 +73,18 @@ export class SessionState {
   #valueOf(pragma: string): string {
     // This pragma cannot be read.
     const question = pragma === "case_sensitive_like" ? "SELECT 'a' NOT LIKE 'A'" : `PRAGMA ${pragma}`;
-    return String(this.#driver().scalar(question) ?? 0);
+    return String(this.#connection().scalar(question) ?? 0);
   }
 
   /** Each as the rest of its `DROP` statement. */
   #temporaryObjects(): string[] {
-    return this.#driver()
+    return this.#connection()
       .query("SELECT type, name FROM sqlite_temp_master WHERE substr(name, 1, 7) <> 'sqlite_' ORDER BY type = 'table'")
       .map(({ type, name }) => `${type} IF EXISTS temp.${sqlite.quoteIdentifier(String(name))}`);
   }
 
   #databases(): string[] {
-    return this.#driver()
+    return this.#connection()
       .query("PRAGMA database_list")
       .map(({ name }) => String(name))
       .filter((name) => name !== "temp");

@@ -35,7 +35,7 @@ export class SqliteTables implements Tables {
 
   async create(table: TableSpec): Promise<void> {
     for (const sql of createTableSql(table, sqlite.quoteIdentifier(table.name), SYNTAX)) {
-      this.#file.use((driver) => driver.run(sql));
+      this.#file.use((connection) => connection.run(sql));
     }
   }
 
@@ -44,7 +44,7 @@ export class SqliteTables implements Tables {
       (column) => `CAST(${sqlite.quoteIdentifier(column)} AS TEXT) AS ${sqlite.quoteIdentifier(column.toLowerCase())}`,
     );
     return this.#file.use(
-      (driver) => driver.rawQuery(`SELECT ${columns.join(", ")} FROM ${inMain(name)}`) as TextRow[],
+      (connection) => connection.rawQuery(`SELECT ${columns.join(", ")} FROM ${inMain(name)}`) as TextRow[],
     );
   }
 
@@ -55,13 +55,13 @@ export class SqliteTables implements Tables {
       const sql = this.#sqlByShape.get(shape) ?? changeSql(change, inMain(table.name), SYNTAX).sql;
       this.#sqlByShape.set(shape, sql);
       // This engine supplies no expressions, so every cell is a value.
-      this.#file.use((driver) => driver.runWith(sql, Object.values(cells) as Value[], true));
+      this.#file.use((connection) => connection.runWith(sql, Object.values(cells) as Value[], true));
     }
   }
 
   #columnsOf(table: string): string[] {
     const sql = `PRAGMA main.table_info(${sqlite.quoteIdentifier(table)})`;
-    return this.#file.use((driver) => driver.query(sql).map(({ name }) => String(name)));
+    return this.#file.use((connection) => connection.query(sql).map(({ name }) => String(name)));
   }
 }
 

@@ -6,7 +6,7 @@ import { SettingsError } from "../../errors.ts";
 
 export const IN_MEMORY = ":memory:";
 
-export interface SqliteTarget {
+export interface SqliteUrl {
   readonly path: string;
   /** Values by pragma. They are checked, so they can go into SQL as they are. */
   readonly pragmas: ReadonlyMap<string, string>;
@@ -30,7 +30,7 @@ const PRAGMAS: readonly { name: string; values: RegExp; short?: string }[] = [
   { name: "wal_autocheckpoint", values: NUMBER },
 ];
 
-export function parseSqliteUrl(url: string, conventions: UrlConventions): SqliteTarget {
+export function parseSqliteUrl(url: string, conventions: UrlConventions): SqliteUrl {
   const parameters = parametersOf(url);
   const pragmas = new Map<string, string>();
   for (const { name, values, short = name } of PRAGMAS) {

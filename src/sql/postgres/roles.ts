@@ -1,5 +1,5 @@
 import { type Cursor, keySet } from "../cursor.ts";
-import { isRepeatable } from "../deterministic.ts";
+import { isDeterministic } from "../deterministic.ts";
 import type { Role } from "../dialect.ts";
 import type { Grammar } from "../grammar.ts";
 import type { SessionEffect } from "../replay.ts";
@@ -80,7 +80,7 @@ function onSetConfig(cursor: Cursor): boolean {
 }
 
 function selectRole(cursor: Cursor): Role {
-  return onSetConfig(cursor) && isRepeatable(cursor) ? "session" : "ordinary";
+  return onSetConfig(cursor) && isDeterministic(cursor) ? "session" : "ordinary";
 }
 
 /** `PREPARE transaction AS …` would name a statement. */

@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { connectionError } from "../../../src/engines/clickhouse/errors.ts";
-import { parseTarget } from "../../../src/engines/clickhouse/url.ts";
+import { parseClickHouseUrl } from "../../../src/engines/clickhouse/url.ts";
 import { SettingsError } from "../../../src/errors.ts";
 
 test.each([
@@ -19,19 +19,23 @@ test.each([
   ["http://h", 8123, false],
   ["https://h:443", 443, true],
 ])("%s goes to port %d, with TLS: %p", (url, port, secure) => {
-  const target = parseTarget(url);
+  const target = parseClickHouseUrl(url);
   expect([target.port, target.tls !== undefined]).toEqual([port, secure]);
 });
 
 test("a failure to connect explains the port that was chosen", () => {
-  const error = connectionError(parseTarget("clickhouse://u:secret@h:9000/d"), new Error("refused"));
+  const error = connectionError(parseClickHouseUrl("clickhouse://u:secret@h:9000/d"), new Error("refused"));
   expect(error.message).toBe("Cannot connect to ClickHouse at h:8123: refused.");
   expect(error.hint).toMatch(/for port 9000 it tried port 8123.*http_port=/);
 });
 
 test("parameters override the parts of the URL", () => {
-  expect(parseTarget("clickhouse://h")).toMatchObject({ user: "default", password: undefined, database: "default" });
-  expect(parseTarget("clickhouse://a:b@[::1]/c?username=x&password=y%26&database=z")).toMatchObject({
+  expect(parseClickHouseUrl("clickhouse://h")).toMatchObject({
+    user: "default",
+    password: undefined,
+    database: "default",
+  });
+  expect(parseClickHouseUrl("clickhouse://a:b@[::1]/c?username=x&password=y%26&database=z")).toMatchObject({
     host: "::1",
     user: "x",
     password: "y&",
@@ -41,7 +45,7 @@ test("parameters override the parts of the URL", () => {
 
 test("only parameters that no client knows become settings", () => {
   const own = "username=u&password=p&secure=false&compress=lz4&read_timeout=5m&max_pool_size=3&zoo_path=/z&role=r";
-  const target = parseTarget(`clickhouse://h/d?${own}&dial_timeout=1m30s&x-multi-statement=true&max_threads=2`);
+  const target = parseClickHouseUrl(`clickhouse://h/d?${own}&dial_timeout=1m30s&x-multi-statement=true&max_threads=2`);
   expect([...target.settings]).toEqual([["max_threads", "2"]]);
   expect(target).toMatchObject({ connectSeconds: 90, requestParameters: { role: "r" }, cluster: undefined });
 });
@@ -53,7 +57,7 @@ test.each([
   ["on_cluster=false", undefined],
   ["on_cluster=1", undefined],
 ])("%s is read as dbmate reads it", (query, cluster) => {
-  expect(parseTarget(`clickhouse://h/d?${query}`).cluster).toEqual(cluster);
+  expect(parseClickHouseUrl(`clickhouse://h/d?${query}`).cluster).toEqual(cluster);
 });
 
 test.each([
@@ -66,6 +70,6 @@ test.each([
   ["h/d?secure&sslcert=c.pem", /only one of/],
   ["h/d?http_proxy=p", /proxy/],
 ])("clickhouse://%s is refused", (rest, message) => {
-  expect(() => parseTarget(`clickhouse://${rest}`)).toThrow(SettingsError);
-  expect(() => parseTarget(`clickhouse://${rest}`)).toThrow(message);
+  expect(() => parseClickHouseUrl(`clickhouse://${rest}`)).toThrow(SettingsError);
+  expect(() => parseClickHouseUrl(`clickhouse://${rest}`)).toThrow(message);
 });

@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { parseTarget } from "../../../src/engines/mysql/url.ts";
+import { parseMysqlUrl } from "../../../src/engines/mysql/url.ts";
 import { SettingsError } from "../../../src/errors.ts";
 
 test.each([
@@ -11,7 +11,7 @@ test.each([
   ["mysql://h/d?user=u&password=p", { user: "u", password: "p", variables: new Map() }],
   ["mysql://h/d?collation=latin1_bin", { charsets: ["latin1"], collation: "latin1_bin" }],
 ])("%s is read", (url, expected) => {
-  expect(parseTarget(url)).toMatchObject(expected);
+  expect(parseMysqlUrl(url)).toMatchObject(expected);
 });
 
 test.each([
@@ -25,12 +25,12 @@ test.each([
   ["tls=custom&x-tls-ca=a&x-tls-insecure-skip-verify=true", "required"],
   ["tls=true&allowFallbackToPlaintext=true", "verify_identity"],
 ])("?%s asks for TLS that is %s", (query, mode) => {
-  expect(parseTarget(`mysql://h/d?${query}`).tls.mode).toBe(mode);
+  expect(parseMysqlUrl(`mysql://h/d?${query}`).tls.mode).toBe(mode);
 });
 
 test("only parameters that no client knows become system variables", () => {
   const query = "parseTime=true&loc=UTC&multiStatements=true&retry_attempts=2&x-migrations-table=m&max_pool_size=3";
-  const { variables } = parseTarget(`mysql://h/d?${query}&time_zone=+02:00&sql_mode=%27A,B%27&a=1&b=X,Y&c=`);
+  const { variables } = parseMysqlUrl(`mysql://h/d?${query}&time_zone=+02:00&sql_mode=%27A,B%27&a=1&b=X,Y&c=`);
   expect(Object.fromEntries(variables)).toEqual({
     time_zone: "'+02:00'",
     sql_mode: "'A,B'",
@@ -50,7 +50,7 @@ test.each([
   ["charset=a%20b", "a name such as"],
   ["clientFoundRows=maybe", "true or false"],
 ])("?%s is refused", (query, message) => {
-  const parse = () => parseTarget(`mysql://h/d?${query}`);
+  const parse = () => parseMysqlUrl(`mysql://h/d?${query}`);
   expect(parse).toThrow(SettingsError);
   expect(parse).toThrow(message);
 });

@@ -2,10 +2,10 @@ import { describe, expect, test } from "bun:test";
 import { chmodSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { passwordFor } from "../../../src/engines/postgres/password.ts";
-import { parseTarget } from "../../../src/engines/postgres/url.ts";
+import { parsePostgresUrl } from "../../../src/engines/postgres/url.ts";
 import { temporaryFolder } from "../../support/cleanup.ts";
 
-const parse = (url, env = {}, tls = "prefer") => parseTarget(url, { env, tls });
+const parse = (url, env = {}, tls = "prefer") => parsePostgresUrl(url, { env, tls });
 const ENV = { PGHOST: "eh", PGPORT: "1", PGUSER: "eu", PGPASSWORD: "ep", PGDATABASE: "ed", PGSSLMODE: "verify-ca" };
 
 describe("a PostgreSQL URL", () => {

@@ -1,7 +1,7 @@
 import type { Dumper } from "../../../database/schema-tools.ts";
 import { withoutOpeningComments } from "../../../database/schema-tools.ts";
 import { requireDatabase } from "../admin.ts";
-import { parseTarget, type Target, type TlsMode } from "../url.ts";
+import { type MysqlUrl, parseMysqlUrl, type TlsMode } from "../url.ts";
 import { withoutCounter } from "./objects.ts";
 
 const SCHEMA_ONLY = ["--opt", "--routines", "--events", "--no-data", "--skip-dump-date", "--skip-add-drop-table"];
@@ -19,7 +19,7 @@ const MARIADB_TLS: Readonly<Record<TlsMode, readonly string[]>> = {
 
 export const dumper: Dumper = {
   command(url, _options, extraArgs) {
-    const target = parseTarget(url);
+    const target = parseMysqlUrl(url);
     const database = requireDatabase(target.database);
     const common = [
       ...addressOf(target),
@@ -47,7 +47,7 @@ export const dumper: Dumper = {
       .replace(/(?<=^CREATE |\/\*!\d{5} )DEFINER=`(?:[^`]|``)*`(?:@`(?:[^`]|``)*`)? ?/gm, ""),
 };
 
-function addressOf({ socket, host, port, user, tls }: Target): string[] {
+function addressOf({ socket, host, port, user, tls }: MysqlUrl): string[] {
   const values = { ...(socket ? { socket } : { protocol: "tcp", host, port }), user };
   const files = { "ssl-ca": tls.ca, "ssl-cert": tls.cert, "ssl-key": tls.key };
   return Object.entries({ ...values, ...files }).flatMap(([name, value]) => (value ? [`--${name}=${value}`] : []));

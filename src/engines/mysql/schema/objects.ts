@@ -14,7 +14,7 @@ import { withStableCollations } from "./collations.ts";
 
 const WRITABLE = ["table", "sequence", "view", "function", "procedure", "trigger", "event"] as const;
 
-export interface Entry {
+export interface ObjectRow {
   readonly kind: string;
   readonly name: string;
   readonly table?: string;
@@ -22,7 +22,7 @@ export interface Entry {
   readonly moment?: string;
 }
 
-type WritableEntry = Entry & { readonly kind: (typeof WRITABLE)[number] };
+type WritableEntry = ObjectRow & { readonly kind: (typeof WRITABLE)[number] };
 
 /** What `SHOW CREATE` says: the statement, and the settings that it was run under. */
 export interface Shown {
@@ -40,20 +40,20 @@ const ACCOUNT_PART = /`(?:[^`]|``)*`|"(?:[^"]|"")*"|'(?:[^']|'')*'|[^\s@]+/.sour
 const DEFINER = new RegExp(`(?<=^CREATE (?:ALGORITHM=\\w+ )?)DEFINER=(?:${ACCOUNT_PART})(?:@(?:${ACCOUNT_PART}))? `);
 const VIEW_CLAUSES = /^(select|from|(left )?join|where|group by|having|order by|limit|union|except|intersect)\b/;
 
-export function isWritable(entry: Entry): entry is WritableEntry {
+export function isWritable(entry: ObjectRow): entry is WritableEntry {
   return WRITABLE.some((kind) => kind === entry.kind);
 }
 
 /** Turns what one database shows into objects. */
 export class Objects {
   readonly #database: string;
-  readonly #entries: readonly Entry[];
+  readonly #entries: readonly ObjectRow[];
   readonly #collations: ReadonlyMap<string, string>;
   readonly #names: ReadonlySet<string>;
   readonly #relations: ReadonlyMap<string, string>;
 
   /** @param collations The default of each character set. */
-  constructor(database: string, entries: readonly Entry[], collations: ReadonlyMap<string, string>) {
+  constructor(database: string, entries: readonly ObjectRow[], collations: ReadonlyMap<string, string>) {
     this.#database = database;
     this.#entries = entries;
     this.#collations = collations;
@@ -111,7 +111,7 @@ export class Objects {
   }
 
   /** Triggers for the same moment fire in the order of their creation. */
-  #trigger(entry: Entry, shown: string): Pick<SchemaObject, "definition" | "dependencies"> {
+  #trigger(entry: ObjectRow, shown: string): Pick<SchemaObject, "definition" | "dependencies"> {
     const tokens = [...mysql.tokens(shown)];
     const header = tokens.slice(
       0,

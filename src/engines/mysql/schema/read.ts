@@ -8,14 +8,14 @@ import { isName } from "../../../sql/tokens.ts";
 import { requireDatabase } from "../admin.ts";
 import { ALL_ROWS, identifier, literal } from "../quote.ts";
 import { withExactDefaults } from "./defaults.ts";
-import { type Entry, isWritable, Objects, type Shown } from "./objects.ts";
+import { isWritable, type ObjectRow, Objects, type Shown } from "./objects.ts";
 
 /** What `SHOW CREATE` prints depends on these. */
 const PRINTING = { sql_mode: "''", sql_quote_show_create: "1", time_zone: "'+00:00'" };
 const READ_ONLY_REFUSAL = "1792";
 const DENIED = /command denied|access denied/i;
 
-/** Each gives rows that are an `Entry`. */
+/** Each gives rows that are an `ObjectRow`. */
 const LISTINGS = [
   `SELECT CASE TABLE_TYPE WHEN 'VIEW' THEN 'view' WHEN 'SEQUENCE' THEN 'sequence' ELSE 'table' END AS kind,
     TABLE_NAME AS name FROM information_schema.TABLES WHERE TABLE_SCHEMA = DATABASE() AND TABLE_TYPE NOT LIKE 'TEMP%'`,
@@ -56,13 +56,13 @@ export async function locate(session: Session, name: string): Promise<string[]> 
 
 async function readObjects(session: Session, historyTable: string): Promise<Schema> {
   const database = await currentDatabase(session);
-  const listed: Entry[] = [];
-  for (const sql of LISTINGS) listed.push(...((await rowsOf(session, `${sql} ${ALL_ROWS}`)) as unknown as Entry[]));
+  const listed: ObjectRow[] = [];
+  for (const sql of LISTINGS) listed.push(...((await rowsOf(session, `${sql} ${ALL_ROWS}`)) as unknown as ObjectRow[]));
   const entries = listed.filter(({ kind, name, table }) => !isJournal(kind === "table" ? name : (table ?? "")));
 
   const maker = new Objects(database, entries, await readCollations(session));
   const objects: SchemaObject[] = [];
-  const unsupported: Entry[] = [];
+  const unsupported: ObjectRow[] = [];
   for (const entry of entries) {
     const shown = isWritable(entry) ? await showCreate(session, entry.kind, [entry.name]) : undefined;
     if (shown && isWritable(entry)) {

@@ -35,7 +35,7 @@ const READABLE = /^(information_schema|performance_schema|mysql|sys)$/i;
 const PREPARES = /^(PREPARE \S+ FROM|EXECUTE IMMEDIATE) (?!.*(?<!\b(CONCAT|CONCAT_WS|IF|IFNULL|REPLACE|DATABASE)) \()/;
 
 /** Keeps statements inside the scratch database. The server has no way to take one back, so this reads their text. */
-export class Screen {
+export class StatementGuard {
   /** In lower case. */
   readonly #databases = new Set<string>();
   /** Some routine puts a database's name, which it is given, before a table's. */

@@ -10,8 +10,8 @@ import { parametersOf, withDatabase, withParameters } from "../../../database/ur
 import { groupBy } from "../../../lists.ts";
 import { engine } from "../index.ts";
 import { ALL_ROWS, literal } from "../quote.ts";
-import { parseTarget } from "../url.ts";
-import { Screen } from "./guard.ts";
+import { parseMysqlUrl } from "../url.ts";
+import { StatementGuard } from "./guard.ts";
 
 /** Rows that are there get zero or an empty text in a new `NOT NULL` column, so only a key can object. */
 const COLUMNS = `
@@ -40,7 +40,7 @@ export const rehearsal: RehearsalTools = {
     const collation = commands.some(({ shape }) => /^ALTER (DATABASE|SCHEMA)\b/.test(shape))
       ? undefined
       : original?.collation_name;
-    const screen = new Screen(targetName);
+    const guard = new StatementGuard(targetName);
 
     return {
       create: (name) => engine.createDatabase(urlOf(name), options),
@@ -48,7 +48,7 @@ export const rehearsal: RehearsalTools = {
         const session = await engine.open(urlOf(name), options);
         try {
           if (collation) await session.exec(`ALTER DATABASE COLLATE ${literal(String(collation))}`);
-          await screen.learn(session);
+          await guard.learn(session);
           return session;
         } catch (error) {
           await session.close();
@@ -57,7 +57,7 @@ export const rehearsal: RehearsalTools = {
       },
       drop: (name) => engine.dropDatabase(urlOf(name), options),
       historyTable: (name) => name.replace(/^[^.]*\./, ""),
-      run: (session, statement, send) => screen.run(session, statement, send),
+      run: (session, statement, send) => guard.run(session, statement, send),
       tables,
     };
   },
@@ -65,7 +65,7 @@ export const rehearsal: RehearsalTools = {
 
 /** What the target's sessions start with. */
 function sessionParameters({ target }: ScratchRequest, original: Row | undefined): Map<string, string> {
-  const names = target?.url ? ["charset", "collation", ...new Map(parseTarget(target.url).variables).keys()] : [];
+  const names = target?.url ? ["charset", "collation", ...new Map(parseMysqlUrl(target.url).variables).keys()] : [];
   const parameters = new Map(
     [...parametersOf(target?.url ?? "")].filter(([name]) => names.includes(name) && !name.endsWith("read_only")),
   );

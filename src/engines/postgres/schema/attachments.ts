@@ -1,5 +1,5 @@
-import type { Kind } from "../../../schema/objects.ts";
-import { addressOf, among, type Catalog, type Entry, qualified, standsAlone } from "./catalog.ts";
+import type { ObjectKind } from "../../../schema/objects.ts";
+import { addressOf, among, type Catalog, type CatalogRow, qualified, standsAlone } from "./catalog.ts";
 import type { Draft } from "./dependencies.ts";
 import { stable } from "./expression.ts";
 import { type Maybe, present } from "./text.ts";
@@ -7,7 +7,7 @@ import { type Maybe, present } from "./text.ts";
 const FIRING: Readonly<Record<string, string>> = { O: "ENABLE", D: "DISABLE", R: "ENABLE REPLICA", A: "ENABLE ALWAYS" };
 const COMMANDS: Readonly<Record<string, string>> = { r: "SELECT", a: "INSERT", w: "UPDATE", d: "DELETE" };
 
-interface Attachment extends Entry {
+interface Attachment extends CatalogRow {
   readonly table: string;
 }
 
@@ -21,7 +21,12 @@ export async function readAttachments(catalog: Catalog, tables: readonly number[
   ];
 }
 
-function draftOf(catalog: Catalog, kind: Kind, { address, name, table }: Attachment, ...statements: Maybe[]): Draft {
+function draftOf(
+  catalog: Catalog,
+  kind: ObjectKind,
+  { address, name, table }: Attachment,
+  ...statements: Maybe[]
+): Draft {
   return {
     kind,
     name: `${name} on ${table}`,

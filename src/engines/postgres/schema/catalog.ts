@@ -22,7 +22,7 @@ export interface Catalog {
 }
 
 /** A catalog row that names something. The name is quoted, and qualified where it can be. */
-export interface Entry {
+export interface CatalogRow {
   readonly address: string;
   readonly name: string;
 }

@@ -1,7 +1,7 @@
 import type { Catalog } from "./catalog.ts";
 import type { DraftPart } from "./dependencies.ts";
 import { stable } from "./expression.ts";
-import type { Column, Relation } from "./relations.ts";
+import type { ColumnRow, Relation } from "./relations.ts";
 import { type Sequence, sequenceOptions } from "./sequences.ts";
 import { isDefaultName, present, unquoted, words } from "./text.ts";
 
@@ -20,14 +20,14 @@ export interface TableMember extends Member {
   readonly part?: (DraftPart & { rest(): Member }) | undefined;
 }
 
-export function columnSettings(catalog: Catalog, relation: Relation, column: Column): string[] {
+export function columnSettings(catalog: Catalog, relation: Relation, column: ColumnRow): string[] {
   return [
     ...(column.traits?.tuning ?? []).map((setting) => alterColumn(relation, column, `SET ${setting}`)),
     ...catalog.comment(relation.address, `COLUMN ${relation.name}.${column.name}`, column.number),
   ];
 }
 
-export function alterColumn(relation: Relation, column: Column, action: string): string {
+export function alterColumn(relation: Relation, column: ColumnRow, action: string): string {
   return `ALTER TABLE ONLY ${relation.name} ALTER COLUMN ${column.name} ${action}`;
 }
 
@@ -36,7 +36,7 @@ export function isSpelledOut(table: Relation, member: { readonly local: boolean 
   return member?.local !== false || table.partitionBound !== null;
 }
 
-export function columnMember(catalog: Catalog, table: Relation, column: Column): TableMember {
+export function columnMember(catalog: Catalog, table: Relation, column: ColumnRow): TableMember {
   const { collation, generated, parentDefault } = column.traits ?? {};
   const spelledOut = isSpelledOut(table, column.traits);
   const notNull = notNullClause(catalog, table, column);
@@ -87,7 +87,7 @@ export function columnMember(catalog: Catalog, table: Relation, column: Column):
 }
 
 /** From PostgreSQL 18 on, `NOT NULL` is a constraint with a name. One that a column cannot carry is left to the table. */
-function notNullClause(catalog: Catalog, table: Relation, column: Column): string | undefined {
+function notNullClause(catalog: Catalog, table: Relation, column: ColumnRow): string | undefined {
   if (catalog.version < 180000) {
     return column.notNull && (isSpelledOut(table, column.traits) || !column.traits?.parentNotNull)
       ? "NOT NULL"
@@ -101,12 +101,12 @@ function notNullClause(catalog: Catalog, table: Relation, column: Column): strin
   return words(!usual && `CONSTRAINT ${constraint.name}`, "NOT NULL", noInherit && "NO INHERIT");
 }
 
-export function carriesNotNull(table: Relation, column: Column, { definition }: { definition: string }): boolean {
+export function carriesNotNull(table: Relation, column: ColumnRow, { definition }: { definition: string }): boolean {
   return isSpelledOut(table, column.traits) && !definition.endsWith(" NOT VALID");
 }
 
 /** Whether the word `serial` would make exactly this sequence and this default. */
-function isSerial(table: Relation, column: Column, sequence: Sequence): boolean {
+function isSerial(table: Relation, column: ColumnRow, sequence: Sequence): boolean {
   return (
     isSpelledOut(table, column.traits) &&
     !table.ofType &&
@@ -118,7 +118,7 @@ function isSerial(table: Relation, column: Column, sequence: Sequence): boolean 
   );
 }
 
-function identityClause(table: Relation, column: Column, sequence: Sequence): string {
+function identityClause(table: Relation, column: ColumnRow, sequence: Sequence): string {
   const options = words(
     !isDefaultName(sequence.bareName, table.bareName, unquoted(column.name), "seq") && `SEQUENCE NAME ${sequence.name}`,
     ...sequenceOptions(sequence),

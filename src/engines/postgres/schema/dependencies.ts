@@ -29,7 +29,7 @@ interface Edge {
 }
 
 /** Gives each draft the dependencies that `pg_depend` records for its entries. */
-export async function link(catalog: Catalog, drafts: readonly Draft[]): Promise<SchemaObject[]> {
+export async function resolveDependencies(catalog: Catalog, drafts: readonly Draft[]): Promise<SchemaObject[]> {
   // A sequence does not need the column that owns it: that column needs the sequence. The other conditions only
   // spare the work on entries that say nothing new, which are most of them.
   const edges = await catalog.rows<Edge>(`

@@ -1,13 +1,13 @@
 import type { Dumper } from "../../../database/schema-tools.ts";
 import { withoutOpeningComments } from "../../../database/schema-tools.ts";
 import { parametersOf } from "../../../database/url.ts";
-import { parseTarget } from "../url.ts";
+import { parsePostgresUrl } from "../url.ts";
 
 const SCHEMA_ONLY = ["--format=plain", "--encoding=UTF8", "--schema-only", "--no-privileges", "--no-owner"];
 
 export const dumper: Dumper = {
   command(url, options, extraArgs) {
-    const target = parseTarget(url, options);
+    const target = parsePostgresUrl(url, options);
     const { tls } = target;
     const schemas = (parametersOf(url).get("search_path") ?? "").match(/"(?:[^"]|"")*"|[^,\s]+/g) ?? [];
     const args = [

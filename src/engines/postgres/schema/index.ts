@@ -7,7 +7,7 @@ import type { Statement } from "../../../sql/dialect.ts";
 import type { PostgresSession } from "../session.ts";
 import { readAttachments } from "./attachments.ts";
 import { type Catalog, withCatalog } from "./catalog.ts";
-import { link } from "./dependencies.ts";
+import { resolveDependencies } from "./dependencies.ts";
 import { dumper } from "./dumper.ts";
 import { canonical } from "./expression.ts";
 import { indexDraft } from "./indexes.ts";
@@ -60,7 +60,7 @@ async function readCatalog(catalog: Catalog, history: string): Promise<Schema> {
     .filter((index) => !index.constrained && index.root === null);
   const oids = relations.map(({ oid }) => oid);
 
-  const objects = await link(catalog, [
+  const objects = await resolveDependencies(catalog, [
     ...(await readSchemas(catalog)),
     ...(await readExtensions(catalog)),
     ...(await readCollations(catalog)),

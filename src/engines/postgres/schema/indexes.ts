@@ -1,12 +1,12 @@
 import { compareText } from "../../../text.ts";
-import { addressOf, among, type Catalog, type Entry, optionsOf, tablespaceOf } from "./catalog.ts";
+import { addressOf, among, type Catalog, type CatalogRow, optionsOf, tablespaceOf } from "./catalog.ts";
 import type { Draft } from "./dependencies.ts";
 import { stable } from "./expression.ts";
 import { present } from "./text.ts";
 
 const CONSTRAINED = "c.oid IN (SELECT conindid FROM pg_constraint WHERE contype IN ('p', 'u', 'x'))";
 
-export interface Index extends Entry {
+export interface Index extends CatalogRow {
   readonly oid: number;
   readonly table: number;
   readonly tableName: string;

@@ -1,5 +1,5 @@
 import { postgres } from "../../../sql/postgres.ts";
-import { addressOf, type Catalog, type Entry, FIRST_USER_OID, qualified, standsAlone } from "./catalog.ts";
+import { addressOf, type Catalog, type CatalogRow, FIRST_USER_OID, qualified, standsAlone } from "./catalog.ts";
 import type { Draft } from "./dependencies.ts";
 import { present } from "./text.ts";
 
@@ -7,7 +7,7 @@ const PROVIDERS: Readonly<Record<string, string>> = { b: "builtin", c: "libc", i
 
 /** Every new database has `public`, so only a comment of the user's own on it is written. */
 export async function readSchemas(catalog: Catalog): Promise<Draft[]> {
-  const rows = await catalog.rows<Entry & { wanted: boolean }>(`
+  const rows = await catalog.rows<CatalogRow & { wanted: boolean }>(`
     SELECT ${addressOf("n")} AS address, quote_ident(nspname) AS name, ${catalog.inScope("n.oid")} AS wanted
     FROM pg_namespace n WHERE nspname !~ '^pg_' AND nspname <> 'information_schema' AND ${standsAlone("n")}
       AND (nspname <> 'public' OR obj_description(n.oid, 'pg_namespace') <> 'standard public schema')`);
@@ -24,7 +24,7 @@ export async function readSchemas(catalog: Catalog): Promise<Draft[]> {
 }
 
 export async function readExtensions(catalog: Catalog): Promise<Draft[]> {
-  const rows = await catalog.rows<Entry & { schema: string; wanted: boolean; ownComment: boolean }>(`
+  const rows = await catalog.rows<CatalogRow & { schema: string; wanted: boolean; ownComment: boolean }>(`
     SELECT ${addressOf("e")} AS address, quote_ident(extname) AS name, extnamespace::regnamespace::text AS schema,
       extnamespace = 'pg_catalog'::regnamespace OR ${catalog.inScope("extnamespace")} AS wanted,
       obj_description(e.oid, 'pg_extension') NOT IN (
@@ -42,7 +42,7 @@ export async function readExtensions(catalog: Catalog): Promise<Draft[]> {
   }));
 }
 
-interface CollationRow extends Entry {
+interface CollationRow extends CatalogRow {
   readonly provider: string;
   readonly deterministic: boolean;
   /** The whole catalog row, whose columns for the locale change from release to release. */

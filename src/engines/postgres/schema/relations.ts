@@ -6,8 +6,8 @@ import {
   addressOf,
   among,
   type Catalog,
+  type CatalogRow,
   collationOf,
-  type Entry,
   optionsOf,
   standsAlone,
   tablespaceOf,
@@ -17,7 +17,7 @@ import { readSequences, type Sequence } from "./sequences.ts";
 
 const CONSTRAINT_ORDER: readonly Constraint["type"][] = ["n", "p", "u", "x", "c", "f"];
 
-interface RelationRow extends Entry {
+interface RelationRow extends CatalogRow {
   readonly oid: number;
   readonly bareName: string;
   /** `r` is a table, `p` a partitioned one, `v` a view and `m` a materialized one. */
@@ -50,7 +50,7 @@ export interface ColumnTraits {
   readonly tuning: readonly string[];
 }
 
-export interface Column {
+export interface ColumnRow {
   readonly table: number;
   readonly number: number;
   readonly name: string;
@@ -61,7 +61,7 @@ export interface Column {
   readonly traits: ColumnTraits | null;
 }
 
-export interface Constraint extends Entry {
+export interface Constraint extends CatalogRow {
   readonly table: number;
   readonly bareName: string;
   readonly type: "p" | "u" | "x" | "c" | "f" | "n";
@@ -75,7 +75,7 @@ export interface Constraint extends Entry {
 
 /** A table or a view with all that is written together with it. */
 export interface Relation extends RelationRow {
-  readonly columns: readonly Column[];
+  readonly columns: readonly ColumnRow[];
   readonly constraints: readonly Constraint[];
   readonly indexes: readonly Index[];
   readonly sequences: readonly Sequence[];
@@ -126,7 +126,7 @@ function readRelationRows(catalog: Catalog, history: string): Promise<RelationRo
       AND ${standsAlone("c")}`);
 }
 
-function readColumns(catalog: Catalog, tables: readonly number[]): Promise<Column[]> {
+function readColumns(catalog: Catalog, tables: readonly number[]): Promise<ColumnRow[]> {
   const inSomeParent = (fact: string): string => `(
     SELECT bool_or(p.${fact}) FROM pg_inherits JOIN pg_attribute p ON p.attrelid = inhparent
     WHERE inhrelid = a.attrelid AND p.attname = a.attname)`;
@@ -138,7 +138,7 @@ function readColumns(catalog: Catalog, tables: readonly number[]): Promise<Colum
       WHEN 'p' THEN 'PLAIN' WHEN 'e' THEN 'EXTERNAL' WHEN 'm' THEN 'MAIN' WHEN 'x' THEN 'EXTENDED' END,
     'COMPRESSION ' || CASE ${compression} WHEN 'p' THEN 'pglz' WHEN 'l' THEN 'lz4' END,
     CASE WHEN attoptions IS NOT NULL THEN '(' || ${optionsOf("attoptions")} || ')' END], NULL)`;
-  return catalog.rows<Column>(`
+  return catalog.rows<ColumnRow>(`
     SELECT attrelid AS table, attnum AS number, quote_ident(attname) AS name, format_type(atttypid, atttypmod) AS type,
       attnotnull AS "notNull",
       pg_get_expr(adbin, adrelid) AS default, ${addressOf("d")} AS "defaultAddress",

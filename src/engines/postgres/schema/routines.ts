@@ -1,4 +1,4 @@
-import { addressOf, type Catalog, type Entry, qualified, standsAlone } from "./catalog.ts";
+import { addressOf, type Catalog, type CatalogRow, qualified, standsAlone } from "./catalog.ts";
 import type { Draft } from "./dependencies.ts";
 import { stable } from "./expression.ts";
 import { block, present } from "./text.ts";
@@ -12,7 +12,7 @@ export async function readRoutines(catalog: Catalog): Promise<Draft[]> {
 }
 
 async function readFunctions(catalog: Catalog, wanted: string): Promise<Draft[]> {
-  const rows = await catalog.rows<Entry & { procedure: boolean; parsed: boolean; sql: string }>(`
+  const rows = await catalog.rows<CatalogRow & { procedure: boolean; parsed: boolean; sql: string }>(`
     SELECT ${ENTRY}, prokind = 'p' AS procedure, prosrc = '' AS parsed, pg_get_functiondef(p.oid) AS sql
     FROM pg_proc p WHERE prokind <> 'a' AND ${wanted}`);
   return rows.map(({ address, name, procedure, parsed, sql }) => {
@@ -27,7 +27,7 @@ async function readFunctions(catalog: Catalog, wanted: string): Promise<Draft[]>
   });
 }
 
-interface AggregateRow extends Entry {
+interface AggregateRow extends CatalogRow {
   readonly signature: string;
   readonly identity: string;
   readonly options: (string | null)[];

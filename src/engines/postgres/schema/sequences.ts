@@ -1,10 +1,10 @@
-import { addressOf, among, type Catalog, type Entry, standsAlone } from "./catalog.ts";
+import { addressOf, among, type Catalog, type CatalogRow, standsAlone } from "./catalog.ts";
 import type { Draft } from "./dependencies.ts";
 import { present, words } from "./text.ts";
 
 const BITS: Readonly<Record<string, bigint>> = { smallint: 16n, integer: 32n, bigint: 64n };
 
-export interface Sequence extends Entry {
+export interface Sequence extends CatalogRow {
   readonly bareName: string;
   readonly type: string;
   readonly start: string;

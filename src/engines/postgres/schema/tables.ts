@@ -4,7 +4,7 @@ import { carriesNotNull, columnMember, isSpelledOut, type Member, type TableMemb
 import type { Draft } from "./dependencies.ts";
 import { stable } from "./expression.ts";
 import { type Index, indexDraft, indexSettings } from "./indexes.ts";
-import type { Column, Constraint, Relation } from "./relations.ts";
+import type { ColumnRow, Constraint, Relation } from "./relations.ts";
 import { block, present, words } from "./text.ts";
 
 export function tableDraft(catalog: Catalog, table: Relation): Draft {
@@ -48,7 +48,7 @@ export function tableDraft(catalog: Catalog, table: Relation): Draft {
 }
 
 /** Where an inherited column stands depends on when its parent got it, which a load does not repeat. */
-function inStableOrder(table: Relation): Column[] {
+function inStableOrder(table: Relation): ColumnRow[] {
   const own = table.columns.filter(({ traits }) => isSpelledOut(table, traits));
   const inherited = table.columns.filter((column) => !own.includes(column));
   return [...own, ...inherited.sort((a, b) => compareText(a.name, b.name))];

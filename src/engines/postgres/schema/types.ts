@@ -1,4 +1,4 @@
-import { addressOf, type Catalog, collationOf, type Entry, qualified, standsAlone } from "./catalog.ts";
+import { addressOf, type Catalog, type CatalogRow, collationOf, qualified, standsAlone } from "./catalog.ts";
 import type { Draft } from "./dependencies.ts";
 import { stable } from "./expression.ts";
 import { block, present, words } from "./text.ts";
@@ -15,20 +15,20 @@ export async function readTypes(catalog: Catalog): Promise<Draft[]> {
   ];
 }
 
-function typeDraft(catalog: Catalog, { address, name }: Entry, body: string, ...more: string[]): Draft {
+function typeDraft(catalog: Catalog, { address, name }: CatalogRow, body: string, ...more: string[]): Draft {
   const definition = [`CREATE TYPE ${name} AS ${body}`, ...catalog.comment(address, `TYPE ${name}`), ...more];
   return { kind: "type", name, addresses: [address], definition };
 }
 
 async function readEnums(catalog: Catalog, wanted: string): Promise<Draft[]> {
-  const rows = await catalog.rows<Entry & { labels: string[] }>(`
+  const rows = await catalog.rows<CatalogRow & { labels: string[] }>(`
     SELECT ${ENTRY},
       ARRAY(SELECT quote_literal(enumlabel) FROM pg_enum WHERE enumtypid = t.oid ORDER BY enumsortorder) AS labels
     FROM pg_type t WHERE typtype = 'e' AND ${wanted}`);
   return rows.map((row) => typeDraft(catalog, row, `ENUM ${block(row.labels)}`));
 }
 
-interface CompositeRow extends Entry {
+interface CompositeRow extends CatalogRow {
   readonly relation: string;
   readonly fields: { number: number; name: string; type: string; collation: string | null }[];
 }
@@ -53,7 +53,7 @@ async function readComposites(catalog: Catalog, wanted: string): Promise<Draft[]
 
 /** A range with a canonical function needs C code, and counts as unsupported. */
 async function readRanges(catalog: Catalog, wanted: string): Promise<Draft[]> {
-  const rows = await catalog.rows<Entry & { options: (string | null)[] }>(`
+  const rows = await catalog.rows<CatalogRow & { options: (string | null)[] }>(`
     SELECT ${ENTRY}, ARRAY[
       'subtype = ' || format_type(rngsubtype, NULL),
       CASE WHEN NOT opcdefault THEN 'subtype_opclass = ' || ${qualified("opcnamespace", "opcname")} END,
@@ -66,13 +66,13 @@ async function readRanges(catalog: Catalog, wanted: string): Promise<Draft[]> {
   return rows.map((row) => typeDraft(catalog, row, `RANGE ${block(present(...row.options))}`));
 }
 
-interface DomainRow extends Entry {
+interface DomainRow extends CatalogRow {
   readonly bareName: string;
   readonly type: string;
   readonly collation: string | null;
   readonly default: string | null;
   readonly notNull: boolean;
-  readonly constraints: (Entry & { bareName: string; type: string; definition: string; validated: boolean })[];
+  readonly constraints: (CatalogRow & { bareName: string; type: string; definition: string; validated: boolean })[];
 }
 
 async function readDomains(catalog: Catalog, wanted: string): Promise<Draft[]> {
@@ -88,7 +88,7 @@ async function readDomains(catalog: Catalog, wanted: string): Promise<Draft[]> {
 
 function domainDraft(catalog: Catalog, row: DomainRow): Draft {
   const { address, name } = row;
-  const commentOn = (constraint: Entry): string[] =>
+  const commentOn = (constraint: CatalogRow): string[] =>
     catalog.comment(constraint.address, `CONSTRAINT ${constraint.name} ON DOMAIN ${name}`);
   const notNull = row.constraints.find(({ type }) => type === "n");
   const head = words(

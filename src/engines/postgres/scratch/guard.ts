@@ -24,7 +24,7 @@ const NEEDS_NO_TRANSACTION = ["2D000", "25001"];
 /** The role exists already, or is still in use. */
 const ROLE_IN_THE_WAY = ["42710", "2BP01"];
 
-export class Fence {
+export class StatementGuard {
   readonly #roles: Roles;
   /** Some body or dynamic SQL could change a role, so a mere trigger could too. */
   readonly #hasRiskyCode: boolean;

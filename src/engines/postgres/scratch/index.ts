@@ -7,10 +7,10 @@ import { commandsOf } from "../../../sql/commands.ts";
 import type { Statement } from "../../../sql/dialect.ts";
 import { postgres } from "../../../sql/postgres.ts";
 import { engine } from "../index.ts";
-import { Fence, OUTSIDE } from "./guard.ts";
+import { OUTSIDE, StatementGuard } from "./guard.ts";
 import { createLike, type Model, readModel } from "./model.ts";
 import { Roles } from "./roles.ts";
-import { burden, tables } from "./tables.ts";
+import { hazard, tables } from "./tables.ts";
 
 export const rehearsal: RehearsalTools = {
   async prepare(request) {
@@ -37,19 +37,19 @@ class PostgresScratch implements Scratch {
   readonly sessionsDiffer: boolean;
   readonly copy: Scratch["copy"];
   readonly tables = tables;
-  readonly burden = burden;
+  readonly hazard = hazard;
   readonly #request: ScratchRequest;
   readonly #model: Model;
   readonly #admin: Session;
   readonly #roles: Roles;
-  readonly #fence: Fence;
+  readonly #guard: StatementGuard;
 
   constructor(request: ScratchRequest, model: Model, admin: Session, roles: Roles) {
     this.#request = request;
     this.#model = model;
     this.#admin = admin;
     this.#roles = roles;
-    this.#fence = new Fence(roles, request.commands);
+    this.#guard = new StatementGuard(roles, request.commands);
     this.sessionsDiffer = request.commands.some(({ shape }) => shape.startsWith("ALTER DATABASE"));
     // A copy has neither the settings that migrations gave the original, nor roles of its own.
     this.copy = this.sessionsDiffer || roles.areInPlay ? undefined : (original, name) => this.create(name, original);
@@ -86,7 +86,7 @@ class PostgresScratch implements Scratch {
   async run(session: Session, whole: Statement, send: Send): Promise<ExecResult> {
     refuseAny(commandsOf(whole.sql, postgres), OUTSIDE);
     try {
-      return await this.#fence.run(session, whole, send);
+      return await this.#guard.run(session, whole, send);
     } catch (error) {
       const crossing = /^cross-database references are not implemented: "?([^.]*)/;
       const database = error instanceof DatabaseError ? crossing.exec(error.message)?.[1] : undefined;

@@ -2,7 +2,7 @@
 
 import type { Session } from "../../../database/engine.ts";
 
-interface Entry {
+interface SharedObject {
   readonly kind: "role" | "database" | "tablespace";
   readonly name: string;
   /** The OIDs of the roles and databases that it is about. */
@@ -11,7 +11,7 @@ interface Entry {
 }
 
 export interface Shared {
-  readonly entries: readonly Entry[];
+  readonly entries: readonly SharedObject[];
   readonly seesPasswords: boolean;
   /** Rows that this transaction has written. They tell its changes from those of other sessions. */
   readonly writes: Readonly<Record<"newRoles" | "roleUpdates" | "roles" | "others" | "inside", number>>;
@@ -22,7 +22,7 @@ export interface SharedChange {
   readonly createdRoles: readonly string[];
   /** The names of the roles that were changed, and are not the rehearsal's own. */
   readonly roles: readonly string[];
-  readonly others: readonly Entry[];
+  readonly others: readonly SharedObject[];
   /** Some role was updated, and a new password would not show. */
   readonly unseenUpdate: boolean;
   readonly wroteInside: boolean;
@@ -73,11 +73,11 @@ export function compareShared(before: Shared, after: Shared, own: ReadonlySet<st
   const exempt = new Set([...own, ...newcomers.flatMap(({ about }) => about)]);
 
   // A statement may change its own role, and with that its right to read passwords.
-  const comparable = ({ kind, about }: Entry): boolean =>
+  const comparable = ({ kind, about }: SharedObject): boolean =>
     !about.some((oid) => exempt.has(oid)) &&
     (before.seesPasswords === after.seesPasswords || kind !== "role" || about.length > 1);
-  const keyOf = ({ about, state }: Entry): string => `${about} ${state}`;
-  const onlyIn = (a: Shared, b: Shared): Entry[] => {
+  const keyOf = ({ about, state }: SharedObject): string => `${about} ${state}`;
+  const onlyIn = (a: Shared, b: Shared): SharedObject[] => {
     const keys = new Set(b.entries.map(keyOf));
     return a.entries.filter((entry) => comparable(entry) && !keys.has(keyOf(entry)));
   };

@@ -3,8 +3,8 @@
 import type { Session } from "../../../database/engine.ts";
 import {
   accepting,
-  type Burden,
   type ColumnState,
+  type Hazard,
   NO_DEFAULT,
   type TableState,
 } from "../../../database/scratch-tools.ts";
@@ -89,9 +89,9 @@ export async function tables(session: Session): Promise<TableState[]> {
   return found.map((table) => ({ ...table, columns: table.columns.map(judge) }));
 }
 
-export function burden(before: Table, after: Table, commands: readonly Command[]): Burden | undefined {
+export function hazard(before: Table, after: Table, commands: readonly Command[]): Hazard | undefined {
   const says = (pattern: RegExp): boolean => commands.some(({ shape }) => pattern.test(shape));
-  const advise = (advice: typeof FOR_SCANS, rule: Burden["rule"]): Pick<Burden, "rule" | "fix"> => ({
+  const advise = (advice: typeof FOR_SCANS, rule: Hazard["rule"]): Pick<Hazard, "rule" | "fix"> => ({
     rule,
     fix:
       advice.find(([pattern]) => says(pattern))?.[1] ?? `Do it while nothing uses the table, and ${accepting(rule)}.`,
