@@ -37,8 +37,8 @@ test("the first command and the console examples do what the README shows", asyn
       app.write({ [file]: text });
       continue;
     }
-    const [, typo, mended] = /`(\w+)` mended to\s+`(\w+)`/.exec(lead) ?? [];
-    if (typo) app.write({ [file]: app.read(file).replace(typo, mended) });
+    const [, typo, fixed] = /`(\w+)` fixed to\s+`(\w+)`/.exec(lead) ?? [];
+    if (typo) app.write({ [file]: app.read(file).replace(typo, fixed) });
 
     for (const [, command, shown] of text.matchAll(/^\$ (.*)\n((?:(?!\$ ).*\n)*)/gm)) {
       const [program, ...words] = command.split(" ");

@@ -20,7 +20,7 @@ export interface CheckResult {
 
 export async function checkDatabase(workspace: Workspace, options: CheckOptions = {}): Promise<CheckResult> {
   const plan = await planReplay(workspace, options);
-  // Trying out the mended file is just what its author wants to do next.
+  // Trying out the fixed file is just what its author wants to do next.
   requireNoPartial(plan, true, workspace.warn);
   return check(plan, options);
 }

@@ -50,7 +50,7 @@ export class RoundTripChecker {
     if (failure) {
       const blocks = !allowed.has("migrate-fails");
       if (!blocks && failure.leftWork) await this.#rebuild();
-      const finding = failed("migrate-fails", "The migration fails", failure, "Mend the statement.");
+      const finding = failed("migrate-fails", "The migration fails", failure, "Fix the statement.");
       return { findings: blocks ? [finding] : [], blocks };
     }
     const { findings, populated } = await watch.conclude();
@@ -96,7 +96,7 @@ export class RoundTripChecker {
       if (down.leftWork) await this.#rebuild();
       else this.#schema = applied;
       return [
-        failed("rollback-fails", "The rollback fails", down, "Mend the rollback, which is no edit to the migration."),
+        failed("rollback-fails", "The rollback fails", down, "Fix the rollback, which is no edit to the migration."),
       ];
     }
     this.#hasGoneBack = true;

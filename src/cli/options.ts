@@ -43,7 +43,7 @@ export const OPTIONS = {
   steps: { group: "Running", type: "count", value: "N", restricted: true, about: "At most this many migrations" },
   "dry-run": { group: "Running", type: "switch", restricted: true, about: "Print what would be done, and change nothing" },
   strict: { group: "Running", type: "switch", restricted: true, variables: ["DBMATE_STRICT"], about: "Stop at an edited or out-of-order migration" },
-  force: { group: "Running", type: "switch", restricted: true, about: "Go on where an error says that --force would" },
+  force: { group: "Running", type: "switch", restricted: true, about: "Continue despite a late, missing or irreversible migration" },
   transaction: { group: "Running", type: "text", value: "MODE", choices: ["batch", "each", "none"], restricted: true, about: "What one transaction covers" },
   "resume-at": { group: "Running", type: "count", value: "N", restricted: true, about: "Carry a partial migration on from this statement" },
 

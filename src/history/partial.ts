@@ -33,6 +33,6 @@ export function recoveryHint({ id, direction, progress }: PartialMigration): str
     return `Look at the database, and run ${resume("N")} with the first statement that has not run. ${byHand}`;
 
   const next = progress.done + 1;
-  if (!progress.running) return `Mend the cause, and ${resume()} resumes at statement ${next}. ${byHand}`;
+  if (!progress.running) return `Fix the error, and ${resume()} resumes at statement ${next}. ${byHand}`;
   return `Look at the database. If statement ${next} did not take effect, run ${resume(next)}; if it did, run ${resume(next + 1)}. ${byHand}`;
 }

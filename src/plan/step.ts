@@ -109,7 +109,7 @@ function resumeOf(step: Written, partial: PartialMigration<Progress>, { engine, 
   const override = resumeCommand(direction, progress.done + 1);
   if (!unchanged) {
     throw new HistoryError(`${state} What was committed has since been changed in the file.`, {
-      hint: `Restore it, and mend only what comes after. To carry on with the file as it is, run ${override}.`,
+      hint: `Restore it, and fix only what comes after. To carry on with the file as it is, run ${override}.`,
     });
   }
   const { lost } = engine.dialect.replay(statements.slice(0, progress.done), statements.slice(progress.done));

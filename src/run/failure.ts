@@ -143,5 +143,5 @@ function nextStep(failure: Failure): string {
   const isFilesFault = error instanceof DatabaseError && failure.index !== undefined && !interrupted && !waited;
   const rest = tally(planned.slice(completed.length)).map(([direction, n]) => `"drift ${direction} --steps ${n}"`);
   const command = undoes && completed.length > 0 ? rest.join(" and then ") : "the command again";
-  return patience + (isFilesFault ? `Mend the cause and run ${command}.` : `Run ${command} when ready.`);
+  return patience + (isFilesFault ? `Fix the error and run ${command}.` : `Run ${command} when ready.`);
 }

@@ -13,7 +13,7 @@ export class SchemaLoadError extends DriftError {
     const hint =
       kept > 0
         ? `The ${count(kept, "statement")} before it could not be undone, so the schema is incomplete. ${START_AFRESH}`
-        : "Nothing was loaded. Mend the cause, and load into a database that has none of the file's objects.";
+        : "Nothing was loaded. Fix the error, and load into a database that has none of the file's objects.";
     super(`${formatLocation(location)}: ${messageOf(cause)}`, { cause, hint });
     this.location = location;
   }

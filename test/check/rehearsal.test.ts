@@ -130,11 +130,11 @@ describe("the history", () => {
     expect(warnings).toEqual([expect.stringContaining("2_step.sql was edited")]);
   });
 
-  test("with a partial migration stops diff, while check tries the mended file", async () => {
+  test("with a partial migration stops diff, while check tries the fixed file", async () => {
     const url = await deployed(first, upOnly(`${add("a")}; SELEKT`, "transaction:false"));
-    const mended = contextOf(first, upOnly(`${add("a")}; SELECT 1`, "transaction:false"));
-    await expect(on(sqlite, url, mended, "diff")).rejects.toThrow("2_step.sql");
-    expect(await on(sqlite, url, mended, "check")).toEqual({ findings: [], rehearsed: ["2"] });
+    const fixed = contextOf(first, upOnly(`${add("a")}; SELECT 1`, "transaction:false"));
+    await expect(on(sqlite, url, fixed, "diff")).rejects.toThrow("2_step.sql");
+    expect(await on(sqlite, url, fixed, "check")).toEqual({ findings: [], rehearsed: ["2"] });
   });
 
   test("that leans on work by hand is an error and no finding", async () => {

@@ -86,7 +86,7 @@ describe("output", () => {
   3 | SELECT 'é',    nope FROM b;
     |                ^
 2_b.sql is not applied: nothing of this attempt remains. The batch was one transaction, so the work on 1_a.sql was undone too.
-Mend the cause and run the command again.
+Fix the error and run the command again.
 `,
     });
     expect(JSON.parse((await app.drift("migrate", "--json")).stdout).error).toMatchObject({

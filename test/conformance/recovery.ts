@@ -7,7 +7,7 @@ export function recovery(server, { undoes }) {
   const fresh = async (files) => project(files, { url: await server.freshUrl() });
   const hits = { "1_hits.sql": migration(`${server.createTable("hits")};`, "DROP TABLE hits;") };
   const steps = (middle, first = 1) => `INSERT INTO hits VALUES (${first});\n${middle};\nINSERT INTO hits VALUES (3);`;
-  const [BROKEN, MENDED] = ["INSERT INTO absent VALUES (2)", "INSERT INTO hits VALUES (2)"];
+  const [BROKEN, FIXED] = ["INSERT INTO absent VALUES (2)", "INSERT INTO hits VALUES (2)"];
   const stepwise = (up, down = "") => ({ "2_fill.sql": migration(up, down, "transaction:false") });
 
   test("a failure that changed nothing leaves no mark", async () => {
@@ -37,9 +37,9 @@ export function recovery(server, { undoes }) {
     expect(await app.states()).toEqual({ 1: "applied", 2: "partial" });
     expect((await app.drift("rollback")).stderr).toContain("2_fill.sql is partial");
 
-    const changed = await app.write(stepwise(steps(MENDED, 7))).drift("migrate");
+    const changed = await app.write(stepwise(steps(FIXED, 7))).drift("migrate");
     expect(changed.stderr).toContain("has since been changed");
-    const resumed = await app.write(stepwise(`-- mended\n${steps(MENDED)}`)).ok("migrate");
+    const resumed = await app.write(stepwise(`-- fixed\n${steps(FIXED)}`)).ok("migrate");
     expect(resumed.stderr).toContain("Resuming at statement 2 of 3");
     expect(await numbersIn(app.url, "hits")).toEqual([1, 2, 3]);
     expect(await app.states()).toEqual({ 1: "applied", 2: "applied" });
@@ -50,7 +50,7 @@ export function recovery(server, { undoes }) {
     await app.ok("migrate");
     expect((await app.drift("rollback", "--steps", "1")).stderr).toContain("The rollback of 2_fill.sql is partial");
     expect((await app.drift("migrate")).stderr).toContain('"drift rollback --steps 1" resumes at statement 2');
-    await app.write(stepwise("", steps(MENDED))).ok("rollback", "--steps", "1");
+    await app.write(stepwise("", steps(FIXED))).ok("rollback", "--steps", "1");
     expect(await numbersIn(app.url, "hits")).toEqual([1, 2, 3]);
     expect(await app.states()).toEqual({ 1: "applied", 2: "pending" });
   });
@@ -73,7 +73,7 @@ export function recovery(server, { undoes }) {
     });
     const app = await fresh({ ...hits, ...own(BROKEN) });
     expect((await app.drift("migrate")).stderr).toContain("3 of 7 statements are committed");
-    await app.write(own(MENDED)).ok("migrate");
+    await app.write(own(FIXED)).ok("migrate");
     expect(await numbersIn(app.url, "hits")).toEqual([1, 2, 3]);
   });
 

@@ -35,7 +35,7 @@ export function parseEnvFile(text: string, file: string): Map<string, EnvEntry> 
     if (name === undefined || !value) {
       // The line's text is not shown, since it may hold a password.
       const fault = name === undefined ? "The line is not NAME=value." : "The quoted value does not end properly.";
-      throw new SettingsError(`${file}:${start}: ${fault}`, { hint: "Mend the line, or start it with #." });
+      throw new SettingsError(`${file}:${start}: ${fault}`, { hint: "Fix the line, or start it with #." });
     }
     const [whole, literal, quoted] = value;
     const expanded =

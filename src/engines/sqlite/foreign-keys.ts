@@ -63,7 +63,7 @@ export class ForeignKeyGuard {
       `FOREIGN KEY constraint failed: ${fresh.table} has ${count(fresh.rows, "row")} with no parent in ${fresh.parent}`,
       {
         code: "SQLITE_CONSTRAINT_FOREIGNKEY",
-        hint: "PRAGMA foreign_keys=OFF holds for the whole transaction, so nothing in it cascades. Mend those rows in the migration, or use --transaction each if another file of the batch relies on a cascade.",
+        hint: "PRAGMA foreign_keys=OFF holds for the whole transaction, so nothing in it cascades. Fix those rows in the migration, or use --transaction each if another file of the batch relies on a cascade.",
       },
     );
   }

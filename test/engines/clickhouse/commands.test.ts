@@ -39,7 +39,7 @@ describe.each(servers)("commands on %s", (_name, server) => {
     expect(await server.sql(`SELECT n, tag = '' FROM ${database}.ev ORDER BY n`)).toBe("1\t1\n2\t1");
   });
 
-  test("a mended file resumes with the settings that it had made", async () => {
+  test("a fixed file resumes with the settings that it had made", async () => {
     const database = await server.freshDatabase();
     const steps = (table) => `SET max_block_size = 7; ${server.createTable("t")}; INSERT INTO t VALUES (1);
       INSERT INTO ${table} SELECT toInt32(value) FROM system.settings WHERE name = 'max_block_size'`;

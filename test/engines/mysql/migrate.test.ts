@@ -16,7 +16,7 @@ async function fails(app, ...args) {
   return stderr;
 }
 
-const mend = (app, from, to) => app.write({ "1_a.sql": app.read("1_a.sql").replace(from, to) });
+const fix = (app, from, to) => app.write({ "1_a.sql": app.read("1_a.sql").replace(from, to) });
 
 describe.if(mysql.available)("MySQL's own kinds of SQL", () => {
   test.each([
@@ -113,7 +113,7 @@ describe.if(mysql.available)("a failure on MySQL", () => {
     expect(message).toContain("1_a.sql:3");
     expect(message).toMatch(/1 of 3/);
     expect(await app.states()).toEqual({ 1: "partial" });
-    await mend(app, "absent ADD n", "step1 ADD m").ok("migrate");
+    await fix(app, "absent ADD n", "step1 ADD m").ok("migrate");
     expect([await numbers(app.url, "step3"), await app.states()]).toEqual([[], { 1: "applied" }]);
   });
 
@@ -135,7 +135,7 @@ describe.if(mysql.available)("a failure on MySQL", () => {
     await mysql.query(app.url, "CREATE TABLE t (n int) ENGINE=MyISAM");
     await fails(app, "migrate");
     expect(await app.states()).toEqual({ 1: "partial" });
-    await mend(app, "oops", "2").ok("migrate");
+    await fix(app, "oops", "2").ok("migrate");
     expect(await numbers(app.url, "t")).toEqual([1, 2]);
   });
 
@@ -169,7 +169,7 @@ describe.if(mysql.available)("a failure on MySQL", () => {
     if (command === "rollback") await app.ok("migrate");
     await fails(app, command);
     expect(await app.states()).toEqual({ 1: "partial" });
-    await mend(app, "oops", "t").ok(command);
+    await fix(app, "oops", "t").ok(command);
     expect([await numbers(app.url, "t"), await app.states()]).toEqual([[1, 50, 51, 103], { 1: state }]);
   });
 
@@ -178,7 +178,7 @@ describe.if(mysql.available)("a failure on MySQL", () => {
       INSERT INTO scratch VALUES (NULL), (7); CREATE TABLE t (n int); ALTER TABLE oops ADD m int;
       INSERT INTO t (n) SELECT n + LAST_INSERT_ID() FROM scratch;`);
     await fails(app, "migrate");
-    await mend(app, "oops", "t").ok("migrate");
+    await fix(app, "oops", "t").ok("migrate");
     expect(await numbers(app.url, "t")).toEqual([2, 8]);
   });
 
@@ -213,7 +213,7 @@ describe.if(mysql.available)("a failure on MySQL", () => {
     runner.kill("SIGINT");
     expect((await runner.done).code).not.toBe(0);
     expect(await app.states()).toEqual({ 1: "partial" });
-    await mend(app, "DO SLEEP(600)", "INSERT INTO t VALUES (0)").ok("migrate");
+    await fix(app, "DO SLEEP(600)", "INSERT INTO t VALUES (0)").ok("migrate");
     expect(await numbers(app.url, "t")).toEqual([0, 1]);
   });
 

@@ -91,8 +91,8 @@ describe("quick migrations that share a commit", () => {
     expect(stderr).toContain("3_c.sql:3:14: table a already exists");
     expect(await app.states()).toEqual({ 1: "applied", 2: "applied", 3: "pending", 4: "pending" });
 
-    const mended = await app.write(tableFiles("dbmate", ["3_c"])).ok("migrate", "--no-dump-schema");
-    expect(mended.stdout.replace(/ in .*/g, "")).toBe(
+    const fixed = await app.write(tableFiles("dbmate", ["3_c"])).ok("migrate", "--no-dump-schema");
+    expect(fixed.stdout.replace(/ in .*/g, "")).toBe(
       "Applying: 3_c.sql\nApplied: 3_c.sql\nApplying: 4_d.sql\nApplied: 4_d.sql\n",
     );
   });
