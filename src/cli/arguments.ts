@@ -1,4 +1,4 @@
-// citty accepts any flag anywhere, so the arguments are read here, strictly, before it runs.
+// citty accepts any flag anywhere, so this file validates the arguments before citty runs.
 
 import { schemeOf } from "../database/url.ts";
 import { SettingsError } from "../errors.ts";
@@ -18,7 +18,7 @@ export interface Arguments {
   readonly command: string;
   readonly operands: readonly string[];
   readonly flags: Readonly<OptionValues>;
-  /** What followed `--`, for a command that passes it on. */
+  /** The arguments after `--`, for a command that passes them to another program. */
   readonly passedOn: readonly string[];
 }
 
@@ -32,7 +32,7 @@ export function parseArguments(argv: readonly string[]): Arguments {
 
   const [word, ...given] = words;
   if (word === undefined) {
-    // On its own, -v asks dbmate and rambler for their version.
+    // In dbmate and rambler, a lone -v prints the version.
     if (flags.version || argv.join() === "-v") return plain("version");
     if (flags.help || argv.length === 0) return plain("help");
     throw new SettingsError("No command was given.", { hint: '"drift help" lists the commands.' });

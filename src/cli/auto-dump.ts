@@ -3,7 +3,7 @@ import type { Migrator } from "../migrator.ts";
 import { wasWrittenByDrift, wasWrittenByDumper } from "../schema-file/header.ts";
 import type { Job } from "./job.ts";
 
-/** Keeps the schema file current after a command that succeeded. It only warns, because that success stands. */
+/** Updates the schema file after a successful command. A failure here is only a warning. */
 export async function autoDump(job: Job, migrator: Migrator, changed: boolean): Promise<void> {
   const { settings, project, output, signal } = job;
   if (settings.get("no-dump-schema")) return;

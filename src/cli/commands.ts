@@ -1,4 +1,4 @@
-// Every command, declared once. Each has a file in commands/, loaded only when it runs.
+// The table of commands. Each one has a file in commands/, which is loaded only when it runs.
 
 import type { Arguments } from "./arguments.ts";
 import type { OptionName } from "./options.ts";
@@ -8,13 +8,13 @@ export interface Invocation extends Arguments {
   readonly output: Output;
 }
 
-/** A command that answers a question resolves to false for no, which is exit code 1. */
+/** A command resolves to false for exit code 1: pending migrations, differences or findings. */
 type Action = (invocation: Invocation) => Promise<boolean> | Promise<void>;
 
 export interface Command {
   readonly group: "Migrations" | "Database" | "Schema" | "Other" | "As in other tools";
   readonly about: string;
-  /** The words that follow it, for help. `[…]` is optional, and `…` repeats. */
+  /** Its operands, as help shows them. `[…]` is optional, and `…` repeats. */
   readonly operands?: string;
   /** The restricted options that it takes. */
   readonly takes?: readonly OptionName[];

@@ -21,7 +21,7 @@ export interface Database {
   readonly options: ConnectOptions;
 }
 
-/** What a command that works on a project has at hand. */
+/** The settings, project, database and output of one command. */
 export class Job {
   readonly output: Output;
   readonly settings: Settings;
@@ -44,7 +44,7 @@ export class Job {
     return this.#interruption.signal;
   }
 
-  /** Undefined if the settings name no database. Under --wait it resolves once the server is up. */
+  /** Returns undefined if the settings name no database. Under --wait it first waits for the server. */
   async findTarget(wait = this.settings.get("wait")): Promise<Database | undefined> {
     if (this.#target) return this.#target;
     const { settings, output, signal } = this;
@@ -55,7 +55,7 @@ export class Job {
 
     const options = { flavor: flavor.name, driver: settings.get("driver"), env: settings.variables.all, signal };
     this.#target = { url: url.value, options, ...(await describeUrl(url.value, options)) };
-    // An embedded engine keeps this process busy, so a handler would only put off the end until its statement's.
+    // An embedded engine blocks this process, so a handler would not run until the statement had finished.
     if (!this.#target.engine.embedded) this.trapSignals();
     if (wait) await this.#wait(this.#target);
     return this.#target;
@@ -83,7 +83,7 @@ export class Job {
       return await work(new Migrator(db, context, { ...this.migratorOptions, ...access, ...events }));
     } finally {
       progress.stop();
-      // Whatever was to be reported has been settled, and a broken connection cannot change it.
+      // The outcome is known by now, and a failure to disconnect does not change it.
       await db.close().catch(() => {});
     }
   }

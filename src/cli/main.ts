@@ -24,7 +24,7 @@ async function dispatch(invocation: Invocation): Promise<number> {
 
 async function main(argv: readonly string[]): Promise<number> {
   const output = await Output.open();
-  // Even a fault in the arguments is reported in the form that they ask for.
+  // --json also applies to errors in the arguments themselves.
   output.mode = { json: argv.some((word) => /^--json(=(1|t|true))?$/i.test(word)) };
   try {
     const parsed = parseArguments(argv);

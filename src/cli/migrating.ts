@@ -1,4 +1,4 @@
-// What the commands that run migrations have in common.
+// Code shared by the commands that apply or roll back migrations.
 
 import { resolve } from "node:path";
 import { ContextError, HistoryError } from "../errors.ts";
@@ -15,16 +15,16 @@ export interface Operation {
   /** The direction in which it starts. */
   readonly direction: Direction;
   run(migrator: Migrator, options: RunOptions): Promise<MigrationResult[]>;
-  /** Finding nothing to do is no error, whatever the flavor. */
-  readonly mayIdle?: true;
-  /** Creates the database, which has turned out not to exist. */
+  /** Having nothing to do is not an error, in any flavor. */
+  readonly allowsNothing?: true;
+  /** Creates the database. It is called only if the database does not exist. */
   create?(): Promise<void>;
 }
 
 export const MIGRATE: Operation = { direction: "migrate", run: (migrator, options) => migrator.apply(options) };
 export const ROLLBACK: Operation = { direction: "rollback", run: (migrator, options) => migrator.rollback(options) };
 
-/** @param selection What the command means by itself, beside --to and --steps. */
+/** @param selection The command's own choice of migrations, which overrides --to and --steps. */
 export async function runMigrations(job: Job, operation: Operation, selection?: Selection): Promise<void> {
   const { settings, output, project, signal } = job;
   const { direction } = operation;
@@ -42,7 +42,7 @@ export async function runMigrations(job: Job, operation: Operation, selection?: 
     record: !settings.get("no-save"),
     signal,
   };
-  // DBMATE_STRICT guards only the way up: editing a migration and then rolling it back is everyday work.
+  // DBMATE_STRICT applies only when migrating, because it is normal to edit a migration and then roll it back.
   const strict = direction === "migrate" ? settings.get("strict") : settings.flags.strict;
 
   let absent = false;
@@ -51,7 +51,7 @@ export async function runMigrations(job: Job, operation: Operation, selection?: 
   };
   const attempt = (onAbsent: (() => void) | undefined): Promise<MigrationResult[]> =>
     job.withMigrator({ readOnly: dryRun, strict, onAbsent }, async (migrator) => {
-      // A dry run against a database that is not there checks the files before it is created.
+      // If the database does not exist, a dry run checks the files before it is created.
       const results = await operation.run(migrator, { ...options, dryRun: dryRun || absent });
       if (dryRun || absent) return results;
       await finish(job, operation, results);
@@ -70,7 +70,7 @@ export async function runMigrations(job: Job, operation: Operation, selection?: 
   }
 }
 
-/** Rambler's choice of migrations: the file that -m names, all of them, or else one. */
+/** Chooses migrations as rambler does: the file that -m names, all of them, or else one. */
 export function oneOrAll({ settings, project: { context } }: Job): Selection {
   const path = settings.get("migration");
   if (path === undefined) return { steps: settings.get("all") ? Number.POSITIVE_INFINITY : 1 };
@@ -87,7 +87,8 @@ async function finish(
 ): Promise<void> {
   const { idle, refusals } = project.context.flavor.wording;
   if (results.length === 0) {
-    const undoesLast = operation.direction === "rollback" && !operation.mayIdle && settings.get("to") === undefined;
+    const undoesLast =
+      operation.direction === "rollback" && !operation.allowsNothing && settings.get("to") === undefined;
     if (undoesLast && refusals)
       throw new HistoryError(refusals.nothingApplied, { hint: '"drift status" shows the history.' });
     const message = idle[operation.direction];
@@ -96,7 +97,7 @@ async function finish(
   output.document({ migrations: results.map(toJson) });
 }
 
-/** The output is a script that the engine's own client could run. */
+/** Prints a dry run as a script that the engine's own client could run. */
 function printPreview({ output, project }: Job, { direction }: Operation, results: readonly MigrationResult[]): void {
   const { wording } = project.context.flavor;
   const scripts = results.map((result) =>

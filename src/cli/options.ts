@@ -1,4 +1,4 @@
-// Every option, declared once. Parsing, variables, help and completion all come from this table.
+// The table of options. Parsing, variables, help and completion all come from it.
 
 import { SettingsError } from "../errors.ts";
 import { FLAVORS } from "../flavors/registry.ts";
@@ -7,7 +7,7 @@ import { parseDuration } from "../time.ts";
 export interface Option {
   /** `folders` and `files` may be repeated. */
   readonly type: "switch" | "text" | "file" | "files" | "folders" | "count" | "duration";
-  /** Without a group it is another tool's, and stays out of the main help. */
+  /** An option without a group exists for another tool's scripts, and the main help leaves it out. */
   readonly group?: "Database" | "Project" | "Running" | "Waiting" | "Rehearsal" | "Output";
   readonly about: string;
   /** What help calls the value. */
@@ -17,7 +17,7 @@ export interface Option {
   readonly aliases?: readonly string[];
   /** The first of these that is set gives the value. */
   readonly variables?: readonly string[];
-  /** Only the commands that list it take it, since ignoring it could do harm. */
+  /** Only the commands that list this option accept it, because ignoring it could do harm. */
   readonly restricted?: true;
 }
 
@@ -89,7 +89,7 @@ export type OptionValue = ValueTypes[Option["type"]];
 
 export const OPTION_ENTRIES = Object.entries(OPTIONS) as [OptionName, Option][];
 
-/** Every way to write an option. A one-letter name has only its aliases. */
+/** Returns every spelling of an option. A one-letter name has only its aliases. */
 export function spellingsOf(name: OptionName): string[] {
   const { aliases = [] }: Option = OPTIONS[name];
   return name.length > 1 ? [`--${name}`, ...aliases] : [...aliases];

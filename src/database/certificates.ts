@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { createSecureContext } from "node:tls";
 import { codeOf, reasonOf, SettingsError } from "../errors.ts";
 
-/** An authority, a client certificate and its key: the paths of their PEM files, or what those hold. */
+/** A CA certificate, a client certificate and its key: the paths of their PEM files, or their contents. */
 export type Certificates = Readonly<Record<"ca" | "cert" | "key", string | undefined>>;
 
 /** @param parameters What the engine's URLs call each file. */
@@ -13,7 +13,7 @@ export function readCertificates(paths: Certificates, parameters: Record<keyof C
     key: readPem(parameters.key, paths.key),
   };
   try {
-    // A driver would find this out only while connecting, and blame the connection.
+    // Check now, because a driver would report a bad certificate as a connection failure.
     if (files.cert) createSecureContext(files);
   } catch (error) {
     throw new SettingsError(`The client certificate cannot be used: ${reasonOf(error)}.`, {

@@ -59,7 +59,7 @@ export class Connection implements AsyncDisposable {
       await (savepoint ? session.exec(`RELEASE SAVEPOINT ${savepoint}`) : session.commit());
       return result;
     } catch (error) {
-      // If this fails too the transaction is gone already, and the first error says why.
+      // If the rollback fails too, the transaction has already ended, and the first error says why.
       await (savepoint ? session.exec(`ROLLBACK TO SAVEPOINT ${savepoint}`) : session.rollback()).catch(() => {});
       throw error;
     }
@@ -80,19 +80,19 @@ export class Connection implements AsyncDisposable {
     return this.#origin;
   }
 
-  /** @internal Runs one piece of work at a time. A server's lock cannot part two runners that share a session. */
+  /** @internal Runs one piece of work at a time. A server's lock does not separate two runners on one session. */
   inTurn<T>(work: () => Promise<T>): Promise<T> {
     return this.#queue.run(work);
   }
 }
 
-/** Does `work`, and has the server stop the statement in flight when the signal fires. */
+/** Runs `work`, and asks the server to cancel the running statement when the signal fires. */
 export async function cancellable<T>(
   session: Session,
   signal: AbortSignal | undefined,
   work: () => Promise<T>,
 ): Promise<T> {
-  // If the request fails the statement runs on, and its own outcome is reported.
+  // If cancelling fails, the statement continues and its own outcome is reported.
   const cancel = (): void => void session.cancel?.().catch(() => undefined);
   signal?.addEventListener("abort", cancel);
   try {

@@ -24,7 +24,7 @@ export interface TableSpec {
 export type Cell = Value | { readonly sql: string };
 export type Cells = Readonly<Record<string, Cell>>;
 
-/** `put` replaces the row with the same key. `delete` takes the rows that match, so all of them if given no cells. */
+/** `put` replaces the row with the same key. `delete` removes the matching rows, or all rows if there are no cells. */
 export interface RowChange {
   readonly table: TableSpec;
   readonly action: "insert" | "put" | "delete";
@@ -39,11 +39,11 @@ export type TextRow = Readonly<Record<string, string | null>>;
  * search path, role, character set or table locks) may change what these methods do.
  */
 export interface Tables {
-  /** The column names of those tables that exist. Creates nothing. */
+  /** Returns the column names of those tables that exist. Creates nothing. */
   describe(names: readonly string[]): Promise<Map<string, string[]>>;
   /** Creates a table that does not exist, and its schema if need be. */
   create(table: TableSpec): Promise<void>;
-  /** Every row, with every column as text, as last written through any node. */
+  /** Reads every row with its columns as text. On a cluster it sees the latest write through any node. */
   read(name: string): Promise<TextRow[]>;
   /** Applies the changes in order, inside the open transaction if there is one. The next read sees them. */
   write(changes: readonly RowChange[]): Promise<void>;

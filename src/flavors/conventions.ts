@@ -1,4 +1,4 @@
-// What several tools have in common.
+// Helpers and wording that several flavors share.
 
 import { compareText } from "../text.ts";
 import type { FileIdentity, Wording } from "./flavor.ts";
@@ -11,7 +11,7 @@ export function splitStem(stem: string): FileIdentity | undefined {
   return id === undefined ? undefined : { id, name };
 }
 
-/** The same, for tools to which `05` and `5` are one id. */
+/** Like `splitStem`, for tools that treat `05` and `5` as one id. */
 export function splitNumberedStem(stem: string): FileIdentity | undefined {
   const identity = splitStem(stem);
   return identity && { id: withoutLeadingZeros(identity.id), name: identity.name };

@@ -38,7 +38,7 @@ const history: HistoryFormat = {
     { action: "insert", cells: { id: BigInt(id), batch, applied_at: appliedAt, duration_ns: durationNs } },
   ],
   unrecord: (id) => [{ action: "delete", cells: { id: BigInt(id) } }],
-  // A batch each, so that a rollback after `load` undoes one migration and not all of them.
+  // Each gets its own batch, so that a rollback after `load` undoes one migration and not all of them.
   portableRows: (ids) =>
     ids.map((id, index) => ({
       id: BigInt(id),

@@ -21,13 +21,13 @@ export interface FileIdentity {
 export interface Flavor {
   readonly name: FlavorName;
 
-  /** Where the tool looks when told nothing. */
+  /** The tool's default migrations folder. */
   readonly folder?: string;
-  /** Matches the names of its own config file and variables, which give away a project that has no files yet. */
+  /** Matches the names of its config file and variables, which identify a project that has no files yet. */
   readonly ownSettings?: RegExp;
   /** Values for the keys that a config file leaves out. */
   readonly configDefaults?: Readonly<Record<string, string>>;
-  /** Undefined for a file that is no migration. */
+  /** Returns undefined for a file that is not a migration. */
   identify(filename: string): FileIdentity | undefined;
   readonly order: "numeric" | "by-name";
   /** The markers as the tool documents them, without the dashes. */
@@ -43,9 +43,9 @@ export interface Flavor {
   ownsTable(columns: readonly string[]): boolean;
   history(engine: Engine): HistoryFormat;
 
-  /** What `rollback` undoes when told nothing. */
+  /** What `rollback` undoes by default. */
   readonly rollbackUnit: "batch" | "migration";
-  /** What one transaction covers. `batch` holds for embedded engines, and means `migration` on the others. */
+  /** What one transaction covers. `batch` applies to embedded engines, and means `migration` on the others. */
   readonly transaction: "batch" | "migration" | "section";
   /** What to do about a pending file that sorts before an applied one. */
   readonly lateFile: "warn" | "refuse-migrate" | "refuse-both";
@@ -64,14 +64,14 @@ export interface Flavor {
   readonly wording: Wording;
 }
 
-/** How the command line speaks, since scripts read it. */
+/** The lines that the command line prints. They match the tool's own, because scripts read them. */
 export interface Wording {
   created(path: string): string;
   started(direction: Direction, migration: Named): string;
   finished(direction: Direction, migration: Named, duration: string): string;
   /** Printed when there is nothing to do. */
   readonly idle: Readonly<Partial<Record<Direction, string>>>;
-  /** Scripts rely on these being errors: a folder with no migrations, and a rollback with nothing to undo. */
+  /** Error messages for an empty folder and for nothing to roll back, where the tool fails and scripts rely on it. */
   readonly refusals?: { readonly noFiles: string; readonly nothingApplied: string };
   readonly status: "table" | "checklist";
 }
@@ -81,7 +81,7 @@ interface Named {
   readonly label: string;
 }
 
-/** An applied migration, with as much as the tool's own table knows about it. */
+/** An applied migration, with the details that the tool's own table holds. */
 export interface HistoryEntry {
   readonly id: string;
   readonly batch?: number | undefined;
@@ -97,7 +97,7 @@ export interface HistoryContent {
   readonly dirty?: string | undefined;
 }
 
-/** For a table that names only the newest migration, and implies the rest. */
+/** The ids from which to work out what is applied, when the table holds only the newest one. */
 export interface KnownIds {
   readonly files: readonly string[];
   readonly journaled: readonly string[];
@@ -118,13 +118,13 @@ export interface HistoryFormat {
   readonly shape: Omit<TableSpec, "name">;
   /** Rows that a new table starts with. */
   readonly seed?: readonly Cells[];
-  /** Why the table cannot hold an id, if it cannot. */
+  /** Returns the reason if the table cannot hold this id. */
   rejects(id: string): string | undefined;
   read(rows: readonly TextRow[], known: KnownIds): HistoryContent;
   record(entry: NewEntry, newest: string): HistoryChange[];
   unrecord(id: string, newest: string | undefined): HistoryChange[];
-  /** For a table that can say that a migration stopped halfway. */
+  /** Marks or clears a migration that stopped halfway, if the table has a column for that. */
   setDirty?(dirty: boolean, newest: string | undefined): HistoryChange[];
-  /** Rows that say that these ids are applied, with nothing in them that differs between hosts. */
+  /** Returns rows that record these ids as applied, without values that differ between hosts. */
   portableRows(ids: readonly string[]): Cells[];
 }

@@ -12,8 +12,8 @@ function identify(filename: string): FileIdentity | undefined {
 }
 
 /**
- * The one row implies every lower version. The exception is a file that came late: whenever Drift writes, it journals
- * all that is applied, so a file that is lower than a journaled one and not in the journal has never run.
+ * The table's one row implies that every lower version is applied, except for a late file. Drift journals everything
+ * that is applied whenever it writes, so a file below a journaled one that is not in the journal has never run.
  */
 function interpret(current: TextRow | undefined, { files, journaled }: KnownIds): HistoryContent {
   const version = current?.version ?? NO_VERSION;
@@ -21,11 +21,11 @@ function interpret(current: TextRow | undefined, { files, journaled }: KnownIds)
   if (version === NO_VERSION) return { entries: [], dirty: dirty ? files[0] : undefined };
 
   const reached = (id: string): boolean => compareNumbers(id, version) <= 0;
-  const witnessed = journaled.filter(reached).sort(compareNumbers);
-  const lastWitnessed = witnessed.at(-1);
-  const implied = files.filter((id) => reached(id) && (!lastWitnessed || compareNumbers(id, lastWitnessed) > 0));
+  const recorded = journaled.filter(reached).sort(compareNumbers);
+  const lastRecorded = recorded.at(-1);
+  const implied = files.filter((id) => reached(id) && (!lastRecorded || compareNumbers(id, lastRecorded) > 0));
   return {
-    entries: [...new Set([...witnessed, ...implied, version])].map((id) => ({ id })),
+    entries: [...new Set([...recorded, ...implied, version])].map((id) => ({ id })),
     dirty: dirty ? version : undefined,
   };
 }

@@ -2,7 +2,7 @@ import type { Cells, TextRow } from "../database/tables.ts";
 import { beyondInt64, compareNumbers, DRIFT_WORDING, snakeCase, splitNumberedStem } from "./conventions.ts";
 import type { FileIdentity, Flavor, HistoryContent, HistoryFormat } from "./flavor.ts";
 
-/** Goose puts this version into every new table. It is no migration. */
+/** Goose puts this version into every new table. It is not a migration. */
 const SEED_VERSION = "0";
 
 function identify(filename: string): FileIdentity | undefined {

@@ -36,7 +36,7 @@ export const rambler: Flavor = {
   template: (id, name) => ({ [`${id}_${name}.sql`]: "-- rambler up\n\n-- rambler down\n" }),
 
   historyTable: "migrations",
-  // Laravel's table has this name and this column too, beside a batch.
+  // Laravel's table has the same name and column, but also a batch column.
   ownsTable: (columns) => columns.includes("migration") && !columns.includes("batch"),
   history: () => history,
 

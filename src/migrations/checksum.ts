@@ -7,7 +7,7 @@ const VERSION = "v1:";
 /** A statement longer than this is read twice rather than copied. */
 const HUGE = 4 * 1024 * 1024;
 
-/** Checksums of ever longer beginnings of a list of statements, in one pass over them. */
+/** Computes the checksum of the first N statements, for growing N, in one pass. */
 export class RunningChecksum {
   readonly #statements: readonly Statement[];
   readonly #dialect: Dialect;
@@ -37,30 +37,30 @@ export class RunningChecksum {
     const dialect = this.#dialect;
     if (sql.length > HUGE && dialect.normalizeTo) {
       dialect.normalizeTo(add, sql);
-      // The pieces would otherwise still be there when the engine needs several times the statement's size.
+      // Free the pieces now, because the engine is about to need several times the statement's size.
       if (typeof Bun !== "undefined") Bun.gc(true);
     } else add(dialect.normalize(sql));
   }
 }
 
-/** Covers what the statements mean, and not their comments or layout. */
+/** Hashes the statements without their comments and layout. */
 export function checksumOf(statements: readonly Statement[], dialect: Dialect): string {
   return new RunningChecksum(statements, dialect).ofFirst(statements.length);
 }
 
-/** False for a checksum that a later release made in another way, about which this one can say nothing. */
+/** Returns false for a checksum in a later release's format, which this release cannot compare. */
 export function isComparable(checksum: string): boolean {
   return checksum.startsWith(VERSION);
 }
 
-/** Covers the exact text, so that a file that nobody touched need not be parsed to know that it is unedited. */
+/** Hashes the exact text, so that an untouched file is known to be unedited without parsing it. */
 export function fingerprintOf(texts: readonly string[]): string {
   const text = texts.join("\0");
   const isSmall = text.length <= CHUNK && typeof Bun !== "undefined";
   return (isSmall ? Bun.CryptoHasher.hash("sha256", text, "hex") : hashInChunks(text)).slice(0, 32);
 }
 
-/** These cuts may fall within a surrogate pair. Fingerprints are stored, so they stay where they are. */
+/** A chunk may end inside a surrogate pair. That cannot be changed, because fingerprints are stored. */
 function hashInChunks(text: string): string {
   const hasher = sha256();
   for (let start = 0; start < text.length; start += CHUNK) hasher.update(text.slice(start, start + CHUNK));
@@ -86,8 +86,8 @@ export function sha256(): Hasher {
 }
 
 /**
- * Hashes all the texts that `write` gives as if they were one. They go through a buffer, since each string that the
- * hasher is handed grows in memory for good, and there may be millions.
+ * Hashes the texts that `write` adds as one text. They go through a buffer, because each string passed directly to the
+ * hasher keeps extra memory until it is freed, and there may be millions of them.
  */
 export function feed(hasher: Hasher, write: (add: (text: string) => void) => void): void {
   let filled = 0;

@@ -36,7 +36,7 @@ export class Context {
     return new Context(options).loadPath(folders);
   }
 
-  /** From texts by file name, as a bundler gives them. Folders in the names are ignored. */
+  /** Builds a context from texts by file name, as a bundler gives them. Folders in the names are ignored. */
   static fromSources(
     sources: Readonly<Record<string, string>> | Iterable<readonly [string, string]>,
     options?: ContextOptions,
@@ -82,15 +82,15 @@ export class Context {
     return this.#byId.size === 0;
   }
 
-  /** By id. A file's name, or an id with other leading zeros, works too if only one migration fits it. */
+  /** Finds a migration by id. A file name, or an id with other leading zeros, works if only one migration matches. */
   find(id: string): Migration | undefined {
     const exact = this.#byId.get(id);
     if (exact) return exact;
     const number = withoutLeadingZeros(String(id));
-    const fitting = this.migrations.filter(
+    const matches = this.migrations.filter(
       ({ filename, label }) => id === filename || id === label || number === splitNumberedStem(filename)?.id,
     );
-    return fitting.length === 1 ? fitting[0] : undefined;
+    return matches.length === 1 ? matches[0] : undefined;
   }
 
   get(id: string): Migration {
@@ -109,7 +109,7 @@ export class Context {
     return this.#byId;
   }
 
-  /** Names each SQL file that is passed over because its name does not fit the flavor. */
+  /** A warning for each SQL file that is ignored because its name does not fit the flavor. */
   get warnings(): string[] {
     const flavor = this.#flavor;
     return this.#files
@@ -120,7 +120,7 @@ export class Context {
       );
   }
 
-  /** Later files can settle the flavor, and with it every id, so all of them are sorted out afresh. */
+  /** New files can change the detected flavor, and with it every id, so all files are indexed again. */
   #load(more: readonly SourceFile[]): this {
     const files = [...this.#files, ...more];
     const flavor = this.#options.flavor ? this.#flavor : (detectFlavor(files) ?? this.#flavor);
@@ -145,8 +145,8 @@ function migrationsOf(files: readonly SourceFile[], flavor: Flavor): Migration[]
     if (!identity) continue;
     const { id, direction, language } = identity;
     const parts = partsById.get(id) ?? [];
-    const rival = parts.find((part) => part.direction === direction);
-    if (rival) throw sharedId(id, rival.file.path, file.path);
+    const duplicate = parts.find((part) => part.direction === direction);
+    if (duplicate) throw sharedId(id, duplicate.file.path, file.path);
     const part = { file, direction, language };
     partsById.set(id, direction === "migrate" ? [part, ...parts] : [...parts, part]);
   }

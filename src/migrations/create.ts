@@ -5,7 +5,7 @@ import { compareNumbers } from "../flavors/conventions.ts";
 import type { Context } from "./context.ts";
 import { comparatorOf } from "./order.ts";
 
-/** Ids shorter than this are counted; longer ones are dates or times. */
+/** Ids shorter than this are sequence numbers; longer ones are dates or times. */
 const SHORTEST_TIME = 8;
 
 /** Writes an empty migration that runs after all the others, and returns the paths of its files. */

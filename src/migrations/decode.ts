@@ -6,7 +6,7 @@ const BUFFER = Buffer.allocUnsafe(64 * 1024);
 const [LF, CR] = [10, 13];
 const SAVE_AS_UTF8 = "Save the file as UTF-8.";
 
-const READ_FAULTS: Readonly<Record<string, string>> = {
+const READ_ERRORS: Readonly<Record<string, string>> = {
   ENOENT: "The file does not exist.",
   EACCES: "Permission to read the file was denied.",
   EISDIR: "This is a folder, not a file.",
@@ -14,7 +14,7 @@ const READ_FAULTS: Readonly<Record<string, string>> = {
 
 type Encoding = "utf-8" | "utf-16le" | "utf-16be";
 
-/** A file's text, with LF line ends and no byte-order mark, whatever it was saved with. */
+/** Reads a file as text with LF line ends and no byte-order mark, whatever its encoding. */
 export function readTextFile(path: string): string {
   // Nearly every file is UTF-8, and reading it as that takes half the time and memory.
   const text = read(path, () => readUtf8(path));
@@ -32,7 +32,7 @@ export function readTextFile(path: string): string {
   );
 }
 
-/** Undefined if it is too large. Most files fit the buffer, and then nobody need ask for their size. */
+/** Returns undefined if the file is too large. Most files fit the buffer, which saves a call to fstat. */
 function readUtf8(path: string): string | undefined {
   const descriptor = openSync(path, "r");
   try {
@@ -79,7 +79,7 @@ function decodeText(bytes: Uint8Array, file: string): string {
   return cleanText(text, file);
 }
 
-/** The same treatment for text that did not come from a file. */
+/** Removes a byte-order mark, normalizes line ends and refuses NUL bytes. */
 export function cleanText(raw: string, file: string): string {
   const text = normalizeLineEnds(raw.startsWith("\uFEFF") ? raw.replace(/^\uFEFF+/, "") : raw);
   const nul = text.indexOf("\0");
@@ -95,8 +95,8 @@ function read<T>(file: string, reader: () => T): T {
   try {
     return reader();
   } catch (cause) {
-    const fault = READ_FAULTS[codeOf(cause) ?? ""] ?? `The file cannot be read: ${messageOf(cause)}.`;
-    throw new MigrationError(fault, { file }, { cause, hint: "Check the path and its permissions." });
+    const reason = READ_ERRORS[codeOf(cause) ?? ""] ?? `The file cannot be read: ${messageOf(cause)}.`;
+    throw new MigrationError(reason, { file }, { cause, hint: "Check the path and its permissions." });
   }
 }
 

@@ -4,7 +4,7 @@ import { FLAVORS } from "../flavors/registry.ts";
 import { flavorOfText } from "./markers.ts";
 import type { SourceFile } from "./source-file.ts";
 
-/** The one flavor that the files are written in, or undefined if none of them shows it. */
+/** Returns the flavor that the files are written in, or undefined if none of them shows it. */
 export function detectFlavor(files: readonly SourceFile[]): Flavor | undefined {
   const examples = new Map<Flavor, SourceFile>();
   for (const file of files) {
@@ -19,7 +19,7 @@ export function detectFlavor(files: readonly SourceFile[]): Flavor | undefined {
   });
 }
 
-/** By its markers, or failing those by a name that states its direction. */
+/** Detects a file's flavor from its markers, or else from a name that states its direction. */
 export function flavorOfFile(file: SourceFile): Flavor | undefined {
   if (!file.filename.endsWith(".sql")) return undefined;
   const marked = flavorOfReadable(file);
@@ -27,7 +27,7 @@ export function flavorOfFile(file: SourceFile): Flavor | undefined {
   return FLAVORS.find((flavor) => flavor.identify(file.filename)?.direction !== undefined);
 }
 
-/** A file that cannot be read is reported when it is about to run. It may have been applied long ago. */
+/** Ignores a file that cannot be read: it may be applied already, and is reported if it has to run. */
 function flavorOfReadable(file: SourceFile): Flavor | undefined {
   try {
     return flavorOfText(file.text);

@@ -13,7 +13,7 @@ export interface MarkerSyntax {
   readonly flavor: Flavor;
 }
 
-/** A marker as it stands in a file, or a comment that is too like one to pass over. */
+/** A marker in a file, or an error for a comment that is almost one. */
 export type FoundMarker = Marker & { readonly line: number } & (
     | { readonly syntax: MarkerSyntax; readonly options: string }
     | { readonly fault: string; readonly hint: string }
@@ -50,7 +50,7 @@ function markerPattern(syntaxes: readonly MarkerSyntax[], flags: string): RegExp
 let anyMarker: RegExp | undefined;
 let sectionMarker: RegExp | undefined;
 
-/** A tool's prefix followed by one word, and perhaps options: never prose. */
+/** Matches a tool's prefix followed by one word and perhaps options, which ordinary prose never does. */
 const PREFIXED_WORD = /^(?:(?:drift|migrate)\s*:\s*\w+|rambler\s+\w+|\+\s*goose\b.*)(?:\s+\w+:\S+)*$/i;
 
 function opensSection({ kind }: MarkerSyntax): boolean {
@@ -65,7 +65,7 @@ function syntaxWith(letters: string | undefined): MarkerSyntax | undefined {
   return SYNTAXES.find((syntax) => syntax.letters === letters);
 }
 
-/** The flavor of the first line that opens a section. */
+/** Returns the flavor of the first marker that opens a section. */
 export function flavorOfText(text: string): Flavor | undefined {
   const first = BY_LINE.get(text.slice(0, Math.max(text.indexOf("\n"), 0)));
   if (first && opensSection(first)) return first.flavor;
@@ -79,7 +79,7 @@ export function markerText(flavor: Flavor, kind: MarkerKind): string | undefined
   return syntax && `-- ${syntax.text}`;
 }
 
-/** What a line says if it is a marker of any flavor. */
+/** Parses a line as a marker of any flavor. */
 export function parseMarker(line: string): { syntax: MarkerSyntax; options: string } | undefined {
   const exact = BY_LINE.get(line);
   if (exact) return { syntax: exact, options: "" };
@@ -89,7 +89,7 @@ export function parseMarker(line: string): { syntax: MarkerSyntax; options: stri
   return syntax ? { syntax, options: match[2]?.trim() ?? "" } : undefined;
 }
 
-/** A marker that is passed over lets a rollback section run as part of the migration, so near misses are faults. */
+/** A mistyped marker is an error, because ignoring it would run the rollback section as part of the migration. */
 export function readMarker(comment: Comment, flavor: Flavor): FoundMarker | undefined {
   const { line } = comment;
   const fault = (text: string, hint: string): FoundMarker => ({ effect: "cut", line, fault: text, hint });
@@ -119,7 +119,7 @@ function isUsable(syntax: MarkerSyntax, flavor: Flavor): boolean {
   return syntax.flavor === flavor || (syntax.flavor === drift && !opensSection(syntax));
 }
 
-/** Advice for a comment that was surely meant as a marker. */
+/** Returns a hint if the comment looks like a mistyped marker. */
 function nearMiss(comment: string, flavor: Flavor): string | undefined {
   if (comment.length > 120 || comment.includes("\n")) return undefined;
   const body = comment.replace(/^[-#/*\s]+|[-*/\s]+$/g, "");

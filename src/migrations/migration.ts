@@ -31,13 +31,13 @@ export class Migration {
     this.filename = filename;
   }
 
-  /** From text with the markers of any flavor. */
+  /** Builds a migration from text with the markers of any flavor. */
   static fromText(text: string, id: string, filename = `${id}.sql`): Migration {
     const file = new SourceFile(filename, text);
     return Migration.fromParts(id, flavorOfText(file.text) ?? drift, [{ file }]);
   }
 
-  /** From a file, whose name gives the id. */
+  /** Builds a migration from a file, whose name gives the id. */
   static fromFile(path: string): Migration {
     const file = new SourceFile(path);
     const flavor = flavorOfText(file.text) ?? flavorOfFile(file) ?? drift;
@@ -141,7 +141,7 @@ export class Migration {
   }
 }
 
-/** A file's name without its extension, or the direction before that. */
+/** Removes the extension from a file's name, and `.up` or `.down` before it. */
 export function labelOf(filename: string): string {
   return filename.replace(/(\.(up|down)\.*)?\.(sql|go)$/, "");
 }

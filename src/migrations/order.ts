@@ -13,7 +13,7 @@ export function comparatorOf(flavor: Flavor): (a: Sortable, b: Sortable) => numb
     : (a, b) => compareText(a.filename, b.filename);
 }
 
-/** A warning for an order by name that puts `10_` before `9_`, if either of the two matters now. */
+/** Warns if ordering by name puts `10_` before `9_`, and `matters` is true for one of the two. */
 export function surprisingOrder<T extends Sortable>(sorted: readonly T[], matters: (item: T) => boolean): string[] {
   // A date such as `2017-01-02` is not a number.
   const numberOf = ({ filename }: Sortable): string | undefined => /^\d+(?!\d|-\d)/.exec(filename)?.[0];

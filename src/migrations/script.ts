@@ -18,7 +18,7 @@ export interface Section {
   expand?: Expansion;
 }
 
-/** What a migration's text says. */
+/** A parsed migration. */
 export interface Script {
   /** In the order in which they are written. */
   readonly sections: Section[];
@@ -119,7 +119,7 @@ class ScriptBuilder {
     if (variables.length > 0) section.expand = expandNamed(variables);
   }
 
-  /** Other tools ignore what they do not know, so their files may hold anything here. */
+  /** An unknown option on another tool's marker is only a warning, because that tool ignores it. */
   #rejectOption(line: number, syntax: MarkerSyntax, option: string): void {
     const message = `"${option}" is not an option of "-- ${syntax.text}".`;
     if (syntax.flavor === drift) {

@@ -40,7 +40,7 @@ export class SourceFile {
     }
   }
 
-  /** Where one of its statements stands, or the character at `offset` within that. */
+  /** Locates one of the file's statements, or the character at `offset` within it. */
   locateIn({ sql, line, column }: Statement, offset?: number): SourceLocation {
     if (offset === undefined) return this.locate({ line });
     const lines = sql.slice(0, offset).split("\n");

@@ -6,7 +6,7 @@ import type { Section } from "./script.ts";
 /** Gives a variable's value. With no `fallback`, an unset variable is an error. */
 export type Lookup = (name: string, fallback?: { readonly text: string; readonly whenEmpty: boolean }) => string;
 
-/** A statement's SQL with values in place of its placeholders. */
+/** Returns a statement's SQL with values in place of its placeholders. */
 export type Expansion = (statement: Statement, lookup: Lookup) => string;
 
 /** For the `env:NAME,OTHER` option: `${NAME}` is replaced for just these names. */
@@ -19,8 +19,8 @@ export function expandNamed(names: readonly string[]): Expansion {
 const SHELL_PLACEHOLDER = /[\\$]\$|\$([a-z_]\w*)|\$\{(\w+)(?:(:?-)([^}]*)|:?\?[^}]*)?\}/gi;
 
 /**
- * For markers that switch substitution on and off. They are read by line and not as SQL, because their usual place is
- * inside a function body, to keep its `$$` out of reach.
+ * Handles markers that switch substitution on and off. They are read by line and not as SQL, because they are usually
+ * inside a function body, where they protect its `$$` from substitution.
  */
 export function expandBetweenMarkers(text: string): Expansion | undefined {
   let switchedOn = false;
@@ -47,7 +47,7 @@ function expandLikeShell(text: string, lookup: Lookup): string {
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
-/** Puts variables' values into statements, and takes them out of whatever the engine says back. */
+/** Substitutes variables into statements, and hides their values in the engine's messages. */
 export class Substitution {
   readonly #env: Environment;
   readonly #used = new Map<string, string>();
@@ -56,7 +56,7 @@ export class Substitution {
     this.#env = env;
   }
 
-  /** The section's statements as they are sent. One that has no placeholder is returned as it is. */
+  /** Returns the section's statements with variables substituted. One without placeholders is returned as it is. */
   apply({ statements, expand, file }: Section): readonly Statement[] {
     if (!expand) return statements;
     return statements.map((statement) => {
@@ -76,7 +76,7 @@ export class Substitution {
     });
   }
 
-  /** The text with placeholders back in place of the values, which are often secrets. */
+  /** Replaces the values in a text, which are often secrets, with their placeholders. */
   conceal(text: string): string {
     const longestFirst = [...this.#used].sort(([a], [b]) => b.length - a.length);
     return longestFirst.reduce((result, [value, placeholder]) => result.replaceAll(value, () => placeholder), text);

@@ -23,7 +23,7 @@ export async function run(invocation: Invocation): Promise<void> {
       hint: "Name another file with --out, or replace this one with --force.",
     });
   }
-  // An untouched file sets off no watcher and no rebuild.
+  // Not rewriting an unchanged file avoids triggering file watchers and rebuilds.
   const changed = text !== earlier;
   if (changed) {
     onDisk(file, () => {

@@ -21,7 +21,7 @@ export async function run({ operands: [topic], output }: Invocation): Promise<vo
   output.document({ help: text });
 }
 
-/** Wraps a text that follows `lead` on its first line, and keeps to that column. */
+/** Wraps a text that starts after `lead`, and indents its other lines to the same column. */
 function hanging(lead: string, text: string): string {
   const lines = text.match(new RegExp(`\\S.{0,${COLUMNS - lead.length - 1}}(?= |$)|\\S+`, "g")) ?? [];
   return lead + lines.join(`\n${" ".repeat(lead.length)}`);

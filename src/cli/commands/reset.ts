@@ -5,7 +5,7 @@ import { runMigrations } from "../migrating.ts";
 export async function run(invocation: Invocation): Promise<void> {
   await runMigrations(await Job.start(invocation), {
     direction: "rollback",
-    mayIdle: true,
+    allowsNothing: true,
     run: (migrator, options) => migrator.reset(options),
   });
 }

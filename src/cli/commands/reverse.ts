@@ -4,5 +4,5 @@ import { oneOrAll, ROLLBACK, runMigrations } from "../migrating.ts";
 
 export async function run(invocation: Invocation): Promise<void> {
   const job = await Job.start(invocation);
-  await runMigrations(job, { ...ROLLBACK, mayIdle: true }, oneOrAll(job));
+  await runMigrations(job, { ...ROLLBACK, allowsNothing: true }, oneOrAll(job));
 }

@@ -12,7 +12,7 @@ export async function run(invocation: Invocation): Promise<boolean> {
   const { context } = job.project;
   const { name, engine } = await job.target();
   const onAbsent = (): void => {
-    // A SQLite file is not there until the first migration, but on a server the name may well be a slip.
+    // A SQLite file is created by the first migration, but a missing database on a server is often a typo.
     if (!engine.embedded) output.warn(`The database ${name} does not exist yet.`);
   };
   const migrations = await job.withMigrator({ readOnly: true, onAbsent }, (migrator) => migrator.status(flags));

@@ -4,7 +4,7 @@ import { COMMANDS } from "../commands.ts";
 import { OPTION_ENTRIES, type Option, spellingsOf } from "../options.ts";
 
 export interface Flag {
-  /** Its own name, as opposed to other tools' names for it. */
+  /** Drift's own spelling, which is the one that completion offers. */
   readonly spelling: string;
 
   readonly spellings: readonly string[];
@@ -60,7 +60,7 @@ export function ownFlagsOf({ name }: Subcommand): Flag[] {
   return FLAGS.filter(({ commands }) => commands?.includes(name));
 }
 
-/** The same in all three shells. */
+/** Quotes a word. The rule is the same in bash, zsh and fish. */
 export function quote(text: string): string {
   return `'${text.replaceAll("'", "'\\''")}'`;
 }

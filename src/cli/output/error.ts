@@ -5,44 +5,46 @@ import type { Output } from "./output.ts";
 import type { Stream } from "./stream.ts";
 
 /** How much of a long line is shown on either side of the caret. */
-const REACH = 60;
+const CONTEXT_COLUMNS = 60;
 
 export function reportError(error: unknown, output: Output): void {
-  const facts = factsOf(error);
+  const report = detailsOf(error);
   if (output.mode.json) {
-    output.document({ error: facts });
+    output.document({ error: report });
     return;
   }
   const { stderr } = output;
   const location = locationOf(error);
   const lines = [
-    `${stderr.paint("red", "Error:")} ${facts.message}`,
+    `${stderr.paint("red", "Error:")} ${report.message}`,
     location && excerpt(location, stderr),
-    facts.detail && `Detail: ${facts.detail}`,
-    facts.engineHint && `Hint: ${facts.engineHint}`,
-    facts.state,
-    facts.hint,
+    report.detail && `Detail: ${report.detail}`,
+    report.engineHint && `Hint: ${report.engineHint}`,
+    report.state,
+    report.hint,
     !(error instanceof DriftError) && error instanceof Error && redactUrls(error.stack ?? ""),
   ];
   output.complain(lines.filter(Boolean).join("\n"));
 }
 
-/** The source line, with a caret under the column, or else under its first word. */
+/** Shows the source line, with a caret under the column, or else under its first word. */
 function excerpt({ line, column, source }: SourceLocation, stream: Stream): string | undefined {
   if (!source?.trim()) return undefined;
   const at = column === undefined ? source.search(/\S/) : column - 1;
-  const start = Math.max(at - REACH, 0);
+  const start = Math.max(at - CONTEXT_COLUMNS, 0);
   const visible = (text: string): string => text.replaceAll("\t", "    ").replace(/\p{Cc}/gu, " ");
   const before = visible(`${start > 0 ? "…" : ""}${source.slice(start, at)}`);
-  const after = visible(`${source.slice(at, start + 2 * REACH)}${source.length > start + 2 * REACH ? "…" : ""}`);
+  const after = visible(
+    `${source.slice(at, start + 2 * CONTEXT_COLUMNS)}${source.length > start + 2 * CONTEXT_COLUMNS ? "…" : ""}`,
+  );
   const gutter = (text: string): string => stream.paint("dim", `  ${text.padStart(String(line).length)} | `);
   return `${gutter(String(line))}${before}${after}\n${gutter("")}${" ".repeat(Bun.stringWidth(before))}${stream.paint("red", "^")}`;
 }
 
-type Facts = Partial<Record<"type" | "message" | "hint" | "detail" | "engineHint" | "state", string>> &
+type ErrorReport = Partial<Record<"type" | "message" | "hint" | "detail" | "engineHint" | "state", string>> &
   Record<string, unknown>;
 
-function factsOf(error: unknown): Facts {
+function detailsOf(error: unknown): ErrorReport {
   const safe = (text: string | undefined): string | undefined => text && redactUrls(text);
   if (!(error instanceof DriftError)) {
     return {

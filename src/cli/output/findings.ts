@@ -29,7 +29,7 @@ export function describeDifferences(differences: readonly Difference[], stream: 
   return [...blocks, summary].join("\n\n");
 }
 
-/** GitHub Actions reads its commands from either stream, so they keep out of the way of a JSON document. */
+/** Prints GitHub Actions annotations. They go to standard error when standard output is a JSON document. */
 export function annotate(findings: readonly Finding[], output: Output, env: Environment): void {
   if (env.GITHUB_ACTIONS !== "true") return;
   const data = (text: string): string => text.replace(/[%\r\n]/g, encodeURIComponent);

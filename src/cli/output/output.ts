@@ -29,12 +29,12 @@ export class Output {
     return new Output(await Stream.open(1), await Stream.open(2));
   }
 
-  /** A result in words. Under --json or --quiet it is left out. */
+  /** Prints a result as text, except under --json or --quiet. */
   print(text: string): void {
     if (!this.mode.json && !this.mode.quiet) this.#write(this.stdout, text);
   }
 
-  /** The result as data, printed under --json. */
+  /** Prints the result as JSON, only under --json. */
   document(value: object): void {
     if (this.mode.json) this.#write(this.stdout, JSON.stringify(value, null, 2));
   }
@@ -57,12 +57,12 @@ export class Output {
     if (this.mode.debug) this.#log.debug(`${name} is ${[value].flat().join(", ")} (from ${source})`);
   }
 
-  /** Text that is laid out and free of secrets already. */
+  /** Prints to standard error as is. The caller has already formatted the text and removed secrets. */
   complain(text: string): void {
     this.#write(this.stderr, text);
   }
 
-  /** On a terminal, a last line that the next one replaces. */
+  /** On a terminal, shows a live line that the next output replaces. */
   status(text: string | undefined): void {
     if (!this.stderr.isLive || (text === undefined && !this.#hasStatusLine)) return;
     this.stderr.write(CLEAR_LINE + this.stderr.paint("dim", text?.slice(0, this.stderr.columns - 1) ?? ""));

@@ -4,16 +4,16 @@ import type { MigrationResult, MigratorEvent } from "../../run/events.ts";
 import { formatDuration } from "./duration.ts";
 import type { Output } from "./output.ts";
 
-/** A migration that is over sooner than this gets no live line. */
+/** A migration that finishes sooner than this gets no live line. */
 const SLOW_MS = 400;
 const REDRAW_MS = 100;
 
-/** Turns a run's events into lines. Nothing is called done until it is committed. */
+/** Prints a run's events. A migration is reported as done only once it is committed. */
 export class ProgressReporter {
   readonly #output: Output;
   readonly #wording: Wording;
   readonly #verbose: boolean;
-  /** The opening lines of the migrations that are not committed yet. Only the first has been printed. */
+  /** The "started" lines of the migrations that are not committed yet. Only the first has been printed. */
   #open: string[] = [];
   #closed = 0;
   #ready: string[] = [];
@@ -60,7 +60,7 @@ export class ProgressReporter {
     }
   };
 
-  /** After a failure, shows what had started. */
+  /** Clears the live line and, after a failure, prints the migrations that had started. */
   stop(): void {
     clearInterval(this.#timer);
     this.#timer = undefined;

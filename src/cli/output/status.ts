@@ -3,7 +3,7 @@ import { formatTimestamp } from "../../time.ts";
 import { formatDuration } from "./duration.ts";
 import type { Color, Stream } from "./stream.ts";
 
-const LOOKS: Readonly<Record<MigrationState, { ran: string; box: string; color: Color }>> = {
+const STATE_STYLES: Readonly<Record<MigrationState, { ran: string; box: string; color: Color }>> = {
   applied: { ran: "Yes", box: "[X]", color: "green" },
   pending: { ran: "", box: "[ ]", color: "dim" },
   edited: { ran: "Edited", box: "[X]", color: "yellow" },
@@ -17,7 +17,7 @@ const RIGHT_ALIGNED = [false, false, true, false, true];
 export function statusTable(migrations: readonly MigrationStatus[], stream: Stream): string {
   const rows = migrations.map(({ label, state, batch, appliedAt, durationMs }) => [
     label,
-    stream.paint(LOOKS[state].color, LOOKS[state].ran),
+    stream.paint(STATE_STYLES[state].color, STATE_STYLES[state].ran),
     batch?.toString() ?? "",
     appliedAt ? formatTimestamp(appliedAt).slice(0, 19) : "",
     durationMs === undefined ? "" : formatDuration(durationMs),
@@ -39,7 +39,7 @@ export function statusTable(migrations: readonly MigrationStatus[], stream: Stre
 export function statusChecklist(migrations: readonly MigrationStatus[], stream: Stream): string {
   const lines = migrations.map(({ filename, state }) => {
     const remark = state === "applied" || state === "pending" ? "" : ` (${state})`;
-    return `${stream.paint(LOOKS[state].color, LOOKS[state].box)} ${filename}${remark}`;
+    return `${stream.paint(STATE_STYLES[state].color, STATE_STYLES[state].box)} ${filename}${remark}`;
   });
   const amount = (...states: MigrationState[]): number =>
     migrations.filter(({ state }) => states.includes(state)).length;

@@ -9,7 +9,7 @@ export type Color = "bold" | "dim" | "red" | "green" | "yellow" | "cyan";
 export class Stream {
   /** It is a terminal that can rewrite a line. */
   readonly isLive: boolean;
-  /** Some of the text was lost, because the file that it goes to has no room. */
+  /** Some output was lost because the disk is full. */
   overflowed = false;
   readonly #descriptor: 1 | 2;
   readonly #colors: Colors | undefined;
@@ -39,7 +39,7 @@ export class Stream {
     return this.#colors?.[color](text) ?? text;
   }
 
-  /** A reader that has gone away, as `head` does, must not stop a migration. */
+  /** Ignores a closed pipe, such as after `head`, which must not stop a migration. */
   write(text: string): void {
     for (let rest = Buffer.from(text); rest.length > 0; ) {
       try {

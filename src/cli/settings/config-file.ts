@@ -10,7 +10,7 @@ export interface ConfigFile {
   readonly warnings: readonly string[];
 }
 
-/** A comment, a quoted string, or else a colon and the unquoted value after it. */
+/** Matches a comment, a quoted string, or a colon and the unquoted value after it. */
 const PIECE =
   /#.*|\/\/.*|\/\*[\s\S]*?\*\/|'''[\s\S]*?'''|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'|:([^\S\n]*)(?!\/[/*])([^\s"'{[,\]}#](?:(?![^\S\n](?:#|\/[/*]))[^,\]}\n])*)/g;
 
@@ -39,7 +39,7 @@ function parse(text: string, file: string): unknown {
   try {
     return Hjson.parse(quoted);
   } catch (error) {
-    // The parser goes on to quote the text, which may be a password.
+    // The parser's own message quotes the text, which may hold a password.
     const line = /at line (\d+)/.exec(messageOf(error))?.[1] ?? 1;
     throw new SettingsError(`${file}:${line}: The config is not valid JSON or HJSON.`, {
       hint: "Check its braces and quotes. A value that holds a comma, a bracket or # needs quotes.",
@@ -52,7 +52,7 @@ function requireObject(value: unknown, file: string, what: string): object {
   throw new SettingsError(`${file}: ${what} is not an object.`, { hint: 'Write it as { "key": "value" }.' });
 }
 
-/** With its keys in lower case, since their case does not matter. */
+/** Returns the object with its keys in lower case, because their case does not matter. */
 function objectOf(value: unknown, file: string, what: string): Record<string, unknown> {
   return Object.fromEntries(
     Object.entries(requireObject(value, file, what)).map(([key, item]) => [key.toLowerCase(), item]),

@@ -1,4 +1,4 @@
-// The connection that a config describes, as a URL.
+// Builds a database URL from a config's keys.
 
 import { parametersOf, parseServerUrl, schemeOf } from "../../database/url.ts";
 import { SettingsError } from "../../errors.ts";
@@ -25,18 +25,18 @@ export function describesConnection(layers: readonly ConfigLayer[]): boolean {
   return (["url", "database", "host"] as const).some((key) => lookUp(layers, key));
 }
 
-/** A `url` stands for all the parts of an address, so it hides those in weaker layers and yields to the others. */
+/** A `url` overrides the address keys of lower layers. Keys in its own or a higher layer override parts of it. */
 export function urlOfConfig(layers: readonly ConfigLayer[], defaults: ConfigValues = {}): Sourced<string> {
   const url = lookUp(layers, "url");
-  const ruling = url ? layers.slice(0, layers.findIndex(({ values }) => values.url) + 1) : layers;
-  const given = ADDRESS_KEYS.flatMap((key) => lookUp(ruling, key) ?? []);
+  const effective = url ? layers.slice(0, layers.findIndex(({ values }) => values.url) + 1) : layers;
+  const given = ADDRESS_KEYS.flatMap((key) => lookUp(effective, key) ?? []);
   const source = [...new Set([url, ...given].flatMap((part) => part?.source ?? []))].join(" and ");
   if (url && given.length === 0) return { value: withConfigParameters(url.value, layers), source };
 
-  const beneath = { values: url ? partsOf(url.value) : defaults, sourceOf: () => source };
-  const address = assemble([...ruling, beneath], source);
+  const fallback = { values: url ? partsOf(url.value) : defaults, sourceOf: () => source };
+  const address = assemble([...effective, fallback], source);
   const query = url && !address.includes("?") ? (/\?.*/s.exec(url.value)?.[0] ?? "") : "";
-  return { value: withConfigParameters(address + query, [...layers, beneath]), source };
+  return { value: withConfigParameters(address + query, [...layers, fallback]), source };
 }
 
 /** Adds `schema`, `sslmode` and `role`, where the engine has them and the URL does not give its own. */

@@ -31,7 +31,7 @@ export interface ConfigLayer {
 }
 
 export interface Config {
-  /** Strongest first: the named environment, `RAMBLER_*`, and the top level of the file. */
+  /** In order of precedence: the chosen environment, `RAMBLER_*`, and the top level of the file. */
   readonly layers: readonly ConfigLayer[];
   /** Undefined if there are only variables. */
   readonly filename: string | undefined;
@@ -39,7 +39,7 @@ export interface Config {
 
 const TOP_LEVEL = "default";
 
-/** Undefined if there is neither a file nor any `RAMBLER_*` variable. */
+/** Returns undefined if there is no config file and no `RAMBLER_*` variable. */
 export async function loadConfig(
   flags: OptionValues,
   variables: Variables,

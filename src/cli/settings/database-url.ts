@@ -4,7 +4,7 @@ import type { Output } from "../output/output.ts";
 import type { Settings } from "./settings.ts";
 import type { Sourced } from "./variables.ts";
 
-/** Which database is meant, if any is. A config's connection beats the usual variables, but not one that is named. */
+/** Finds the database URL. A config's connection overrides the usual variables, but not one that --env names. */
 export async function findDatabaseUrl(
   settings: Settings,
   flavor: Flavor,
@@ -38,9 +38,9 @@ function fromUsualVariables(
 ): Sourced<string> | undefined {
   const found = variables.first(urlVariables);
   if (!found || !variables.isFromFile(found.name)) return found;
-  const passedOver = variables.first(urlVariables.filter((name) => !variables.isFromFile(name)));
-  if (passedOver && passedOver.value !== found.value) {
-    output.warnOnce(`The database is the one that ${found.source} names, and not the one in ${passedOver.source}.`);
+  const ignored = variables.first(urlVariables.filter((name) => !variables.isFromFile(name)));
+  if (ignored && ignored.value !== found.value) {
+    output.warnOnce(`The database is the one that ${found.source} names, and not the one in ${ignored.source}.`);
   }
   return found;
 }

@@ -1,11 +1,11 @@
-// .env files, read as dbmate reads them. The runtime's own readers corrupt passwords that hold $ or #.
+// Reads .env files as dbmate does. The runtime's own readers corrupt passwords that hold $ or #.
 
 import { SettingsError } from "../../errors.ts";
 
 export interface EnvEntry {
   readonly value: string;
   readonly line: number;
-  /** It names a variable that no earlier line sets, which reads as nothing. */
+  /** The value refers to a variable that no earlier line sets, and that part is left empty. */
   readonly hasGap: boolean;
 }
 

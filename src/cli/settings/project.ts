@@ -10,7 +10,7 @@ import { filesIn } from "../../migrations/folder.ts";
 import type { Output } from "../output/output.ts";
 import type { Settings } from "./settings.ts";
 
-/** Where the migrations are, and whose they are. */
+/** Finds the project's migration folders and its flavor. */
 export class Project {
   readonly folders: readonly [string, ...string[]];
   readonly #settings: Settings;
@@ -41,12 +41,12 @@ export class Project {
     return this.#context;
   }
 
-  /** The migrations so far, for a project that may have no folder yet. */
+  /** Like `context`, but a folder that does not exist yet counts as empty. */
   get contextSoFar(): Context {
     return this.#load(this.folders.filter((folder) => existsSync(folder)));
   }
 
-  /** For commands that do not need the migrations, and should not fail over them. */
+  /** Detects the flavor without loading the migrations, so that an error in them does not stop the command. */
   get flavor(): Flavor {
     if (this.#context) return this.#context.flavor;
     const files = this.folders.filter((folder) => existsSync(folder)).flatMap(filesIn);
@@ -60,7 +60,7 @@ export class Project {
     return context;
   }
 
-  /** The flavor of a project whose files do not show one. */
+  /** Guesses the flavor from the config and the folder's name, for when the files do not show it. */
   #hintedFlavor(): Flavor {
     const path = resolve(this.folders[0]).replaceAll(sep, "/");
     return this.#configuredFlavor() ?? FLAVORS.find(({ folder }) => folder && path.endsWith(`/${folder}`)) ?? drift;
@@ -90,7 +90,7 @@ export class Project {
   }
 }
 
-/** `a,b` is two folders, unless it is one. */
+/** Splits `a,b` into two folders, unless a folder has exactly that name. */
 function splitList(value: string): string[] {
   return value.includes(",") && !existsSync(value) ? value.split(",").map((folder) => folder.trim()) : [value];
 }

@@ -16,7 +16,7 @@ export class Settings {
     this.flags = flags;
     this.variables = variables;
     this.config = config;
-    // All of them at once, so that a bad value is refused before anything runs.
+    // Resolve every option now, so that a bad value is refused before anything runs.
     for (const name of Object.keys(OPTIONS) as OptionName[]) {
       const found = this.#find(name);
       if (!found) continue;

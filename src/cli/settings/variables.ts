@@ -11,7 +11,7 @@ export interface Sourced<T> {
   readonly source: string;
 }
 
-/** The process's environment, and beneath it the env files, of which the first to set a variable wins. */
+/** Environment variables. The process's own override the env files, and an earlier file overrides a later one. */
 export class Variables {
   readonly all: Environment;
   readonly #fromFiles = new Map<string, EnvEntry & { readonly file: string }>();
@@ -29,7 +29,7 @@ export class Variables {
     this.all = values.length > 0 ? { ...Object.fromEntries(values), ...process.env } : process.env;
   }
 
-  /** The first of these that is set and not empty. */
+  /** Returns the first of these variables that is set and not empty. */
   first(names: readonly string[]): (Sourced<string> & { readonly name: string }) | undefined {
     for (const name of names) {
       const entry = this.#fromFiles.get(name);
@@ -54,7 +54,7 @@ function defaultFile(): string[] {
   return statSync(".env", { throwIfNoEntry: false })?.isDirectory() === false ? [".env"] : [];
 }
 
-/** Scripts name optional files such as `.env.local` beside one that is there, so only all being absent is an error. */
+/** Scripts often name optional files such as `.env.local`, so it is an error only if none of the files exists. */
 function existing(files: readonly string[], output: Output): string[] {
   const found = files.filter((file) => existsSync(file));
   for (const file of files.filter((named) => !found.includes(named))) {
