@@ -54,7 +54,7 @@ export async function dropDatabase(target: string | URL, settings: ConnectOption
   return withRetries(url, options, () => engine.dropDatabase(url, options));
 }
 
-/** What a URL means, without connecting. */
+/** Returns the engine and the database name of a URL, without connecting. */
 export async function describeUrl(target: string, settings: ConnectOptions): Promise<{ engine: Engine; name: string }> {
   const { engine, url, options } = await resolve(target, settings);
   return { engine, name: engine.databaseName(url, options) };
@@ -67,7 +67,7 @@ export async function waitForDatabase(target: string | URL, settings: WaitOption
   const deadline = performance.now() + timeout;
   let failure: ConnectionError | undefined;
   for (;;) {
-    // A host that drops packets must not hold one try beyond the deadline.
+    // Without this limit, a host that drops packets would keep one attempt going past the deadline.
     const expired = AbortSignal.timeout(Math.ceil(Math.max(deadline - performance.now(), 1000)));
     try {
       const session = await engine.open(url, { ...options, signal: AbortSignal.any([expired, signal ?? expired]) });
@@ -136,7 +136,7 @@ async function withRetries<T>(url: string, { signal }: OpenOptions, attempt: () 
   }
 }
 
-/** Stands for a database that has not been created: it has no tables, and can do nothing else. */
+/** A session for a database that does not exist yet. It reports no tables, and every other use fails. */
 export function absentSession(engine: Engine, error: NoSuchDatabaseError): Session {
   const refuse = (): Promise<never> => Promise.reject(error);
   const nothing = async (): Promise<void> => {};

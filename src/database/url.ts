@@ -12,7 +12,7 @@ export interface ServerUrl {
   readonly parameters: Map<string, string>;
 }
 
-/** Parameters about connecting, pooling or the history, which no server may see. */
+/** Parameters for retries, pooling or the history table. They are never sent to a server. */
 const OWN_PARAMETER =
   /^(retry_(attempts|delay)|(initial|max|max_idle)_pool_size|checkout_timeout|prepared_statements(_cache)?|x-.*)$/;
 
@@ -24,12 +24,12 @@ const SHAPE = /^([a-z][a-z\d+.-]*):(?:\/\/((?:[^/?#]*@)?(?:unix\([^)]*\)|[^/?#]*
 
 const ENCODING_HINT = "Percent-encode the user name and password: / is %2F, ? is %3F, # is %23, @ is %40 and % is %25.";
 
-/** A Windows drive letter is no scheme. */
+/** Returns the scheme in lower case. A Windows drive letter does not count as one. */
 export function schemeOf(url: string): string | undefined {
   return /^(?![a-z]:(?:\\|\/[^/]))([a-z][a-z\d+.-]*):/i.exec(url)?.[1]?.toLowerCase();
 }
 
-/** `new URL` is no use here: it reads `postgres://u:12/x@host/d` as host `u`, and rejects an empty host. */
+/** This does not use `new URL`, which reads `postgres://u:12/x@host/d` as host `u`, and rejects an empty host. */
 export function parseServerUrl(url: string): ServerUrl {
   const [, scheme, authority = "", path = "", query = ""] = SHAPE.exec(url) ?? [];
   if (scheme === undefined || `${path}?${query}`.replace(PARAMETER_WITH_AT, "").includes("@")) {
@@ -67,7 +67,7 @@ export function withDatabase(url: string, database: string): string {
   return `${scheme}://${authority}/${encodeURIComponent(database)}${kept.length > 0 ? `?${kept.join("&")}` : ""}`;
 }
 
-/** The text with the password of every URL in it hidden. It errs towards hiding too much. */
+/** Hides the password of every URL in the text. When in doubt, it hides too much. */
 export function redactUrls(text: string): string {
   return text
     .replace(/(:\/\/[^:/\s]*:).*@/g, "$1********@")
@@ -130,7 +130,7 @@ function splitOnce(text: string, separator: string): [string, string?] {
   return index < 0 ? [text] : [text.slice(0, index), text.slice(index + 1)];
 }
 
-/** The URL with these parameters in place of its own. An undefined value takes one out. */
+/** Sets these parameters in the URL. An undefined value removes the parameter. */
 export function withParameters(url: string, changes: ReadonlyMap<string, string | undefined>): string {
   const [, base = url, query = ""] = /^([^?]*)\?(.*)$/s.exec(url) ?? [];
   const kept = query
@@ -142,7 +142,7 @@ export function withParameters(url: string, changes: ReadonlyMap<string, string 
   return [base, [...kept, ...added].join("&")].filter(Boolean).join("?");
 }
 
-/** Hands a URL's parameter out once, so that those which are left over can go to the server as settings. */
+/** Returns a parameter and removes it, so that the remaining ones can go to the server as settings. */
 export function takeParameter(parameters: Map<string, string>, name: string): string | undefined {
   const value = parameters.get(name);
   parameters.delete(name);

@@ -5,7 +5,7 @@ import { closest } from "../text.ts";
 
 interface Registration {
   readonly schemes: readonly string[];
-  /** Tells a driver's connection or pool by its shape, so that no driver is loaded just to ask. */
+  /** Recognizes a driver's connection or pool by its members, so that no driver has to be loaded for this. */
   owns(client: object): boolean;
   load(): Promise<{ engine: Engine }>;
 }
@@ -42,7 +42,7 @@ const UNSUPPORTED: Readonly<Record<string, string>> = {
 
 const URL_HINT = "Write it like sqlite3:app.db, postgres://user:password@host/database, mysql://… or clickhouse://….";
 
-/** Makes `connect` use an engine for its schemes, in place of any that had them. */
+/** Makes `connect` use an engine for its schemes, replacing any engine that had them. */
 export function registerEngine(engine: Engine): void {
   const schemes = engine.schemes.map((scheme) => scheme.toLowerCase());
   registrations.unshift({ schemes, owns: () => false, load: async () => ({ engine }) });

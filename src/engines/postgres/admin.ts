@@ -6,23 +6,23 @@ import { CODES } from "./errors.ts";
 /** Opens another database on the same server. */
 export type Open = (database: string) => Promise<Session>;
 
-/** The second comes from the catalog's unique index, when two runners create a database at the same moment. */
+/** The unique violation happens when two runners create the same database at the same moment. */
 const EXISTS = [CODES.databaseExists, CODES.uniqueViolation];
 const ABSENT = [CODES.unknownDatabase];
 
 export function createDatabase(name: string, open: Open): Promise<boolean> {
-  return beside(name, open, async (session) => {
-    // Asking needs no right to create databases.
+  return onAdminDatabase(name, open, async (session) => {
+    // Look first, so that a user who may not create databases gets no error for one that exists.
     const found = await session.query("SELECT 1 FROM pg_catalog.pg_database WHERE datname = $1", [name]);
     return found.length === 0 && attempt(session, `CREATE DATABASE ${postgres.quoteIdentifier(name)}`, EXISTS);
   });
 }
 
 export function dropDatabase(name: string, open: Open): Promise<boolean> {
-  return beside(name, open, (session) => attempt(session, `DROP DATABASE ${postgres.quoteIdentifier(name)}`, ABSENT));
+  return onAdminDatabase(name, open, (db) => attempt(db, `DROP DATABASE ${postgres.quoteIdentifier(name)}`, ABSENT));
 }
 
-async function beside(name: string, open: Open, work: (session: Session) => Promise<boolean>): Promise<boolean> {
+async function onAdminDatabase(name: string, open: Open, work: (db: Session) => Promise<boolean>): Promise<boolean> {
   const session = await open(name === "postgres" ? "template1" : "postgres").catch((error: unknown) => {
     if (error instanceof NoSuchDatabaseError) return open("template1");
     throw error;

@@ -6,7 +6,7 @@ import { RawConnection } from "./raw-connection.ts";
 import type { SessionSource } from "./session.ts";
 import { DEFAULT_TIMEOUT_MS } from "./url.ts";
 
-/** The server's lock cannot part two runners on one client. */
+/** The clients that Drift has borrowed. The migration lock cannot separate two runners that share one. */
 const lent = new WeakSet<Client>();
 
 /** Borrows an application's `pg` client, or one client of its pool. */
@@ -28,7 +28,7 @@ export async function borrowSource(lender: object, { searchPath }: UrlConvention
     settings: () => new Map(),
     openAnother: () => connectLike(client, pool?.options),
     async end(clean) {
-      // A pool can discard the client, but a lone one must not be left in Drift's transaction.
+      // A pool can discard a client. A client without a pool must not be left in Drift's transaction.
       if (!pooled) await connection.unpin().catch(() => {});
       connection.detach();
       lent.delete(client);
@@ -41,7 +41,7 @@ async function check(client: Client | PoolClient): Promise<RawConnection> {
   if (!client.connection || client.pipeline) {
     throw refusal("Drift cannot borrow a native or pipelining pg client.", "Give it an ordinary client, or a URL.");
   }
-  // A query would wait for ever.
+  // A query on a client that is not connected would never return.
   if ("processID" in client && client.processID === null) {
     throw refusal("The pg client is not connected.", "Await its connect() first.");
   }
@@ -61,7 +61,7 @@ async function check(client: Client | PoolClient): Promise<RawConnection> {
   }
 }
 
-/** Asking the pool instead could wait for the very client that Drift holds. */
+/** Opens a new client with the same settings. Asking the pool could wait for the client that Drift holds. */
 async function connectLike(original: Client, options: ClientConfig = {}): Promise<RawConnection> {
   const { host, port, user, database, password, ssl } = original;
   const Driver = original.constructor as typeof Client;

@@ -8,7 +8,7 @@ import { RawConnection } from "./raw-connection.ts";
 import { type Encryption, HandshakeError, openSocket } from "./transport.ts";
 import { describeAddress, type PostgresUrl, type SslMode } from "./url.ts";
 
-/** What to try first, and what next if the server turns that down. */
+/** For each sslmode, the encryption to try first, and the one to try if the server rejects that. */
 const ATTEMPTS: Record<SslMode, readonly [Encryption, Encryption?]> = {
   disable: ["none"],
   allow: ["none", "if-offered"],
@@ -27,7 +27,7 @@ export async function connect(target: PostgresUrl, signal?: AbortSignal): Promis
   try {
     return await negotiate(target, attempt.signal).catch((error: unknown) => {
       if (!/unsupported (options )?startup parameter/i.test(messageOf(error))) throw error;
-      // A pooler, behind which the session makes these settings itself.
+      // A pooler refused the settings. The session applies them with SQL after the login.
       return negotiate({ ...target, settings: new Map() }, attempt.signal);
     });
   } catch (error) {

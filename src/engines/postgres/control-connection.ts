@@ -20,7 +20,7 @@ export async function withinControlTimeout<T>(connection: RawConnection, work: P
   }
 }
 
-/** Asks, on a second connection, who keeps a session waiting. It is only ever a courtesy, so it never fails. */
+/** Asks, on a second connection, who keeps a session waiting. The answer is optional, so it never fails. */
 export class ControlConnection {
   readonly #openAnother: () => Promise<RawConnection>;
   #connection: Promise<RawConnection> | undefined;

@@ -46,7 +46,7 @@ const HINTS: readonly (readonly [code: string, message: RegExp, hint: string])[]
   [CODES.invalidTransactionEnd, /./, OUTSIDE_TRANSACTION],
 ];
 
-/** By shape, since an application's client may come from another copy of the driver. */
+/** This avoids `instanceof`, since an application's client may come from another copy of the driver. */
 export function isServerError(error: unknown): error is ServerError {
   return error instanceof Error && "severity" in error;
 }
@@ -77,7 +77,7 @@ export function connectionError(error: unknown, target: PostgresUrl): DriftError
   if (error instanceof DriftError && !fromServer) return error;
   const code = codeOf(error);
   const reason = reasonOf(error);
-  // A pooler passes the words on, but not the code.
+  // A pooler passes on the server's message, but not its code.
   if (code === CODES.unknownDatabase || /database ".*" does not exist/.test(reason)) {
     return new NoSuchDatabaseError(`The database "${target.database}" does not exist.`, {
       hint: 'Create it with "drift create", or check its name in the URL.',
@@ -97,7 +97,7 @@ function connectionHint(code: string | undefined, target: PostgresUrl): string |
   if (code === CODES.unknownObject || code === CODES.invalidSettingValue) {
     return "Check the URL's parameters: Drift passes on those it does not know.";
   }
-  // The system's codes, such as ECONNREFUSED.
+  // The operating system's codes start with E, as ECONNREFUSED does.
   if (!code?.startsWith("E")) return undefined;
   return `Check that the server is running, and the URL's ${isSocket(target) ? "socket folder" : "host"} and port.`;
 }

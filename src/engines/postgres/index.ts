@@ -60,7 +60,7 @@ async function open(target: PostgresUrl, options: OpenOptions): Promise<Session>
   }
 }
 
-/** A server has taken the URL's settings at start-up, but a pooler has refused or dropped them. */
+/** The settings to apply with SQL. A server takes the URL's settings at login, but a pooler refuses or drops them. */
 function sessionSettings({ settings, role }: PostgresUrl, readOnly: boolean, pooled: boolean): Settings {
   const wanted = new Map([...settings].filter(([name]) => (pooled ? name !== "options" : name === "search_path")));
   if (readOnly) wanted.set("default_transaction_read_only", "on");

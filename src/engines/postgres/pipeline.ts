@@ -15,18 +15,18 @@ export interface Query {
   readonly simple?: boolean;
   /** The rows for `COPY … FROM stdin`. */
   readonly data?: string | undefined;
-  /** Its rows are wanted. Otherwise they are dropped as they arrive. */
+  /** Keeps the result's rows. Otherwise they are dropped as they arrive. */
   readonly collect?: boolean;
-  /** A request to cancel may be aimed at it. */
+  /** Whether `cancel` may interrupt this query. */
   readonly cancellable?: boolean;
   readonly onNotice?: ((notice: Notice) => void) | undefined;
-  /** Called when it has finished, and before a later step that also has one starts. */
-  readonly onDone?: ((outcome: QueryResult) => void) | undefined;
-  /** An error to throw in place of the server's. */
+  /** Called when it has finished, and before the next query with such a callback starts. */
+  readonly onDone?: ((result: QueryResult) => void) | undefined;
+  /** Returns an error to throw in place of the server's. */
   readonly explain?: (error: ServerError) => Error | undefined;
 }
 
-/** For a simple query: the last tag, and the last set of rows. */
+/** A simple query with several statements gives the last tag and the last set of rows. */
 export interface QueryResult {
   tag: string;
   fields: readonly FieldDef[];
@@ -36,9 +36,9 @@ export interface QueryResult {
 /** Idle, in a transaction, or in a failed one. */
 export type Status = "I" | "T" | "E";
 
-/** The answer to one group. With an error, `outcomes` stops before the step that failed. */
+/** The answer to one group. With an error, `results` stops before the query that failed. */
 export interface Reply {
-  readonly outcomes: QueryResult[];
+  readonly results: QueryResult[];
   error?: ServerError;
   status: Status;
 }
@@ -55,7 +55,7 @@ interface Protocol extends EventEmitter {
 const COPY_CHUNK = 1 << 18;
 
 /**
- * One round trip: groups of steps, all written at once. The server parses each step by itself, so no text can run
+ * One round trip: groups of queries, all written at once. The server parses each query by itself, so no text can run
  * into the next, and after an error it skips the rest of that group. Nothing is prepared under a name.
  */
 export class Pipeline implements Submittable {
@@ -65,8 +65,8 @@ export class Pipeline implements Submittable {
   readonly #groups: readonly (readonly Query[])[];
   readonly #request: Buffer;
   readonly #replies: Reply[] = [];
-  #reply: Reply = { outcomes: [], status: "I" };
-  #outcome: QueryResult = { tag: "", fields: [], rows: [] };
+  #reply: Reply = { results: [], status: "I" };
+  #result: QueryResult = { tag: "", fields: [], rows: [] };
   #resolve: (replies: Reply[]) => void = () => {};
   #reject: (error: unknown) => void = () => {};
   #submitted = false;
@@ -83,7 +83,7 @@ export class Pipeline implements Submittable {
     client.query(this);
   }
 
-  /** The connection broke. What the server said last tells why. */
+  /** Fails the round trip after the connection broke. The server's last error, if any, is the better reason. */
   abort(error: unknown): void {
     this.#reject(this.#reply.error ?? error);
   }
@@ -95,23 +95,23 @@ export class Pipeline implements Submittable {
     this.callback();
     if (this.#submitted) return;
     this.#submitted = true;
-    // After an error the driver tells a query nothing more, but only the end of the group gives the status.
+    // After an error the driver stops calling this object, so listen for the end of the group to get the status.
     this.#protocol.on("readyForQuery", this.#endGroup).on("notice", this.#notice).stream.write(this.#request);
   }
 
   handleRowDescription({ fields }: { fields: FieldDef[] }): void {
-    this.#outcome.fields = fields;
-    this.#outcome.rows = [];
+    this.#result.fields = fields;
+    this.#result.rows = [];
   }
 
   handleDataRow({ fields }: { fields: RawRow }): void {
-    if (this.#query?.collect) this.#outcome.rows.push(fields);
+    if (this.#query?.collect) this.#result.rows.push(fields);
   }
 
   handleCommandComplete({ text }: { text: string }): void {
     // An application's client would go on using the statements that it had prepared.
     if (text === "DEALLOCATE ALL" || text === "DISCARD ALL") this.#protocol.parsedStatements = {};
-    this.#outcome.tag = text;
+    this.#result.tag = text;
     if (!this.#query?.simple) this.#endQuery();
   }
 
@@ -134,7 +134,7 @@ export class Pipeline implements Submittable {
   handleReadyForQuery(): void {}
 
   get #query(): Query | undefined {
-    return this.#groups[this.#replies.length]?.[this.#reply.outcomes.length];
+    return this.#groups[this.#replies.length]?.[this.#reply.results.length];
   }
 
   /** Sends whole lines, no faster than the server takes them. */
@@ -154,28 +154,28 @@ export class Pipeline implements Submittable {
   }
 
   #endQuery(): void {
-    tell(this.#query?.onDone, this.#outcome);
-    this.#reply.outcomes.push(this.#outcome);
-    this.#outcome = { tag: "", fields: [], rows: [] };
+    notify(this.#query?.onDone, this.#result);
+    this.#reply.results.push(this.#result);
+    this.#result = { tag: "", fields: [], rows: [] };
   }
 
   readonly #endGroup = ({ status }: { status: Status }): void => {
     if (this.#query?.simple && !this.#reply.error) this.#endQuery();
     this.#replies.push({ ...this.#reply, status });
-    this.#reply = { outcomes: [], status };
+    this.#reply = { results: [], status };
     if (this.#replies.length === this.#groups.length) this.#resolve(this.#replies);
     // The driver expects one group for each query, so it is given this one again.
     else this.#client.query(this);
   };
 
   readonly #notice = ({ severity, message, detail, hint }: Partial<ServerError>): void => {
-    tell(this.#query?.onNotice, { severity: severity ?? "NOTICE", message: lines(message, detail, hint) ?? "" });
+    notify(this.#query?.onNotice, { severity: severity ?? "NOTICE", message: lines(message, detail, hint) ?? "" });
   };
 }
 
-/** A listener's error would break the driver's parser, and could not stop steps that the server already has. */
-function tell<T>(listener: ((news: T) => void) | undefined, news: T): void {
+/** A listener's error would break the driver's parser, and could not stop queries that the server already has. */
+function notify<T>(listener: ((value: T) => void) | undefined, value: T): void {
   try {
-    listener?.(news);
+    listener?.(value);
   } catch {}
 }

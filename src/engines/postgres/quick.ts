@@ -1,15 +1,15 @@
-// Which migrations can share a transaction with nobody the wiser: those that only make tables, and index what they have
-// made. Until the commit no other session can see these, so none waits for them, and no row is there to be read.
+// Decides which migrations can share one commit: those that only create tables, and indexes on them. No other
+// session can see the tables before the commit, so none waits for them, and they have no rows to scan.
 
 import type { Statement, Token } from "../../sql/dialect.ts";
 import { postgres } from "../../sql/postgres.ts";
 import { isName, isWord, withDepth } from "../../sql/tokens.ts";
 import type { RawConnection } from "./raw-connection.ts";
 
-/** Each holds a few locks until the commit, and all sessions together have room for some thousands. */
+/** Each statement holds a few locks until the commit, and the server has room for only a few thousand. */
 const MOST_STATEMENTS = 64;
 
-/** Sharing takes three round trips, and a migration alone takes one. */
+/** A group commit takes three round trips and a single migration takes one, so smaller groups gain nothing. */
 const FEWEST = 3;
 
 export async function countQuick(
@@ -35,14 +35,14 @@ export function countSelfContained(migrations: readonly (readonly Statement[])[]
 
 /** @param created The tables so far, to which the statement may add one. */
 function isSelfContained({ sql, unsplit }: Statement, created: Set<string>): boolean {
-  // What "IF NOT EXISTS" names may be an old table, and a large one.
+  // With IF NOT EXISTS, the table may exist already and be large.
   if (unsplit || !/^create\s+(table|(unique\s+)?index)\b(?!\s+if\s)/i.test(sql)) return false;
   const tokens = withDepth(postgres.tokens(sql));
   if (isWord(tokens[1], "INDEX") || isWord(tokens[2], "INDEX")) {
     return created.has(nameAt(tokens, tokens.findIndex((token) => isWord(token, "ON")) + 1).key);
   }
 
-  // Only a name and a list: no query, parent or model.
+  // Accept only a name and a column list: no AS, PARTITION OF, INHERITS or LIKE.
   const { key, end } = nameAt(tokens, 2);
   const isPlain = tokens[end]?.text === "(" && tokens.slice(end + 1, -1).every(({ depth }) => depth > 0);
   if (!isPlain || key.startsWith('["pg_') || tokens.some((token) => isWord(token, "LIKE"))) return false;

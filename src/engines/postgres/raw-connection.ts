@@ -6,7 +6,7 @@ import type { Parameter } from "./request.ts";
 import { type Encryption, requestCancel } from "./transport.ts";
 import type { Address } from "./url.ts";
 
-/** Whether steps that succeed leave a transaction open. */
+/** Whether queries that succeed leave a transaction open. */
 export type Ending = "inside" | "outside" | "unknown";
 
 /** How to reach the same server again. */
@@ -18,21 +18,21 @@ interface Route {
 export const BEGIN: Query = { sql: "BEGIN" };
 export const COMMIT: Query = { sql: "COMMIT" };
 export const ROLLBACK: Query = { sql: "ROLLBACK" };
-/** Drift sends UTF-8, whatever a file says about itself. */
+/** Drift always sends UTF-8, even if a file sets another client encoding. */
 export const READ_UTF8: Query = { sql: "SET client_encoding = 'UTF8'" };
 
 /**
- * A connection that carries one exchange at a time.
+ * A connection that carries one round trip at a time.
  *
  * A pooler in transaction mode gives the server's session to another client whenever no transaction is open. Once
- * pinned, a link "parks" in an empty transaction whenever it would be outside one, and commits that at the start of
- * the next exchange. So it keeps one session, with its lock and settings, as if it were connected directly.
+ * pinned, this opens an empty placeholder transaction whenever it would be outside one, and commits it at the start of
+ * the next round trip. So it keeps one session, with its lock and settings, as if it were connected directly.
  */
 export class RawConnection {
   readonly client: Client;
   readonly #route: Route;
   #status: Status = "I";
-  #park: Query | undefined;
+  #placeholder: Query | undefined;
   #pipeline: Pipeline | undefined;
   #cancellable = false;
   #cancelling: Promise<void> | undefined;
@@ -45,7 +45,7 @@ export class RawConnection {
     client.on("error", this.#break).on("end", this.#break).connection.on("parameterStatus", this.#noteSetting);
   }
 
-  /** As the user's SQL sees it: parking does not count. */
+  /** The status as the user's SQL sees it. The placeholder transaction does not count. */
   get status(): Status {
     return this.#status;
   }
@@ -59,7 +59,7 @@ export class RawConnection {
   }
 
   get pinned(): boolean {
-    return this.#park !== undefined;
+    return this.#placeholder !== undefined;
   }
 
   /** The process id given at login. A pooler makes one up. */
@@ -72,17 +72,17 @@ export class RawConnection {
     return [processID, secretKey];
   }
 
-  /** One round trip. Throws for the first step that fails; the steps after it do not run. */
+  /** One round trip. Throws for the first query that fails; the queries after it do not run. */
   async send(
     queries: readonly Query[],
     ending: Ending = this.inTransaction ? "inside" : "outside",
   ): Promise<QueryResult[]> {
-    const { outcomes, error, status } = await (this.#park
-      ? this.#sendPinned(queries, ending, this.#park)
+    const { results, error, status } = await (this.#placeholder
+      ? this.#sendPinned(queries, ending, this.#placeholder)
       : this.#roundTrip([queries]).then(([reply]) => reply as Reply));
     this.#status = status;
-    if (!error) return outcomes;
-    const query = queries[outcomes.length];
+    if (!error) return results;
+    const query = queries[results.length];
     throw query?.explain?.(error) ?? statementError(error, query?.sql ?? "");
   }
 
@@ -90,7 +90,7 @@ export class RawConnection {
     return (await this.send([{ sql, values, collect: true }]))[0]?.rows ?? [];
   }
 
-  /** Makes the server read the bytes as they are meant again, if SQL has told it otherwise. */
+  /** Sets the client encoding back to UTF-8, if a statement has changed it. */
   async restoreEncoding(): Promise<void> {
     if (!this.#utf8) await this.send([READ_UTF8]);
   }
@@ -98,20 +98,20 @@ export class RawConnection {
   /** @param version The server's, as in `server_version_num`. */
   async pin(version: number): Promise<void> {
     const limits = ["idle_in_transaction_session_timeout", ...(version >= 170000 ? ["transaction_timeout"] : [])];
-    const park = { sql: ["BEGIN", ...limits.map((name) => `SET LOCAL ${name} = 0`)].join("; "), simple: true };
-    await this.send([park]);
+    const placeholder = { sql: ["BEGIN", ...limits.map((name) => `SET LOCAL ${name} = 0`)].join("; "), simple: true };
+    await this.send([placeholder]);
     this.#status = "I";
-    this.#park = park;
+    this.#placeholder = placeholder;
   }
 
   /** Lets the pooler have the session back. */
   async unpin(): Promise<void> {
-    if (!this.#park) return;
-    this.#park = undefined;
+    if (!this.#placeholder) return;
+    this.#placeholder = undefined;
     await this.send([COMMIT]);
   }
 
-  /** Does nothing unless a cancellable step is in flight. If the request fails, that step simply goes on. */
+  /** Does nothing unless a cancellable query is running. If the request fails, that query continues. */
   async cancel(): Promise<void> {
     if (!this.#cancellable) return;
     this.#cancelling = requestCancel(this.#route.address, this.#route.encryption, this.#cancelKey).catch(() => {});
@@ -120,42 +120,42 @@ export class RawConnection {
 
   async close(): Promise<void> {
     this.#lost ??= new ConnectionLostError("The connection is closed.");
-    // Once the goodbye has been sent, waiting for the server to wind up would only add a tenth to a short run.
+    // Return once Terminate is sent. Waiting for the server to close would make a short run a tenth slower.
     const sent = new Promise((resolve) => this.client.connection.stream.once("finish", resolve));
     await Promise.race([this.client.end(), sent]);
   }
 
-  /** Leaves the client open and without any trace of this link. */
+  /** Removes this connection's listeners from the client, and leaves the client open. */
   detach(): void {
     this.#lost ??= new ConnectionLostError("The connection was given back.");
     this.client.off("error", this.#break).off("end", this.#break).connection.off("parameterStatus", this.#noteSetting);
   }
 
-  async #sendPinned(queries: readonly Query[], ending: Ending, park: Query): Promise<Reply> {
+  async #sendPinned(queries: readonly Query[], ending: Ending, placeholder: Query): Promise<Reply> {
     const simple = queries[0]?.simple === true;
-    const unpark = this.inTransaction ? [] : [COMMIT];
-    // Parking within the same group, where possible, means that the pooler never sees the session idle.
-    const parksItself = ending === "outside" && !simple;
+    const closing = this.inTransaction ? [] : [COMMIT];
+    // Where possible, open the placeholder in the same group, so that the pooler never sees the session idle.
+    const reopensInGroup = ending === "outside" && !simple;
     const last = queries.at(-1);
-    // The server would take steps that are not committed yet into the parking transaction.
-    const work = parksItself && last !== COMMIT && last !== ROLLBACK ? [...queries, BEGIN, COMMIT] : queries;
-    const main = simple ? work : [...unpark, ...work, ...(parksItself ? [BEGIN] : [])];
-    const before = simple && unpark.length > 0 ? [unpark] : [];
+    // Commit first, or the server would make the queries part of the placeholder transaction.
+    const work = reopensInGroup && last !== COMMIT && last !== ROLLBACK ? [...queries, BEGIN, COMMIT] : queries;
+    const main = simple ? work : [...closing, ...work, ...(reopensInGroup ? [BEGIN] : [])];
+    const before = simple && closing.length > 0 ? [closing] : [];
     // A group of its own also runs after an error, and PgBouncer holds the session while one is outstanding.
-    const after = ending === "inside" ? [] : [[park]];
+    const after = ending === "inside" ? [] : [[placeholder]];
 
     const replies = await this.#roundTrip([...before, main, ...after]);
     if (replies.at(-1)?.status === "I") throw this.#lose(new Error("the pooler took the session away"));
     const reply = replies[before.length] as Reply;
-    const outcomes = reply.outcomes.slice(simple ? 0 : unpark.length);
-    if (parksItself && outcomes.length >= work.length) {
-      return { outcomes: outcomes.slice(0, queries.length), status: "I" };
+    const results = reply.results.slice(simple ? 0 : closing.length);
+    if (reopensInGroup && results.length >= work.length) {
+      return { results: results.slice(0, queries.length), status: "I" };
     }
-    return { ...reply, outcomes };
+    return { ...reply, results };
   }
 
   async #roundTrip(groups: readonly (readonly Query[])[]): Promise<Reply[]> {
-    // A request that is still on its way would hit this exchange.
+    // A cancel request that is still on its way would hit these queries.
     await this.#cancelling;
     if (this.#lost) throw this.#lost;
     this.#pipeline = new Pipeline(this.client, groups);

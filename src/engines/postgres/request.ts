@@ -1,4 +1,4 @@
-// The bytes of an exchange. The driver would make a buffer and a write for each message, which costs more than the
+// Encodes a round trip as one buffer. The driver would write each message by itself, which costs more than the
 // server spends on most of them, and would let a pooler see one group without the next.
 
 import type { Value } from "../../database/engine.ts";
@@ -12,7 +12,7 @@ const FLUSH = Buffer.from("H\0\0\0\x04");
 const SYNC = Buffer.from("S\0\0\0\x04");
 const HEADER = 5;
 
-/** Most steps around a migration are the same objects every time. */
+/** Most queries around a migration are the same objects every time. */
 const encoded = new WeakMap<Query, Buffer>();
 
 export function encodeRequest(groups: readonly (readonly Query[])[]): Buffer {
@@ -47,14 +47,14 @@ function encodeQuery(query: Query): Buffer {
   return bytes;
 }
 
-/** A message that is text between zero bytes: those of empty names, terminators and counts. */
+/** Builds a message of text between zero bytes, which stand for empty names, terminators and counts. */
 function textMessage(type: string, text: string, before: number, after: number): Buffer {
   const bytes = message(type, before + Buffer.byteLength(text) + after);
   bytes.write(text, HEADER + before);
   return bytes;
 }
 
-/** Two empty names, no formats, the values as text, and no formats for the results. */
+/** Builds a Bind message: two empty names, no formats, the values as text, and no formats for the results. */
 function bind(values: readonly Parameter[]): Buffer {
   const texts = values.map(asText);
   const size = texts.reduce((sum, text) => sum + 4 + Buffer.byteLength(text ?? ""), 8);

@@ -1,7 +1,7 @@
 import type { RawConnection } from "./raw-connection.ts";
 import type { Settings } from "./snapshot.ts";
 
-/** The server process at the other end of a link. */
+/** The server process at the other end of a connection. */
 export interface Backend {
   readonly pid: number;
   /** As in `server_version_num`. */
@@ -16,7 +16,7 @@ export interface Backend {
 const SETTINGS = ["server_version_num", "transaction_read_only", "session_authorization", "role"];
 const PROBE = `SELECT pg_catalog.pg_backend_pid(), ${SETTINGS.map((name) => `pg_catalog.current_setting('${name}')`)}`;
 
-/** Finds out who answers, and makes sure that the same process keeps answering. */
+/** Identifies the server process. Behind a pooler it pins the connection, so that the process stays the same. */
 export async function holdBackend(connection: RawConnection): Promise<Backend> {
   const [[pid, version, readOnly, user = null, role = null] = []] = await connection.rows(PROBE);
   const pooled = Number(pid) !== connection.announcedPid;

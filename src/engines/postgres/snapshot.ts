@@ -4,7 +4,7 @@ import type { RawConnection } from "./raw-connection.ts";
 /** Values by lower-case name. `null` stands for the default. */
 export type Settings = ReadonlyMap<string, string | null>;
 
-/** What a session holds beyond a new one. */
+/** The state that a session has and a new session would not. */
 export interface SessionSnapshot {
   readonly settings: Map<string, string | null>;
   /** For each setting, cursor, prepared statement, channel and temporary object: the statement that removes it. */
@@ -50,7 +50,7 @@ export async function readSettings(connection: RawConnection, names: readonly st
   return new Map(names.map((name, index) => [name, rows[index]?.[0] ?? null]));
 }
 
-/** Makes the settings as the user who logged in, and only then changes identity, which may cost the right to. */
+/** Applies the settings as the login user and changes the role last, since the new role may not be allowed to. */
 export function applySettings(settings: Settings, scope: "session" | "transaction"): Query {
   const identity = IDENTITY.filter((name) => settings.has(name));
   const entries = [

@@ -13,14 +13,14 @@ export type Encryption = "none" | "if-offered" | "required";
 export class HandshakeError extends ConnectionError {}
 
 /**
- * Opens the socket beneath a connection. The driver could, but it knows no `prefer`, and cancels only in the clear.
+ * Opens the socket beneath a connection. The driver's own has no `prefer` mode, and cancels only without TLS.
  *
  * @param signal Destroys the socket whenever it fires, also after this has returned.
  */
 export async function openSocket(address: Address, encryption: Encryption, signal: AbortSignal): Promise<Socket> {
   const guard = (socket: Socket): Socket => {
     signal.addEventListener("abort", () => socket.destroy());
-    // Whoever waits on the socket has a listener too; this one covers the moments in between.
+    // This listener keeps an error from being uncaught while nothing else waits on the socket.
     return socket.on("error", () => {});
   };
   const { host, hostAddress, port } = address;

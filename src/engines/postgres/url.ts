@@ -49,7 +49,7 @@ const FOR_OTHER_DRIVERS =
 
 const SETTING_VARIABLES = { timezone: "PGTZ", datestyle: "PGDATESTYLE", application_name: "PGAPPNAME" };
 
-/** Takes a parameter out of the URL, or else reads its variable. As in libpq, an empty value states nothing. */
+/** Takes a parameter out of the URL, or else reads its variable. As in libpq, an empty value counts as absent. */
 type Take = (parameter: string, variable?: string) => string | undefined;
 
 export function parsePostgresUrl(text: string, { env, tls }: Pick<OpenOptions, "env" | "tls">): PostgresUrl {
@@ -82,7 +82,7 @@ export function parsePostgresUrl(text: string, { env, tls }: Pick<OpenOptions, "
     database: [take("dbname"), take("database"), url.database, env.PGDATABASE].find(Boolean) ?? user,
     requireChannelBinding: take("channel_binding", "PGCHANNELBINDING") === "require",
     role: take("role"),
-    // Last, because it takes whatever is left.
+    // This comes last, because it takes all remaining parameters.
     settings: parseSettings(take, parameters, env),
   };
 }
