@@ -4,24 +4,24 @@ import { join, resolve } from "node:path";
 import type { Target } from "./release/targets.ts";
 import { CHECKOUT, run } from "./run-program.ts";
 
-/** The same for `bun run build`, the tests and a release, so that what is tested is what ships. */
+/** These flags are the same for `bun run build`, the tests and a release, so that what is tested is what ships. */
 const FLAGS = [
   "--compile",
   "--minify",
   // Leaves out the parts of the runtime that Drift never calls.
   "--trim",
   "--trim-locales=en",
-  // A project's .env and bunfig.toml are not the binary's to load.
+  // The executable must not load a project's .env or bunfig.toml by itself.
   "--no-compile-autoload-dotenv",
   "--no-compile-autoload-bunfig",
 ];
 
 const MACHINE_CODE = ["--aot", "--disallow-code-generation-from-strings"];
 
-// The JIT's policy is for runs that are mostly over before its work would pay.
+// The JIT starts late, because most runs end before compiling would pay off.
 const BYTECODE = ["--bytecode", "--format=esm", "--splitting", "--compile-jit-policy=16"];
 
-/** Bun's compiler is experimental and cannot cross-build, so it serves only where every test runs on its result. */
+/** Bun's compiler is experimental and cannot cross-build, so it is used only for the platform that the tests run on. */
 const COMPILED_AHEAD: Target = "linux-x64";
 
 let order: string | undefined;

@@ -14,26 +14,26 @@ import { RoundTripChecker } from "./round-trip-checker.ts";
 
 export interface CheckResult {
   readonly findings: readonly Finding[];
-  /** The ids of the migrations that were rehearsed. One that cannot be applied is the last. */
+  /** The ids of the migrations that were rehearsed. The list ends at one that cannot be applied. */
   readonly rehearsed: readonly string[];
 }
 
 export async function checkDatabase(workspace: Workspace, options: CheckOptions = {}): Promise<CheckResult> {
   const plan = await planReplay(workspace, options);
-  // Trying out the fixed file is just what its author wants to do next.
+  // A partial migration only gets a warning, because its author will want to check the fixed file.
   requireNoPartial(plan, true, workspace.warn);
   return check(plan, options);
 }
 
 export async function checkContext(context: Context, options: StandaloneOptions = {}): Promise<CheckResult> {
   const plan = await planStandaloneReplay(context, options);
-  let surprised = true;
+  let failed = true;
   try {
     const result = await check(plan, options);
-    surprised = result.findings.some(({ rule }) => rule === "migrate-fails");
+    failed = result.findings.some(({ rule }) => rule === "migrate-fails");
     return result;
   } finally {
-    if (surprised && options.scratch === undefined && !options.signal?.aborted) {
+    if (failed && options.scratch === undefined && !options.signal?.aborted) {
       const message =
         "No database was given, so the migrations were taken to be for SQLite. If not, pass --scratch URL.";
       options.onEvent?.({ type: "warning", message });

@@ -11,7 +11,7 @@ export async function diffDatabase(workspace: Workspace, options: DiffOptions = 
   const session = plan.target?.session;
   if (!session) return [];
 
-  // At once, so that it is the schema that goes with the history, however long the replay takes.
+  // Read the schema now, so that it matches the history even if someone migrates during the replay.
   const live = await readSchema(session, plan.reading);
   return rehearse({ ...plan, pending: [] }, async (rehearsal) =>
     compareSchemas(await rehearsal.database.schema(), live).map((difference) => ({

@@ -24,11 +24,11 @@ export interface Finding extends Place {
   readonly rule: Rule;
   /** What was observed. Lines after the first hold the engine's detail, or a diff. */
   readonly message: string;
-  /** The safer way. */
+  /** A safer way to make the change. */
   readonly fix: string;
 }
 
-/** A warning for a `drift:allow` that accepts nothing, as its author must think that it does. */
+/** Returns a warning if a `drift:allow` names a rule that does not exist. */
 export function unknownRules(migration: Migration, dialect: Dialect): string | undefined {
   const unknown = migration.script(dialect).allowed.filter((name) => !RULES.some((rule) => rule === name));
   const [first] = unknown;

@@ -1,4 +1,4 @@
-// What becomes of one table with data in it while a migration runs.
+// Tracks one populated table and its columns through the statements of a migration.
 
 import type { ColumnState, TableState } from "../database/scratch-tools.ts";
 import { accepting } from "../database/scratch-tools.ts";
@@ -8,17 +8,17 @@ import type { Finding, Place } from "./findings.ts";
 import { matchColumns } from "./renames.ts";
 
 /** A column that held data before the migration. */
-interface Held {
+interface PopulatedColumn {
   readonly original: string;
   name: string;
   goneAt?: Place;
-  /** It was read into another column before it went. */
+  /** Its values were copied to another column before it was dropped. */
   copied?: boolean;
 }
 
 const COPIES = /^(INSERT|REPLACE|WITH|CREATE (\w+ )*?TABLE)\b.* (SELECT .*FROM|AS TABLE)\b|^SELECT .* INTO\b/;
 const FILLS = /^(UPDATE|MERGE|CALL|PERFORM|SELECT|WITH)\b|^ALTER TABLE .*( TYPE .* USING|(?<! ON) UPDATE)\b/;
-/** Nothing can have filled such a column in time, whatever else the statement does. */
+/** A column that is added as NOT NULL fails on rows even if the same statement fills it later. */
 const ADDS_REQUIRED = /^ALTER TABLE .* ADD (?!.*\b(DEFAULT|CHECK)\b).*(?<! SET) NOT NULL/;
 const EMPTIES = /^TRUNCATE\b|^DELETE FROM (\S+ \. )?\S+$/;
 const LISTS_COLUMNS = /^(INSERT|REPLACE)\b[^(]*\( (?!SELECT\b)/;
@@ -28,23 +28,23 @@ const IN_STEPS = "Give it a constant default. Or add it without NOT NULL, fill i
 export class Lineage {
   /** Undefined once it has been dropped. */
   current: TableState | undefined;
-  /** The migration has deleted all of its rows, so nothing about it is slow or can fail on them. */
+  /** The migration has deleted all rows, so later statements cannot be slow or fail on them. */
   emptied = false;
   readonly #original: TableState;
-  readonly #held: Held[];
+  readonly #columns: PopulatedColumn[];
   #goneAt: Place | undefined;
   /** The commands that read its rows into another table. */
   readonly #copies: { readonly command: Command; readonly place: Place }[] = [];
-  /** New columns in which every row has NULL. */
+  /** The new columns that are still NULL in every row. */
   #unfilled = new Set<string>();
 
-  constructor(table: TableState, held: ReadonlySet<string>) {
+  constructor(table: TableState, populated: ReadonlySet<string>) {
     this.current = table;
     this.#original = table;
-    this.#held = [...held].map((name) => ({ original: name, name }));
+    this.#columns = [...populated].map((name) => ({ original: name, name }));
   }
 
-  /** Takes note of one statement, and returns what would fail on rows. */
+  /** Records one statement, and returns a finding for each change that would fail on existing rows. */
   follow(before: TableState, after: TableState | undefined, commands: readonly Command[], place: Place): Finding[] {
     const own = commands.filter((command) => namesIn(command).includes(before.name.toLowerCase()));
     this.#noteCopies(own, place);
@@ -57,10 +57,10 @@ export class Lineage {
 
     const pairs = matchColumns(before, after, commands);
     const successors = new Map([...pairs].map(([{ name }, successor]) => [name, successor]));
-    for (const held of this.#held.filter(({ goneAt }) => !goneAt)) {
-      const successor = successors.get(held.name);
-      if (successor) held.name = successor.name;
-      else held.goneAt = place;
+    for (const old of this.#columns.filter(({ goneAt }) => !goneAt)) {
+      const successor = successors.get(old.name);
+      if (successor) old.name = successor.name;
+      else old.goneAt = place;
     }
 
     const fills = commands.some(({ shape }) => FILLS.test(shape));
@@ -79,28 +79,28 @@ export class Lineage {
   }
 
   /**
-   * @param newcomers The tables that the migration created and left.
+   * @param newTables The tables that the migration created and did not drop.
    * @returns What was lost, and the columns that hold data now, by table.
    */
-  conclude(newcomers: readonly TableState[]): { findings: Finding[]; populated: [string, Set<string>][] } {
+  conclude(newTables: readonly TableState[]): { findings: Finding[]; populated: [string, Set<string>][] } {
     const { current } = this;
-    const namesake = newcomers.find(({ label }) => same(label, this.#original.label));
-    const rebuilt = this.#copies.length > 0 ? namesake : undefined;
+    const sameName = newTables.find(({ label }) => same(label, this.#original.label));
+    const rebuilt = this.#copies.length > 0 ? sameName : undefined;
     if (!current && !rebuilt) {
-      const fate = namesake ? "dropped and created again, without its rows" : "dropped, with all of its rows";
+      const fate = sameName ? "dropped and created again, without its rows" : "dropped, with all of its rows";
       return {
         findings: [dataLoss(`The table ${this.#original.label} is ${fate}.`, this.#goneAt as Place)],
         populated: [],
       };
     }
 
-    const inCopy = rebuilt && this.#heirsIn(rebuilt);
-    const inPlace = current && this.#heirsInPlace(current);
-    const lost = this.#held.filter((held) => !inCopy?.has(held) && !inPlace?.has(held));
+    const inCopy = rebuilt && this.#successorsIn(rebuilt);
+    const inPlace = current && this.#successorsInPlace(current);
+    const lost = this.#columns.filter((old) => !inCopy?.has(old) && !inPlace?.has(old));
     const populated: [string, Set<string>][] = [];
     if (rebuilt && inCopy) populated.push([rebuilt.label, new Set(inCopy.values())]);
-    // Once a whole copy has its name, the original is a leftover that a later migration may drop.
-    if (current && inPlace && inCopy?.size !== this.#held.length)
+    // If a complete copy has taken its name, a later migration may drop the original without a finding.
+    if (current && inPlace && inCopy?.size !== this.#columns.length)
       populated.push([current.label, new Set(inPlace.values())]);
     return {
       findings: [...this.#lossOf(lost, rebuilt ?? current), ...(rebuilt ? this.#unfilledIn(rebuilt) : [])],
@@ -115,32 +115,32 @@ export class Lineage {
       if (!copies && !FILLS.test(command.shape)) continue;
       const names = namesIn(command);
       const takesAll = / (SELECT|DISTINCT|[.,]) \*| AS TABLE /.test(command.shape);
-      for (const held of this.#held)
-        held.copied ||= !held.goneAt && (takesAll || names.includes(held.name.toLowerCase()));
+      for (const old of this.#columns)
+        old.copied ||= !old.goneAt && (takesAll || names.includes(old.name.toLowerCase()));
     }
   }
 
-  /** A column may be put in the place of another that it was filled from. */
-  #heirsInPlace({ columns }: TableState): Map<Held, string> {
-    const heirs = new Map<Held, string>();
-    for (const held of this.#held) {
-      const heir = held.goneAt ? held.copied && columns.find(({ name }) => same(name, held.original)) : held;
-      if (heir) heirs.set(held, heir.name);
+  /** Finds the column that now holds each old column's data: itself, or a copy that took its name. */
+  #successorsInPlace({ columns }: TableState): Map<PopulatedColumn, string> {
+    const found = new Map<PopulatedColumn, string>();
+    for (const old of this.#columns) {
+      const successor = old.goneAt ? old.copied && columns.find(({ name }) => same(name, old.original)) : old;
+      if (successor) found.set(old, successor.name);
     }
-    return heirs;
+    return found;
   }
 
   /** A rebuild keeps a column under its own name, or copies it into one with a new name. */
-  #heirsIn({ columns }: TableState): Map<Held, string> {
-    const heirs = new Map<Held, string>();
+  #successorsIn({ columns }: TableState): Map<PopulatedColumn, string> {
+    const found = new Map<PopulatedColumn, string>();
     const fresh = this.#freshIn(columns).filter((column) => this.#isCopiedTo(column));
-    for (const held of this.#held) {
-      const namesake = columns.find(({ name }) => same(name, held.original) || same(name, held.name));
-      if (namesake && !held.copied && !namesake.computed && !this.#isCopiedTo(namesake)) continue;
-      const heir = namesake ?? (held.copied ? fresh.shift() : undefined);
-      if (heir) heirs.set(held, heir.name);
+    for (const old of this.#columns) {
+      const sameName = columns.find(({ name }) => same(name, old.original) || same(name, old.name));
+      if (sameName && !old.copied && !sameName.computed && !this.#isCopiedTo(sameName)) continue;
+      const successor = sameName ?? (old.copied ? fresh.shift() : undefined);
+      if (successor) found.set(old, successor.name);
     }
-    return heirs;
+    return found;
   }
 
   #unfilledIn(rebuilt: TableState): Finding[] {
@@ -161,13 +161,13 @@ export class Lineage {
     );
   }
 
-  /** One finding for each statement. */
-  #lossOf(lost: readonly Held[], successor: TableState | undefined): Finding[] {
-    const placeOf = ({ goneAt }: Held): Place => goneAt ?? (this.#goneAt as Place);
+  /** Returns one finding for each statement that dropped columns. */
+  #lossOf(lost: readonly PopulatedColumn[], successor: TableState | undefined): Finding[] {
+    const placeOf = ({ goneAt }: PopulatedColumn): Place => goneAt ?? (this.#goneAt as Place);
     return [...new Set(lost.map(placeOf))].map((place) => {
-      const names = lost.filter((held) => placeOf(held) === place).map(({ original }) => original);
+      const names = lost.filter((old) => placeOf(old) === place).map(({ original }) => original);
       const [noun, verb] =
-        names.length > 1 ? ["columns", "are dropped, with their"] : ["column", "is dropped, with its"];
+        names.length > 1 ? ["columns", "are dropped, with tsuccessor"] : ["column", "is dropped, with its"];
       const returns = successor?.columns.some(({ name }) => names.includes(name));
       const remark = returns ? " A new column of the same name starts without them." : "";
       return dataLoss(`The ${noun} ${list(names)} of ${this.#original.label} ${verb} values.${remark}`, place);
@@ -185,6 +185,6 @@ function dataLoss(message: string, place: Place): Finding {
 }
 
 function failsOnRows({ label }: TableState, { name }: ColumnState, reason: string, place: Place): Finding {
-  const message = `This passes only while ${label} is empty. Its rows could not take the column ${name}: ${reason}.`;
+  const message = `Adding ${name} fails if ${label} has rows: ${reason}.`;
   return { rule: "fails-on-rows", ...place, message, fix: IN_STEPS };
 }

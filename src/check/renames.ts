@@ -1,19 +1,19 @@
-// Which table or column after a statement is which from before it.
+// Matches the tables and columns from before a statement with those after it, following renames.
 
 import type { ColumnState, Named, TableState } from "../database/scratch-tools.ts";
 import { type Command, keyOf } from "../sql/commands.ts";
 import { keySet } from "../sql/cursor.ts";
 import { isName } from "../sql/tokens.ts";
 
-/** What a statement's text says, for engines that give their objects no ids. Names are in lower case. */
-interface Clues<T> {
-  /** Dropped, even if there is another of the same name afterwards. */
+/** Hints from a statement's text, for engines whose objects have no ids. Names are in lower case. */
+interface Hints<T> {
+  /** These were dropped, even if an object of the same name exists afterwards. */
   readonly replaced: readonly string[];
-  /** Dropped, if it is gone. */
+  /** These were dropped and not renamed, if they no longer exist. */
   readonly dropped: readonly string[];
-  /** The name that it has afterwards, where another may have taken its own. */
+  /** Maps old names to new ones, for statements that swap names. */
   readonly moved?: ReadonlyMap<string, string>;
-  /** Every name, in order. */
+  /** Every name in the statement, in order. */
   readonly names: readonly string[];
   alike(before: T, after: T): boolean;
 }
@@ -48,13 +48,13 @@ export function matchColumns(
     replaced: commands.length === 1 ? dropped : [],
     dropped,
     names: alterations.flatMap(namesOf),
-    // A new column goes to the end, so there its place says nothing.
+    // A new column is added at the end, so the last position alone does not prove a rename.
     alike: (a, b) =>
       before.columns.indexOf(a) === after.columns.indexOf(b) && (a.type === b.type || b !== after.columns.at(-1)),
   });
 }
 
-function match<T extends Named>(before: readonly T[], after: readonly T[], clues: Clues<T>): Map<T, T> {
+function match<T extends Named>(before: readonly T[], after: readonly T[], hints: Hints<T>): Map<T, T> {
   const pairs = new Map<T, T>();
   const unmatched = new Map(after.map((object) => [object.id ?? object.name, object]));
   const pair = (old: T, successor: T | undefined): void => {
@@ -63,18 +63,18 @@ function match<T extends Named>(before: readonly T[], after: readonly T[], clues
   const lower = ({ name }: T): string => name.toLowerCase();
 
   for (const old of before) {
-    const name = old.id === undefined && clues.moved?.get(lower(old));
+    const name = old.id === undefined && hints.moved?.get(lower(old));
     const successor = name ? after.find((object) => lower(object) === name) : undefined;
     pair(old, successor);
   }
   for (const old of before.filter((object) => !pairs.has(object))) {
-    if (old.id !== undefined || !clues.replaced.includes(lower(old))) pair(old, unmatched.get(old.id ?? old.name));
+    if (old.id !== undefined || !hints.replaced.includes(lower(old))) pair(old, unmatched.get(old.id ?? old.name));
   }
   for (const old of before) {
-    if (pairs.has(old) || old.id !== undefined || [...clues.replaced, ...clues.dropped].includes(lower(old))) continue;
-    const next = clues.names.filter((_, index) => clues.names[index - 1] === lower(old));
+    if (pairs.has(old) || old.id !== undefined || [...hints.replaced, ...hints.dropped].includes(lower(old))) continue;
+    const next = hints.names.filter((_, index) => hints.names[index - 1] === lower(old));
     const fresh = [...unmatched.values()];
-    pair(old, fresh.find((object) => next.includes(lower(object))) ?? fresh.find((object) => clues.alike(old, object)));
+    pair(old, fresh.find((object) => next.includes(lower(object))) ?? fresh.find((object) => hints.alike(old, object)));
   }
   return pairs;
 }
@@ -101,7 +101,7 @@ function movesOf(tables: readonly TableState[], [command, other]: readonly Comma
   return moves;
 }
 
-/** With the words that may stand between an old name and a new one left out. */
+/** Lists a command's names, without the keywords that can stand between an old name and a new one. */
 function namesOf({ tokens }: Command): string[] {
   return tokens.filter((token) => isName(token) && !FILLERS.has(keyOf(token))).map(({ value }) => value.toLowerCase());
 }

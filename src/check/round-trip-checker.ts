@@ -1,4 +1,4 @@
-// Takes each migration up, down and up again.
+// Applies each migration, rolls it back, and applies it again.
 
 import type { Migration } from "../migrations/migration.ts";
 import { compareSchemas } from "../schema/compare.ts";
@@ -18,7 +18,7 @@ import { type PopulatedColumns, populatedColumnsOf, TableWatch } from "./watch.t
 
 export interface CheckOutcome {
   readonly findings: readonly Finding[];
-  /** It cannot be applied, so neither can those after it. */
+  /** The migration cannot be applied, so later ones cannot be checked. */
   readonly blocks: boolean;
 }
 
@@ -29,7 +29,7 @@ export class RoundTripChecker {
   /** The database's schema, if it has been read since it last changed. */
   #schema: Schema | undefined;
   /** Rollbacks have run, so there may be rows that a deployment would not have, such as seeds inserted twice. */
-  #hasGoneBack = false;
+  #hasRolledBack = false;
 
   private constructor(rehearsal: Rehearsal, dialect: Dialect, populated: PopulatedColumns) {
     this.#rehearsal = rehearsal;
@@ -77,12 +77,12 @@ export class RoundTripChecker {
       file: migration.path,
     });
     const failure = await this.#attempt(() => database.apply([migration], watch.observe));
-    if (!failure || !this.#hasGoneBack) return { failure, watch };
+    if (!failure || !this.#hasRolledBack) return { failure, watch };
     await this.#rebuild();
     return this.#goUp(migration);
   }
 
-  /** Leaves the database with the migration applied, however that has to be brought about. */
+  /** Always leaves the migration applied, and rebuilds the database if that is the only way. */
   async #goDownAndUp(migration: Migration, before: Schema, place: Place): Promise<Finding[]> {
     const { database } = this.#rehearsal;
     const applied = await this.#readSchema();
@@ -99,13 +99,13 @@ export class RoundTripChecker {
         failed("rollback-fails", "The rollback fails", down, "Fix the rollback, which is no edit to the migration."),
       ];
     }
-    this.#hasGoneBack = true;
+    this.#hasRolledBack = true;
     const leftovers = compareSchemas(before, await this.#readSchema());
     const findings = leftovers.length > 0 ? [incompleteRollback(leftovers, place)] : [];
 
     const again = await this.#attempt(() => database.apply([migration]));
     if (again || compareSchemas(applied, await this.#readSchema()).length > 0) await this.#rebuild();
-    // Whoever accepts what a rollback leaves behind accepts that it is in the way.
+    // If rollback-incomplete is allowed, do not also report the failed second run that it causes.
     const isAccepted = findings.length > 0 && migration.script(this.#dialect).allowed.includes("rollback-incomplete");
     if (!again || isAccepted) return findings;
     const fix = "Have the rollback undo this too, or make the statement safe to repeat.";
@@ -132,6 +132,6 @@ export class RoundTripChecker {
 
   async #rebuild(): Promise<void> {
     await this.#rehearsal.rebuild();
-    [this.#schema, this.#hasGoneBack] = [undefined, false];
+    [this.#schema, this.#hasRolledBack] = [undefined, false];
   }
 }

@@ -1,4 +1,4 @@
-// The findings of taking a migration up, down and up again.
+// Builds the findings about a migration's failure and its rollback.
 
 import { RefusedError } from "../database/refusal.ts";
 import { accepting } from "../database/scratch-tools.ts";
@@ -17,7 +17,7 @@ export interface RunFailure {
   readonly leftWork: boolean;
 }
 
-/** Only what the file is to blame for is a failure. Anything else is thrown again, and ends the check. */
+/** Describes an error that the migration caused. Any other error is thrown again and ends the check. */
 export function failureOf(error: unknown): RunFailure {
   if (error instanceof MigrationError && !(error instanceof RefusedError)) {
     const reason = error.message.replace(/^.*?:\d+(:\d+)?: /, "");

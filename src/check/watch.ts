@@ -1,4 +1,4 @@
-// Looks at the tables that hold data, before and after each statement of a migration.
+// Inspects the tables that hold data, before and after each statement of a migration.
 
 import type { Hazard, Scratch, TableState } from "../database/scratch-tools.ts";
 import { groupBy } from "../lists.ts";
@@ -10,7 +10,7 @@ import type { Finding, Place } from "./findings.ts";
 import { Lineage } from "./lineage.ts";
 import { matchTables } from "./renames.ts";
 
-/** The columns that hold data in a deployed database, by table. What pending migrations create holds none. */
+/** The columns that hold data in a deployed database, by table. Pending migrations create only empty ones. */
 export type PopulatedColumns = ReadonlyMap<string, ReadonlySet<string>>;
 
 export function populatedColumnsOf(tables: readonly TableState[]): PopulatedColumns {
@@ -60,8 +60,8 @@ export class TableWatch {
   async conclude(): Promise<{ findings: Finding[]; populated: PopulatedColumns }> {
     const followed = new Set(this.#lineages.map(({ current }) => current?.label));
     const tables = this.#lineages.length > 0 ? await this.#settings.database.tables() : [];
-    const newcomers = tables.filter(({ label }) => !followed.has(label));
-    const outcomes = this.#lineages.map((lineage) => lineage.conclude(newcomers));
+    const newTables = tables.filter(({ label }) => !followed.has(label));
+    const outcomes = this.#lineages.map((lineage) => lineage.conclude(newTables));
     return {
       findings: [...this.#findings, ...outcomes.flatMap(({ findings }) => findings)].sort((a, b) => a.line - b.line),
       populated: new Map(outcomes.flatMap(({ populated }) => populated)),
@@ -78,7 +78,7 @@ export class TableWatch {
       const is = successors.get(was);
       const failures = lineage.follow(was, is, commands, place);
       this.#findings.push(...failures);
-      // The scan for the rows that it would fail on is no second finding.
+      // If the statement fails on rows, do not also report the scan that finds them.
       if (!is || lineage.emptied || failures.length > 0) continue;
       const hazard = this.#settings.scratch.hazard?.(was, is, commands);
       if (hazard) hazards.push({ ...hazard, label: is.label });

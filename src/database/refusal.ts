@@ -2,7 +2,7 @@ import { DriftError, MigrationError } from "../errors.ts";
 import type { Command } from "../sql/commands.ts";
 import type { ExecResult, Session } from "./engine.ts";
 
-/** A statement that must not run in a rehearsal. It is no fault of the migration's, and so no finding. */
+/** A statement that must not run in a rehearsal. The migration may be correct, so this is not a finding. */
 export class Refusal extends DriftError {
   override readonly name: string = "Refusal";
 }
@@ -12,12 +12,12 @@ export class RefusedError extends MigrationError {
   override readonly name: string = "RefusedError";
 }
 
-/** The severity of the notice that says what was left out. */
+/** The severity of a notice about a statement that was skipped. */
 export const LEFT_OUT = "Left out";
 
 export const NOTHING_DONE: ExecResult = { rowsAffected: 0 };
 
-/** @param patterns For shapes. What one matches, or else its group `name`, is what the refusal names. */
+/** Throws if a pattern matches a command's shape. The refusal quotes the group `name`, or else the whole match. */
 export function refuseAny(commands: readonly Command[], patterns: readonly RegExp[]): void {
   for (const { shape } of commands) {
     for (const pattern of patterns) {
@@ -39,7 +39,7 @@ export function otherDatabase(name: string): Refusal {
   });
 }
 
-/** Goes the way of the server's notices, which get a file and a line, and lose any secrets. */
+/** Sends the message as a server notice, so that the runner adds the file and line and hides secrets. */
 export function sayLeftOut(session: Session, message: string): void {
   session.onNotice?.({ severity: LEFT_OUT, message });
 }

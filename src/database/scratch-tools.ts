@@ -1,28 +1,28 @@
-// What an engine must know for `check` and `diff`.
+// The interface that an engine implements for `check` and `diff`.
 
 import type { Command } from "../sql/commands.ts";
 import type { Statement } from "../sql/dialect.ts";
 import type { ExecResult, OpenOptions, Session } from "./engine.ts";
 
 export interface RehearsalTools {
-  /** Reads from the target what a scratch database must have in common with it. Creates nothing. */
+  /** Reads the target's settings that a scratch database must share. Creates nothing. */
   prepare(request: ScratchRequest): Promise<Scratch>;
 }
 
 export interface ScratchRequest {
-  /** A server that may be written to. Empty for an embedded engine. */
+  /** The URL of the scratch server. Empty if none was given. */
   readonly url: string;
-  /** They have no signal, because creating and dropping must not be cut short. */
+  /** These have no signal, because creating and dropping a database must not be interrupted. */
   readonly options: OpenOptions;
   readonly signal: AbortSignal | undefined;
   /** Undefined if no database was given. */
   readonly target: Original | undefined;
-  /** What the migrations may run, in either direction. Rows of data are left out. */
+  /** Every command of the migrations and their rollbacks, except plain inserts. */
   readonly commands: readonly Command[];
   warn(message: string): void;
 }
 
-/** The database that the scratch stands in for. It may only be read. */
+/** The user's real database. It may only be read. */
 export interface Original {
   /** Undefined for a borrowed connection. */
   readonly url: string | undefined;
@@ -30,41 +30,41 @@ export interface Original {
   readonly session: Session | undefined;
 }
 
-/** Runs a statement, and notes what it did. */
+/** Runs a statement while `check` observes it. */
 export type Send = (statement: Statement) => Promise<ExecResult>;
 
-/** A place for throwaway databases. */
+/** Creates, opens and drops throwaway databases. */
 export interface Scratch {
   create(name: string): Promise<unknown>;
-  /** Creates a database as a copy of one that no session has open. Absent where that cannot be done. */
+  /** Copies a database that no session has open. Absent if the engine cannot. */
   readonly copy?: ((original: string, name: string) => Promise<void>) | undefined;
   open(name: string): Promise<Session>;
-  /** Also takes back what migrations made on the server, and is called even if `create` failed. */
+  /** Also removes server-wide objects that the migrations created. It is called even if `create` failed. */
   drop(name: string): Promise<unknown>;
   close?(): Promise<void>;
 
-  /** Migrations change the settings that a session starts with, so it matters which of them shared one. */
+  /** True if migrations change the settings of new sessions, so that each batch needs its own session. */
   readonly sessionsDiffer?: boolean;
-  /** The history table's name in a scratch database, where the user's would lead out of it. */
+  /** Returns the history table's name without a qualifier that points to another database. */
   historyTable?(name: string): string;
 
-  /** Passes on to `send` as much of a statement as stays inside the database, or throws `Refusal`. */
+  /** Calls `send` with the part of a statement that stays inside the database, or throws `Refusal`. */
   run(session: Session, statement: Statement, send: Send): Promise<ExecResult>;
-  /** Every table of the user's. Leaves the session as it was. */
+  /** Lists the user's tables, without changing the session. */
   tables(session: Session): Promise<TableState[]>;
-  /** What a statement that has just run would have cost the users of a table, where the engine tells. */
+  /** Tells whether the statement that just ran would have blocked other users of the table. */
   hazard?(before: TableState, after: TableState, commands: readonly Command[]): Hazard | undefined;
 }
 
 export interface Named {
-  /** What stays the same through a rename, where the engine has such a thing. */
+  /** An id that survives a rename, if the engine has one. */
   readonly id?: string;
-  /** Without quotes or a schema. */
+  /** The name, without quotes or a schema. */
   readonly name: string;
 }
 
 export interface TableState extends Named {
-  /** As findings name it. Unique in the database. */
+  /** The name that findings show. It is unique in the database. */
   readonly label: string;
   readonly columns: readonly ColumnState[];
 }
@@ -72,9 +72,9 @@ export interface TableState extends Named {
 export interface ColumnState extends Named {
   readonly type: string;
   readonly notNull: boolean;
-  /** Something gives it a value where a row has none. */
+  /** Existing rows get a value for it, for example from a default. */
   readonly filled: boolean;
-  /** It is computed from other columns, or comes and goes with a parent table's, so it is not watched for loss. */
+  /** It is generated or inherited, so dropping it loses no data. */
   readonly computed: boolean;
   /** Why the engine would refuse to add it to a table with rows, such as `it is NOT NULL and has no default`. */
   readonly obstacle?: string | undefined;
@@ -82,16 +82,16 @@ export interface ColumnState extends Named {
 
 export const NO_DEFAULT = "it is NOT NULL and has no default";
 
-/** How a statement would hold up the users of a table. */
+/** Describes how a statement would block other users of a table. */
 export interface Hazard {
   readonly rule: "table-rewrite" | "blocking-lock";
-  /** The safer way. */
+  /** A safer way to make the change. */
   readonly fix: string;
-  /** Gives the message for one table or several. */
+  /** Builds the message from the names of the tables. */
   readonly describe: (tables: string) => string;
 }
 
-/** The words that end a fix, and say how to accept the finding instead. */
+/** Returns the phrase that tells how to accept a finding. */
 export function accepting(rule: string): string {
   return `accept it with "-- drift:allow ${rule}"`;
 }

@@ -27,13 +27,13 @@ export interface ScratchSettings extends Pick<MigratorOptions, "env" | "transact
   readonly emit: Emit;
 }
 
-/** Runs a statement by calling `send`, and looks at the database before and after. */
+/** Wraps each statement, so that it can inspect the database before and after it calls `send`. */
 export type Observer = (statement: Statement, send: () => Promise<ExecResult>) => Promise<ExecResult>;
 
 const PREFIX = "drift_scratch_";
 const SHORTCUTS: ReadonlySet<PropertyKey> = new Set<keyof Session>(["runTransaction", "countQuick", "runQuick"]);
 
-/** One throwaway database, on which the real runner runs migrations while every statement is screened. */
+/** One throwaway database. The real runner migrates it, and the engine's guard checks every statement. */
 export class ScratchDatabase {
   readonly #name = `${PREFIX}${randomBytes(8).toString("hex")}`;
   readonly #settings: ScratchSettings;
@@ -46,7 +46,7 @@ export class ScratchDatabase {
     this.#settings = settings;
   }
 
-  /** @param original A stage to copy, where the engine can. */
+  /** @param original The database to copy, if the engine can copy one. */
   async create(original?: ScratchDatabase): Promise<void> {
     const { scratch, signal } = this.#settings;
     throwIfInterrupted(signal);
@@ -83,18 +83,18 @@ export class ScratchDatabase {
     return (await this.#settings.scratch.tables(await this.#connect())).filter(({ name }) => !isJournal(name));
   }
 
-  /** Whatever comes next opens a new session. */
+  /** Closes the session. The next call opens a new one. */
   async disconnect(): Promise<void> {
     const session = this.#session;
     this.#session = undefined;
-    // Nothing in the database is worth an error.
+    // The database is thrown away, so a failure to close does not matter.
     await session?.close().catch(() => {});
   }
 
   async drop(): Promise<void> {
     await this.disconnect();
     await this.#settings.scratch.drop(this.#name).catch((cause: unknown) => {
-      // It was only tried in case creating had got halfway, and that error is the one to report.
+      // If creating the database failed, that earlier error is the one to report.
       if (!this.#created) return;
       throw new DriftError(`Drift could not clear away the scratch database ${this.#name}: ${messageOf(cause)}`, {
         cause,
@@ -118,11 +118,11 @@ export class ScratchDatabase {
     const { context, env, transaction, openOptions, signal } = this.#settings;
     const session = await this.#connect();
     const db = new Connection(
-      withRun(session, (statement) => this.#screen(session, statement)),
+      withRun(session, (statement) => this.#runGuarded(session, statement)),
       { url: undefined, options: openOptions },
     );
     try {
-      const options = { env, transaction, table: this.#historyTable, onEvent: this.#follow };
+      const options = { env, transaction, table: this.#historyTable, onEvent: this.#reportLeftOut };
       await execute(new Workspace(db, context, options), noCallbacks(), { ...request, force: true, signal });
     } catch (error) {
       throwIfInterrupted(signal);
@@ -132,7 +132,7 @@ export class ScratchDatabase {
     }
   }
 
-  async #screen(session: Session, whole: Statement): Promise<ExecResult> {
+  async #runGuarded(session: Session, whole: Statement): Promise<ExecResult> {
     const send = (statement: Statement): Promise<ExecResult> => {
       const run = (): Promise<ExecResult> => session.run(statement);
       return this.#observer?.(statement, run) ?? run();
@@ -140,13 +140,13 @@ export class ScratchDatabase {
     try {
       return await this.#settings.scratch.run(session, whole, send);
     } catch (error) {
-      // The runner may put an error without secrets in its place.
+      // The runner may replace the error with one that hides secrets, so remember its type here.
       this.#refused = error instanceof Refusal;
       throw error;
     }
   }
 
-  readonly #follow = (event: MigratorEvent): void => {
+  readonly #reportLeftOut = (event: MigratorEvent): void => {
     if (event.type !== "notice" || event.severity !== LEFT_OUT) return;
     this.#settings.emit({ type: "warning", message: `${event.file}:${event.line}: ${event.message}` });
   };

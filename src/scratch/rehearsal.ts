@@ -1,4 +1,4 @@
-// What `check` and `diff` have in common: a scratch database that holds the migrations so far, and is always dropped.
+// Builds a scratch database from the applied migrations, for `check` and `diff`, and always drops it afterwards.
 
 import type { Engine, OpenOptions } from "../database/engine.ts";
 import type { ReadOptions } from "../database/schema-tools.ts";
@@ -20,12 +20,12 @@ export interface ReplayPlan extends Pick<MigratorOptions, "env" | "transaction" 
   readonly reading: ReadOptions;
   readonly openOptions: OpenOptions;
   readonly signal: AbortSignal | undefined;
-  /** What is applied, in order, with those that were applied in one run together. */
+  /** The applied migrations in order, grouped by the run that applied them. */
   readonly batches: readonly (readonly Migration[])[];
   readonly pending: readonly Migration[];
 }
 
-/** Replays what is applied on a scratch database, does `work`, and clears up whatever happens. */
+/** Replays the applied migrations on a scratch database, calls `work`, and cleans up even after an error. */
 export async function rehearse<T>(plan: ReplayPlan, work: (rehearsal: Rehearsal) => Promise<T>): Promise<T> {
   const { engine, context, target, scratchUrl = "", signal, onEvent: emit = () => {} } = plan;
   if (!engine.rehearsal) {
@@ -65,10 +65,10 @@ export class Rehearsal {
   readonly #settings: ScratchSettings;
   readonly #substitution: Substitution;
   readonly #batches: (readonly Migration[])[];
-  /** Every stage that may exist. */
+  /** Every database that still has to be dropped. */
   readonly #databases = new Set<ScratchDatabase>();
   #database: ScratchDatabase;
-  /** A database that only ever goes forward, so that starting afresh need not replay everything. */
+  /** A database that is never rolled back. `rebuild` copies it, which is faster than replaying everything. */
   #spare: { readonly database: ScratchDatabase; batches: number } | undefined;
 
   constructor(settings: ScratchSettings, batches: ReplayPlan["batches"], substitution: Substitution) {
@@ -86,7 +86,7 @@ export class Rehearsal {
     return this.#settings.scratch;
   }
 
-  /** Takes variables' values out of a text. */
+  /** Hides the values of substituted variables in a text. */
   conceal(text: string): string {
     return this.#substitution.conceal(text);
   }
@@ -96,12 +96,12 @@ export class Rehearsal {
     await this.#replay(this.#database, this.#batches);
   }
 
-  /** From now on the migration is one of those that the database must hold. */
+  /** Adds the migration to those that `rebuild` replays. */
   advance(migration: Migration): void {
     this.#batches.push([migration]);
   }
 
-  /** Puts in the database's place one that holds the migrations so far, and has seen no rollback. */
+  /** Replaces the scratch database with a clean one that has the migrations so far. */
   async rebuild(): Promise<void> {
     await this.#discard(this.#database);
     this.#database = this.#newDatabase();

@@ -1,4 +1,4 @@
-// Decides what is rehearsed, and where.
+// Decides which migrations are replayed and which are checked, and on which engine.
 
 import type { Engine } from "../database/engine.ts";
 import { schemeOf } from "../database/url.ts";
@@ -15,7 +15,7 @@ import type { ReplayPlan } from "./rehearsal.ts";
 export interface DiffOptions {
   /** The URL of a server on which a throwaway database may be created. SQLite needs none. */
   readonly scratch?: string | undefined;
-  /** Goes on without the applied migrations that cannot be replayed: those that are missing or partial. */
+  /** Continues without the applied migrations that are missing or partial. */
   readonly force?: boolean | undefined;
   readonly signal?: AbortSignal | undefined;
 }
@@ -33,7 +33,7 @@ export type StandaloneOptions = Omit<CheckOptions, "force"> &
 type Warn = (message: string) => void;
 type ReplaySelection = Pick<ReplayPlan, "batches" | "pending">;
 
-/** For a project on its database. */
+/** Plans a rehearsal from the database's history. */
 export async function planReplay(workspace: Workspace, options: CheckOptions): Promise<ReplayPlan & ProjectState> {
   const { session, context, url, history, openOptions, warn } = workspace;
   const { engine } = session;
@@ -59,7 +59,7 @@ export async function planReplay(workspace: Workspace, options: CheckOptions): P
   };
 }
 
-/** For a project with no database. */
+/** Plans a rehearsal when no database is given. */
 export async function planStandaloneReplay(context: Context, options: StandaloneOptions): Promise<ReplayPlan> {
   const { since, signal, env = process.env, table = context.flavor.historyTable } = options;
   const scratchUrl = options.scratch?.trim();
@@ -77,7 +77,7 @@ export async function planStandaloneReplay(context: Context, options: Standalone
   };
 }
 
-/** The engine that a scratch URL means, or without one the engine that needs none. */
+/** Returns the engine of a scratch URL, or SQLite if there is no URL. */
 export function scratchEngine(url = "sqlite:"): Promise<Engine> {
   return engineFor(url.trim()).catch((error: unknown) => {
     if (!(error instanceof SettingsError)) throw error;
@@ -130,7 +130,7 @@ function selectByHistory(project: ProjectState, force: boolean, warn: Warn): Rep
   return { batches, pending: context.migrations.filter(({ id }) => !snapshot.applied.has(id)) };
 }
 
-/** No replay can stop where a partial migration did. */
+/** Refuses a partial migration, because a replay cannot stop at the same point. */
 export function requireNoPartial(project: ProjectState, force: boolean, warn: Warn): void {
   for (const partial of project.snapshot.partial.values()) {
     const message = describePartial(filenameOf(partial.id, project), partial);

@@ -40,7 +40,7 @@ const DATABASE_ARGUMENT: ReadonlyMap<string, number> = new Map([
   ["buffer", 0],
   ["merge", 0],
 ]);
-/** Where the rows of an `INSERT` start, which are no SQL. */
+/** Matches the data of an `INSERT`, which must not be read as SQL. */
 const ROWS = /^(INSERT\s.*?\s)(VALUES|FORMAT\s+\w+)\b.*/is;
 
 const COLUMNS = `
@@ -87,7 +87,7 @@ async function run(session: Session, statement: Statement, send: Send, target?: 
   return send(statement);
 }
 
-/** Columns of a nested type have dots in their names, so only its place tells that a name is a database's. */
+/** Finds database names by their position, because nested columns also have dots in their names. */
 function databasesIn(command: Command, target: string | undefined): string[] {
   const qualifiers = qualifiersOf(command).filter(
     ({ name, role }) => role === "object" || (role === "source" && !READABLE.test(name)),
@@ -119,7 +119,7 @@ function refuseFixedPath({ tokens }: Command): void {
   });
 }
 
-/** The arguments that start at an index. One that is more than a single token is undefined. */
+/** Reads a call's arguments from an index. An argument of several tokens is returned as undefined. */
 function argumentsAt(tokens: readonly Token[], start: number): (Token | undefined)[] {
   const groups: Token[][] = [[]];
   let depth = 0;
@@ -132,7 +132,7 @@ function argumentsAt(tokens: readonly Token[], start: number): (Token | undefine
   return groups.map((group) => (group.length === 1 ? group[0] : undefined));
 }
 
-/** Every type has a default of its own, so any column can be added to any rows. */
+/** Every type has a default, so adding a column never fails on existing rows. */
 async function tables(session: Session): Promise<TableState[]> {
   const byTable = groupBy(await session.query(COLUMNS), ({ table }) => String(table));
   return [...byTable].map(([table, rows]) => ({

@@ -41,7 +41,7 @@ export const rehearsal: RehearsalTools = {
   async prepare(request) {
     const pragmas = await pragmasOf(request);
     return {
-      // A file with no name is SQLite's own temporary one, which is gone however the process ends.
+      // An empty path makes SQLite use a temporary file, which is deleted even if the process is killed.
       open: async () => new SqliteSession(engine, SqliteFile.at({ path: "", pragmas }, false)),
       create: async () => {},
       drop: async () => {},

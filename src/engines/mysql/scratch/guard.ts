@@ -31,14 +31,14 @@ const OUTSIDE = [
 const ACCOUNTS =
   /^((CREATE( OR REPLACE)?|ALTER|DROP|RENAME) (USER|ROLE)|GRANT|REVOKE|SET (PASSWORD|(DEFAULT )?ROLE)|FLUSH (\w+ )?PRIVILEGES)\b/;
 const READABLE = /^(information_schema|performance_schema|mysql|sys)$/i;
-/** Running the text that an expression gives, where working that out twice does no harm. */
+/** Matches dynamic SQL whose text is an expression that is safe to evaluate twice. */
 const PREPARES = /^(PREPARE \S+ FROM|EXECUTE IMMEDIATE) (?!.*(?<!\b(CONCAT|CONCAT_WS|IF|IFNULL|REPLACE|DATABASE)) \()/;
 
-/** Keeps statements inside the scratch database. The server has no way to take one back, so this reads their text. */
+/** Keeps statements inside the scratch database. MySQL cannot roll back DDL, so this goes by their text. */
 export class StatementGuard {
-  /** In lower case. */
+  /** The server's databases, in lower case. */
   readonly #databases = new Set<string>();
-  /** Some routine puts a database's name, which it is given, before a table's. */
+  /** A routine builds qualified table names from a database name that it is given. */
   #buildsQualifiedNames = false;
 
   constructor(target: string | undefined) {
@@ -93,7 +93,7 @@ export class StatementGuard {
   }
 }
 
-/** What `PREPARE` or `EXECUTE IMMEDIATE` is about to be given. */
+/** Evaluates the SQL text that `PREPARE` or `EXECUTE IMMEDIATE` would receive. */
 async function preparedText(session: Session, statement: Statement, own: Command[]): Promise<string | undefined> {
   const [command, other] = own.filter(({ quoted }) => !quoted);
   if (!command || other || !PREPARES.test(command.shape)) return undefined;
@@ -104,13 +104,13 @@ async function preparedText(session: Session, statement: Statement, own: Command
   return row?.text instanceof Uint8Array ? Buffer.from(row.text).toString() : String(row?.text ?? "");
 }
 
-/** The words before the text that is prepared. */
+/** Returns the words before the text that is prepared. */
 function leadOf({ sql }: Statement, [command]: readonly Command[]): string {
   const last = command?.tokens.find((token) => isWord(token, "FROM") || isWord(token, "IMMEDIATE"));
   return sql.slice(0, last && endOf(last));
 }
 
-/** Finds a slip in a statement that must not run. */
+/** Checks the syntax of a statement without running it. */
 async function parseOnly(session: Session, { sql }: Statement): Promise<ExecResult> {
   // MySQL prepares only a plain string or a variable, and a literal may be hexadecimal.
   await session
@@ -121,7 +121,7 @@ async function parseOnly(session: Session, { sql }: Statement): Promise<ExecResu
   return NOTHING_DONE;
 }
 
-/** The account that a `DEFINER` names may be one that was left out, and nothing is to run with another's rights. */
+/** Removes `DEFINER` clauses: the account may not exist here, and no code may run with another user's rights. */
 function definersIn(commands: readonly Command[]): Edit[] {
   return commands.flatMap(({ tokens, shape, quoted }): Edit[] => {
     const match = /^((?:CREATE|ALTER) (?:OR REPLACE )?(?:ALGORITHM = \w+ )?)(DEFINER = \S+(?: @ \S+| \( \))?) /.exec(
@@ -133,7 +133,7 @@ function definersIn(commands: readonly Command[]): Edit[] {
   });
 }
 
-/** Keeps the offsets of what follows, to which an error may point. */
+/** Pads the replacement with spaces, so that error positions stay correct. */
 function blank(tokens: readonly Token[], text: string): Edit {
   const [start, end] = [tokens[0]?.offset ?? 0, endOf(tokens.at(-1) as Token)];
   return [start, end, text.padEnd(end - start)];

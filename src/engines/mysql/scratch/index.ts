@@ -13,7 +13,7 @@ import { ALL_ROWS, literal } from "../quote.ts";
 import { parseMysqlUrl } from "../url.ts";
 import { StatementGuard } from "./guard.ts";
 
-/** Rows that are there get zero or an empty text in a new `NOT NULL` column, so only a key can object. */
+/** Existing rows get zero or an empty text in a new `NOT NULL` column, so adding one only fails if it has a key. */
 const COLUMNS = `
   SELECT TABLE_NAME AS owner, COLUMN_NAME AS name, COLUMN_TYPE AS type, IS_NULLABLE = _utf8mb4'NO' AS notNull,
     IFNULL(COLUMN_DEFAULT, 'NULL') <> 'NULL' OR EXTRA LIKE '%auto_increment%' AS filled,
@@ -36,7 +36,7 @@ export const rehearsal: RehearsalTools = {
     const server = withParameters(url, sessionParameters(request, original));
     const urlOf = (name: string): string => withDatabase(server, name);
     const targetName = original ? String(original.name) : target?.url && engine.databaseName(target.url, options);
-    // If a migration changes it, the target's is not what the earlier ones met.
+    // If a migration changes the collation, earlier migrations ran with another one than the target has now.
     const collation = commands.some(({ shape }) => /^ALTER (DATABASE|SCHEMA)\b/.test(shape))
       ? undefined
       : original?.collation_name;
@@ -63,7 +63,7 @@ export const rehearsal: RehearsalTools = {
   },
 };
 
-/** What the target's sessions start with. */
+/** Returns the URL parameters that give a scratch session the target's settings. */
 function sessionParameters({ target }: ScratchRequest, original: Row | undefined): Map<string, string> {
   const names = target?.url ? ["charset", "collation", ...new Map(parseMysqlUrl(target.url).variables).keys()] : [];
   const parameters = new Map(

@@ -1,4 +1,4 @@
-// Runs each statement where it can be taken back, and takes it back if it changed what databases share.
+// Runs each statement under a savepoint, and rolls it back if it changed a role, a tablespace or another database.
 
 import type { ExecResult, Session } from "../../../database/engine.ts";
 import { NOTHING_DONE, otherDatabase, outside, Refusal, sayLeftOut } from "../../../database/refusal.ts";
@@ -11,9 +11,9 @@ import { list } from "../../../text.ts";
 import { CHANGES_ROLES, changesRole, type Roles, withoutChangesTo } from "./roles.ts";
 import { compareShared, readShared } from "./shared.ts";
 
-/** These must meet the transaction just as the migration left it, and change no table. */
-const STEERS_SESSION = /^(SET|RESET|LOCK|SAVEPOINT|RELEASE|ROLLBACK|DECLARE|DISCARD)\b/i;
-/** Definitions that run none of the user's code. */
+/** These change no table, and would behave differently under a savepoint. */
+const CONTROLS_SESSION = /^(SET|RESET|LOCK|SAVEPOINT|RELEASE|ROLLBACK|DECLARE|DISCARD)\b/i;
+/** These definitions run none of the user's code, so they need no savepoint. */
 const STAYS_INSIDE =
   /^(CREATE( OR REPLACE| UNIQUE)?|ALTER|DROP|COMMENT ON)\s+(TABLE|INDEX|VIEW|TYPE|SEQUENCE|FUNCTION|TRIGGER|COLUMN)\b(?!.*\bSELECT\b)/is;
 const MAY_CHANGE_SHARED = /^(EXECUTE(?! (FUNCTION|PROCEDURE))|(DROP|REASSIGN) OWNED)\b/;
@@ -26,9 +26,9 @@ const ROLE_IN_THE_WAY = ["42710", "2BP01"];
 
 export class StatementGuard {
   readonly #roles: Roles;
-  /** Some body or dynamic SQL could change a role, so a mere trigger could too. */
+  /** A routine or dynamic SQL might change a role, so even an insert might, through a trigger. */
   readonly #hasRiskyCode: boolean;
-  /** Some body or dynamic SQL plainly does. */
+  /** A routine or dynamic SQL visibly changes a role or a database. */
   readonly #hasSharedCode: boolean;
 
   constructor(roles: Roles, commands: readonly Command[]) {
@@ -41,12 +41,12 @@ export class StatementGuard {
   async run(session: Session, whole: Statement, send: Send): Promise<ExecResult> {
     const pieces = piecesOf(whole);
     if (pieces.length === 1 && pieces[0]?.role === "standalone") return send(whole);
-    if (pieces.length === 1 && steersSession(pieces[0] as Statement)) return session.run(whole);
+    if (pieces.length === 1 && controlsSession(pieces[0] as Statement)) return session.run(whole);
     const controls = pieces.some(({ role }) => role !== "ordinary" && role !== "session");
-    if (controls) return this.#runUnfenced(whole, send);
+    if (controls) return this.#runUnguarded(whole, send);
     if (session.inTransaction) return this.#runPieces(session, whole, pieces, send);
 
-    // Locks can only be seen, and a change only be undone, while a transaction lasts.
+    // Use a transaction, because locks are only visible and changes only reversible inside one.
     await session.begin();
     try {
       const result = await this.#runPieces(session, whole, pieces, send);
@@ -55,11 +55,11 @@ export class StatementGuard {
     } catch (error) {
       await session.rollback();
       if (!NEEDS_NO_TRANSACTION.includes(codeOf(error) ?? "")) throw error;
-      return this.#runUnfenced(whole, send);
+      return this.#runUnguarded(whole, send);
     }
   }
 
-  #runUnfenced(statement: Statement, send: Send): Promise<ExecResult> {
+  #runUnguarded(statement: Statement, send: Send): Promise<ExecResult> {
     const changes = commandsOf(statement.sql, postgres).some(
       ({ shape }) =>
         CHANGES_ROLES.test(shape) ||
@@ -80,7 +80,7 @@ export class StatementGuard {
     for (const piece of pieces) {
       position = whole.sql.indexOf(piece.sql, position);
       try {
-        result = await (steersSession(piece) ? session.run(piece) : this.#runPiece(session, piece, send));
+        result = await (controlsSession(piece) ? session.run(piece) : this.#runPiece(session, piece, send));
       } catch (error) {
         if (!(error instanceof DatabaseError) || piece === whole) throw error;
         throw new DatabaseError(error.message, { ...error, offset: position + (error.offset ?? 0) });
@@ -93,12 +93,12 @@ export class StatementGuard {
   async #runPiece(session: Session, statement: Statement, send: Send): Promise<ExecResult> {
     if (STAYS_INSIDE.test(statement.sql) || (isRows(statement.sql) && !this.#hasRiskyCode)) return send(statement);
     const others = await this.#roles.others(session);
-    const { sql, spared } = withoutChangesTo(others, statement.sql);
-    if (spared.length > 0) saySpared(session, spared);
+    const { sql, skipped } = withoutChangesTo(others, statement.sql);
+    if (skipped.length > 0) sayRolesLeftOut(session, skipped);
     if (sql === undefined) return NOTHING_DONE;
 
     const before = await readShared(session);
-    await session.exec("SAVEPOINT drift_fence");
+    await session.exec("SAVEPOINT drift_guard");
     const result = await send({ ...statement, sql }).catch((error: unknown) => {
       const role = /^role "(.*?)" (already exists|cannot be dropped)/.exec(String((error as Error).message))?.[1];
       throw role && others.has(role) && ROLE_IN_THE_WAY.includes(codeOf(error) ?? "") ? changesRole([role]) : error;
@@ -109,25 +109,25 @@ export class StatementGuard {
     const unexplained = change.unseenUpdate && !isPlainAboutRoles(sql);
     if (change.roles.length + change.others.length === 0 && !unexplained) {
       for (const oid of change.createdRoles) this.#roles.own.add(oid);
-      await session.exec("RELEASE drift_fence");
+      await session.exec("RELEASE drift_guard");
       return result;
     }
 
-    await session.exec("ROLLBACK TO drift_fence; RELEASE drift_fence");
+    await session.exec("ROLLBACK TO drift_guard; RELEASE drift_guard");
     const [other] = change.others;
     if (other && !ownership)
       throw other.kind === "database" ? otherDatabase(other.name) : outside(`A change to the tablespace ${other.name}`);
     if (!ownership && (change.wroteInside || change.createdRoles.length > 0)) throw changesRole(change.roles);
-    saySpared(session, change.roles);
+    sayRolesLeftOut(session, change.roles);
     return NOTHING_DONE;
   }
 }
 
-function steersSession({ role, sql }: Statement): boolean {
-  return (role !== "ordinary" && role !== "standalone") || STEERS_SESSION.test(sql);
+function controlsSession({ role, sql }: Statement): boolean {
+  return (role !== "ordinary" && role !== "standalone") || CONTROLS_SESSION.test(sql);
 }
 
-/** The statements of a block that is sent whole. One by one, each lock can be told from the scans before it. */
+/** Splits a block of statements, so that a lock is not blamed for a scan that came before it. */
 function piecesOf(whole: Statement): Statement[] {
   if (!whole.unsplit) return [whole];
   try {
@@ -146,15 +146,15 @@ function isPlainAboutRoles(sql: string): boolean {
   );
 }
 
-function saySpared(session: Session, roles: readonly string[]): void {
+function sayRolesLeftOut(session: Session, roles: readonly string[]): void {
   const whose = roles.length > 0 ? `the role ${list([...new Set(roles)])}` : "a role";
   sayLeftOut(session, `What this does to ${whose} is not rehearsed, because the scratch server had it already.`);
 }
 
-/** Dynamic SQL mostly means `current_database()` by it. If not, the fence takes the change back. */
+/** Matches a literal name. A computed one is usually `current_database()`, and otherwise the guard rolls it back. */
 const NAMED = `(?="?(?!${UNKNOWN})[^" ])`;
 
-/** What reaches beyond a database, or cannot be rolled back. */
+/** These commands affect more than one database, or cannot be rolled back. */
 export const OUTSIDE: readonly RegExp[] = [
   /^(ALTER SYSTEM|(CREATE|DROP) DATABASE|(CREATE|ALTER|DROP) (TABLESPACE|SUBSCRIPTION))\b/,
   new RegExp(`^(?<name>ALTER DATABASE) ${NAMED}`),

@@ -25,7 +25,7 @@ export const rehearsal: RehearsalTools = {
   },
 };
 
-/** The URL's own database may be the target, so it comes last. */
+/** Prefers the `postgres` database, because the URL's own may be the target. */
 function openAdmin({ url, options, signal }: ScratchRequest): Promise<Session> {
   return engine.open(withDatabase(url, "postgres"), { ...options, signal }).catch((error: unknown) => {
     if (!(error instanceof ConnectionError && /database|pg_hba/.test(error.message))) throw error;
@@ -51,8 +51,8 @@ class PostgresScratch implements Scratch {
     this.#roles = roles;
     this.#guard = new StatementGuard(roles, request.commands);
     this.sessionsDiffer = request.commands.some(({ shape }) => shape.startsWith("ALTER DATABASE"));
-    // A copy has neither the settings that migrations gave the original, nor roles of its own.
-    this.copy = this.sessionsDiffer || roles.areInPlay ? undefined : (original, name) => this.create(name, original);
+    // A copy would lose the database's settings, and would share its roles with the original.
+    this.copy = this.sessionsDiffer || roles.areUsed ? undefined : (original, name) => this.create(name, original);
   }
 
   create(name: string, original?: string): Promise<void> {
@@ -61,13 +61,13 @@ class PostgresScratch implements Scratch {
 
   open(name: string): Promise<Session> {
     const { url, options, target } = this.#request;
-    // Compiling the queries that look at the catalog would take longer than running them.
+    // JIT compilation of the catalog queries takes longer than running them.
     const parameters = new Map<string, string | undefined>([["jit", "off"]]);
     if (target) parameters.set("search_path", parametersOf(target.url ?? "").get("search_path"));
     return engine.open(withParameters(withDatabase(url, name), parameters), options);
   }
 
-  /** On a new session, since the first may have been cut while it sat idle. */
+  /** Uses a new session, because the server may have closed the idle one. */
   async drop(name: string): Promise<void> {
     const admin = await openAdmin({ ...this.#request, signal: undefined });
     try {

@@ -1,4 +1,4 @@
-// What migrations may take for granted in the target, though none of them makes it.
+// Copies the target's locale, settings and search path to a scratch database, since migrations may rely on them.
 
 import type { Row, Session } from "../../../database/engine.ts";
 import type { ScratchRequest } from "../../../database/scratch-tools.ts";
@@ -32,7 +32,7 @@ const databaseRow = (name: string): string => `
     current_user AS role, to_json(current_schemas(false))::text AS schemas
   FROM pg_catalog.pg_database d WHERE datname = ${name}`;
 
-/** Those of the database, the role and the URL. The server lists no custom settings, except where it stores them. */
+/** The settings of the database, the role and the URL. Custom ones are missing from `pg_settings`. */
 const SETTINGS = `
   SELECT name, current_setting(name, true) AS value FROM (
     SELECT name FROM pg_catalog.pg_settings
@@ -48,7 +48,7 @@ export async function readModel({ target, options, commands, warn }: ScratchRequ
     const name = target?.url === undefined ? undefined : engine.databaseName(target.url, options);
     return { name, locale: undefined, settings: new Map(), schemas: [], warn };
   }
-  // What a migration makes must not be there before it, or the earlier ones would not run as they did.
+  // Skip the schemas and settings that a migration creates, because earlier migrations ran without them.
   const namedBy = (pattern: RegExp): string[] => commands.filter(({ shape }) => pattern.test(shape)).flatMap(namesIn);
   const ownSettings = namedBy(/^ALTER DATABASE\b/);
   const ownSchemas = commands.flatMap(schemaCreatedBy);
@@ -77,7 +77,7 @@ export async function createLike(model: Model, { name, original, admin, open }: 
   const create = (clauses: string): Promise<unknown> => admin.exec(`CREATE DATABASE ${name} ${clauses}`);
   if (original) await create(`TEMPLATE ${original}`);
   else if (!differs) await create("");
-  else await create(`TEMPLATE template0 ${model.locale}`).catch(despite(model, "locale", () => create("")));
+  else await create(`TEMPLATE template0 ${model.locale}`).catch(warnOnError(model, "locale", () => create("")));
   if (model.settings.size + model.schemas.length === 0) return;
 
   const session = await open();
@@ -86,18 +86,18 @@ export async function createLike(model: Model, { name, original, admin, open }: 
       await session.exec(`CREATE SCHEMA IF NOT EXISTS ${quoteIdentifier(schema)}`);
     }
     for (const [setting, value] of model.settings) {
-      // FROM CURRENT spares knowing which values are lists.
+      // FROM CURRENT avoids having to know which settings are lists.
       const set = `SELECT set_config(${quoteString(setting)}, ${quoteString(value)}, true);
         ALTER DATABASE ${name} SET ${setting.split(".").map(quoteIdentifier).join(".")} FROM CURRENT`;
-      await session.exec(set).catch(despite(model, `setting ${setting}`));
+      await session.exec(set).catch(warnOnError(model, `setting ${setting}`));
     }
   } finally {
     await session.close();
   }
 }
 
-/** Warns of what the scratch server refuses, and goes on without it. */
-function despite(model: Model, what: string, instead?: () => Promise<unknown>): (error: unknown) => Promise<void> {
+/** Returns an error handler that warns about what the scratch server refused, and continues. */
+function warnOnError(model: Model, what: string, instead?: () => Promise<unknown>): (error: unknown) => Promise<void> {
   return async (error) => {
     if (!(error instanceof DatabaseError)) throw error;
     await instead?.();
@@ -113,7 +113,7 @@ function schemaCreatedBy(command: Command): string[] {
   return token ? [token.value.toLowerCase()] : [];
 }
 
-/** The columns for the locale change from release to release. */
+/** Reads the row as JSON, because the locale columns differ between versions. */
 function localeOf({ encoding, row }: Row): string {
   const { datcollate, datctype, datlocprovider: provider, datlocale, daticulocale } = JSON.parse(String(row));
   const providerName = provider === "i" ? "icu" : provider === "b" ? "builtin" : undefined;

@@ -1,4 +1,4 @@
-// Roles belong to the whole server. Those that a rehearsal creates are its own, and it leaves all others alone.
+// Roles belong to the whole server. A rehearsal drops the roles that it created, and never changes any other.
 
 import type { Session } from "../../../database/engine.ts";
 import { Refusal } from "../../../database/refusal.ts";
@@ -19,35 +19,35 @@ const ITSELF = /^(current_user|current_role|session_user|all)$/i;
 const LOCK = 0x4472696674526f6cn;
 const POLL_MS = 200;
 
-/** What is left of a statement, which may be nothing, and the roles on whose account the rest is left out. */
+/** The part of a statement that may run, if any, and the roles whose commands were removed. */
 export interface Trimmed {
   readonly sql: string | undefined;
-  readonly spared: readonly string[];
+  readonly skipped: readonly string[];
 }
 
 export class Roles {
   /** Some migration has a command about roles. */
-  readonly areInPlay: boolean;
+  readonly areUsed: boolean;
   /** The OIDs of those that the rehearsal has created. */
   readonly own = new Set<string>();
 
-  private constructor(areInPlay: boolean) {
-    this.areInPlay = areInPlay;
+  private constructor(areUsed: boolean) {
+    this.areUsed = areUsed;
   }
 
-  /** Waits for any other rehearsal with roles, which could drop one that this has taken to be there for good. */
+  /** Waits for other rehearsals that use roles, because they could drop a role that this one relies on. */
   static async start(admin: Session, { commands, signal, warn }: ScratchRequest): Promise<Roles> {
-    const areInPlay = commands.some(({ shape }) => CHANGES_ROLES.test(shape));
-    for (let tries = 0; areInPlay; tries++) {
+    const areUsed = commands.some(({ shape }) => CHANGES_ROLES.test(shape));
+    for (let tries = 0; areUsed; tries++) {
       const [lock] = await admin.query(`SELECT pg_catalog.pg_try_advisory_lock(${LOCK}) AS acquired`);
       if (lock?.acquired) break;
       if (tries === 0) warn("Waiting for another rehearsal that works with roles on the scratch server.");
       await pause(POLL_MS, signal);
     }
-    return new Roles(areInPlay);
+    return new Roles(areUsed);
   }
 
-  /** The names of the roles that are not its own. */
+  /** Returns the names of the roles that the rehearsal did not create. */
   async others(session: Session): Promise<Set<string>> {
     const rows = await session.query("SELECT oid::text, rolname FROM pg_catalog.pg_roles");
     return new Set(rows.filter(({ oid }) => !this.own.has(String(oid))).map(({ rolname }) => String(rolname)));
@@ -63,21 +63,21 @@ export class Roles {
   }
 }
 
-/** Takes out of a statement, or of a `DO` block and its dynamic SQL, each command that changes one of `others`. */
+/** Removes each command that changes one of `others`, also inside a `DO` block and its dynamic SQL. */
 export function withoutChangesTo(others: ReadonlySet<string>, sql: string): Trimmed {
-  const spared: string[] = [];
+  const skipped: string[] = [];
   const trim = (text: string, nothing: string): string => {
     const commands = commandsOf(text, postgres).filter(({ quoted }) => !quoted);
     const edits = commands.flatMap((command): Edit[] => {
       const { tokens, shape } = command;
       if (shape.startsWith("DO ")) return bodiesIn([command]).flatMap((body) => within(body, "NULL"));
-      // The comment takes in whatever is joined on to the string.
+      // The SQL comment hides any text that is concatenated to the string.
       if (shape.startsWith("EXECUTE "))
         return tokens
           .filter(isString)
           .slice(0, 1)
           .flatMap((first) => within(first, "SELECT --"));
-      const rest = remainder(command, others, spared);
+      const rest = remainder(command, others, skipped);
       return rest === undefined ? [] : [[tokens[0]?.offset ?? 0, endOf(tokens.at(-1) as Token), rest || nothing]];
     });
     return applyEdits(
@@ -89,24 +89,24 @@ export function withoutChangesTo(others: ReadonlySet<string>, sql: string): Trim
     const trimmed = trim(string.value, nothing);
     return trimmed === string.value ? [] : [[string.offset, endOf(string), ` ${postgres.quoteString(trimmed)}`]];
   };
-  return { sql: trim(sql, "") || undefined, spared };
+  return { sql: trim(sql, "") || undefined, skipped };
 }
 
-/** What may run of a command, which is empty if nothing may. Undefined if all of it may. */
-function remainder({ tokens, shape }: Command, others: ReadonlySet<string>, spared: string[]): string | undefined {
+/** Returns the part of a command that may run: empty if none of it may, undefined if all of it may. */
+function remainder({ tokens, shape }: Command, others: ReadonlySet<string>, skipped: string[]): string | undefined {
   const opening = CHANGES_ROLES.exec(shape)?.[0];
   if (opening === undefined) return undefined;
   const isOther = (token: Token): boolean => others.has(nameOf(token)) || ITSELF.test(token.text);
   const start = opening.split(" ").length;
   const named = listAt(tokens, start);
   const theirs = named.filter(isOther);
-  // Membership in, or of, one of its own roles goes when that role does.
+  // A membership that involves one of the rehearsal's own roles is dropped with that role.
   const members = /^(GRANT|REVOKE)/.test(opening) ? listAt(tokens, start + 2 * named.length) : named;
   const isHarmless = theirs.length === 0 || !members.some(isOther) || /^ALTER \w+ \S+ IN DATABASE\b/.test(shape);
   if (isHarmless) return undefined;
   if (/^ALTER \w+ \S+ RENAME\b/.test(shape)) throw changesRole(theirs.map(nameOf));
 
-  spared.push(...theirs.map(nameOf));
+  skipped.push(...theirs.map(nameOf));
   const rest = named.filter((token) => !isOther(token));
   return opening.startsWith("DROP") && rest.length > 0 ? `${opening} ${rest.map(({ text }) => text).join(", ")}` : "";
 }

@@ -1,4 +1,4 @@
-// What the databases of a server share, as one transaction sees it.
+// Reads and compares a server's roles, databases and tablespaces, as one transaction sees them.
 
 import type { Session } from "../../../database/engine.ts";
 
@@ -13,17 +13,17 @@ interface SharedObject {
 export interface Shared {
   readonly entries: readonly SharedObject[];
   readonly seesPasswords: boolean;
-  /** Rows that this transaction has written. They tell its changes from those of other sessions. */
+  /** Counts of the catalog rows that this transaction wrote, to tell its changes from other sessions'. */
   readonly writes: Readonly<Record<"newRoles" | "roleUpdates" | "roles" | "others" | "inside", number>>;
 }
 
 export interface SharedChange {
-  /** OIDs. */
+  /** The OIDs of the new roles. */
   readonly createdRoles: readonly string[];
   /** The names of the roles that were changed, and are not the rehearsal's own. */
   readonly roles: readonly string[];
   readonly others: readonly SharedObject[];
-  /** Some role was updated, and a new password would not show. */
+  /** A role was updated, and this user cannot see whether its password changed. */
   readonly unseenUpdate: boolean;
   readonly wroteInside: boolean;
 }
@@ -67,10 +67,10 @@ export async function readShared(session: Session): Promise<Shared> {
 export function compareShared(before: Shared, after: Shared, own: ReadonlySet<string>): SharedChange {
   const wrote = (rows: keyof Shared["writes"]): boolean => after.writes[rows] > before.writes[rows];
   const known = new Set(before.entries.flatMap(({ about }) => about));
-  const newcomers = after.entries.filter(({ about }) => about.length === 1 && !known.has(about[0] ?? ""));
-  const created = newcomers.filter(({ kind }) => kind === "role" && wrote("newRoles")).flatMap(({ about }) => about);
+  const added = after.entries.filter(({ about }) => about.length === 1 && !known.has(about[0] ?? ""));
+  const created = added.filter(({ kind }) => kind === "role" && wrote("newRoles")).flatMap(({ about }) => about);
   // New databases are other sessions' work, since no transaction can create one.
-  const exempt = new Set([...own, ...newcomers.flatMap(({ about }) => about)]);
+  const exempt = new Set([...own, ...added.flatMap(({ about }) => about)]);
 
   // A statement may change its own role, and with that its right to read passwords.
   const comparable = ({ kind, about }: SharedObject): boolean =>

@@ -1,4 +1,4 @@
-// What the server itself says that it did to each table.
+// Reads from the server which tables a statement rewrote, scanned or locked.
 
 import type { Session } from "../../../database/engine.ts";
 import {
@@ -11,12 +11,12 @@ import {
 import type { Command } from "../../../sql/commands.ts";
 
 interface Table extends TableState {
-  /** Changes when the rows are written anew. */
+  /** The table's file, which changes when the table is rewritten. */
   readonly file: string;
-  /** Counts that only mean something within one transaction. */
+  /** These counts can only be compared within one transaction. */
   readonly scans: number;
   readonly indexScans: number;
-  /** The modes in which this session keeps others from writing. */
+  /** The locks of this session that block other writers. */
   readonly locks: readonly string[] | null;
   /** How many validated foreign keys it has, and how many refer to it. */
   readonly keys: number;
@@ -28,7 +28,7 @@ interface Table extends TableState {
 /** Strongest first. */
 const BLOCKING = ["AccessExclusiveLock", "ExclusiveLock", "ShareRowExclusiveLock", "ShareLock"];
 
-/** The parent answers for an inherited column. Rows keep a default that has since been dropped. */
+/** An inherited column is reported on its parent. `atthasmissing` means that old rows keep a dropped default. */
 const TABLES = `
   WITH locks AS (
     SELECT relation, array_agg(mode) AS modes FROM pg_locks
@@ -50,7 +50,7 @@ const TABLES = `
     FROM pg_class c LEFT JOIN locks ON relation = c.oid
     WHERE relkind IN ('r', 'p') AND relpersistence <> 't' AND c.oid >= 16384) entry`;
 
-/** The safer way, by the first pattern that a command's shape matches. */
+/** The advice is that of the first pattern that matches a command's shape. */
 const FOR_SCANS: readonly (readonly [RegExp, string])[] = [
   [
     /^CREATE (UNIQUE )?INDEX\b/,
@@ -106,7 +106,7 @@ export function hazard(before: Table, after: Table, commands: readonly Command[]
 
   const lock = BLOCKING.find((mode) => after.locks?.includes(mode));
   const gainedKey = after.keys > before.keys;
-  // Checking another table's new key takes as long as that table is large, whichever side the plan starts from.
+  // The time to validate a foreign key depends on the referring table, so only that one is reported.
   const onlyReferred = after.referrers > before.referrers && !gainedKey;
   const scanned = (after.scans > before.scans && !onlyReferred) || (gainedKey && after.indexScans > before.indexScans);
   const indexed = after.partitionedIndexes > before.partitionedIndexes && !says(/ ONLY\b/);
