@@ -1,4 +1,4 @@
-// `drift-migrate/embed`
+// The entry point `drift-migrate/embed`.
 
 import { Context, type ContextOptions } from "./migrations/context.ts";
 import { sourcesIn } from "./migrations/embed.ts";
@@ -11,7 +11,7 @@ import { sourcesIn } from "./migrations/embed.ts";
  */
 export function embed(folders: string | readonly string[], options?: ContextOptions): Record<string, string> {
   const context = Context.fromPath(folders, options);
-  // The application never sees these files, so only its build can name them.
+  // The application never sees the skipped files, so the build must warn about them.
   for (const warning of context.warnings) process.emitWarning(warning);
   return sourcesIn(context);
 }

@@ -4,7 +4,7 @@ export interface ErrorDetails {
   readonly cause?: unknown;
 }
 
-/** Every error that Drift expects. The message names the cause, and `hint` the way out. */
+/** The base class of Drift's errors. The message names the cause, and `hint` says how to fix it. */
 export class DriftError extends Error {
   override readonly name: string = "DriftError";
   readonly hint: string | undefined;
@@ -45,7 +45,7 @@ export class ContextError extends DriftError {
   override readonly name: string = "ContextError";
 }
 
-/** The history and the files disagree in a way that only a person can settle. Nothing has run. */
+/** The history and the files disagree, and the user must resolve it. Nothing has run. */
 export class HistoryError extends DriftError {
   override readonly name: string = "HistoryError";
 }
@@ -125,7 +125,7 @@ export function hasCode(error: unknown, ...codes: readonly string[]): error is D
   return error instanceof DatabaseError && codes.includes(error.code ?? "");
 }
 
-/** What an error says, to end a sentence with. One that sums up tries at several addresses has only a code. */
+/** Returns an error's message for the end of a sentence. An `AggregateError` from connecting has only a code. */
 export function reasonOf(error: unknown): string {
   return (messageOf(error).trim() || codeOf(error) || "no reason was given").replace(/\.$/, "");
 }

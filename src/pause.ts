@@ -4,7 +4,7 @@ export function throwIfInterrupted(signal: AbortSignal | undefined): void {
   if (signal?.aborted) throw new InterruptedError("Interrupted.", { cause: signal.reason });
 }
 
-/** Waits, but no longer than until the signal fires. */
+/** Waits for the given time. Throws `InterruptedError` as soon as the signal fires. */
 export async function pause(milliseconds: number, signal?: AbortSignal): Promise<void> {
   throwIfInterrupted(signal);
   await new Promise<void>((resolve) => {

@@ -1,8 +1,8 @@
-/** Runs one piece of work at a time, in the order in which they were asked for. */
+/** Runs tasks one at a time, in the order in which they were added. */
 export class Queue {
   #last: Promise<unknown> = Promise.resolve();
 
-  /** Work that fails holds up nothing after it. */
+  /** A task that fails does not block the later ones. */
   run<T>(work: () => Promise<T>): Promise<T> {
     const result = this.#last.then(work);
     this.#last = result.catch(() => {});

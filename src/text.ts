@@ -3,25 +3,25 @@ export function count(amount: number, noun: string): string {
   return `${amount} ${noun}${amount === 1 ? "" : "s"}`;
 }
 
-/** `a, b and c`, cut short when the list is long. */
+/** Formats items as `a, b and c`, and shortens a long list. */
 export function list(items: readonly string[], most = 5): string {
   const shown = items.length > most ? [...items.slice(0, most - 1), `${items.length - most + 1} more`] : items;
   return shown.length > 1 ? `${shown.slice(0, -1).join(", ")} and ${shown.at(-1)}` : shown.join("");
 }
 
-/** By code unit, so the same in every locale. */
+/** Compares by code unit, so the order is the same in every locale. */
 export function compareText(a: string, b: string): number {
   return a < b ? -1 : Number(a > b);
 }
 
-/** The candidate that a mistyped word most likely means, if any is within `tolerance` slips of it. */
+/** Returns the candidate closest to a mistyped word, if one is within `tolerance` edits of it. */
 export function closest(word: string, candidates: Iterable<string>, tolerance = 2): string | undefined {
   let best: string | undefined;
   let fewest = tolerance + 1;
   for (const candidate of candidates) {
     if (Math.abs(candidate.length - word.length) >= fewest) continue;
-    const slips = editDistance(word, candidate);
-    if (slips < fewest) [best, fewest] = [candidate, slips];
+    const edits = editDistance(word, candidate);
+    if (edits < fewest) [best, fewest] = [candidate, edits];
   }
   return best;
 }

@@ -9,7 +9,7 @@ const MILLISECONDS: Readonly<Record<string, number>> = {
 };
 const DURATION_PART = /(\d+\.?\d*|\.\d+)(ns|us|µs|ms|s|m|h)/g;
 
-/** The milliseconds in a duration as Go writes it, such as `1m30s`. Undefined for any other text. */
+/** Converts a Go duration such as `1m30s` to milliseconds. Returns undefined for any other text. */
 export function parseDuration(text: string): number | undefined {
   if (text === "0") return 0;
   if (text === "" || text.replace(DURATION_PART, "") !== "") return undefined;
@@ -20,7 +20,7 @@ export function parseDuration(text: string): number | undefined {
   return milliseconds;
 }
 
-/** UTC, as `2026-12-21 03:31:33.489`: how the history and the journal hold a time. */
+/** Formats a time in UTC for the history and the journal, as in `2026-12-21 03:31:33.489`. */
 export function formatTimestamp(time: Date): string {
   return time.toISOString().slice(0, -1).replace("T", " ");
 }

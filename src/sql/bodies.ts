@@ -1,10 +1,7 @@
 import type { Scanner } from "./scanner.ts";
 
-/**
- * From the last keyword that opens it, passes a body that is a flat list of statements up to `END`. No statement in
- * one creates anything or opens a transaction: where one seems to, the `END` is missing and the next is another's.
- */
-export function passStatementList(scanner: Scanner): boolean {
+/** Skips a flat list of statements up to `END`. A CREATE or BEGIN in it means that the `END` is missing. */
+export function skipStatementList(scanner: Scanner): boolean {
   scanner.enterBody();
   while (scanner.advance() !== "END") {
     if (scanner.previous === ";" && scanner.at("BEGIN")) return false;
@@ -18,8 +15,8 @@ export function passStatementList(scanner: Scanner): boolean {
   return true;
 }
 
-/** Passes the rest of a statement in which parentheses may hold semicolons. */
-export function passParenthesizedBodies(scanner: Scanner): boolean {
+/** Skips the rest of a statement whose parentheses may contain semicolons. */
+export function skipParenthesizedBodies(scanner: Scanner): boolean {
   while (scanner.seek("(")) {
     scanner.enterBody();
     for (let depth = 1; depth > 0; ) {

@@ -1,4 +1,4 @@
-import { passRows, rowsOffset } from "./clickhouse/rows.ts";
+import { rowsOffset, skipRows } from "./clickhouse/rows.ts";
 import type { Dialect } from "./dialect.ts";
 import type { Grammar } from "./grammar.ts";
 import { COMMON_OPERATORS, type LexicalRules } from "./lexer.ts";
@@ -23,7 +23,7 @@ const rules: LexicalRules = {
 
 const grammar: Grammar = {
   rules,
-  passBody: passRows,
+  skipBody: skipRows,
   singleStatements: true,
   roles: {
     BEGIN: "begin",
@@ -52,7 +52,7 @@ export const clickhouse: Dialect = {
     if (rows !== undefined) for (const piece of ["\n", sql.slice(rows)]) write(piece);
   },
   replay: (finished, remaining) => replay(finished, remaining, { grammar }),
-  // The client ends rows at a blank line.
+  // clickhouse-client reads rows up to a blank line.
   print: ({ sql }) => (rowsOffset(sql, rules) === undefined ? terminated(sql, rules) : `${sql}\n\n;`),
   quoteIdentifier: (name) => quotedWithBackslashes(name, "`"),
   quoteString: (text) => quotedWithBackslashes(text, "'"),

@@ -1,4 +1,4 @@
-// Finds every command that a statement may run: itself, those in its bodies, and dynamic SQL that can be seen.
+// Finds every command that a statement may run: the statement itself, its bodies, and any readable dynamic SQL.
 
 import { keySet } from "./cursor.ts";
 import type { Dialect, Token } from "./dialect.ts";
@@ -6,20 +6,20 @@ import { isName, isWord, withDepth } from "./tokens.ts";
 
 export interface Command {
   readonly tokens: readonly Token[];
-  /** The tokens between single spaces, for matching: words in capitals, a quoted name as `"NAME"`, a string as `''`. */
+  /** The tokens joined by spaces, for matching: words in capitals, a quoted name as `"NAME"`, a string as `''`. */
   readonly shape: string;
-  /** It was in a string, so its offsets are not the statement's. */
+  /** The command came from a string, so its offsets do not refer to the statement. */
   readonly quoted: boolean;
 }
 
-/** Stands in dynamic SQL for a part that is only known when it runs. */
+/** A placeholder for a part of dynamic SQL that is only known at run time. */
 export const UNKNOWN = "DRIFT_UNKNOWN";
 
 const VERBS = keySet(`
   ALTER BACKUP CALL CHANGE COMMENT COMMIT COPY CREATE DELETE DO DROP EXECUTE FLUSH GRANT HANDLER IMPORT INSERT INSTALL
   KILL LOAD MERGE PERFORM PREPARE PURGE RAISE REASSIGN RENAME REPLACE RESET RESIGNAL REVOKE SECURITY SELECT SET SHUTDOWN
   SIGNAL START STOP TRUNCATE UNINSTALL UPDATE USE WITH XA`);
-/** After these words a verb always starts a command, and after those it never does. */
+/** A verb always starts a command after a word in `OPENS`, and never after one in `CONTINUES`. */
 const OPENS = keySet("BEGIN THEN ELSE DO LOOP REPEAT ATOMIC FOR");
 const CONTINUES = keySet(". BEFORE AFTER OR OF ON CHARACTER SQL SYSTEM");
 
@@ -47,7 +47,7 @@ export function definesRoutine(commands: readonly Command[]): boolean {
   return commands.some(({ shape, quoted }) => !quoted && ROUTINE.test(shape));
 }
 
-/** A plain insertion of rows. These can be huge and many, and they change no table's shape. */
+/** Whether the statement only inserts rows. Such statements can be huge, and never change the schema. */
 export function isRows(sql: string): boolean {
   return /^INSERT\s[^;]{0,2000}?\b(VALUES|FORMAT)\b/i.test(sql) && !/\bSELECT\b|;\s*[A-Z]+\s/i.test(sql);
 }
@@ -57,7 +57,7 @@ export function namesIn({ tokens }: Command): string[] {
   return tokens.filter(isName).map(({ value }) => value.toLowerCase());
 }
 
-/** A name as it stands in a shape. */
+/** Formats a name the way `shape` has it. */
 export function keyOf({ kind, text, value }: Token): string {
   if (kind === "identifier") return `"${value.toUpperCase().replace(/[\s"]/g, "_")}"`;
   return kind === "string" ? "''" : text.toUpperCase();
@@ -67,7 +67,7 @@ function shapeOf(tokens: readonly Token[]): string {
   return tokens.map(keyOf).join(" ");
 }
 
-/** What comes before a verb, such as the condition of an `IF`, is a piece of its own. */
+/** Splits tokens into commands. Text before a verb, such as the condition of an `IF`, becomes its own command. */
 function cut(all: Iterable<Token>): Token[][] {
   const tokens = withDepth(all);
   const pieces: Token[][] = [];
@@ -87,7 +87,7 @@ function cut(all: Iterable<Token>): Token[][] {
   return [...pieces, piece].filter(({ length }) => length > 0);
 }
 
-/** The strings that are a block's or a routine's code. */
+/** Returns the strings that contain the code of a block or a routine. */
 export function bodiesIn(commands: readonly Command[]): Token[] {
   const hasRoutine = commands.some(({ shape }) => ROUTINE.test(shape));
   return commands.flatMap(({ tokens }) =>
@@ -98,7 +98,7 @@ export function bodiesIn(commands: readonly Command[]): Token[] {
   );
 }
 
-/** The texts that an expression puts together. Each starts at a string that starts as a command does. */
+/** Returns the SQL that an expression concatenates, starting at each string that begins like a command. */
 function assemble(tokens: readonly Token[], dialect: Dialect): string[] {
   const texts: string[] = [];
   for (const token of tokens) {

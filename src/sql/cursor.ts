@@ -6,12 +6,12 @@ export const STRING = "<string>";
 export const IDENTIFIER = "<identifier>";
 export const NUMBER = "<number>";
 
-/** A set of keys, written with white space between them. */
+/** Makes a set from keys that are separated by white space. */
 export function keySet(keys: string): ReadonlySet<string> {
   return new Set(keys.trim().split(/\s+/));
 }
 
-/** Walks over the code of a statement, for the little parsing that splitting and roles need. */
+/** Walks over a statement's tokens. It does only as much parsing as splitting and finding roles need. */
 export class Cursor {
   /** The current token: a word in capitals, punctuation as written, or one of the constants above. */
   key = END;
@@ -19,7 +19,7 @@ export class Cursor {
 
   constructor(readonly lexer: Lexer) {}
 
-  /** A cursor on the first token. */
+  /** Returns a cursor on the first token. */
   static over(sql: string, rules: LexicalRules): Cursor {
     const cursor = new Cursor(new Lexer(sql, rules));
     cursor.advance();
@@ -31,7 +31,7 @@ export class Cursor {
     return tokenValue(this.lexer);
   }
 
-  /** On a semicolon, or out of text. */
+  /** Whether the cursor is on a semicolon or at the end of the text. */
   get done(): boolean {
     return this.key === ";" || this.key === END;
   }
@@ -51,14 +51,14 @@ export class Cursor {
     return keys.includes(this.key);
   }
 
-  /** Steps over the current token if it is one of these. */
+  /** Skips the current token if it is one of these. */
   accept(...keys: string[]): boolean {
     if (!keys.includes(this.key)) return false;
     this.advance();
     return true;
   }
 
-  /** Steps over the current token, or over a whole pair of parentheses, but never over a semicolon. */
+  /** Skips the current token, or a whole pair of parentheses, but never a semicolon. */
   skip(): void {
     let depth = 0;
     while (!this.done) {
@@ -69,7 +69,7 @@ export class Cursor {
     }
   }
 
-  /** Moves to the next of these keys that is outside parentheses and no part of a dotted name, or until done. */
+  /** Moves to the next of these keys outside parentheses and dotted names, or else to the end of the statement. */
   seek(...keys: string[]): boolean {
     for (; !this.done; this.skip()) {
       if (keys.includes(this.key) && (this.previous !== "." || !this.onName)) return true;
@@ -77,7 +77,7 @@ export class Cursor {
     return false;
   }
 
-  /** Steps over a name such as `a.b`, and returns its parts. */
+  /** Skips a name such as `a.b`, and returns its parts. */
   dottedName(): string[] {
     const parts: string[] = [];
     while (this.onName || this.key === STRING) {
@@ -90,7 +90,7 @@ export class Cursor {
 
   protected read(): string {
     let kind = this.lexer.next();
-    while (kind === "comment" || kind === "hint" || kind === "gate") kind = this.lexer.next();
+    while (kind === "comment" || kind === "hint" || kind === "executableMark") kind = this.lexer.next();
     return this.currentKey();
   }
 

@@ -1,6 +1,6 @@
 import { type Cursor, END, IDENTIFIER, keySet } from "./cursor.ts";
 
-/** Words that may precede a parenthesis without calling anything that has effects or gives another answer later. */
+/** Keywords and functions that may precede a parenthesis, have no side effects and always give the same result. */
 const DETERMINISTIC_CALLS = keySet(`
   ALL AND ANY ARRAY AS BETWEEN BY CASE CHECK CONFLICT DEFAULT DISTINCT ELSE EXCEPT EXISTS FILTER FROM HAVING IN INDEX
   INTERSECT JOIN KEY LIKE NOT ON OR OVER ROW SELECT SET STDIN THEN UNION UNIQUE USING VALUE VALUES WHEN WHERE WITH
@@ -15,8 +15,8 @@ const VOLATILE_WORDS = keySet(`
   EXECUTE INTO NEXT NEXTVAL PROGRAM RETURNING TABLESAMPLE :=`);
 
 /**
- * Whether the rest of a statement has no effects of its own, and gives the same values whenever the tables that it
- * reads are the same. What is not known to is taken not to.
+ * Whether the rest of a statement has no side effects, and gives the same values for the same table contents. Unknown
+ * functions count as not deterministic.
  */
 export function isDeterministic(cursor: Cursor): boolean {
   let callee = false;

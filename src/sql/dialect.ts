@@ -1,4 +1,4 @@
-/** A place in a text. Both count from 1. */
+/** A position in a text. Lines and columns count from 1. */
 export interface Position {
   readonly line: number;
   readonly column: number;
@@ -14,7 +14,7 @@ export interface Position {
  */
 export type Role = "ordinary" | "begin" | "commit" | "control" | "standalone" | "session";
 
-/** One piece of text for the engine. Its position is that of its first character. */
+/** Text that is sent to the engine in one request. Its position is that of its first character. */
 export interface Statement extends Position {
   /** An exact slice of the text, without the comments before it or its terminator. Never empty. */
   readonly sql: string;
@@ -25,7 +25,7 @@ export interface Statement extends Position {
   readonly unsplit?: true;
 }
 
-/** A comment that stands outside every string and routine body. */
+/** A comment outside all strings and routine bodies. */
 export interface Comment extends Position {
   /** The whole comment, with the characters that open and close it. */
   readonly text: string;
@@ -52,11 +52,11 @@ export interface Replay {
   readonly lost?: Statement;
 }
 
-/** One piece of a statement. An `identifier` is a quoted name; a bare one is a `word`, as keywords are. */
+/** One token of a statement. An `identifier` is a quoted name. Unquoted names and keywords are of kind `word`. */
 export interface Token {
-  /** An operator such as `<=`, `:=` or `@@` is one piece of punctuation. The `@` of `@name` is one too. */
+  /** An operator such as `<=`, `:=` or `@@` is one punctuation token. So is the `@` of `@name`. */
   readonly kind: "word" | "identifier" | "string" | "number" | "punctuation";
-  /** As written. */
+  /** The token exactly as it is written. */
   readonly text: string;
   /** The text without its quotes and escapes. Letter case is kept. */
   readonly value: string;
@@ -64,7 +64,7 @@ export interface Token {
   readonly offset: number;
 }
 
-/** How one engine reads SQL text. Everything here is pure and takes linear time. */
+/** How one engine reads SQL text. All methods are pure and take linear time. */
 export interface Dialect {
   /**
    * Cuts text with LF line ends into statements, and returns them in order with the markers that `readMarker` found.
@@ -73,26 +73,26 @@ export interface Dialect {
   split<M extends Marker = never>(text: string, readMarker?: (comment: Comment) => M | undefined): (Statement | M)[];
 
   /**
-   * Reads a statement lazily and never throws. Comments are left out, and what an executable comment holds is code.
+   * Yields tokens lazily and never throws. It skips comments, but reads the inside of executable comments as code.
    * Strings are read as under the engine's default settings.
    */
   tokens(sql: string): Generator<Token, void>;
 
-  /** The statement without comments or layout. Checksums are made from this, so its results must never change. */
+  /** Removes comments and layout. Stored checksums depend on the result, so it must never change. */
   normalize(sql: string): string;
-  /** Gives the same text in pieces, so that a huge statement is never held twice. */
+  /** Writes the result of `normalize` in pieces, so that a huge statement is not in memory twice. */
   normalizeTo?(write: (piece: string) => unknown, sql: string): void;
 
   replay(finished: readonly Statement[], remaining: readonly Statement[]): Replay;
 
-  /** The statement as the engine's own client would need it in a script: terminator, delimiters and rows included. */
+  /** Formats the statement for a script that the engine's own client runs, with terminator, delimiters and rows. */
   print(statement: Pick<Statement, "sql" | "data">): string;
 
   quoteIdentifier(name: string): string;
   quoteString(text: string): string;
 }
 
-/** Text that cannot be cut into statements. The caller knows the file, and adds it. */
+/** The text cannot be split into statements. The caller adds the file name. */
 export class SqlSyntaxError extends Error {
   constructor(
     message: string,

@@ -2,15 +2,15 @@ import type { Token } from "./dialect.ts";
 
 interface Quote {
   readonly kind: "string" | "identifier";
-  /** What keeps the closing quote from closing: writing it twice, that or a backslash, or nothing. */
+  /** How the closing quote is escaped: by doubling it, by doubling or a backslash, or not at all. */
   readonly escape: "doubling" | "backslash" | "none";
 }
 
-/** How an engine cuts text into tokens. Every pattern is sticky. */
+/** How an engine splits text into tokens. Every pattern is sticky. */
 export interface LexicalRules {
-  /** By opening character. */
+  /** The kinds of quotes, by opening character. */
   readonly quotes: Readonly<Record<string, Quote>>;
-  /** Letters that belong to a string that they touch, as in `x'ff'`. After an `E`, backslashes escape. */
+  /** Letters that can prefix a string, as in `x'ff'`. After an `E`, backslashes escape. */
   readonly stringPrefixes: string;
   readonly lineComment: RegExp;
   /** Operators of more than one character. */
@@ -21,18 +21,18 @@ export interface LexicalRules {
   readonly executableComments?: boolean;
   /** `U&` may precede a quote. */
   readonly unicodeQuotes?: boolean;
-  /** A string carries on in another that follows it on a later line. */
+  /** Two strings separated by a line break are one string. */
   readonly continuedStrings?: boolean;
 }
 
-/** A `gate` opens or closes an executable comment. What is `unterminated` takes the rest of the text. */
-export type LexemeKind = Token["kind"] | "comment" | "hint" | "gate" | "unterminated" | "end";
+/** An `executableMark` opens or closes an executable comment. An `unterminated` token runs to the end of the text. */
+export type LexemeKind = Token["kind"] | "comment" | "hint" | "executableMark" | "unterminated" | "end";
 
 export const COMMON_OPERATORS = /<=>|->>?|[<>!=:]=|<>|<<|>>|\|\||&&|::|@@/y;
 export const BYTE_ORDER_MARK = "\uFEFF";
 
-// No server has version 999999: dumps use it for notes to the client, such as "enable the sandbox mode".
-const OPENING_GATE = /\/\*M?!(?!999999)(?:\d{5,6})?/y;
+// No server has version 999999: dumps use it for client directives, such as "enable the sandbox mode".
+const EXECUTABLE_OPENING = /\/\*M?!(?!999999)(?:\d{5,6})?/y;
 const NUMBER = /0[xX][\da-fA-F_]+|0[bB][01_]+|0[oO][0-7_]+|[\d_]*(?:\.(?!\.)[\d_]*)?(?:[eE][-+]?\d+)?/y;
 const COMMENT_EDGE = /\/\*|\*\//g;
 
@@ -57,26 +57,26 @@ function isWordPart(code: number): boolean {
   return code >= 65 ? code <= 90 || code === 95 : (code >= 48 && code <= 57) || code === DOLLAR;
 }
 
-/** `(`, `)`, `,` and `;`, which never start anything longer. */
+/** Matches `(`, `)`, `,` and `;`, which are never the start of a longer token. */
 function standsAlone(code: number): boolean {
   return code === 40 || code === 41 || code === 44 || code === 59;
 }
 
-/** Steps through text a token at a time, allocating nothing. It never throws. */
+/** Reads text one token at a time, without allocating. It never throws. */
 export class Lexer {
   kind: LexemeKind = "end";
   start = 0;
-  /** Reading carries on from here, so setting it skips text or goes back. */
+  /** The next token is read from here, so setting this skips text or goes back. */
   end = 0;
   /** Where the executable comment around this token opened, or -1. */
-  gateStart = -1;
-  /** Where the client's next delimiter is, or -1. No word reaches past it, so that `END$$` is `END`. */
+  executableStart = -1;
+  /** The offset of the next custom delimiter, or -1. A word ends there, so that `END$$` is read as `END`. */
   delimiterAt = -1;
-  /** How the latest quoted token escapes. */
+  /** The escaping rule of the latest quoted token. */
   escape: Quote["escape"] = "none";
-  /** The latest string carries on the one before it. */
+  /** The latest string continues the one before it. */
   continued = false;
-  /** The end of the latest string, while only line comments have followed it. */
+  /** The end of the latest string, as long as only line comments have followed it. */
   private stringEnd = -1;
 
   constructor(
@@ -129,7 +129,7 @@ export class Lexer {
     return at;
   }
 
-  /** A word of one letter, unless it is the prefix of a quote. */
+  /** Reads a one-letter word, or the quoted token that the letter is a prefix of. */
   private letter(at: number): LexemeKind {
     const { text, rules } = this;
     const following = text.charCodeAt(at + 1);
@@ -173,14 +173,14 @@ export class Lexer {
     }
     if (this.match(rules.lineComment, at) >= 0) return this.lineComment();
     if (text.startsWith("/*", at)) return this.blockComment(at);
-    if (this.gateStart >= 0 && text.startsWith("*/", at)) {
-      this.gateStart = -1;
-      return this.found("gate", at + 2);
+    if (this.executableStart >= 0 && text.startsWith("*/", at)) {
+      this.executableStart = -1;
+      return this.found("executableMark", at + 2);
     }
     return this.found("punctuation", Math.max(at + 1, this.match(rules.operator, at)));
   }
 
-  /** Makes the current token a comment that takes the rest of its line. */
+  /** Turns the current token into a comment that runs to the end of its line. */
   lineComment(): LexemeKind {
     this.kind = "comment";
     this.end = lineEnd(this.text, this.start);
@@ -189,11 +189,11 @@ export class Lexer {
 
   private blockComment(start: number): LexemeKind {
     const { text, rules } = this;
-    const gateEnd = rules.executableComments ? this.match(OPENING_GATE, start) : -1;
-    if (gateEnd >= 0) {
-      if (this.gateStart >= 0) return this.found("unterminated", text.length);
-      this.gateStart = start;
-      return this.found("gate", gateEnd);
+    const markEnd = rules.executableComments ? this.match(EXECUTABLE_OPENING, start) : -1;
+    if (markEnd >= 0) {
+      if (this.executableStart >= 0) return this.found("unterminated", text.length);
+      this.executableStart = start;
+      return this.found("executableMark", markEnd);
     }
     const end = rules.nestedComments ? this.nestedCommentEnd(start) : after(text, "*/", start + 2);
     if (end < 0) return this.found("unterminated", text.length);
@@ -248,7 +248,7 @@ export function lineEnd(text: string, from: number): number {
   return at < 0 ? text.length : at;
 }
 
-/** The end of the text between two offsets, less trailing white space. */
+/** Returns the end of the text between two offsets, without trailing white space. */
 export function trimmedEnd(text: string, start: number, end: number): number {
   let at = end;
   while (at > start && (isSpace(text.charCodeAt(at - 1)) || text[at - 1] === BYTE_ORDER_MARK)) at--;

@@ -2,7 +2,7 @@ import type { Cursor } from "./cursor.ts";
 import type { Dialect } from "./dialect.ts";
 import type { Grammar } from "./grammar.ts";
 import { COMMON_OPERATORS, type LexicalRules } from "./lexer.ts";
-import { passBody } from "./mysql/bodies.ts";
+import { skipBody } from "./mysql/bodies.ts";
 import { roles, sessionEffect } from "./mysql/roles.ts";
 import { assignments, type QuotingModes, quotingModes } from "./mysql/settings.ts";
 import { normalize, normalizeTo } from "./normalize.ts";
@@ -43,7 +43,7 @@ function rulesAfter(cursor: Cursor): LexicalRules | undefined {
   return changed;
 }
 
-function passDirective(scanner: Scanner): boolean {
+function skipDirective(scanner: Scanner): boolean {
   const { lexer } = scanner;
   if (scanner.key !== "DELIMITER" || scanner.first !== lexer.start) return false;
   DELIMITER_ARGUMENT.lastIndex = lexer.end;
@@ -57,7 +57,7 @@ function passDirective(scanner: Scanner): boolean {
   return true;
 }
 
-/** The client knows nothing of bodies, so a statement with semicolons in it needs another delimiter. */
+/** The mysql client does not parse bodies, so a statement that contains semicolons needs another delimiter. */
 function print(sql: string): string {
   if (!sql.includes(";") || !hasSemicolon(sql)) return terminated(sql, rules);
   let delimiter = ";;";
@@ -66,7 +66,7 @@ function print(sql: string): string {
   return `DELIMITER ${delimiter}\n${terminated(sql + spacer, rules, delimiter)}\nDELIMITER ;`;
 }
 
-/** Under either meaning of a backslash, since the mode that the statement will run in is not known. */
+/** Checks with and without backslash escapes, because the statement's `sql_mode` is not known. */
 function hasSemicolon(sql: string): boolean {
   for (const reading of [rules, literalRules]) {
     for (const { text } of tokens(sql, reading)) if (text === ";") return true;
@@ -76,7 +76,7 @@ function hasSemicolon(sql: string): boolean {
 
 const plainOpening = /[ \t\n]*(?=(?:INSERT|UPDATE|DELETE|(?:CREATE|ALTER|DROP) (?:TABLE|INDEX)) )/iy;
 
-const grammar: Grammar = { rules, roles, plainOpening, passBody, passDirective, rulesAfter };
+const grammar: Grammar = { rules, roles, plainOpening, skipBody, skipDirective, rulesAfter };
 
 export const mysql: Dialect = {
   split: (text, readMarker) => split(text, grammar, readMarker),

@@ -4,8 +4,8 @@ import { plainNormalForm } from "./plain.ts";
 type Write = (piece: string) => unknown;
 
 /**
- * The tokens as written, without final semicolons, and with one space between each two except in `(a)`, `a,` and
- * `a.b`. Stored checksums are made from this: neither it nor the lexer's idea of a token may change.
+ * Joins the tokens with single spaces, except in `(a)`, `a,` and `a.b`, and drops final semicolons. Stored
+ * checksums depend on the result, so neither this function nor the lexer's token boundaries may change.
  *
  * @param otherwise The rules to try if a string never ends, as happens when a setting has changed what `\` means.
  */
@@ -17,7 +17,7 @@ export function normalize(sql: string, rules: LexicalRules, otherwise?: LexicalR
   return otherwise ? normalize(sql, otherwise) : sql;
 }
 
-/** The same text a piece at a time, for a statement that is too large to copy. */
+/** Writes the result of `normalize` in pieces, for a statement that is too large to copy. */
 export function normalizeTo(write: Write, sql: string, ...choices: LexicalRules[]): void {
   const fitting = choices.find((rules) => readsToEnd(new Lexer(sql, rules)));
   if (fitting) writeTokens(sql, fitting, write);
@@ -32,7 +32,7 @@ function readsToEnd(lexer: Lexer): boolean {
 /** Returns false if a string or a comment never ends. */
 function writeTokens(sql: string, rules: LexicalRules, write: Write): boolean {
   const lexer = new Lexer(sql, rules);
-  const output = new Excerpts(sql, write);
+  const output = new SliceWriter(sql, write);
   let gap = "";
   let afterName = false;
   let semicolons = 0;
@@ -61,11 +61,11 @@ function writeTokens(sql: string, rules: LexicalRules, write: Write): boolean {
   return true;
 }
 
-/** Text made mostly of stretches of another. A huge one is never held as millions of small strings. */
-class Excerpts {
+/** Builds a text from slices of a source. It merges adjacent slices, to avoid millions of small strings. */
+class SliceWriter {
   private static readonly BATCH = 4096;
   private pieces: string[] = [];
-  /** The stretch of the source that is yet to be added. */
+  /** The slice of the source that has not been written yet. */
   private start = 0;
   private end = 0;
 
@@ -74,7 +74,7 @@ class Excerpts {
     private readonly deliver: Write,
   ) {}
 
-  /** Adds a gap of at most one character, and a stretch of the source. */
+  /** Adds a separator of at most one character, and then a slice of the source. */
   copy(gap: string, start: number, end: number): void {
     if (start !== this.end + gap.length || (gap !== "" && this.source[this.end] !== gap)) {
       this.write(gap);
@@ -86,7 +86,7 @@ class Excerpts {
   write(text: string): void {
     this.pieces.push(this.source.slice(this.start, this.end), text);
     this.start = this.end;
-    if (this.pieces.length >= Excerpts.BATCH) this.flush();
+    if (this.pieces.length >= SliceWriter.BATCH) this.flush();
   }
 
   finish(): void {

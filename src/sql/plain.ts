@@ -1,7 +1,7 @@
 import type { LexicalRules } from "./lexer.ts";
 
-// Most statements hold no comment, escape or dollar quote. Regular expressions pass those many times faster than the
-// lexer, above all in a process that has only just started. Their bounds keep the regex engine's stack small.
+// Most statements have no comment, escape or dollar quote. Regular expressions skip those many times faster than the
+// lexer, especially in a process that has just started. Their repeat limits keep the regex engine's stack small.
 
 function plainCode(quotes: readonly string[]): RegExp {
   const bare = "[^;'\"`[$#\\\\\\uFEFF/-]*";
@@ -12,7 +12,7 @@ function plainCode(quotes: readonly string[]): RegExp {
 const WITH_BACKTICKS = plainCode(["'", '"', "`"]);
 const WITHOUT_BACKTICKS = plainCode(["'", '"']);
 
-/** The offset of the next semicolon if the code up to it reads the same under any setting, or else -1. */
+/** Returns the offset of the next semicolon, or -1 if a setting could change how the code before it is read. */
 export function plainSemicolon(text: string, from: number, rules: LexicalRules): number {
   const pattern = rules.quotes["`"] ? WITH_BACKTICKS : WITHOUT_BACKTICKS;
   pattern.lastIndex = from;
@@ -32,7 +32,7 @@ function covers(pattern: RegExp, sql: string): boolean {
   return pattern.lastIndex === sql.length;
 }
 
-/** What `normalize` gives for a short line of names, numbers and simple strings. */
+/** A faster `normalize` for a short line of names, numbers and simple strings. */
 export function plainNormalForm(sql: string): string | undefined {
   if (covers(EVENLY_SPACED, sql)) return sql;
   return covers(ANYHOW_SPACED, sql) ? sql.match(OPERANDS)?.join(" ") : undefined;

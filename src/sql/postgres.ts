@@ -1,10 +1,10 @@
-import { passParenthesizedBodies, passStatementList } from "./bodies.ts";
+import { skipParenthesizedBodies, skipStatementList } from "./bodies.ts";
 import type { Cursor } from "./cursor.ts";
 import type { Dialect } from "./dialect.ts";
 import type { Grammar } from "./grammar.ts";
 import type { LexicalRules } from "./lexer.ts";
 import { normalize, normalizeTo } from "./normalize.ts";
-import { passCopy, passDirective, refuseBackslash } from "./postgres/psql.ts";
+import { refuseBackslash, skipCopy, skipDirective } from "./postgres/psql.ts";
 import { isOff, roles, sessionEffect } from "./postgres/roles.ts";
 import { quoted, terminated } from "./print.ts";
 import { replay } from "./replay.ts";
@@ -12,7 +12,7 @@ import type { Scanner } from "./scanner.ts";
 import { split } from "./split.ts";
 import { tokens } from "./tokens.ts";
 
-// An operator is up to 63 of these. It ends in + or - only if it has a rare character, so `a=-1` is `a = -1`.
+// An operator has up to 63 of these. It ends in + or - only if it has a `RARE` one, so `a=-1` is `a = -1`.
 const RARE = "[~!@#%^&|`?]";
 const PART = `(?:(?!--|/\\*)(?:[-+*/<>=]|${RARE}))`;
 
@@ -27,7 +27,7 @@ const rules: LexicalRules = {
   continuedStrings: true,
 };
 
-/** With `standard_conforming_strings` off. */
+/** The rules when `standard_conforming_strings` is off. */
 const escapingRules: LexicalRules = {
   ...rules,
   quotes: { ...rules.quotes, "'": { kind: "string", escape: "backslash" } },
@@ -42,20 +42,20 @@ function rulesAfter(cursor: Cursor): LexicalRules | undefined {
   return cursor.accept("=", "TO") && isOff(cursor) ? escapingRules : rules;
 }
 
-function passBody(scanner: Scanner): boolean {
-  if (scanner.key === "COPY") passCopy(scanner);
+function skipBody(scanner: Scanner): boolean {
+  if (scanner.key === "COPY") skipCopy(scanner);
   if (scanner.key !== "CREATE") return true;
   while (scanner.accept("CREATE", "OR", "REPLACE"));
-  if (scanner.at("RULE")) return passParenthesizedBodies(scanner);
+  if (scanner.at("RULE")) return skipParenthesizedBodies(scanner);
   if (!scanner.at("FUNCTION", "PROCEDURE")) return true;
-  while (scanner.seek("BEGIN")) if (scanner.advance() === "ATOMIC") return passStatementList(scanner);
+  while (scanner.seek("BEGIN")) if (scanner.advance() === "ATOMIC") return skipStatementList(scanner);
   return true;
 }
 
 const plainOpening =
   /[ \t\n]*(?=(?:INSERT|UPDATE|DELETE|(?:CREATE|DROP) (?:TABLE|INDEX(?= \w+(?<!CONCURRENTLY) ))) )/iy;
 
-const grammar: Grammar = { rules, roles, plainOpening, passBody, passDirective, refuseBackslash, rulesAfter };
+const grammar: Grammar = { rules, roles, plainOpening, skipBody, skipDirective, refuseBackslash, rulesAfter };
 
 export const postgres: Dialect = {
   split: (text, readMarker) => split(text, grammar, readMarker),

@@ -1,6 +1,6 @@
 import { Lexer, type LexicalRules } from "./lexer.ts";
 
-/** Adds a terminator where no comment at the end can swallow it. */
+/** Adds a terminator, on a new line if the statement ends in a comment. */
 export function terminated(sql: string, rules: LexicalRules, terminator = ";"): string {
   const lastLine = sql.slice(sql.lastIndexOf("\n") + 1);
   if (!/--|#|\/\//.test(lastLine)) return sql + terminator;

@@ -1,4 +1,4 @@
-// For engines on which `a.b` may be a table of another database as well as a column of the table or alias `a`.
+// Finds qualified names, for engines where `a.b` can be a table in database `a` or a column of table or alias `a`.
 
 import { type Command, keyOf, UNKNOWN } from "./commands.ts";
 import { keySet } from "./cursor.ts";
@@ -6,28 +6,28 @@ import type { Token } from "./dialect.ts";
 import { isName } from "./tokens.ts";
 
 export interface Qualifier {
-  /** What stands before the first dot. */
+  /** The part before the first dot. */
   readonly name: string;
-  /** It stands where only an object can, so it is a database. A `source` is only read. */
+  /** Set if only an object can be in this position, so the qualifier is a database. A `source` is only read. */
   readonly role: "source" | "object" | "doubtful";
   /** How many parts the whole name has. */
   readonly parts: number;
-  /** A parenthesis follows. */
+  /** A parenthesis follows the name. */
   readonly called: boolean;
 }
 
-/** What is being read within one pair of parentheses. */
+/** The parser's state within one pair of parentheses. */
 interface Scope {
-  /** What the next name is, if it is known to be no column. */
+  /** The kind of the next name, if it is known not to be a column. */
   expects?: Qualifier["role"] | undefined;
-  /** What a name after a comma is. */
+  /** The kind of a name that follows a comma. */
   list?: Qualifier["role"] | undefined;
   verb?: string | undefined;
 }
 
 const BEFORE_LIST = keySet("TABLE TABLES VIEW DICTIONARY DICTIONARIES SEQUENCE TRUNCATE UPDATE");
 const BEFORE_ONE = keySet("INSERT REPLACE REFERENCES TRIGGER PROCEDURE FUNCTION EVENT PACKAGE CALL HANDLER DESCRIBE");
-/** In a definition these come before an object, and in a query before a value. */
+/** These words precede an object in a definition, and a value in a query. */
 const BEFORE_ONE_IN_DEFINITION = keySet("LIKE AS ON TO RENAME AND");
 const MODIFIERS = keySet("IF NOT EXISTS INTO IGNORE LOW_PRIORITY HIGH_PRIORITY DELAYED QUICK BODY");
 const ENDS_LIST = keySet(`
@@ -35,7 +35,7 @@ const ENDS_LIST = keySet(`
 /** After these, `AND` and the like are part of an expression. */
 const STARTS_VALUES = keySet("SELECT SET WHERE UPDATE DELETE COLUMN TTL DEFAULT CHECK MATERIALIZED ALIAS");
 const DEFINES = /^(CREATE|ALTER|DROP|RENAME|EXCHANGE|ATTACH|REPLACE)\b/;
-/** Rows in a trigger, and what only a running routine knows. */
+/** Qualifiers that are not databases: a trigger's rows, and parts of dynamic SQL known only at run time. */
 const NO_DATABASE = new RegExp(`^(NEW|OLD)$|${UNKNOWN}`, "i");
 
 export function qualifiersOf({ tokens, shape }: Command): Qualifier[] {
@@ -66,7 +66,7 @@ export function qualifiersOf({ tokens, shape }: Command): Qualifier[] {
   return found;
 }
 
-/** Under `ANSI_QUOTES`, what is read as a string is a name. */
+/** Strings count too, because under `ANSI_QUOTES` a double-quoted string is a name. */
 function isPart(token: Token | undefined): token is Token {
   return token !== undefined && (token.text.startsWith('"') || isName(token));
 }
@@ -81,7 +81,7 @@ function advance(scope: Scope, key: string, previous: string): void {
   const source = scope.verb === "SELECT" ? "source" : "object";
 
   if (key === "FROM" || (key === "USING" && scope.verb === "DELETE")) {
-    // Not in EXTRACT(YEAR FROM a.b), nor in IS DISTINCT FROM a.b.
+    // The FROM in EXTRACT(YEAR FROM a.b) and IS DISTINCT FROM a.b does not precede a table.
     scope.expects = scope.verb === undefined || previous === "DISTINCT" ? undefined : source;
     scope.list = scope.expects ?? scope.list;
   } else if (key === "JOIN" || key === "STRAIGHT_JOIN") {

@@ -5,13 +5,13 @@ import { split } from "./split.ts";
 import { TemporaryObjects } from "./temporary.ts";
 
 /**
- * What a statement leaves in the session.
+ * How a statement changes the session.
  *
- * - `lasting`: state that running it again rebuilds. This is what the `session` role means unless told otherwise.
+ * - `lasting`: sets state that running it again restores. This is the default for the `session` role.
  * - `transaction`: the same, but only until the current or next transaction ends.
- * - `hold`, `release`: takes something by name, such as a prepared statement, or gives it up.
- * - `discard`: makes the session as new.
- * - `unrepeatable`: state that running it again would not rebuild, or not without other effects.
+ * - `hold`, `release`: creates or frees something with a name, such as a prepared statement.
+ * - `discard`: resets the session.
+ * - `unrepeatable`: sets state that running it again would not restore, or only with side effects.
  */
 export type SessionEffect =
   | { readonly kind: "lasting" | "transaction" | "discard" | "unrepeatable" }
@@ -19,7 +19,7 @@ export type SessionEffect =
 
 interface ReplayRules {
   readonly grammar: Grammar;
-  /** Given a cursor on a statement's first token, its effect where the role alone does not tell. */
+  /** Given a cursor on a statement's first token, returns its effect if the role does not imply it. */
   sessionEffect?(cursor: Cursor, role: Role): SessionEffect | undefined;
   /** `ROLLBACK` also undoes `SET`. */
   readonly rollsBackSettings?: boolean;
@@ -40,14 +40,14 @@ export function replay(finished: readonly Statement[], remaining: readonly State
   return lost ? { indexes, lost } : { indexes };
 }
 
-/** What a session holds, as the indexes of the statements that put it there. */
+/** A session's state, as the indexes of the statements that set it. */
 class SessionState {
   lasting: number[] = [];
   untilTransactionEnds: number[] = [];
   readonly held = new Map<string, number>();
   temporary: TemporaryObjects;
   unrepeatable: number | undefined;
-  /** How many statements were lasting when the open transaction began. */
+  /** The number of `lasting` statements when the open transaction began. */
   private atBegin: number | undefined;
 
   constructor(private readonly rules: ReplayRules) {

@@ -1,7 +1,7 @@
 import type { Cursor } from "./cursor.ts";
 import type { Role } from "./dialect.ts";
 
-/** The role of text that holds statements with these roles. */
+/** Returns the role of a text that contains statements with these roles. */
 export function combinedRole(roles: readonly Role[]): Role {
   if (roles.length <= 1) return roles[0] ?? "ordinary";
   if (roles.some((role) => role === "begin" || role === "commit" || role === "control")) return "control";
@@ -9,12 +9,12 @@ export function combinedRole(roles: readonly Role[]): Role {
   return roles.every((role) => role === "session") ? "session" : "ordinary";
 }
 
-/** Going back to a savepoint ends no transaction. */
+/** Rolling back to a savepoint does not end the transaction. */
 export function rollbackRole(cursor: Cursor): Role {
   return cursor.seek("TO") ? "ordinary" : "control";
 }
 
-/** `AND CHAIN` opens another transaction, and MySQL's `RELEASE` hangs up. */
+/** `AND CHAIN` opens another transaction, and MySQL's `RELEASE` disconnects. */
 export function commitRole(cursor: Cursor): Role {
   return cursor.seek("CHAIN", "RELEASE") && cursor.previous !== "NO" ? "control" : "commit";
 }

@@ -5,23 +5,23 @@ import { type Lexer, lineEnd, trimmedEnd } from "./lexer.ts";
 import { plainSemicolon } from "./plain.ts";
 import type { MarkerLine, Source } from "./source.ts";
 
-/** A cursor over a whole file, which runs out of text at each marker that cuts and at each custom delimiter. */
+/** A cursor over a whole file. It reports the end of the text at each `cut` marker and each custom delimiter. */
 export class Scanner<M extends Marker = Marker> extends Cursor {
-  /** The offsets of the code passed since `begin`. `first` is -1 while there is none. */
+  /** The offsets of the code read since `begin`. `first` is -1 until there is some. */
   first = -1;
   last = -1;
-  /** Notes that were passed, for the splitter to take. */
+  /** The `note` markers read so far, which the splitter collects. */
   readonly notes: MarkerLine<M>[] = [];
-  /** Why the text ran out, until `begin`. */
+  /** Why the scanner stopped. `begin` clears it. */
   stop: MarkerLine<M> | "delimiter" | "end" | undefined;
-  /** The rows that go with the statement. */
+  /** The rows that belong to the statement. */
   data: string | undefined;
 
   private delimiter: string | undefined;
   private inBody = false;
-  /** The first comment in the current body, to go back to should the body never close. */
+  /** The first comment in the current body. The scanner returns to it if the body never closes. */
   private hidden: { readonly start: number; readonly last: number } | undefined;
-  /** Bodies hide no markers in text that is being read again, so that none is read a third time. */
+  /** Text before this offset is being read again. Its markers count even in bodies, to avoid a third reading. */
   private rereadUntil = 0;
 
   constructor(
@@ -32,9 +32,9 @@ export class Scanner<M extends Marker = Marker> extends Cursor {
     super(lexer);
   }
 
-  /** The client would send what it has at the next semicolon. */
+  /** Whether the next semicolon ends the statement. */
   get endsAtSemicolon(): boolean {
-    return this.delimiter === undefined && this.lexer.gateStart < 0;
+    return this.delimiter === undefined && this.lexer.executableStart < 0;
   }
 
   /** Moves to the first token of the next statement. */
@@ -46,7 +46,7 @@ export class Scanner<M extends Marker = Marker> extends Cursor {
     this.advance();
   }
 
-  /** Moves to the next semicolon, or to where the text runs out. */
+  /** Moves to the next semicolon, or to where the scanner stops. */
   finish(): void {
     if (this.done) return;
     const { lexer } = this;
@@ -57,7 +57,7 @@ export class Scanner<M extends Marker = Marker> extends Cursor {
     while (!this.done) this.advance();
   }
 
-  /** Ends the statement at `last` as a semicolon would, and carries on at `next`. */
+  /** Ends the statement at `last` as a semicolon would, and continues at `next`. */
   terminate(last: number, next: number): void {
     this.last = last;
     this.lexer.end = next;
@@ -69,7 +69,7 @@ export class Scanner<M extends Marker = Marker> extends Cursor {
     this.lexer.delimiterAt = -1;
   }
 
-  /** From the current token on, comments are text. */
+  /** From the current token on, comments are not checked for markers. */
   enterBody(): void {
     this.inBody = this.lexer.start >= this.rereadUntil;
   }
@@ -79,7 +79,7 @@ export class Scanner<M extends Marker = Marker> extends Cursor {
     this.hidden = undefined;
   }
 
-  /** Gives up on a body: takes all text up to the next marker that cuts, be it one that the body has hidden. */
+  /** Handles a body that never closes: takes all text up to the next `cut` marker, even one inside the body. */
   abandonBody(): void {
     const { hidden, lexer } = this;
     this.leaveBody();
@@ -87,7 +87,7 @@ export class Scanner<M extends Marker = Marker> extends Cursor {
       this.rereadUntil = lexer.end;
       this.stop = undefined;
       lexer.delimiterAt = -1;
-      lexer.gateStart = -1;
+      lexer.executableStart = -1;
       this.terminate(hidden.last, hidden.start);
     }
     while (this.key !== END) this.advance();
@@ -98,18 +98,18 @@ export class Scanner<M extends Marker = Marker> extends Cursor {
     const { lexer } = this;
     if (!this.done) this.last = lexer.end;
     for (;;) {
-      const outsideGate = lexer.gateStart < 0;
+      const outsideExecutable = lexer.executableStart < 0;
       this.findDelimiter(lexer.end);
       const kind = lexer.next();
-      if (this.delimiter !== undefined && outsideGate && this.passDelimiter(this.delimiter)) {
+      if (this.delimiter !== undefined && outsideExecutable && this.skipDelimiter(this.delimiter)) {
         this.stop = "delimiter";
         return END;
       }
       if (kind === "end" || kind === "unterminated") return this.runOut();
       if (kind === "comment" || (kind === "punctuation" && this.onUnspacedComment())) {
-        if (outsideGate) this.offerComment();
+        if (outsideExecutable) this.offerComment();
         if (this.stop) return END;
-      } else if (kind === "gate" || kind === "hint") {
+      } else if (kind === "executableMark" || kind === "hint") {
         if (this.first < 0) this.first = lexer.start;
         this.last = lexer.end;
       } else {
@@ -128,13 +128,13 @@ export class Scanner<M extends Marker = Marker> extends Cursor {
     lexer.delimiterAt = at < 0 ? lexer.text.length : at;
   }
 
-  /** Steps over a delimiter that starts the current token. One further into it cuts it short. */
-  private passDelimiter(delimiter: string): boolean {
+  /** Skips a delimiter at the start of the current token. A delimiter inside the token ends the token there. */
+  private skipDelimiter(delimiter: string): boolean {
     const { lexer } = this;
     this.findDelimiter(lexer.start);
     if (lexer.delimiterAt === lexer.start && lexer.kind !== "end") {
       lexer.end = lexer.start + delimiter.length;
-      lexer.gateStart = -1;
+      lexer.executableStart = -1;
       return true;
     }
     if (lexer.kind === "word" || lexer.kind === "number" || lexer.kind === "punctuation") {
@@ -143,7 +143,7 @@ export class Scanner<M extends Marker = Marker> extends Cursor {
     return false;
   }
 
-  /** MySQL reads `--x` as two minus signs. No statement starts like that, and no marker is meant as arithmetic. */
+  /** MySQL reads `--x` as two minus signs. Treat it as a comment before a statement, or if it is a marker. */
   private onUnspacedComment(): boolean {
     const { lexer, source } = this;
     const { text, start } = lexer;
@@ -165,16 +165,17 @@ export class Scanner<M extends Marker = Marker> extends Cursor {
   }
 
   private runOut(): string {
-    // After a hidden comment this may be another section's text, so the verdict waits for `abandonBody`.
-    if (!this.hidden && (this.lexer.kind === "unterminated" || this.lexer.gateStart >= 0)) throw this.unterminated();
+    // After a comment in a body this may be another section's text, so `abandonBody` decides.
+    const unclosed = this.lexer.kind === "unterminated" || this.lexer.executableStart >= 0;
+    if (unclosed && !this.hidden) throw this.unterminated();
     this.stop = "end";
     return END;
   }
 
   private unterminated(): SqlSyntaxError {
-    const { text, rules, gateStart } = this.lexer;
+    const { text, rules, executableStart } = this.lexer;
     let { start } = this.lexer;
-    if (gateStart >= 0 && (start === text.length || text[start] === "/")) start = gateStart;
+    if (executableStart >= 0 && (start === text.length || text[start] === "/")) start = executableStart;
     if (text[start] === "/") {
       const nesting = rules.nestedComments ? " Comments nest, so each /* inside it needs its own */." : "";
       return this.source.error(start, "This comment is never closed.", `End it with */.${nesting}`);

@@ -3,11 +3,11 @@ import { BYTE_ORDER_MARK, type LexicalRules, lineEnd } from "./lexer.ts";
 
 export interface MarkerLine<M> {
   readonly marker: M;
-  /** Where its comment starts. */
+  /** The offset of the marker's comment. */
   readonly start: number;
 }
 
-/** The text being split: where its lines are, and which of its comments are markers. */
+/** The text being split. It finds line numbers, and tells which comments are markers. */
 export class Source<M extends Marker> {
   readonly hasByteOrderMarks: boolean;
   private line = 1;
@@ -22,7 +22,7 @@ export class Source<M extends Marker> {
     this.lineEnd = lineEnd(text, 0);
   }
 
-  /** Takes time in proportion to the distance from the offset asked for last. */
+  /** Takes time proportional to the distance from the previous offset asked for. */
   position(offset: number): Position {
     while (offset > this.lineEnd) {
       this.line++;
@@ -49,7 +49,7 @@ export class Source<M extends Marker> {
     return this.readMarker({ text: this.text.slice(start, end), ownLine: this.startsLine(start), line, column });
   }
 
-  /** The markers that have a line to themselves, found without lexing: for text that is not SQL, or may be misread. */
+  /** Finds the markers that are alone on a line, without lexing. For text that is not SQL, or may be misread. */
   *markerLines(from: number, to: number, { lineComment }: LexicalRules): Generator<MarkerLine<M>, void> {
     const text = this.text.slice(0, to);
     const opening = /\n[ \t\uFEFF]*(?=--|#|\/\/)/g;

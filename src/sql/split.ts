@@ -20,11 +20,11 @@ export function split<M extends Marker>(
 class Splitter<M extends Marker> {
   readonly items: (Statement | M)[] = [];
   private readonly scanner: Scanner<M>;
-  /** The offset of each item. Only a block needs them, and a file may hold millions. */
+  /** The offset of each item. Kept only for a block, because a file may have millions. */
   private readonly starts: number[] = [];
   /** Where the latest statement ends. */
   private last = -1;
-  /** Some of the text is for the client, so it cannot be sent as it stands. */
+  /** The text contains client commands, so it cannot be sent unchanged. */
   private needsClient = false;
 
   constructor(
@@ -40,7 +40,7 @@ class Splitter<M extends Marker> {
     for (let cut = this.readToMarker(); cut; cut = this.readToMarker()) {
       this.push(cut.start, cut.marker);
       this.scanner.setDelimiter(";");
-      // The next section runs in a session of its own.
+      // The next section runs in a new session.
       if (cut.marker.effect === "cut") this.lexer.rules = this.grammar.rules;
       if (cut.marker.effect === "open") this.readBlock();
     }
@@ -56,7 +56,7 @@ class Splitter<M extends Marker> {
     }
   }
 
-  /** A shortcut that gives what `readStatement` would. */
+  /** A faster `readStatement` for simple statements. */
   private readPlainStatements(): void {
     const { lexer } = this;
     const { text, rules } = lexer;
@@ -82,12 +82,12 @@ class Splitter<M extends Marker> {
       scanner.begin();
       if (start < 0) this.takeNotes();
       if (scanner.first < 0) continue;
-      if (grammar.passDirective?.(scanner)) {
+      if (grammar.skipDirective?.(scanner)) {
         this.needsClient = true;
         break;
       }
       const opening = scanner.key;
-      const closed = grammar.passBody(scanner);
+      const closed = grammar.skipBody(scanner);
       if (closed) scanner.finish();
       else scanner.abandonBody();
       if (start < 0) start = scanner.first;
@@ -103,7 +103,7 @@ class Splitter<M extends Marker> {
     this.takeNotes();
   }
 
-  /** Returns the role of the statement just passed, and follows a change that it makes to how strings are read. */
+  /** Returns the role of the statement just read, and applies any change that it makes to the lexical rules. */
   private interpret(opening: string): Role {
     const { grammar, lexer, scanner } = this;
     const role = grammar.roles[opening] ?? "ordinary";
@@ -158,7 +158,7 @@ class Splitter<M extends Marker> {
     lexer.end = end;
   }
 
-  /** Reads up to a marker and returns its offset, unless the text makes no sense. */
+  /** Reads up to a marker and returns its offset, or undefined after a syntax error. */
   private tryToRead(): number | undefined {
     try {
       return this.readToMarker()?.start ?? this.lexer.text.length;
@@ -168,7 +168,7 @@ class Splitter<M extends Marker> {
     }
   }
 
-  /** Makes one statement of all that were read. */
+  /** Joins the statements read so far into one. */
   private join(end: number): void {
     const { start, roles } = this.removeStatements();
     if (start === undefined) return;
@@ -188,7 +188,7 @@ class Splitter<M extends Marker> {
     if (last > start) this.add(start, last, "ordinary", true);
   }
 
-  /** Leaves the notes, and returns where the first statement started and the role of each. */
+  /** Removes the statements but keeps the notes. Returns where the first statement started, and all their roles. */
   private removeStatements(): { start: number | undefined; roles: Role[] } {
     const starts = this.starts.splice(0);
     const roles: Role[] = [];
@@ -205,7 +205,7 @@ class Splitter<M extends Marker> {
 }
 
 /**
- * The marker lines of a block, and the offset that it cannot reach beyond however its strings are read: the last
+ * Returns a block's marker lines, and the offset where it ends at the latest however its strings are read: the last
  * `close` before another block or section starts.
  */
 function blockOutline<M extends Marker>(
@@ -224,7 +224,7 @@ function blockOutline<M extends Marker>(
   return { lines, limit: close ?? source.text.length };
 }
 
-/** Joined files leave these at the start of a line. A space in their place keeps every offset right. */
+/** Concatenated files have byte order marks at line starts. Replacing them with spaces keeps the offsets right. */
 function blankByteOrderMarks(sql: string, rules: LexicalRules): string {
   if (!sql.includes(`\n${BYTE_ORDER_MARK}`)) return sql;
   const lexer = new Lexer(sql, rules);

@@ -1,4 +1,4 @@
-import { passParenthesizedBodies, passStatementList } from "./bodies.ts";
+import { skipParenthesizedBodies, skipStatementList } from "./bodies.ts";
 import { type Cursor, keySet } from "./cursor.ts";
 import type { Dialect, Role } from "./dialect.ts";
 import type { Grammar } from "./grammar.ts";
@@ -42,19 +42,19 @@ function pragmaRole(cursor: Cursor): Role {
   return CONNECTION_PRAGMAS.has(name) ? "session" : "ordinary";
 }
 
-function passBody(scanner: Scanner): boolean {
+function skipBody(scanner: Scanner): boolean {
   if (scanner.key === "EXPLAIN") while (scanner.accept("EXPLAIN", "QUERY", "PLAN"));
   if (scanner.key !== "CREATE") return true;
   scanner.advance();
-  if (scanner.at("VIRTUAL")) return passParenthesizedBodies(scanner);
+  if (scanner.at("VIRTUAL")) return skipParenthesizedBodies(scanner);
   scanner.accept("TEMP", "TEMPORARY");
-  return scanner.at("TRIGGER") && scanner.seek("ON") && scanner.seek("BEGIN") ? passStatementList(scanner) : true;
+  return scanner.at("TRIGGER") && scanner.seek("ON") && scanner.seek("BEGIN") ? skipStatementList(scanner) : true;
 }
 
 function sessionEffect(cursor: Cursor): SessionEffect | undefined {
   if (cursor.accept("ATTACH")) {
     cursor.accept("DATABASE");
-    // Such a database goes when the connection does.
+    // A temporary or in-memory database is gone when the connection closes.
     return /^$|:memory:|mode=memory/.test(cursor.value) ? { kind: "unrepeatable" } : undefined;
   }
   if (cursor.at("DETACH")) return { kind: "lasting" };
@@ -66,7 +66,7 @@ function sessionEffect(cursor: Cursor): SessionEffect | undefined {
 
 const grammar: Grammar = {
   rules,
-  passBody,
+  skipBody,
   plainOpening: /[ \t\n]*(?=(?:INSERT|UPDATE|DELETE|ALTER|DROP|CREATE (?:TABLE|INDEX|UNIQUE)) )/iy,
   roles: {
     BEGIN: "begin",

@@ -6,14 +6,14 @@ const ESCAPES: Readonly<Record<string, string>> = { 0: "\0", b: "\b", f: "\f", n
 export function* tokens(sql: string, rules: LexicalRules): Generator<Token, void> {
   const lexer = new Lexer(sql, rules);
   for (let kind = lexer.next(); kind !== "end"; kind = lexer.next()) {
-    if (kind === "comment" || kind === "hint" || kind === "gate") continue;
+    if (kind === "comment" || kind === "hint" || kind === "executableMark") continue;
     const text = lexer.token;
     if (kind !== "unterminated") yield { kind, text, value: tokenValue(lexer), offset: lexer.start };
     else if (!text.startsWith("/*")) yield { kind: "string", text, value: text, offset: lexer.start };
   }
 }
 
-/** The current token without its quotes. Escapes that give a character by its number are not decoded. */
+/** Returns the current token without its quotes. Numeric escapes are not decoded. */
 export function tokenValue(lexer: Lexer): string {
   const text = lexer.token;
   if (lexer.kind !== "string" && lexer.kind !== "identifier") return text;
@@ -42,7 +42,7 @@ export function isWord(token: Token | undefined, word: string): boolean {
   return token?.kind === "word" && token.text.toUpperCase() === word;
 }
 
-/** Each token with the number of brackets around it. A bracket is outside itself. */
+/** Yields each token with the number of brackets around it. A bracket does not count itself. */
 export function withDepth(tokens: Iterable<Token>): (Token & { readonly depth: number })[] {
   let open = 0;
   return [...tokens].map((token) => {

@@ -13,7 +13,7 @@ export function createDatabase(url: string, options: OpenOptions): Promise<boole
 export async function ensureDatabase(server: Server, name: string): Promise<boolean> {
   if (await server.databaseEngine(name)) return false;
   const { cluster } = server.target;
-  // On a cluster some nodes may have it already. On one server the error tells who lost a race.
+  // On a cluster some nodes may have it already. On one server the error shows that another runner created it.
   const create = `CREATE DATABASE${cluster ? " IF NOT EXISTS" : ""}`;
   try {
     await server.history.send(`${create} ${identifier(name)}${onCluster(cluster)}`);

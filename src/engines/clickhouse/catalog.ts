@@ -11,9 +11,9 @@ import type { Cluster } from "./url.ts";
 /** One of Drift's own tables, as the server has it. */
 export interface StoredTable {
   readonly quotedName: string;
-  /** With its arguments and clauses. */
+  /** The engine with its arguments and clauses. */
   readonly engine: string;
-  /** Types by name, in the table's order. */
+  /** The column types by name, in the table's order. */
   readonly columns: ReadonlyMap<string, string>;
 }
 
@@ -22,7 +22,7 @@ export class Catalog {
   readonly #readOnly: boolean;
   readonly #server: Server;
   readonly #databaseEngine: string;
-  /** Where `ON CLUSTER` goes. A database that replicates itself refuses that clause. */
+  /** The cluster for `ON CLUSTER`. A Replicated database refuses that clause. */
   readonly #cluster: Cluster | undefined;
 
   constructor(server: Server, databaseEngine: string, readOnly: boolean) {
@@ -86,12 +86,12 @@ export class Catalog {
     try {
       await connection.send(sql, { signal });
     } catch (error) {
-      // A user who may only read gets what this node has. Nothing will be run on the strength of it.
+      // A read-only user gets this node's rows. That is safe, because no migration runs on this connection.
       if (this.#readOnly && hasCode(error, CODES.readOnly, CODES.accessDenied)) return;
       if (!hasCode(error, CODES.timeout)) throw error;
       throw lagging(sql);
     }
-    // Old servers give up without saying so.
+    // Old servers time out without an error.
     if (performance.now() - started >= SYNC_SECONDS * 1000) throw lagging(sql);
   }
 

@@ -23,17 +23,17 @@ export const CODES = {
   keeper: "999",
 } as const;
 
-/** The start of an exception, as old and new servers write their own and those of their libraries. */
+/** Matches the start of an exception from an old or new server, or from one of its libraries. */
 const OPENING =
   /Code: (\d+)(?:(?:, e\.code\(\) = -?\d+)?, e\.displayText\(\) =|\.|, type: .*?, e\.what\(\) =) (?:[\w:]+Exception: )?/;
 const OPENINGS = new RegExp(OPENING, "g");
 const CLOSINGS = /, e\.what\(\) = [\w:]+| \(version (?:[^()]|\([^()]*\))*\)/g;
 
-/** An exception that ends a result: on its last line, or between the markers that newer servers put around it. */
+/** Matches an exception at the end of a result: on the last line, or between a newer server's markers. */
 const TRAILER = /__exception__\r?\n\w+\r?\n(.*)\n\d+ \w+\r?\n__exception__\s*$/s;
 const LAST_LINES = new RegExp(`${OPENING.source}.*(?:e\\.what\\(\\) = [\\w:]+|\\(version .*\\))\\s*$`, "s");
 
-/** The exception in the text of a response that failed, if it comes from ClickHouse. */
+/** Parses the body of a failed response. Returns undefined if it does not come from ClickHouse. */
 export function parseException(body: string, sql: string): DatabaseError | undefined {
   const text = exceptionInJson(body) ?? TRAILER.exec(body)?.[1] ?? body;
   const opening = OPENING.exec(text);
@@ -51,7 +51,7 @@ export function parseException(body: string, sql: string): DatabaseError | undef
   });
 }
 
-/** The exception that cut a result short after the status 200 had been sent. */
+/** Parses an exception that ended a result after the status 200 had been sent. */
 export function parseLateException(tail: string, sql: string): DatabaseError | undefined {
   const text = exceptionInJson(tail) ?? TRAILER.exec(tail)?.[1] ?? LAST_LINES.exec(tail)?.[0];
   return text === undefined ? undefined : parseException(text, sql);
@@ -63,7 +63,7 @@ function exceptionInJson(text: string): string | undefined {
   return quoted && JSON.parse(quoted);
 }
 
-/** The server counts bytes, from 1. */
+/** Converts the server's position, which counts bytes from 1, to an index in the SQL. */
 function offsetIn(sql: string, message: string): number | undefined {
   const position = /^Syntax error[^:]*: failed at position (\d+)/.exec(message)?.[1];
   if (position === undefined) return undefined;
@@ -109,7 +109,7 @@ function connectionHint({ nativePort, port, tls }: ClickHouseUrl, cause: unknown
     : `Drift speaks HTTP, not the native protocol, so for port ${nativePort} it tried port ${port}. ${ownPort}`;
 }
 
-/** The first line: the rest of a refusal is advice for the server's administrator. */
+/** Returns only the first line, because the rest of a login error is advice for the administrator. */
 function describe(cause: unknown): string {
   return reasonOf(cause).replace(/\.?\n.*/s, "");
 }

@@ -22,10 +22,10 @@ export interface Reply extends ExecResult {
   readonly rows: Row[];
 }
 
-/** Enough of the end of a result to hold an exception. */
+/** How much of the end of a result is kept, to look for an exception in it. */
 const TAIL_LENGTH = 1 << 16;
 
-/** Servers close an idle socket after three seconds at the soonest. A request must never race with that. */
+/** Servers close an idle socket after three seconds or more. Drift drops it earlier, to avoid a race. */
 const IDLE_SOCKET_MS = 1500;
 
 /** Under `send_progress_in_http_headers` a header arrives up to ten times a second, for as long as a statement runs. */
@@ -33,7 +33,7 @@ const MAX_HEADER_BYTES = 1 << 28;
 
 /** Sends statements to one server, each exactly once. It throws `DatabaseError` or `ConnectionLostError`. */
 export class Endpoint {
-  /** The start of every query id, by which other runners can tell this one's statements. */
+  /** The prefix of every query id. Other runners recognize this one's statements by it. */
   readonly runner = `drift-${randomUUID()}`;
   readonly #client: ClickHouseClient;
   readonly #requestParameters: Readonly<Record<string, string>>;
@@ -92,13 +92,13 @@ export class Endpoint {
         query: sql,
         query_id: queryId,
         abort_signal: signal,
-        // The client's own reading of errors knows nothing of old servers, and drops what surrounds a nested one.
+        // The library's error parser does not support old servers, and drops the text around a nested error.
         ignore_error_response: true,
         clickhouse_settings: {
           ...this.#requestParameters,
           ...parameters,
           default_format: (rows ? "JSONCompact" : "Null") as DataFormat,
-          // The status then waits for the end of the statement, and tells how it went.
+          // The server then sends the status only after the statement has ended.
           wait_end_of_query: 1,
         },
       })
@@ -128,7 +128,7 @@ function tlsAgent({ verify, serverName, ...paths }: TlsSettings): TlsAgent {
   });
 }
 
-/** The start of a page that a proxy or another kind of server sent. */
+/** Returns the first words of a page from a proxy or another kind of server. */
 function summaryOf(page: string): string {
   const words = page.slice(0, 2000).replace(/<[^>]*>/g, " ");
   return JSON.stringify(words.replace(/\s+/g, " ").trim().slice(0, 120));

@@ -32,7 +32,7 @@ async function open(url: string, { readOnly, signal }: OpenOptions): Promise<Ses
       });
     }
     const session = new ClickHouseSession(engine, server, databaseEngine, readOnly);
-    // The URL's settings are judged now, and not in the middle of the first migration.
+    // This checks the URL's settings now, and not in the middle of the first migration.
     await session.query("SELECT 1");
     return session;
   } catch (error) {

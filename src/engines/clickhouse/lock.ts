@@ -17,7 +17,7 @@ import type { Server } from "./server.ts";
 /** `held` is written again at every heartbeat. `ousted` is written by the runner that finds a claim expired. */
 type LeaseEvent = "claimed" | "held" | "released" | "ousted";
 
-/** What the rows of one claim add up to. */
+/** The state of one claim, summed up from its rows. */
 interface Claim extends Record<Exclude<LeaseEvent, "released"> | "live", 0 | 1> {
   readonly id: string;
   readonly who: string;
@@ -29,11 +29,11 @@ const COLUMNS = "claim String, event String, expires DateTime, holder String, no
 const LOCAL_TABLE = `CREATE TABLE {table} (${COLUMNS}) ENGINE = Memory`;
 const CLUSTER_TABLE = `CREATE TABLE {table} (${COLUMNS}) ENGINE = ReplacingMergeTree(expires) ORDER BY (claim, event)`;
 
-/** How long the first of several claimants waits for the others to step back. */
+/** How long the claimant with the lowest id waits for the others to withdraw. */
 const CONTEST_PAUSE_MS = 25;
 const CONTEST_ROUNDS = 20;
 
-/** Tries once for the lock. Returns the lease, or else who has it, where that is known. */
+/** Tries once to take the lock. Returns the lease, or else a description of the holder if it is known. */
 export async function tryLease(server: Server, catalog: Catalog, name: string): Promise<Lease | string | undefined> {
   try {
     let table = await catalog.find(name);
@@ -80,7 +80,7 @@ export class Lease {
     await this.#write("claimed");
     const rival = await this.#contest();
     if (rival === undefined) {
-      // A heartbeat must not queue behind slow bookkeeping.
+      // The heartbeat has its own connection, so that it never waits behind a slow history query.
       this.#connection = this.#server.openConnection();
       await this.#renew();
       this.#heartbeat = setInterval(() => this.#renew().catch(() => {}), this.#milliseconds / 4).unref();
@@ -110,7 +110,7 @@ export class Lease {
     }
   }
 
-  /** Lets the lease run out, so that the next runner first looks for statements that are still running. */
+  /** Lets the lease expire, so that the next runner first checks for statements that are still running. */
   abandon(): void {
     clearInterval(this.#heartbeat);
     this.#lost = true;
@@ -130,7 +130,7 @@ export class Lease {
     }
   }
 
-  /** Returns the claim that this one must give way to. Among claims that met, the lowest id may wait for the rest. */
+  /** Returns the claim that wins over this one. Of simultaneous claims, the lowest id waits for the rest. */
   async #contest(): Promise<Claim | undefined> {
     for (let round = 1; ; round++) {
       const rivals = (await this.#claims()).filter(({ id }) => id !== this.#id);
@@ -161,7 +161,7 @@ export class Lease {
     return !this.#lost && used() < 1;
   }
 
-  /** Writes and then reads, as a claim does: a heartbeat that comes late still counts if no one has ousted it. */
+  /** Writes a heartbeat and reads it back. A late heartbeat still counts if no runner has ousted the claim. */
   #renew(): Promise<void> {
     this.#renewal ??= (async () => {
       const started = performance.now();
@@ -187,7 +187,7 @@ export class Lease {
     return this.#renewal;
   }
 
-  /** The claims that still count: those not released, and not both expired and ousted. */
+  /** Returns the claims that are neither released, nor both expired and ousted. */
   async #claims(signal?: AbortSignal): Promise<Claim[]> {
     await this.#catalog.catchUp(this.#table, this.#connection, signal);
     return this.#connection.rows<Claim>(

@@ -28,7 +28,7 @@ export class Mutations {
     this.#server = server;
   }
 
-  /** What is being waited for, in words. */
+  /** Describes the mutation that Drift is waiting for. */
   get awaited(): string | undefined {
     return this.#awaited && `mutation ${this.#awaited.name}`;
   }
@@ -83,7 +83,7 @@ export class Mutations {
     );
   }
 
-  /** One large part can take longer than the timeout. */
+  /** Whether a mutation is running right now. One large part can take longer than the timeout. */
   async #isBusy(): Promise<boolean> {
     const sql = "SELECT 1 FROM system.metrics WHERE metric = 'PartMutation' AND value > 0";
     return (await this.#server.history.rows(sql)).length > 0;

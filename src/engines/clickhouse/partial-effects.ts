@@ -2,13 +2,13 @@ import { DatabaseError, hasCode } from "../../errors.ts";
 import { copiesRows, onlyReads } from "./analysis.ts";
 import { CODES } from "./errors.ts";
 
-/** The statement's work has been queued or begun, and the server stopped waiting for it. */
+/** With these errors the server stopped waiting for work that it had already queued or begun. */
 const LEFT_RUNNING = [CODES.timeout, CODES.insertUnknown, CODES.unfinished, CODES.cancelled, CODES.keeper];
 
-/** Faults in a statement's text, names or rights, which the server finds before it reads a row. */
+/** Errors in a statement's text, names or grants, which the server finds before it reads a row. */
 const REFUSED_AT_ONCE = "10 15 16 20 42 43 44 46 47 53 57 60 62 81 115 164 179 184 215 352 386 473 497".split(" ");
 
-/** No transaction takes back what a statement did before it failed, so only some errors mean that it did nothing. */
+/** Sets `leftWork` on an error if the statement may have done part of its work, since nothing rolls that back. */
 export function judgeFailure(sql: string, error: unknown): unknown {
   if (!(error instanceof DatabaseError) || error.leftWork) return error;
   const doubt = doubtAbout(sql, error);

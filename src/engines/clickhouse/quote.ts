@@ -19,7 +19,7 @@ export function literal(value: Value): string {
   });
 }
 
-/** Puts a value in place of each `?` that is outside strings and comments. Old servers have no parameters. */
+/** Replaces each `?` outside strings and comments with a value. Old servers have no query parameters. */
 export function bind(sql: string, values: readonly Value[]): string {
   const marks = [...clickhouse.tokens(sql)].filter(({ text }) => text === "?");
   if (marks.length !== values.length) {

@@ -11,7 +11,7 @@ const LOCKED_TRIES = 500;
 
 /**
  * A session on the server, which HTTP requests join by its id. It takes one request at a time. Every request after
- * the first insists that the session exists, so one that reaches another node, or a restarted one, is refused.
+ * the first requires the session to exist, so another node, or a restarted one, refuses it.
  */
 export class RawConnection {
   readonly #endpoint: Endpoint;
@@ -60,7 +60,7 @@ export class RawConnection {
     return (await this.send(sql, { rows: true, signal })).rows as T[];
   }
 
-  /** Leaves the session to time out. The next request starts a new one. */
+  /** Abandons the session, which then times out. The next request starts a new one. */
   renew(): Promise<void> {
     return this.#inTurn(async () => {
       this.#id = undefined;
@@ -104,9 +104,9 @@ export class RawConnection {
   }
 
   /** Keeps an idle session from timing out. If that fails, the next real request finds out. */
-  #touch(patience: number): void {
+  #touch(timeout: number): void {
     if (this.#waiting > 0 || this.#id === undefined || this.#lost) return;
-    this.#inTurn(() => this.#request("SELECT 1", { signal: AbortSignal.timeout(Math.ceil(patience)) })).catch(() => {});
+    this.#inTurn(() => this.#request("SELECT 1", { signal: AbortSignal.timeout(Math.ceil(timeout)) })).catch(() => {});
   }
 
   #inTurn<T>(work: () => Promise<T>): Promise<T> {

@@ -7,7 +7,7 @@ export interface TableName {
   readonly table: string;
 }
 
-/** A `CREATE TABLE` for one server, in its parts. */
+/** Matches the parts of a `CREATE TABLE` for one server. */
 const CREATE_TABLE = /^CREATE TABLE \{table\} (\(.*\)) ENGINE = (\w+)(?:\((.*?)\))?(.*)$/s;
 
 export function onCluster(cluster: Cluster | undefined): string {
@@ -34,7 +34,7 @@ export function replicatedTable(template: string, cluster: Cluster | undefined):
   return `CREATE TABLE {table}${onCluster(cluster)} ${columns} ENGINE = ${replicated}`;
 }
 
-/** A path in ZooKeeper that no other table has, although the URL's may name neither the database nor the table. */
+/** Makes the ZooKeeper path unique to the table, even if the URL's path names neither database nor table. */
 export function withOwnPath(cluster: Cluster, { database, table }: TableName): Cluster {
   const node = [database, table].map((name) => encodeURIComponent(name).replaceAll(".", "%2E")).join(".");
   const path = cluster.path.replace(/\/+$/, "");

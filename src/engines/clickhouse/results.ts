@@ -9,7 +9,7 @@ interface CompactResult {
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 const WIDE_INTEGER = /^(?:(?:LowCardinality|Nullable)\()*U?Int(?:64|128|256)\)*$/;
 
-/** Reads a whole result in the format JSONCompact. Undefined for any other text. */
+/** Parses a result in the format JSONCompact. Returns undefined for any other text. */
 export function parseRows(text: string): Row[] | undefined {
   if (text === "") return [];
   const { meta, data, exception } = parseExactly(text) ?? {};
@@ -20,7 +20,7 @@ export function parseRows(text: string): Row[] | undefined {
   );
 }
 
-/** Whether the server quotes large integers depends on its version, and on a setting that a user may not change. */
+/** Keeps large integers exact. The server quotes them or not, depending on its version and settings. */
 function parseExactly(text: string): CompactResult | undefined {
   const quoted = /\d{16}/.test(text) ? text.replace(STRING_OR_NUMBER, quoteIfTooLarge) : text;
   try {

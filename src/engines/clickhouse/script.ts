@@ -19,7 +19,7 @@ export async function sendScript(text: string, send: (sql: string) => Promise<Ex
   return { rowsAffected };
 }
 
-/** The statements in a text, each with its index in it. */
+/** Returns the statements in a text, each with its offset. */
 function piecesOf(text: string): { sql: string; offset: number }[] {
   const lineStarts = [0, ...Array.from(text.matchAll(/\n/g), ({ index }) => index + 1)];
   try {
@@ -31,7 +31,7 @@ function piecesOf(text: string): { sql: string; offset: number }[] {
   }
 }
 
-/** The error of one statement, as an error of the text in which that starts at `by`. */
+/** Moves an error's offset from its statement to the whole text, in which that statement starts at `by`. */
 function shifted(error: DatabaseError, by: number): DatabaseError {
   // Trying the whole text again would repeat the statements before this one.
   const lockTimedOut = error.lockTimedOut && by === 0;

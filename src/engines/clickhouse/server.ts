@@ -10,9 +10,9 @@ import type { ClickHouseUrl } from "./url.ts";
 
 /** A server that has accepted the URL's credentials. The database need not exist. */
 export class Server {
-  /** The session for Drift's own bookkeeping, out of reach of whatever a migration sets. */
+  /** The connection for Drift's own tables. A migration's settings do not affect it. */
   readonly history: RawConnection;
-  readonly #channels = new Set<RawConnection>();
+  readonly #connections = new Set<RawConnection>();
   readonly #target: ClickHouseUrl;
 
   private constructor(
@@ -28,8 +28,8 @@ export class Server {
     const endpoint = new Endpoint(target);
     const expired = AbortSignal.timeout(target.connectSeconds * 1000);
     try {
-      const patience = AbortSignal.any([expired, signal ?? expired]);
-      const { rows } = await endpoint.send(ServerSettings.query, { rows: true, signal: patience });
+      const timeout = AbortSignal.any([expired, signal ?? expired]);
+      const { rows } = await endpoint.send(ServerSettings.query, { rows: true, signal: timeout });
       if (rows.length === 0) throw new SettingsError("The answer is empty, so it does not come from ClickHouse.");
       return new Server(target, endpoint, new ServerSettings(rows as unknown as SettingRow[]));
     } catch (error) {
@@ -39,30 +39,30 @@ export class Server {
     }
   }
 
-  /** A getter, so that logging a session shows no password. */
+  /** This is a getter so that logging a session does not show the password. */
   get target(): ClickHouseUrl {
     return this.#target;
   }
 
-  openConnection(queryId?: string, setup = (): string[] => this.settings.forBookkeeping()): RawConnection {
+  openConnection(queryId?: string, setup = (): string[] => this.settings.forHistory()): RawConnection {
     const connection = new RawConnection(this.endpoint, this.#target.sessionSeconds, setup, queryId);
-    this.#channels.add(connection);
+    this.#connections.add(connection);
     return connection;
   }
 
   closeConnection(connection: RawConnection): void {
     connection.close();
-    this.#channels.delete(connection);
+    this.#connections.delete(connection);
   }
 
-  /** Undefined if there is no such database. */
+  /** Returns undefined if there is no such database. */
   async databaseEngine(name: string): Promise<string | undefined> {
     const sql = `SELECT engine FROM system.databases WHERE name = ${literal(name)}`;
     return (await this.history.rows<{ engine: string }>(sql))[0]?.engine;
   }
 
   close(): Promise<void> {
-    for (const connection of this.#channels) this.closeConnection(connection);
+    for (const connection of this.#connections) this.closeConnection(connection);
     return this.endpoint.close();
   }
 }

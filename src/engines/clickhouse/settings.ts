@@ -1,6 +1,6 @@
 import { identifier, literal } from "./quote.ts";
 
-type Wishes = Readonly<Record<string, string>>;
+type Values = Readonly<Record<string, string>>;
 
 /** A row of `system.settings`. Old servers have no `readonly` column. */
 export interface SettingRow {
@@ -9,8 +9,8 @@ export interface SettingRow {
   readonly readonly?: number;
 }
 
-/** A statement answers only when its work is done, and is not dropped for looking like an earlier one. */
-const FOR_STATEMENTS: Wishes = {
+/** With these a statement returns only when its work is done, and is not dropped as a duplicate. */
+const FOR_STATEMENTS: Values = {
   mutations_sync: "2",
   lightweight_deletes_sync: "2",
   replication_alter_partitions_sync: "2",
@@ -25,8 +25,8 @@ const FOR_STATEMENTS: Wishes = {
 /** How long a replica may take to catch up. */
 export const SYNC_SECONDS = 60;
 
-/** Whatever the user's profile says, Drift's own rows are written at once and read in full. */
-const FOR_BOOKKEEPING: Wishes = {
+/** With these Drift's own rows are written at once and read in full, whatever the user's profile says. */
+const FOR_HISTORY: Values = {
   ...FOR_STATEMENTS,
   mutations_sync: "1",
   async_insert: "0",
@@ -46,7 +46,7 @@ const FOR_BOOKKEEPING: Wishes = {
   receive_timeout: `${SYNC_SECONDS}`,
 };
 
-const NAMES = [...Object.keys(FOR_BOOKKEEPING), "readonly", "lock_acquire_timeout"];
+const NAMES = [...Object.keys(FOR_HISTORY), "readonly", "lock_acquire_timeout"];
 
 /** The settings that a server has, and what this user may do with them. */
 export class ServerSettings {
@@ -62,11 +62,11 @@ export class ServerSettings {
     return setting !== undefined && !setting.readonly && this.#current.get("readonly")?.value !== "1";
   }
 
-  forBookkeeping(): string[] {
-    return setStatements(this.#changes(FOR_BOOKKEEPING));
+  forHistory(): string[] {
+    return setStatements(this.#changes(FOR_HISTORY));
   }
 
-  /** @param fromUrl These win over Drift's choices, and the server judges them. */
+  /** @param fromUrl These override Drift's own settings, and the server validates them. */
   forStatements(fromUrl: ReadonlyMap<string, string>, readOnly: boolean): string[] {
     const changes = this.#changes(FOR_STATEMENTS).filter(([name]) => !fromUrl.has(name));
     // Level 2 refuses writes and still lets a query choose its settings.
@@ -74,7 +74,7 @@ export class ServerSettings {
     return setStatements([...changes, ...fromUrl, ...(guard ? [["readonly", "2"] as const] : [])]);
   }
 
-  /** Without a limit, goes back to the server's own. */
+  /** Returns the statements that set the lock timeout, or restore the server's own if there is no limit. */
   forLockWaits(milliseconds: number | undefined): string[] {
     const name = "lock_acquire_timeout";
     if (!this.canChange(name)) return [];
@@ -83,12 +83,12 @@ export class ServerSettings {
     return setStatements([[name, `${seconds}`]]);
   }
 
-  #changes(wishes: Wishes): (readonly [string, string])[] {
-    return Object.entries(wishes).filter(([name, wish]) => {
+  #changes(wanted: Values): (readonly [string, string])[] {
+    return Object.entries(wanted).filter(([name, wantedValue]) => {
       const value = this.#current.get(name)?.value ?? "";
       // Only some modes hide a failed host. The others may be there for a reason, as in ClickHouse Cloud.
       const harmless = name === "distributed_ddl_output_mode" && /^(throw|none)/.test(value);
-      return this.canChange(name) && value !== wish && !harmless;
+      return this.canChange(name) && value !== wantedValue && !harmless;
     });
   }
 }

@@ -32,13 +32,13 @@ export interface ClickHouseUrl {
   readonly sessionSeconds: number;
   readonly leaseSeconds: number;
   readonly stalledMutationSeconds: number;
-  /** Sent with every request. */
+  /** The parameters that are sent with every request. */
   readonly requestParameters: Readonly<Record<string, string>>;
-  /** Made at the start of every migration. */
+  /** The settings that every migration starts with. */
   readonly settings: ReadonlyMap<string, string>;
 }
 
-/** What the Go client reads for itself. None has a meaning here, and the server would refuse them as settings. */
+/** Options of the Go client. Drift ignores them, because the server would refuse them as settings. */
 const GO_CLIENT_PARAMETERS = [
   "alt_hosts",
   "block_buffer_size",
@@ -62,7 +62,7 @@ const GO_CLIENT_PARAMETERS = [
 
 const LONGEST_SECONDS = 86_400;
 
-/** Takes a parameter out of the URL. An empty value is a value: a bare `secure` means true. */
+/** Removes a parameter from the URL and returns it. An empty value counts: a bare `secure` means true. */
 type Take = (name: string) => string | undefined;
 
 export function parseClickHouseUrl(url: string): ClickHouseUrl {

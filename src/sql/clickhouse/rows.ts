@@ -6,17 +6,17 @@ const STATEMENT_WORDS = keySet(`
   ALTER ATTACH BACKUP BEGIN CHECK COMMIT CREATE DELETE DESC DESCRIBE DETACH DROP EXCHANGE EXISTS EXPLAIN GRANT INSERT
   KILL MOVE OPTIMIZE RENAME REPLACE RESTORE REVOKE ROLLBACK SELECT SET SHOW SYSTEM TRUNCATE UNDROP UPDATE USE WITH`);
 const FIRST_WORD = /^\s*([a-z]+)(?: |;|$)/i;
-/** As in "Create an account", which no one means as SQL. */
+/** Matches English text such as "Create an account", which is a row and not SQL. */
 const PROSE = /^\s*[A-Z][a-z]+ (?!table|view|materialized|into|from)[a-z]/;
 const BEFORE_ROWS = /[ \t]*\n?/y;
 
-/** From a statement's first token, finds where the rows of `INSERT … FORMAT name` start. Values are plain SQL. */
+/** Finds where the rows of `INSERT … FORMAT name` start. The rows of VALUES are SQL, so they do not count. */
 function seekRows(cursor: Cursor): number | undefined {
   if (cursor.key !== "INSERT") return undefined;
   while (cursor.accept("INSERT", "INTO", "TABLE", "FUNCTION"));
   cursor.dottedName();
   cursor.seek("FORMAT", "VALUES", "SELECT", "WITH");
-  // A query has rows after it only to feed input().
+  // Rows follow an INSERT … SELECT only if it reads from input().
   if (cursor.at("SELECT", "WITH") && !(cursor.seek("INPUT") && cursor.advance() === "(")) return undefined;
   if (cursor.at("VALUES") || !cursor.seek("FORMAT")) return undefined;
   if (cursor.advance() === "VALUES" || !cursor.onName) return undefined;
@@ -30,10 +30,10 @@ export function rowsOffset(sql: string, rules: LexicalRules): number | undefined
 }
 
 /**
- * Passes the rows that a statement may end in, without lexing them. They run to a marker or the end of the text, or
- * to a blank line or a line's final semicolon after which a statement starts.
+ * Skips the rows at the end of an INSERT without lexing them. They end at a marker, at the end of the text, or at a
+ * blank line or a line's final semicolon that is followed by a statement.
  */
-export function passRows(scanner: Scanner): true {
+export function skipRows(scanner: Scanner): true {
   const start = seekRows(scanner);
   if (start === undefined) return true;
   const { source, lexer } = scanner;

@@ -9,34 +9,34 @@ const WORDS_BEFORE_OPERAND = keySet(`
   IF ELSEIF WHILE UNTIL FOR CASE WHEN THEN ELSE AND OR XOR NOT IN LIKE REGEXP RLIKE BETWEEN DIV MOD INTERVAL BINARY
   EVENT EXISTS TO`);
 
-/** From a statement's first token, passes the stored program or compound statement that it may be. */
-export function passBody(scanner: Scanner): boolean {
-  if (scanner.key === "CREATE" || scanner.key === "ALTER") return passProgram(scanner);
+/** If the statement is a stored program or a compound statement, skips it, starting at its first token. */
+export function skipBody(scanner: Scanner): boolean {
+  if (scanner.key === "CREATE" || scanner.key === "ALTER") return skipProgram(scanner);
   if (scanner.key === "BEGIN") {
     if (scanner.advance() !== "NOT") return true;
     scanner.enterBody();
     while (scanner.accept("NOT", "ATOMIC"));
-    return passStatements(scanner, 1);
+    return skipStatements(scanner, 1);
   }
-  if (BLOCKS.includes(scanner.key)) return passStatements(scanner, 0);
+  if (BLOCKS.includes(scanner.key)) return skipStatements(scanner, 0);
   if (!scanner.onName || scanner.advance() !== ":") return true;
   scanner.advance();
-  return passStatements(scanner, 0);
+  return skipStatements(scanner, 0);
 }
 
-/** From `CREATE` or `ALTER`, moves to the kind of object, and tells whether that is a stored program. */
+/** Moves from `CREATE` or `ALTER` to the kind of object, and returns whether that is a stored program. */
 function seekProgram(cursor: Cursor): boolean {
   cursor.advance();
   while (cursor.accept("OR", "REPLACE"));
   if (cursor.accept("DEFINER")) {
-    // A user and a host may be bare words, even `event`.
+    // A user and a host may be unquoted words, even `event`.
     while (cursor.seek(...PROGRAMS, "VIEW") && ["=", "@"].includes(cursor.previous)) cursor.advance();
   }
   cursor.accept("AGGREGATE");
   return cursor.at(...PROGRAMS);
 }
 
-function passProgram(scanner: Scanner): boolean {
+function skipProgram(scanner: Scanner): boolean {
   const alters = scanner.at("ALTER");
   if (!seekProgram(scanner)) return true;
   if (scanner.at("EVENT")) {
@@ -58,31 +58,31 @@ function passProgram(scanner: Scanner): boolean {
     // grammar of its own. Both are left to the server.
     if (scanner.at("JAVASCRIPT", "AS", "IS")) return false;
   }
-  return passStatements(scanner, 0);
+  return skipStatements(scanner, 0);
 }
 
 /**
- * Passes statements until every block is closed. Keywords count only where a statement starts, which tells the `IF`
- * statement from `IF()` and `IF EXISTS`, and `BEGIN` and `END` from columns of those names.
+ * Skips statements until every block is closed. Keywords count only at the start of a statement, which separates the
+ * `IF` statement from `IF()` and `IF EXISTS`, and `BEGIN` and `END` from columns with those names.
  */
-function passStatements(scanner: Scanner, openBlocks: number): boolean {
+function skipStatements(scanner: Scanner, openBlocks: number): boolean {
   let depth = openBlocks;
   while (!scanner.stop) {
     if (BLOCKS.includes(scanner.key) && depth++ === 0) scanner.enterBody();
     if (scanner.at("END")) depth--;
-    else if (passIntroduction(scanner)) continue;
+    else if (skipIntroduction(scanner)) continue;
     if (depth <= 0) {
       scanner.leaveBody();
       return true;
     }
-    if (!passSimpleStatement(scanner)) return false;
+    if (!skipSimpleStatement(scanner)) return false;
     scanner.advance();
   }
   return depth === 0;
 }
 
-/** Fails where another program starts, which shows that the `END` of this one is missing. */
-function passSimpleStatement(scanner: Scanner): boolean {
+/** Fails if another program starts, because that means this one's `END` is missing. */
+function skipSimpleStatement(scanner: Scanner): boolean {
   while (scanner.seek("CREATE", "ATOMIC")) {
     if (scanner.at("ATOMIC") && scanner.previous === "NOT") return false;
     if (scanner.at("ATOMIC") || scanner.previous === "SHOW") scanner.advance();
@@ -91,8 +91,8 @@ function passSimpleStatement(scanner: Scanner): boolean {
   return true;
 }
 
-/** Steps over what leads up to another statement, such as `IF … THEN` or a label, and tells whether it found one. */
-function passIntroduction(scanner: Scanner): boolean {
+/** Skips the prefix of a nested statement, such as `IF … THEN` or a label, and returns whether there was one. */
+function skipIntroduction(scanner: Scanner): boolean {
   switch (scanner.key) {
     case "BEGIN":
       scanner.advance();
@@ -108,35 +108,35 @@ function passIntroduction(scanner: Scanner): boolean {
     case "ELSEIF":
     case "CASE":
     case "WHEN":
-      return passCondition(scanner, "THEN");
+      return skipCondition(scanner, "THEN");
     case "WHILE":
     case "FOR":
-      return passCondition(scanner, "DO");
+      return skipCondition(scanner, "DO");
     case "UNTIL":
       scanner.advance();
       seekAfterOperand(scanner, "END");
       return true;
     case "DECLARE":
-      return passHandler(scanner);
+      return skipHandler(scanner);
     case "CREATE":
       return false;
     default:
-      return passLabel(scanner);
+      return skipLabel(scanner);
   }
 }
 
-function passLabel(scanner: Scanner): boolean {
+function skipLabel(scanner: Scanner): boolean {
   return scanner.onName && scanner.advance() === ":";
 }
 
-function passCondition(scanner: Scanner, closing: string): true {
+function skipCondition(scanner: Scanner, closing: string): true {
   scanner.advance();
   seekAfterOperand(scanner, closing);
   scanner.accept(closing);
   return true;
 }
 
-function passHandler(scanner: Scanner): boolean {
+function skipHandler(scanner: Scanner): boolean {
   scanner.advance();
   if (!scanner.accept("CONTINUE", "EXIT", "UNDO") || !scanner.accept("HANDLER")) return false;
   while (scanner.accept("FOR", ",")) {
@@ -147,7 +147,7 @@ function passHandler(scanner: Scanner): boolean {
   return true;
 }
 
-/** Moves to a keyword that ends an expression, past `CASE … END` and past names spelt like `END` or `DO`. */
+/** Moves to a keyword that ends an expression, skipping `CASE … END` and columns named `END` or `DO`. */
 function seekAfterOperand(cursor: Cursor, keyword: string): void {
   let cases = 0;
   for (; cursor.seek(keyword, "CASE", "END"); cursor.advance()) {

@@ -9,7 +9,7 @@ function setRole(cursor: Cursor): Role {
   if (cursor.at("PASSWORD", "DEFAULT", "STATEMENT")) return "ordinary";
   const targets = [...assignments(cursor)];
   if (targets.some(({ scope }) => scope === "server")) return "ordinary";
-  // Turning it off opens a transaction, and turning it on commits one.
+  // Turning autocommit off opens a transaction, and turning it on commits one.
   return targets.some(({ scope, name }) => scope === "session" && name === "AUTOCOMMIT") ? "control" : "session";
 }
 
@@ -39,7 +39,7 @@ export function sessionEffect(cursor: Cursor, role: Role): SessionEffect | undef
   if (cursor.at("TRANSACTION")) return { kind: "transaction" };
   if (cursor.at("PASSWORD", "DEFAULT", "STATEMENT")) return undefined;
   const targets = [...assignments(cursor)];
-  // This one is spent on the next INSERT.
+  // The next INSERT uses up this setting.
   if (targets.every(({ scope, name }) => scope === "session" && name === "INSERT_ID")) return { kind: "transaction" };
   if (role !== "ordinary") return { kind: "lasting" };
   return targets.some(({ scope }) => scope === "session") ? { kind: "unrepeatable" } : undefined;

@@ -2,15 +2,15 @@ import { type Cursor, STRING } from "../cursor.ts";
 
 export interface Assignment {
   readonly scope: "user" | "session" | "server";
-  /** In capitals. For the forms that assign nothing, such as `SET NAMES`, their first word. */
+  /** The variable's name in capitals. For a form without an assignment, such as `SET NAMES`, its first word. */
   readonly name: string;
 }
 
 const SERVER_SCOPES = ["GLOBAL", "PERSIST", "PERSIST_ONLY"];
 
-/** From just after `SET`, yields each assignment with the cursor on its value. */
+/** Starting just after `SET`, yields each assignment with the cursor on its value. */
 export function* assignments(cursor: Cursor): Generator<Assignment, void> {
-  // A scope keyword holds until the next one; a scope after @@ is for that variable alone.
+  // A scope keyword applies until the next one; a scope after @@ applies only to that variable.
   let standing: Assignment["scope"] = "session";
   do {
     if (cursor.accept(...SERVER_SCOPES)) standing = "server";
@@ -31,8 +31,8 @@ export interface QuotingModes {
 }
 
 /**
- * From the value of `sql_mode`, what it says about quotes. `CONCAT` and `REPLACE` of `@@sql_mode` are followed; a
- * variable is taken to hold the default, which is how dumps use one.
+ * Reads the quoting modes from a value of `sql_mode`. It understands `CONCAT` and `REPLACE` of `@@sql_mode`, and
+ * assumes that a variable holds the default, as it does in dumps.
  */
 export function quotingModes(cursor: Cursor, current: QuotingModes): QuotingModes {
   let ansiQuotes = false;

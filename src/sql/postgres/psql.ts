@@ -11,8 +11,8 @@ function commandName({ lexer }: Scanner): string {
   return COMMAND.exec(lexer.text)?.[0] ?? "\\";
 }
 
-/** pg_dump's `\restrict` and `\unrestrict` only guard psql, so they mean nothing here. */
-export function passDirective(scanner: Scanner): boolean {
+/** Skips pg_dump's `\restrict` and `\unrestrict`, which only matter to psql. */
+export function skipDirective(scanner: Scanner): boolean {
   if (scanner.key !== "\\") return false;
   if (!["\\restrict", "\\unrestrict"].includes(commandName(scanner))) refuseBackslash(scanner);
   scanner.lexer.lineComment();
@@ -33,8 +33,8 @@ export function refuseBackslash(scanner: Scanner): never {
   throw source.error(lexer.start, `${name} is a psql command, which the server cannot run.`, hint);
 }
 
-/** From `COPY`, passes the statement, and the rows after it if it reads from stdin. */
-export function passCopy(scanner: Scanner): void {
+/** Skips a `COPY` statement, and the rows after it if it reads from stdin. */
+export function skipCopy(scanner: Scanner): void {
   if (!scanner.seek("FROM", "TO") || !scanner.accept("FROM") || !scanner.at("STDIN")) return;
   scanner.finish();
   const { source, lexer, first } = scanner;
@@ -54,7 +54,7 @@ export function passCopy(scanner: Scanner): void {
   const end = END_OF_ROWS.exec(text)?.index;
   if (end === undefined) throw source.error(first, "The rows of this COPY never end.", ENDING_HINT);
   const data = text.slice(start + 1, end + 1);
-  const intruder = firstIntruder(scanner, start, data);
+  const intruder = firstNonRow(scanner, start, data);
   if (intruder !== undefined) {
     const message = `The rows of this COPY have not ended by line ${source.position(intruder).line}.`;
     throw source.error(first, message, `${ENDING_HINT} If that line is a row, quote or escape its first character.`);
@@ -63,8 +63,8 @@ export function passCopy(scanner: Scanner): void {
   scanner.terminate(scanner.last, end + "\n\\.".length);
 }
 
-/** A marker or another COPY among the rows shows that the `\.` that was found is not theirs. */
-function firstIntruder({ source, lexer }: Scanner, newline: number, data: string): number | undefined {
+/** A marker or another COPY among the rows means that the `\.` that was found ends a later COPY. */
+function firstNonRow({ source, lexer }: Scanner, newline: number, data: string): number | undefined {
   for (const { marker, start } of source.markerLines(newline, newline + data.length, lexer.rules)) {
     if (marker.effect !== "note") return start;
   }

@@ -40,7 +40,7 @@ function createOrDropRole(cursor: Cursor): Role {
   cursor.accept("UNIQUE");
   if (cursor.accept("INDEX")) return standaloneIf(cursor.at("CONCURRENTLY"));
   if (!cursor.accept("SUBSCRIPTION")) return standaloneIf(cursor.at("DATABASE", "TABLESPACE"));
-  // Whether a subscription that is dropped has a slot cannot be told from the text; most do.
+  // The text does not say whether a dropped subscription has a slot; most do.
   if (!creates) return "standalone";
   const given = withOptions(cursor);
   return standaloneIf(given.get("CREATE_SLOT") ?? given.get("CONNECT") ?? true);
@@ -83,7 +83,7 @@ function selectRole(cursor: Cursor): Role {
   return onSetConfig(cursor) && isDeterministic(cursor) ? "session" : "ordinary";
 }
 
-/** `PREPARE transaction AS …` would name a statement. */
+/** `PREPARE transaction AS …` prepares a statement named "transaction". */
 function prepareRole(cursor: Cursor): Role {
   return cursor.accept("TRANSACTION") && !cursor.at("AS", "(") ? "control" : "session";
 }
