@@ -1,0 +1,27 @@
+CREATE TABLE `drift_journal` (
+  `history_table` varchar(255) CHARACTER SET utf8mb4 COLLATE utf8mb4_bin NOT NULL,
+  `id` varchar(255) CHARACTER SET utf8mb4 COLLATE utf8mb4_bin NOT NULL,
+  `filename` longtext CHARACTER SET utf8mb4 COLLATE utf8mb4_bin DEFAULT NULL,
+  `checksum` longtext CHARACTER SET utf8mb4 COLLATE utf8mb4_bin DEFAULT NULL,
+  `fingerprint` longtext CHARACTER SET utf8mb4 COLLATE utf8mb4_bin DEFAULT NULL,
+  `batch` bigint(20) DEFAULT NULL,
+  `applied_order` bigint(20) DEFAULT NULL,
+  `applied_at` longtext CHARACTER SET utf8mb4 COLLATE utf8mb4_bin DEFAULT NULL,
+  `duration_ns` bigint(20) DEFAULT NULL,
+  `progress` longtext CHARACTER SET utf8mb4 COLLATE utf8mb4_bin DEFAULT NULL,
+  PRIMARY KEY (`history_table`,`id`)
+) ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE=utf8mb4_general_ci ROW_FORMAT=DYNAMIC;
+INSERT INTO `drift_journal` VALUES
+('schema_migrations','1','1_hits.sql','v1:1c7fa25b111eadf4a082bac68fbe64b3774abcb83b546bdadd28fd1fc8c0f773','68d0d78b02f7769a6291cb80d9ad45aa',1,1,'2026-12-21 17:10:02.972',3117996,NULL),
+('schema_migrations','2','2_fill.sql',NULL,NULL,NULL,NULL,NULL,NULL,'{\"direction\":\"migrate\",\"done\":1,\"total\":3,\"running\":false,\"checksum\":\"v1:c5945c8d4ed24bfb1518bffbdf52434bceca1c18682c1e6944dff1a2c9816312\"}');
+CREATE TABLE `hits` (
+  `n` int(11) DEFAULT NULL
+) ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE=utf8mb4_general_ci;
+INSERT INTO `hits` VALUES
+(1);
+CREATE TABLE `schema_migrations` (
+  `version` varchar(128) NOT NULL,
+  PRIMARY KEY (`version`)
+) ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE=utf8mb4_general_ci;
+INSERT INTO `schema_migrations` VALUES
+('1');

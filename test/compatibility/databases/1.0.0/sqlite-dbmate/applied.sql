@@ -1,0 +1,12 @@
+CREATE TABLE "schema_migrations" (version varchar(128) primary key);
+INSERT INTO schema_migrations VALUES ('1');
+INSERT INTO schema_migrations VALUES ('3');
+INSERT INTO schema_migrations VALUES ('2');
+CREATE TABLE "drift_journal" ("history_table" TEXT NOT NULL, "id" TEXT NOT NULL, "filename" TEXT, "checksum" TEXT, "fingerprint" TEXT, "batch" INTEGER, "applied_order" INTEGER, "applied_at" TEXT, "duration_ns" INTEGER, "progress" TEXT, PRIMARY KEY ("history_table", "id"));
+INSERT INTO drift_journal VALUES ('schema_migrations', '1', '1_hits.sql', 'v1:1c7fa25b111eadf4a082bac68fbe64b3774abcb83b546bdadd28fd1fc8c0f773', '68d0d78b02f7769a6291cb80d9ad45aa', 1, 1, '2026-12-21 17:09:56.412', 52668, NULL);
+INSERT INTO drift_journal VALUES ('schema_migrations', '3', '3_notes.sql', 'v1:0eeeaabafa8680470d1e1a1093d9b1fe05395c54369e01ac8ca9a078f2266ce3', '902a710cfd6ba0787d1d7ef969b7bd77', 1, 2, '2026-12-21 17:09:56.412', 95257, NULL);
+INSERT INTO drift_journal VALUES ('schema_migrations', '2', '2_tags.sql', 'v1:1e462be9c7030b16f305cc5d0176058edd9051d6ab799f47678b0fd3eea4dd1e', '6494a75b75a3845b0557dc38bcec18bb', 2, 3, '2026-12-21 17:09:56.438', 287837, NULL);
+CREATE TABLE hits (n int);
+CREATE TABLE notes (n int NOT NULL PRIMARY KEY, body varchar(40) DEFAULT 'it''s  -- é');
+CREATE INDEX notes_body ON notes (body);
+CREATE TABLE tags (n int, CONSTRAINT tags_n UNIQUE (n));

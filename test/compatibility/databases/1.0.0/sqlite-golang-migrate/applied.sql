@@ -1,0 +1,11 @@
+CREATE TABLE "schema_migrations" (version uint64, dirty bool);
+INSERT INTO schema_migrations VALUES (3, 0);
+CREATE UNIQUE INDEX version_unique ON "schema_migrations" (version);
+CREATE TABLE "drift_journal" ("history_table" TEXT NOT NULL, "id" TEXT NOT NULL, "filename" TEXT, "checksum" TEXT, "fingerprint" TEXT, "batch" INTEGER, "applied_order" INTEGER, "applied_at" TEXT, "duration_ns" INTEGER, "progress" TEXT, PRIMARY KEY ("history_table", "id"));
+INSERT INTO drift_journal VALUES ('schema_migrations', '1', '1_hits.up.sql', 'v1:1c7fa25b111eadf4a082bac68fbe64b3774abcb83b546bdadd28fd1fc8c0f773', '7a72a1611c91dccbe2883bc2e8093706', 1, 1, '2026-12-21 17:10:08.400', 71774, NULL);
+INSERT INTO drift_journal VALUES ('schema_migrations', '3', '3_notes.up.sql', 'v1:0eeeaabafa8680470d1e1a1093d9b1fe05395c54369e01ac8ca9a078f2266ce3', '2efe835e3c2a47b3b68cfc6b452d3a88', 1, 2, '2026-12-21 17:10:08.401', 114483, NULL);
+INSERT INTO drift_journal VALUES ('schema_migrations', '2', '2_tags.up.sql', 'v1:1e462be9c7030b16f305cc5d0176058edd9051d6ab799f47678b0fd3eea4dd1e', 'b2cf4e5072f85a7e6fa9c30dece2735c', 2, 3, '2026-12-21 17:10:08.424', 239427, NULL);
+CREATE TABLE hits (n int);
+CREATE TABLE notes (n int NOT NULL PRIMARY KEY, body varchar(40) DEFAULT 'it''s  -- é');
+CREATE INDEX notes_body ON notes (body);
+CREATE TABLE tags (n int, CONSTRAINT tags_n UNIQUE (n));

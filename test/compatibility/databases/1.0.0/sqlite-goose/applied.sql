@@ -1,0 +1,13 @@
+CREATE TABLE "goose_db_version" (id INTEGER PRIMARY KEY AUTOINCREMENT, version_id INTEGER NOT NULL, is_applied INTEGER NOT NULL, tstamp TIMESTAMP DEFAULT (datetime('now')));
+INSERT INTO goose_db_version VALUES (1, 0, 1, '2026-12-21 17:10:08');
+INSERT INTO goose_db_version VALUES (2, 1, 1, '2026-12-21 17:10:08');
+INSERT INTO goose_db_version VALUES (3, 3, 1, '2026-12-21 17:10:08');
+INSERT INTO goose_db_version VALUES (4, 2, 1, '2026-12-21 17:10:08');
+CREATE TABLE "drift_journal" ("history_table" TEXT NOT NULL, "id" TEXT NOT NULL, "filename" TEXT, "checksum" TEXT, "fingerprint" TEXT, "batch" INTEGER, "applied_order" INTEGER, "applied_at" TEXT, "duration_ns" INTEGER, "progress" TEXT, PRIMARY KEY ("history_table", "id"));
+INSERT INTO drift_journal VALUES ('goose_db_version', '1', '1_hits.sql', 'v1:1c7fa25b111eadf4a082bac68fbe64b3774abcb83b546bdadd28fd1fc8c0f773', '5727695d73f57e14083ca7e5a2c0290c', 1, 1, '2026-12-21 17:10:08.049', 87444, NULL);
+INSERT INTO drift_journal VALUES ('goose_db_version', '3', '3_notes.sql', 'v1:0eeeaabafa8680470d1e1a1093d9b1fe05395c54369e01ac8ca9a078f2266ce3', '622e11d8d015d2f972e7aaa8c3e91c54', 1, 2, '2026-12-21 17:10:08.049', 126175, NULL);
+INSERT INTO drift_journal VALUES ('goose_db_version', '2', '2_tags.sql', 'v1:1e462be9c7030b16f305cc5d0176058edd9051d6ab799f47678b0fd3eea4dd1e', '6b8a031a39977ff82eda23cd9a81eed4', 2, 3, '2026-12-21 17:10:08.075', 243714, NULL);
+CREATE TABLE hits (n int);
+CREATE TABLE notes (n int NOT NULL PRIMARY KEY, body varchar(40) DEFAULT 'it''s  -- é');
+CREATE INDEX notes_body ON notes (body);
+CREATE TABLE tags (n int, CONSTRAINT tags_n UNIQUE (n));

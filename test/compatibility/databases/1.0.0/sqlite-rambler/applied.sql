@@ -1,0 +1,12 @@
+CREATE TABLE "migrations" (migration VARCHAR(255) NOT NULL);
+INSERT INTO migrations VALUES ('1_hits.sql');
+INSERT INTO migrations VALUES ('3_notes.sql');
+INSERT INTO migrations VALUES ('2_tags.sql');
+CREATE TABLE "drift_journal" ("history_table" TEXT NOT NULL, "id" TEXT NOT NULL, "filename" TEXT, "checksum" TEXT, "fingerprint" TEXT, "batch" INTEGER, "applied_order" INTEGER, "applied_at" TEXT, "duration_ns" INTEGER, "progress" TEXT, PRIMARY KEY ("history_table", "id"));
+INSERT INTO drift_journal VALUES ('migrations', '1_hits.sql', '1_hits.sql', 'v1:1c7fa25b111eadf4a082bac68fbe64b3774abcb83b546bdadd28fd1fc8c0f773', '38ac8ba7dd072393336a74b9761d248f', 1, 1, '2026-12-21 17:10:07.768', 78026, NULL);
+INSERT INTO drift_journal VALUES ('migrations', '3_notes.sql', '3_notes.sql', 'v1:0eeeaabafa8680470d1e1a1093d9b1fe05395c54369e01ac8ca9a078f2266ce3', '4c97f9e2bb069ba2981883ead21065e3', 1, 2, '2026-12-21 17:10:07.769', 142736, NULL);
+INSERT INTO drift_journal VALUES ('migrations', '2_tags.sql', '2_tags.sql', 'v1:1e462be9c7030b16f305cc5d0176058edd9051d6ab799f47678b0fd3eea4dd1e', '19c6f49fd57e9f8adece93050d3ce33c', 2, 3, '2026-12-21 17:10:07.791', 213158, NULL);
+CREATE TABLE hits (n int);
+CREATE TABLE notes (n int NOT NULL PRIMARY KEY, body varchar(40) DEFAULT 'it''s  -- é');
+CREATE INDEX notes_body ON notes (body);
+CREATE TABLE tags (n int, CONSTRAINT tags_n UNIQUE (n));
