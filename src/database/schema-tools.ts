@@ -16,13 +16,13 @@ export interface DumperCommand {
   readonly programs: Readonly<Record<string, readonly string[]>>;
   /** Added to the environment. A password goes here or into `privateFile`, never among the arguments. */
   readonly env?: Readonly<Record<string, string | undefined>>;
-  /** Kept where only this user can read it. Its path, after `flag`, becomes the first argument. */
+  /** A temporary file that only this user can read. `flag` and its path become the first argument. */
   readonly privateFile?: { readonly flag: string; readonly text: string };
 }
 
 export interface Dumper {
   command(url: string, options: OpenOptions, extraArgs: readonly string[]): DumperCommand;
-  /** Takes out what differs from host to host, and the journal if the command could not. */
+  /** Removes what differs between hosts, and the journal if the command could not exclude it. */
   tidy(output: string): string;
 }
 
@@ -32,15 +32,15 @@ export interface SchemaTools {
   read(session: Session, options: ReadOptions): Promise<Schema>;
   /** The statements that open the schema file. */
   readonly preamble: readonly string[];
-  /** The session settings for everything in the file that has no `settings` of its own. */
+  /** The default session settings, for objects that have no `settings` of their own. */
   readonly settings?: Readonly<Record<string, string>>;
   /** The literals for false and true. */
   readonly booleans: readonly [string, string];
-  /** What to run for the statements of a schema file, whichever program wrote it. */
+  /** Rewrites the statements of a schema file, which another program may have written, so that they load. */
   adapt?(statements: readonly Statement[]): Statement[];
-  /** The SQL for a name that `session.tables` takes. */
+  /** Quotes a table name, given as `session.tables` takes it. */
   quoteTable(session: Session, name: string): Promise<string>;
-  /** Follows `DROP TABLE` and the name when the same table is about to be created again. */
+  /** Returns options for `DROP TABLE`, for a table that is about to be created again. */
   dropOptions?(session: Session): Promise<string>;
   /** Absent where the engine has no dumper of its own. */
   readonly dumper?: Dumper;

@@ -22,8 +22,8 @@ export interface DumpOptions {
   readonly signal?: AbortSignal | undefined;
 }
 
-/** Paragraphs of the file, and what the user should know about them. */
-interface Text {
+/** The schema's part of the file, and warnings about it. */
+interface Body {
   readonly paragraphs: readonly string[];
   readonly warnings: readonly string[];
 }
@@ -35,12 +35,12 @@ interface Recorded {
 
 const ATTEMPTS = 5;
 
-/** Writes the schema and the applied migrations to a file. Returns false if the file said just that already. */
+/** Writes the schema and the applied migrations to a file. Returns false if the file was up to date. */
 export async function dumpSchema(workspace: Workspace, path: string, options: DumpOptions = {}): Promise<boolean> {
   return replaceFile(path, await schemaText(workspace, options));
 }
 
-/** What `dumpSchema` would change: lines marked `-` are only in the file, `+` only in the database. Empty if nothing. */
+/** Returns a diff from the file (`-`) to the database (`+`), which is empty if the file is up to date. */
 export async function checkSchemaFile(workspace: Workspace, path: string, options: DumpOptions = {}): Promise<string> {
   if (!existsSync(path)) {
     throw new SettingsError(`The schema file ${path} does not exist.`, {
@@ -53,7 +53,7 @@ export async function checkSchemaFile(workspace: Workspace, path: string, option
   return diffText(written.trimEnd(), cleanText(live, path).trimEnd());
 }
 
-/** The history is read on both sides of the schema, so that the two belong together although no lock is taken. */
+/** No lock is taken, so this reads the history before and after the schema, and starts again if it changed. */
 async function schemaText(workspace: Workspace, options: DumpOptions): Promise<string> {
   const { session, history, warn } = workspace;
   const tools = await schemaToolsOf(session.engine);
@@ -63,7 +63,7 @@ async function schemaText(workspace: Workspace, options: DumpOptions): Promise<s
   for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
     const before = JSON.stringify(recorded);
     const reading = cancellable(session, options.signal, () => describe(workspace, tools, options));
-    // Whoever drops what was listed a moment ago makes the reading fail, so one failure proves nothing.
+    // Reading fails if another session drops an object meanwhile, so the first failure is retried.
     const [{ status }] = await Promise.allSettled([reading]);
     throwIfInterrupted(options.signal);
     recorded = await readRecorded(workspace).catch((error: unknown) => reading.then(() => Promise.reject(error)));
@@ -84,14 +84,14 @@ async function schemaText(workspace: Workspace, options: DumpOptions): Promise<s
   });
 }
 
-/** In the order of the ids, because the order of application differs from host to host. */
+/** Sorts by id, because the order of application differs from host to host. */
 async function readRecorded({ history, context }: Workspace): Promise<Recorded> {
   const { applied, partial } = await history.read(true);
   const compare = context.flavor.order === "numeric" ? compareNumbers : compareText;
   return { applied: [...applied.keys()].sort(compare), partial: [...partial.keys()].sort(compare) };
 }
 
-async function describeFromCatalogs({ session, url, history }: Workspace, tools: SchemaTools): Promise<Text> {
+async function describeFromCatalogs({ session, url, history }: Workspace, tools: SchemaTools): Promise<Body> {
   const schema = await tools.read(session, { historyTable: history.table.name, url });
   const { objects, cyclicObjects } = orderObjects(schema.objects);
   const wayOut = tools.dumper ? " Use --external-dump to have the engine's own dumper write the file." : "";
@@ -105,14 +105,14 @@ async function describeFromCatalogs({ session, url, history }: Workspace, tools:
   };
 }
 
-/** Every object by name, one kind at a time. */
+/** Returns one phrase for each kind, which names all its objects. */
 function describeUnsupported({ unsupported }: Schema): string[] {
   return [...groupBy(unsupported, ({ kind }) => kind)]
     .map(([kind, objects]) => `${kind} ${list(objects.map(({ name }) => name).sort(), objects.length)}`)
     .sort();
 }
 
-async function describeWithDumper(workspace: Workspace, { dumper }: SchemaTools, options: DumpOptions): Promise<Text> {
+async function describeWithDumper(workspace: Workspace, { dumper }: SchemaTools, options: DumpOptions): Promise<Body> {
   const { session, url, openOptions, history } = workspace;
   if (!dumper || url === undefined) {
     const cause = dumper

@@ -41,7 +41,7 @@ export async function runDumper(command: DumperCommand, { env, signal }: Process
   }
 }
 
-/** Resolves to nothing if there is no such program. */
+/** Returns undefined if the program is not installed. */
 async function run(
   program: string,
   args: string[],
@@ -66,7 +66,7 @@ async function run(
   const hint = `The schema file is as it was. ${WITHOUT_IT}`;
   if (code !== 0) throw new DriftError(`${program} failed${said ? `: ${said}` : " and did not say why."}`, { hint });
   const output = Buffer.concat(stdout);
-  // Output with a NUL in it is an archive and no text at all, which the caller reports.
+  // Output that contains a NUL is an archive. The caller reports that.
   if (!isUtf8(output) && !output.includes(0)) {
     throw new DriftError(`${program} wrote bytes that are not UTF-8, perhaps for a binary default.`, { hint });
   }

@@ -11,7 +11,7 @@ export function wasWrittenByDrift(path: string): boolean {
   return Object.values(HEADERS).some((header) => start.includes(header));
 }
 
-/** Such a file may hold what Drift cannot write, so it is kept current and checked in the same way. */
+/** Such a file may hold objects that Drift cannot write, so the same dumper must update and check it. */
 export function wasWrittenByDumper(path: string): boolean {
   return startOf(path).includes(HEADERS.dumper);
 }

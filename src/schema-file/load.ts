@@ -6,7 +6,7 @@ import { throwIfInterrupted } from "../pause.ts";
 import type { Workspace } from "../run/workspace.ts";
 import type { Statement } from "../sql/dialect.ts";
 import { count } from "../text.ts";
-import { SchemaLoadError, START_AFRESH } from "./load-error.ts";
+import { SchemaLoadError, START_EMPTY } from "./load-error.ts";
 
 export interface LoadOptions {
   readonly signal?: AbortSignal | undefined;
@@ -62,11 +62,11 @@ async function requireEmptyHistory({ history }: Workspace): Promise<void> {
   const recorded = new Set([...applied.keys(), ...partial.keys()]).size;
   if (!history.exists || recorded === 0) return;
   throw new HistoryError(`This database already records ${count(recorded, "migration")}, so nothing was loaded.`, {
-    hint: START_AFRESH,
+    hint: START_EMPTY,
   });
 }
 
-/** The file creates the history table, and another tool's dump the journal too. Other histories keep their rows. */
+/** Drops the tables that the file may create. A journal that has rows of other histories is kept. */
 async function clearHistoryTables({ session, history }: Workspace, tools: SchemaTools): Promise<void> {
   const { journal, journalTable, table } = history;
   const found = await session.tables.describe([table.name, journalTable]);

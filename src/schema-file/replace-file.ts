@@ -12,7 +12,7 @@ import {
 import { dirname } from "node:path";
 import { DriftError, messageOf } from "../errors.ts";
 
-/** A reader sees the old text or the new, never a piece of either. Returns false if the file had that text already. */
+/** Replaces the file atomically. Returns false if it had this text already. */
 export function replaceFile(path: string, text: string): boolean {
   try {
     const existing = statSync(path, { throwIfNoEntry: false });

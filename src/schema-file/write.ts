@@ -3,7 +3,7 @@ import type { Cells } from "../database/tables.ts";
 import type { SchemaObject } from "../schema/objects.ts";
 import type { Dialect } from "../sql/dialect.ts";
 
-/** One paragraph for each object, except that what belongs to a table joins that table's paragraph. */
+/** Writes one paragraph for each object. A table's indexes and triggers join its paragraph. */
 export function writeObjects(objects: readonly SchemaObject[], tools: SchemaTools, dialect: Dialect): string[] {
   const inEffect = new Map<string, string>();
   const switchTo = (own?: SchemaObject["settings"]): string[] => {

@@ -15,7 +15,7 @@ export interface Difference {
 type Compared = Pick<Difference, "kind" | "name"> & Partial<Pick<SchemaObject, "definition" | "clauses">>;
 
 /**
- * What differs, by kind and name. Quoting, layout, the order of columns and the history table do not count. Objects of
+ * Lists what differs, by kind and name. Quoting, layout, the order of columns and the history table do not count. Objects of
  * a kind that Drift cannot write are compared by name alone.
  */
 export function compareSchemas(expected: Schema, actual: Schema): Difference[] {
@@ -33,7 +33,7 @@ export function compareSchemas(expected: Schema, actual: Schema): Difference[] {
     });
 }
 
-/** The objects that migrations made: all but the history table and what hangs on it. */
+/** Leaves out the history table, with its indexes and triggers. */
 function migratedObjects({ objects, history }: Schema): SchemaObject[] {
   return objects.filter(({ kind, name, table }) => !history || (kind === "table" ? name : table) !== history);
 }
@@ -65,7 +65,7 @@ function diffClauses(
     return match !== undefined && unmatched.delete(match);
   });
 
-  // A clause that starts with the same word, such as a column's name, most likely took the place of the one that went.
+  // A clause that starts with the same word, such as a column's name, probably replaces the removed one.
   const aligned = expected.flatMap((text, index) => {
     if (kept[index]) return [text];
     const word = firstWord(canonicalExpected(text));

@@ -29,11 +29,11 @@ export type ObjectKind = (typeof KINDS)[number];
 /** A piece of an object, such as a foreign key, that can be added afterwards to break a cycle. */
 export interface DeferrablePart {
   readonly dependencies: readonly string[];
-  /** What adds it afterwards. Empty where the engine lets the definition name what does not exist yet. */
+  /** The statements that add it later. Empty if the engine accepts a reference to an object that does not exist yet. */
   readonly statements: readonly string[];
 }
 
-/** One thing in a database. Nothing in it depends on the host, the time or the name of the database. */
+/** A table, view, function or other object. It does not depend on the host, the time or the database's name. */
 export interface SchemaObject {
   readonly kind: ObjectKind;
   /** Unique within its kind, such as `public.users` or `public.add(integer, integer)`. */
@@ -45,24 +45,24 @@ export interface SchemaObject {
   /** The ids of the objects that must exist first. */
   readonly dependencies: readonly string[];
 
-  /** The definition in pieces whose order does not matter, where that is finer than its statements. */
+  /** Splits the definition into clauses, such as columns, that are compared in any order. */
   readonly clauses?: (() => readonly string[]) | undefined;
   /** @deprecated Nothing reads it. */
   readonly columns?: readonly { readonly name: string; readonly required: boolean }[] | undefined;
   /** Session settings that it captures when it is created, as one statement for each setting's name. */
   readonly settings?: Readonly<Record<string, string>> | undefined;
   readonly parts?: readonly DeferrablePart[] | undefined;
-  /** The definition less the parts at these indexes. */
+  /** Returns the definition without the parts at these indexes. */
   definitionWithout?(parts: ReadonlySet<number>): readonly string[];
 }
 
 export interface Schema {
   readonly objects: readonly SchemaObject[];
-  /** What the database holds that Drift cannot write. */
+  /** The objects in the database that Drift cannot write. */
   readonly unsupported: readonly { readonly kind: string; readonly name: string }[];
   /** The name of the history table among the objects, if it is one of them. */
   readonly history?: string | undefined;
-  /** A clause without its quoting, layout and comments. */
+  /** Removes quoting, layout and comments from a clause, so that it can be compared. */
   canonical(clause: string): string;
 }
 

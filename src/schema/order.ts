@@ -2,9 +2,9 @@ import { groupBy } from "../lists.ts";
 import { compareObjects, idOf, type SchemaObject } from "./objects.ts";
 
 export interface Ordered {
-  /** Each comes after all that it depends on, and otherwise by kind and name. */
+  /** Each object comes after its dependencies, and otherwise in order of kind and name. */
   readonly objects: readonly SchemaObject[];
-  /** Those of them that are in or behind a cycle that no part could break. They come last. */
+  /** The objects that are in a cycle that cannot be broken, or depend on one. They come last. */
   readonly cyclicObjects: readonly SchemaObject[];
 }
 
@@ -46,7 +46,7 @@ function sortByDependencies(objects: readonly SchemaObject[]): Ordered {
   return { objects: [...sorted, ...cyclicObjects], cyclicObjects };
 }
 
-/** Turns each part that leads back to its own object into an object of its own. */
+/** Moves each part that closes a cycle into a separate object, which is created later. */
 function breakCycles(objects: readonly SchemaObject[]): SchemaObject[] {
   const graph = new Map(objects.map((object) => [idOf(object), allDependencies(object)]));
 

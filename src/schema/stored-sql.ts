@@ -1,4 +1,4 @@
-// For engines that hand back an object's definition as SQL text.
+// Helpers for engines that return an object's definition as SQL text.
 
 import type { Token } from "../sql/dialect.ts";
 import { endOf, isName, isWord, withDepth } from "../sql/tokens.ts";
@@ -19,21 +19,21 @@ export function applyEdits(sql: string, edits: readonly Edit[]): string {
   return result + sql.slice(position);
 }
 
-/** The tokens with one space between them, and no quotes around names. `fold` decides whether letter case counts. */
+/** Joins the tokens with single spaces, without quotes around names. `fold` decides whether letter case counts. */
 export function canonicalText(tokens: Iterable<Token>, fold = (name: string): string => name.toLowerCase()): string {
   const spell = (token: Token): string => (token.kind === "string" ? JSON.stringify(token.value) : fold(token.value));
   return [...tokens].map(spell).join(" ");
 }
 
-export interface Listing {
-  /** What precedes the parentheses. */
+export interface ListStatement {
+  /** The text before the parentheses. */
   readonly head: string;
   readonly items: readonly string[];
   readonly tail: string;
 }
 
 /** Cuts a statement at its first list in parentheses, such as the columns and constraints of a table. */
-export function firstList(sql: string, all: Iterable<Token>): Listing | undefined {
+export function firstList(sql: string, all: Iterable<Token>): ListStatement | undefined {
   const tokens = withDepth(all);
   const open = tokens.find(({ text }) => text === "(");
   const close = tokens.find(({ text, depth }) => text === ")" && depth === 0);
@@ -64,7 +64,7 @@ function namesRelation(tokens: readonly Token[], index: number): boolean {
   return tokens[before]?.kind === "word" && BEFORE_RELATION.test(tokens[before]?.text ?? "");
 }
 
-/** The unqualified names that stand where a table or a view would. */
+/** Finds the unqualified names that are used as a table or a view. */
 export function relationsIn(all: Iterable<Token>): string[] {
   const tokens = [...all];
   return tokens
@@ -72,7 +72,7 @@ export function relationsIn(all: Iterable<Token>): string[] {
     .map(({ value }) => value);
 }
 
-/** Each place where `database.` precedes one of that database's objects: the edit that removes it, and the object. */
+/** Finds each `database.` before one of that database's objects. Returns the edit that removes it, and the object. */
 export function qualifiersIn(
   tokens: readonly Token[],
   database: string,
@@ -88,7 +88,7 @@ export function qualifiersIn(
   });
 }
 
-/** Lays out what a server prints on one line: each of the outermost `clauses` starts a line, as does each result. */
+/** Breaks a one-line query before each top-level clause that matches `clauses`, and between selected columns. */
 export function breakLines(sql: string, all: Iterable<Token>, clauses: RegExp): string {
   const tokens = withDepth(all);
   let inResults = false;

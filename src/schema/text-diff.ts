@@ -4,7 +4,7 @@ const CONTEXT_LINES = 3;
 /** Finding the shortest diff takes time in the square of its length. */
 const LONGEST_DIFF = 4000;
 
-/** Changed lines, marked `-` and `+`, among a few of their neighbours. Empty if the texts are the same. */
+/** Returns the changed lines, marked `-` and `+`, with context. Empty if the texts are the same. */
 export function diffText(before: string, after: string): string {
   const options = { context: CONTEXT_LINES, maxEditLength: LONGEST_DIFF };
   const patch = structuredPatch("", "", `${before}\n`, `${after}\n`, "", "", options);

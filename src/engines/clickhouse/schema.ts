@@ -20,8 +20,8 @@ interface TableRow {
   readonly sql: string;
 }
 
-/** The database whose name is to be taken out, and the names of its objects. */
-interface Home {
+/** The database whose name is removed from definitions, and the names of its objects. */
+interface Source {
   readonly database: string;
   readonly names: ReadonlySet<string>;
 }
@@ -35,8 +35,8 @@ const CLAUSES =
 /** Engines and table functions that take a database, and which of their arguments it is. */
 const DATABASE_ARGUMENT: Readonly<Record<string, number>> = { Distributed: 1, Buffer: 0, Merge: 0, merge: 0 };
 
-/** What a server holds but would not create again, or not in the same way, under its default settings. */
-const PERMISSIONS = [
+/** Settings that some existing objects need in order to be created again in the same way. */
+const REQUIRED_SETTINGS = [
   // Its target may have lost a column since.
   { neededBy: /^CREATE MATERIALIZED VIEW/, setting: "allow_materialized_view_with_bad_select", value: 1 },
   {
@@ -63,13 +63,13 @@ export const schemaTools: SchemaTools = {
 async function read(session: Session, { historyTable }: ReadOptions): Promise<Schema> {
   const database = await currentDatabase(session);
   const entries = (await entriesOf(session, database)).filter(({ name }) => !INNER.test(name) && !isJournal(name));
-  const home = { database, names: new Set(entries.map(({ name }) => name)) };
+  const source = { database, names: new Set(entries.map(({ name }) => name)) };
   const known = new Set((await session.query("SELECT name FROM system.settings")).map(({ name }) => name));
-  const permissions = PERMISSIONS.filter(({ setting }) => known.has(setting));
-  const objects = objectsOf(entries, home).map((object) => ({
+  const required = REQUIRED_SETTINGS.filter(({ setting }) => known.has(setting));
+  const objects = objectsOf(entries, source).map((object) => ({
     ...object,
     settings: Object.fromEntries(
-      permissions
+      required
         .filter(({ neededBy }) => object.definition.some((sql) => neededBy.test(sql)))
         .map(({ setting, value }) => [setting, `SET ${setting} = ${value}`]),
     ),
@@ -85,11 +85,11 @@ async function read(session: Session, { historyTable }: ReadOptions): Promise<Sc
   };
 }
 
-function objectsOf(entries: readonly TableRow[], home: Home): SchemaObject[] {
+function objectsOf(entries: readonly TableRow[], source: Source): SchemaObject[] {
   const ids = new Map(entries.map(({ name, sql }) => [name, idOf({ kind: kindOf(sql), name })]));
   const idsOf = (names: readonly string[]): string[] => [...new Set(names)].flatMap((name) => ids.get(name) ?? []);
   return entries.map(({ name, sql: stored }) => {
-    const { sql, needed, mentioned } = withoutHome(stored, home);
+    const { sql, needed, mentioned } = portable(stored, source);
     const kind = kindOf(sql);
     return {
       kind,
@@ -137,8 +137,8 @@ function kindOf(sql: string): ObjectKind {
   return /^CREATE (\w+ )?VIEW/.test(sql) ? "view" : "table";
 }
 
-/** The statement for any database and any user, the objects that it needs first, and those that it may need. */
-function withoutHome(sql: string, { database, names }: Home): { sql: string; needed: string[]; mentioned: string[] } {
+/** Removes the database's name and the definer. Also returns the objects that the statement needs, or may need. */
+function portable(sql: string, { database, names }: Source): { sql: string; needed: string[]; mentioned: string[] } {
   const tokens = [...clickhouse.tokens(sql)];
   const qualifiers = qualifiersIn(tokens, database, names);
   const needed = qualifiers.map(({ name }) => name);
@@ -201,12 +201,12 @@ function adapt(statements: readonly Statement[]): Statement[] {
   }
   const creates = rest.filter(({ sql }) => sql.startsWith("CREATE"));
   const byName = new Map(creates.map((statement) => [createdName(statement.sql), statement]));
-  const home = { database: database.value, names: new Set(byName.keys()) };
+  const source = { database: database.value, names: new Set(byName.keys()) };
   const entries = [...byName].filter(([name]) => !INNER.test(name)).map(([name, { sql }]) => ({ name, sql }));
-  const ordered = orderObjects(objectsOf(entries, home)).objects.flatMap(({ name }) => byName.get(name) ?? []);
+  const ordered = orderObjects(objectsOf(entries, source)).objects.flatMap(({ name }) => byName.get(name) ?? []);
   return [...ordered, ...rest.filter((statement) => !creates.includes(statement))].map((statement) => ({
     ...statement,
-    sql: withoutHome(statement.sql, home).sql,
+    sql: portable(statement.sql, source).sql,
   }));
 }
 

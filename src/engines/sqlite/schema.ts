@@ -105,7 +105,7 @@ function objectOf(entry: MasterRow, find: (name: string) => MasterRow | undefine
   if (kind === "index" || kind === "trigger") {
     return { kind, name, table: find(entry.tbl_name)?.name, definition: [sql], dependencies: idsOf([entry.tbl_name]) };
   }
-  // SQLite looks for what a definition names only when it is used, so these may come in any order if they must.
+  // SQLite resolves names only when a definition is used, so a cycle among these does no harm.
   const content = tokens.filter((_, index) => isWord(tokens[index - 2], "CONTENT")).map(({ value }) => value);
   const named = idsOf([...relationsIn(tokens), ...(VIRTUAL.test(sql) ? content : [])]);
   return {
@@ -128,7 +128,7 @@ async function lacksModule(session: Session, table: string): Promise<boolean> {
   }
 }
 
-/** SQLite goes by the name alone, so it also lists a table of the user's that a virtual table is told to read. */
+/** SQLite recognises shadow tables by name alone, so this excludes a user's table that a virtual table names. */
 async function readShadowTables(session: Session, entries: readonly MasterRow[]): Promise<string[]> {
   const named = namedByVirtualTables(entries);
   if (named.size === 0) return [];

@@ -29,7 +29,7 @@ export async function withExactDefaults(session: Session, table: string, sql: st
   return applyEdits(sql, edits);
 }
 
-/** `COUNT` makes a row without reading any. Undefined if the server will not say. */
+/** `COUNT` makes a row without reading any. Returns undefined if the server refuses. */
 async function readDefault(session: Session, table: string, column: string): Promise<Row | undefined> {
   try {
     const [row] = await session.query(

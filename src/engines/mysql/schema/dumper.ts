@@ -6,7 +6,7 @@ import { withoutCounter } from "./objects.ts";
 
 const SCHEMA_ONLY = ["--opt", "--routines", "--events", "--no-data", "--skip-dump-date", "--skip-add-drop-table"];
 
-/** Left to itself, MySQL's dumper needs the PROCESS privilege, and writes out this server's GTIDs and histograms. */
+/** By default MySQL's dumper needs the PROCESS privilege, and writes out this server's GTIDs and histograms. */
 const MYSQL_SCHEMA_ONLY = ["--no-tablespaces", "--loose-set-gtid-purged=OFF", "--loose-column-statistics=0"];
 
 const MARIADB_TLS: Readonly<Record<TlsMode, readonly string[]>> = {
@@ -32,7 +32,7 @@ export const dumper: Dumper = {
     return {
       programs: {
         "mariadb-dump": [...common, ...MARIADB_TLS[target.tls.mode], ...ending],
-        // Before 10.4, MariaDB's dumper had this name too, and `loose` lets it pass over an option of MySQL's.
+        // Before 10.4, MariaDB's dumper had this name too, and `loose` makes it ignore an option that only MySQL has.
         mysqldump: [...common, `--loose-ssl-mode=${target.tls.mode}`, ...MYSQL_SCHEMA_ONLY, ...ending],
       },
       // Other option files are not read, so the dumper reaches the server that Drift does, as the same user.

@@ -24,7 +24,7 @@ export interface ObjectRow {
 
 type WritableEntry = ObjectRow & { readonly kind: (typeof WRITABLE)[number] };
 
-/** What `SHOW CREATE` says: the statement, and the settings that it was run under. */
+/** The result of `SHOW CREATE`: the statement, and the settings that it was run under. */
 export interface Shown {
   readonly sql: string;
   readonly sql_mode?: string;
@@ -44,7 +44,7 @@ export function isWritable(entry: ObjectRow): entry is WritableEntry {
   return WRITABLE.some((kind) => kind === entry.kind);
 }
 
-/** Turns what one database shows into objects. */
+/** Turns the results of `SHOW CREATE` in one database into schema objects. */
 export class Objects {
   readonly #database: string;
   readonly #entries: readonly ObjectRow[];
@@ -62,7 +62,7 @@ export class Objects {
     this.#relations = new Map(relations.map((entry) => [entry.name, idOf(entry)]));
   }
 
-  /** Sequences and routines rank before tables and views, and need nothing, so nothing has to name them. */
+  /** Sequences and routines always come before tables and views, so dependencies on them are not recorded. */
   make(entry: WritableEntry, shown: Shown): SchemaObject {
     const { kind, name, table } = entry;
     const sql = shown.sql.replace(DEFINER, "");
@@ -74,7 +74,7 @@ export class Objects {
     return object;
   }
 
-  /** A history table in another database. */
+  /** Makes the object for a history table that is in another database. */
   makeElsewhere(parts: readonly string[], shown: Shown): SchemaObject {
     const database = identifier(...parts.slice(0, 1));
     const sql = this.#portable(shown.sql).replace("CREATE TABLE ", (words) => `${words}${database}.`);
@@ -121,10 +121,10 @@ export class Objects {
       const object = header[index + 2];
       return header[index + 1]?.text === "." && isName(object) ? [[token.offset, object.offset, ""]] : [];
     });
-    const rivals = this.#entries.filter(({ table, moment }) => table === entry.table && moment === entry.moment);
+    const siblings = this.#entries.filter(({ table, moment }) => table === entry.table && moment === entry.moment);
     return {
       definition: [applyEdits(shown, edits)],
-      dependencies: [...this.#idsOf([entry.table ?? ""]), ...rivals.slice(0, rivals.indexOf(entry)).map(idOf)],
+      dependencies: [...this.#idsOf([entry.table ?? ""]), ...siblings.slice(0, siblings.indexOf(entry)).map(idOf)],
     };
   }
 
@@ -141,7 +141,7 @@ export class Objects {
   }
 }
 
-/** For one `CREATE TABLE`. The same words in a comment or a default stay. */
+/** Removes the `AUTO_INCREMENT=n` option from one `CREATE TABLE`, but not from a comment or a default. */
 export function withoutCounter(sql: string): string {
   const tokens = withDepth(mysql.tokens(sql));
   const index = tokens.findIndex((token) => token.depth === 0 && isWord(token, "AUTO_INCREMENT"));
@@ -159,7 +159,7 @@ function settingsOf(shown: Shown): Record<string, string> {
   } = shown;
   const settings: Record<string, string> = {};
   if (charset && collation) {
-    // The file is UTF-8, whatever the client that made the object spoke.
+    // The file is UTF-8, whichever character set the object was created in.
     const client = charset.startsWith("utf8") || !/[^\0-\x7f]/.test(sql) ? charset : "utf8mb4";
     settings.names = collation.startsWith(`${client}_`)
       ? `SET NAMES ${client} COLLATE ${collation}`

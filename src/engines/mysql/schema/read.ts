@@ -79,7 +79,7 @@ async function readObjects(session: Session, historyTable: string): Promise<Sche
   return { objects, unsupported, history: history.join("."), canonical: (clause) => canonical(clause, database) };
 }
 
-/** Undefined where this user may know of the object but not see its definition. */
+/** Returns undefined if this user may list the object but not see its definition. */
 async function showCreate(session: Session, kind: string, name: readonly string[]): Promise<Shown | undefined> {
   try {
     const [row = {}] = await show(session, `SHOW CREATE ${kind.toUpperCase()} ${identifier(...name)}`);
@@ -118,7 +118,7 @@ async function rowsOf(session: Session, sql: string): Promise<Record<string, str
   );
 }
 
-/** Bodies are written exactly as they are, so it is here that they lose the name of their database. */
+/** Bodies are dumped unchanged, so this removes the database's name from them for comparing. */
 function canonical(clause: string, database: string): string {
   const tokens = [...mysql.tokens(clause)];
   const qualifies = (index: number): boolean =>

@@ -11,7 +11,7 @@ interface Attachment extends CatalogRow {
   readonly table: string;
 }
 
-/** The triggers, rules, policies and statistics of these tables and views. */
+/** Reads the triggers, rules, policies and statistics of these tables and views. */
 export async function readAttachments(catalog: Catalog, tables: readonly number[]): Promise<Draft[]> {
   return [
     ...(await readTriggers(catalog, tables)),
@@ -36,7 +36,7 @@ function draftOf(
   };
 }
 
-/** A partition gets its parent's triggers by itself, so only what was changed on the copy is written. */
+/** A partition inherits its parent's triggers, so only changes to the inherited copy are written. */
 async function readTriggers(catalog: Catalog, tables: readonly number[]): Promise<Draft[]> {
   const rows = await catalog.rows<Attachment & { sql: string | null; firing: string; usual: string }>(`
     SELECT ${addressOf("t")} AS address, quote_ident(t.tgname) AS name, t.tgrelid::regclass::text AS table,

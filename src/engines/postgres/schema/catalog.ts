@@ -1,10 +1,10 @@
 import type { Session } from "../../../database/engine.ts";
 import { postgres } from "../../../sql/postgres.ts";
 
-/** Lower OIDs belong to what `initdb` made. */
+/** Objects with lower OIDs were created by `initdb`. */
 export const FIRST_USER_OID = 16384;
 
-/** Everything that changes how the server prints a name or a constant. */
+/** Fixes every setting that changes how the server prints a name or a constant. */
 const PRINTING = `
   SET LOCAL search_path = ''; SET LOCAL quote_all_identifiers = off; SET LOCAL standard_conforming_strings = on;
   SET LOCAL datestyle = 'ISO, MDY'; SET LOCAL intervalstyle = postgres; SET LOCAL timezone = 'UTC';
@@ -15,9 +15,9 @@ export interface Catalog {
   /** As in `server_version_num`. */
   readonly version: number;
   rows<Row>(sql: string): Promise<Row[]>;
-  /** A condition: the namespace with this OID is one of those asked for. */
+  /** Returns an SQL condition that holds if the schema with this OID is to be read. */
   inScope(namespace: string): string;
-  /** A `COMMENT` statement, if the entry or its column has one. */
+  /** Returns a `COMMENT` statement if the entry, or its column, has a comment. */
   comment(address: string, target: string, column?: number): string[];
 }
 
@@ -27,7 +27,7 @@ export interface CatalogRow {
   readonly name: string;
 }
 
-/** Gives `read` one snapshot, or the open transaction, and then undoes its own settings. */
+/** Runs `read` on one snapshot, or in the open transaction, and then restores the session's settings. */
 export async function withCatalog<Result>(
   session: Session,
   searchPath: string | undefined,
@@ -85,7 +85,7 @@ export function among(column: string, oids: readonly number[]): string {
   return `${column} IN (SELECT unnest('{${oids.join(",")}}'::oid[]))`;
 }
 
-/** A condition: no extension (`e`) and no other object (`i`) creates the entry as a piece of itself. */
+/** An SQL condition that holds unless the entry is part of an extension (`e`) or of another object (`i`). */
 export function standsAlone(alias: string, makers = "'e', 'i'"): string {
   return `NOT EXISTS (SELECT FROM pg_depend maker WHERE maker.classid = ${alias}.tableoid
     AND maker.objid = ${alias}.oid AND maker.objsubid = 0 AND maker.deptype IN (${makers}))`;

@@ -16,7 +16,7 @@ export interface Member {
 export interface TableMember extends Member {
   readonly addresses: readonly string[];
   readonly needs?: readonly string[];
-  /** What can be added later, and the member as it is without that. */
+  /** The piece that can be added later. `rest` returns the member without it. */
   readonly part?: (DraftPart & { rest(): Member }) | undefined;
 }
 
@@ -31,14 +31,14 @@ export function alterColumn(relation: Relation, column: ColumnRow, action: strin
   return `ALTER TABLE ONLY ${relation.name} ALTER COLUMN ${column.name} ${action}`;
 }
 
-/** Whether the table's definition spells the member out. A partition is created alone and then attached. */
-export function isSpelledOut(table: Relation, member: { readonly local: boolean } | null): boolean {
+/** Whether `CREATE TABLE` lists the member. A partition is created alone and then attached. */
+export function isDeclared(table: Relation, member: { readonly local: boolean } | null): boolean {
   return member?.local !== false || table.partitionBound !== null;
 }
 
 export function columnMember(catalog: Catalog, table: Relation, column: ColumnRow): TableMember {
   const { collation, generated, parentDefault } = column.traits ?? {};
-  const spelledOut = isSpelledOut(table, column.traits);
+  const declared = isDeclared(table, column.traits);
   const notNull = notNullClause(catalog, table, column);
   const owned = table.sequences.filter((sequence) => sequence.column === column.number);
   const builtIn = owned.find((sequence) => sequence.identity || (notNull && isSerial(table, column, sequence)));
@@ -57,15 +57,15 @@ export function columnMember(catalog: Catalog, table: Relation, column: ColumnRo
       notNull,
     );
     const type = table.ofType ? "WITH OPTIONS" : (serial ?? column.type);
-    const line = spelledOut && (!table.ofType || rest) ? words(column.name, type, rest) : undefined;
+    const line = declared && (!table.ofType || rest) ? words(column.name, type, rest) : undefined;
     const comment = catalog.comment(table.address, `COLUMN ${table.name}.${column.name}`, column.number);
     if (!column.traits && owned.length === 0) return { line, after: comment };
 
     const actions = present(
-      !spelledOut && withDefault && `SET ${withDefault}`,
+      !declared && withDefault && `SET ${withDefault}`,
       table.partitionBound === null && parentDefault && column.default === null && "DROP DEFAULT",
-      !spelledOut && notNull && "SET NOT NULL",
-      (!spelledOut || table.ofType) && identity && `ADD ${identity}`,
+      !declared && notNull && "SET NOT NULL",
+      (!declared || table.ofType) && identity && `ADD ${identity}`,
     );
     const after = [
       ...actions.map((action) => alterColumn(table, column, action)),
@@ -86,15 +86,15 @@ export function columnMember(catalog: Catalog, table: Relation, column: ColumnRo
   return { line, after, part, needs, addresses: present(builtIn?.address, !part && address) };
 }
 
-/** From PostgreSQL 18 on, `NOT NULL` is a constraint with a name. One that a column cannot carry is left to the table. */
+/** From PostgreSQL 18 on, `NOT NULL` is a constraint with a name. If it cannot be inline, it becomes a table constraint. */
 function notNullClause(catalog: Catalog, table: Relation, column: ColumnRow): string | undefined {
   if (catalog.version < 180000) {
-    return column.notNull && (isSpelledOut(table, column.traits) || !column.traits?.parentNotNull)
+    return column.notNull && (isDeclared(table, column.traits) || !column.traits?.parentNotNull)
       ? "NOT NULL"
       : undefined;
   }
   const constraint = table.constraints.find(({ type, firstColumn }) => type === "n" && firstColumn === column.number);
-  if (!constraint || !isSpelledOut(table, constraint) || !carriesNotNull(table, column, constraint)) return undefined;
+  if (!constraint || !isDeclared(table, constraint) || !carriesNotNull(table, column, constraint)) return undefined;
   const usual =
     !constraint.nameShared && isDefaultName(constraint.bareName, table.bareName, unquoted(column.name), "not_null");
   const noInherit = constraint.definition.endsWith(" NO INHERIT");
@@ -102,13 +102,13 @@ function notNullClause(catalog: Catalog, table: Relation, column: ColumnRow): st
 }
 
 export function carriesNotNull(table: Relation, column: ColumnRow, { definition }: { definition: string }): boolean {
-  return isSpelledOut(table, column.traits) && !definition.endsWith(" NOT VALID");
+  return isDeclared(table, column.traits) && !definition.endsWith(" NOT VALID");
 }
 
 /** Whether the word `serial` would make exactly this sequence and this default. */
 function isSerial(table: Relation, column: ColumnRow, sequence: Sequence): boolean {
   return (
-    isSpelledOut(table, column.traits) &&
+    isDeclared(table, column.traits) &&
     !table.ofType &&
     column.default === `nextval('${sequence.name.replaceAll("'", "''")}'::regclass)` &&
     sequence.type === column.type &&

@@ -10,14 +10,14 @@ export interface DraftPart {
 
 /** An object that knows its catalog entries, but not yet its dependencies. */
 export interface Draft extends Omit<SchemaObject, "dependencies" | "parts" | "definitionWithout" | "settings"> {
-  /** The entries that it creates, other than its parts and what the server makes along with them. */
+  /** The catalog entries that it creates, except for its parts and entries that the server adds implicitly. */
   readonly addresses: readonly string[];
   /** Entries that it needs although the server records no such dependency. */
   readonly needs?: readonly string[];
   readonly parts?: readonly DraftPart[];
-  /** The definition less the parts at these addresses. */
+  /** Returns the definition without the parts at these addresses. */
   without?(parts: ReadonlySet<string>): readonly string[];
-  /** It lies outside the schemas asked for, and is kept only if something inside needs it. */
+  /** It is outside the selected schemas, and is kept only if an object in them needs it. */
   readonly onDemand?: boolean;
 }
 
@@ -30,8 +30,8 @@ interface Edge {
 
 /** Gives each draft the dependencies that `pg_depend` records for its entries. */
 export async function resolveDependencies(catalog: Catalog, drafts: readonly Draft[]): Promise<SchemaObject[]> {
-  // A sequence does not need the column that owns it: that column needs the sequence. The other conditions only
-  // spare the work on entries that say nothing new, which are most of them.
+  // A sequence does not need the column that owns it: that column needs the sequence. The other conditions
+  // only save time: most entries add no dependency.
   const edges = await catalog.rows<Edge>(`
     SELECT concat(classid, ':', objid) AS from, concat(refclassid, ':', refobjid) AS to, deptype IN ('i', 'e') AS piece
     FROM pg_depend
@@ -65,7 +65,7 @@ export async function resolveDependencies(catalog: Catalog, drafts: readonly Dra
   };
 
   const objects = drafts.map((draft): SchemaObject => {
-    const { kind, name, table, definition, clauses, columns, needs, without } = draft;
+    const { kind, name, table, definition, clauses, needs, without } = draft;
     // A part that needs nothing cannot be on a cycle.
     const parts = draft.parts?.filter((part) => edgesOf.has(part)) ?? [];
     const addressesAt = (indexes: ReadonlySet<number>): Set<string> =>
@@ -75,7 +75,6 @@ export async function resolveDependencies(catalog: Catalog, drafts: readonly Dra
       name,
       table,
       clauses,
-      columns,
       definition: definition.map(escapeCarriageReturns),
       dependencies: dependenciesOf(draft, draft, needs),
       parts: parts.map((part) => ({

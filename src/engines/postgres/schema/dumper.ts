@@ -18,7 +18,7 @@ export const dumper: Dumper = {
       ...(target.role ? [`--role=${target.role}`] : []),
       ...extraArgs,
     ];
-    // Undefined takes a variable away, so that the dumper reaches the server that Drift does.
+    // Undefined unsets a variable, so that the dumper reaches the server that Drift does.
     const env = {
       PGSERVICE: undefined,
       PGHOST: target.host,

@@ -6,8 +6,8 @@ import { endOf, isWord } from "../../../sql/tokens.ts";
 const VARCHAR_LIST = /\b(ANY|ALL) \(\((ARRAY\[(?:'(?:[^']|'')*'::character varying(?:, )?)+\])\)::text\[\]\)/g;
 
 /**
- * The server prints two kinds of expression in a form that it prints differently again once it has read it. This
- * rewrites them so that a loaded database dumps to the very file that it came from.
+ * The server prints two kinds of expression differently after a dump and load. This rewrites them to the form that
+ * stays the same, so that a loaded database gives the file that it came from.
  */
 export function stable(sql: string): string {
   // `IN` on a varchar column. The cast is one that the server adds by itself.
@@ -15,7 +15,7 @@ export function stable(sql: string): string {
   return /\) (AND|OR) /.test(uncast) ? applyEdits(uncast, leadingGroups([...postgres.tokens(uncast)])) : uncast;
 }
 
-/** The inner parentheses of `((a AND b) AND c)`, which `BETWEEN` leaves behind. */
+/** Removes the inner parentheses of `((a AND b) AND c)`, which come from `BETWEEN`. */
 function leadingGroups(tokens: readonly Token[]): Edit[] {
   const edits: Edit[] = [];
   const open: { token: Token; leads: boolean; operator?: string; compound?: boolean }[] = [];
@@ -44,7 +44,7 @@ export function escapeCarriageReturns(sql: string): string {
   );
 }
 
-/** The server prints all else in one way only, but keeps a routine's body as it was typed. */
+/** The server normalises everything except a routine's body, so this normalises the body too. */
 export function canonical(clause: string): string {
   const hasSqlBody = /^ LANGUAGE (sql|plpgsql)$/m.test(clause);
   const spell = (token: Token, index: number, tokens: readonly Token[]): string => {

@@ -47,7 +47,7 @@ async function read(session: Session, { historyTable, url = "" }: ReadOptions): 
 async function readCatalog(catalog: Catalog, history: string): Promise<Schema> {
   const { relations, sequences } = await readRelations(catalog, history);
   const isView = ({ kind }: { kind: string }): boolean => kind === "v" || kind === "m";
-  // The server looks for what cannot be written while the tables are being written here.
+  // The server searches for unsupported objects while this process builds the table definitions.
   const [unsupported, tables] = await Promise.all([
     readUnsupported(catalog),
     setImmediate().then(() =>

@@ -14,7 +14,7 @@ export interface Index extends CatalogRow {
   /** A primary key, or a unique or exclusion constraint, creates it. Its `sql` is then empty. */
   readonly constrained: boolean;
   readonly sql: string;
-  /** If it is a partition of an index on the parent table: the index at the top. */
+  /** The top-level partitioned index that it is attached to, if any. */
   readonly root: string | null;
   /** False after a concurrent build that failed. */
   readonly valid: boolean;
@@ -26,14 +26,14 @@ export interface Index extends CatalogRow {
 }
 
 /**
- * Attaching a partition pairs its indexes with the parent's in the order of their creation, so they come in the order
- * of the indexes at the top.
+ * Attaching a partition pairs its indexes with the parent's in the order of their creation, so this sorts them
+ * like the top-level indexes.
  */
 export function compareIndexes(a: Index, b: Index): number {
   return compareText(a.root ?? a.name, b.root ?? b.name);
 }
 
-/** The index of a constraint is left out unless there is something to say about it. */
+/** Leaves out the index of a constraint, unless it has settings or a comment. */
 export function readIndexes(catalog: Catalog, tables: readonly number[]): Promise<Index[]> {
   return catalog.rows<Index>(`
     SELECT ${addressOf("c")} AS address, c.oid, c.oid::regclass::text AS name, quote_ident(relname) AS "localName",
@@ -49,7 +49,7 @@ export function readIndexes(catalog: Catalog, tables: readonly number[]): Promis
       OR indisclustered OR indisreplident OR indexprs IS NOT NULL OR c.oid IN (SELECT objoid FROM pg_description))`);
 }
 
-/** What follows the statement or the constraint that creates the index. */
+/** Returns the statements that must follow the creation of the index. */
 export function indexSettings(catalog: Catalog, index: Index): string[] {
   const { name, localName, tableName } = index;
   return present(

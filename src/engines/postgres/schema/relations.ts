@@ -36,14 +36,14 @@ interface RelationRow extends CatalogRow {
   readonly forceRowSecurity: boolean;
 }
 
-/** What few columns have. Reading it only for those keeps a large schema quick. */
+/** Properties that few columns have. They are read only for those columns, which keeps a large schema quick. */
 export interface ColumnTraits {
   readonly collation: string | null;
   /** False if the table only has it from a parent. */
   readonly local: boolean;
   readonly identity: "" | "a" | "d";
   readonly generated: "" | "s" | "v";
-  /** What some parent says. Null without one. */
+  /** Whether any parent has this property. Null if there is no parent. */
   readonly parentNotNull: boolean | null;
   readonly parentDefault: boolean | null;
   /** Each follows `ALTER COLUMN … SET`. */
@@ -73,7 +73,7 @@ export interface Constraint extends CatalogRow {
   readonly nameShared: boolean | null;
 }
 
-/** A table or a view with all that is written together with it. */
+/** A table or a view, with its columns, constraints, indexes and owned sequences. */
 export interface Relation extends RelationRow {
   readonly columns: readonly ColumnRow[];
   readonly constraints: readonly Constraint[];
@@ -91,7 +91,7 @@ export async function readRelations(
   const byTable = <Row extends { table: number | null }>(all: Row[]): Map<number | null, Row[]> =>
     groupBy(all, ({ table }) => table);
 
-  // Asked together and sorted here, so that the server works on while its first rows are being read.
+  // The queries are sent together and sorted here, so that the server keeps working while rows are parsed.
   const [columns, constraints, indexes, sequences] = await Promise.all([
     readColumns(catalog, oids).then(byTable),
     readConstraints(catalog, oids).then(byTable),
@@ -152,7 +152,7 @@ function readColumns(catalog: Catalog, tables: readonly number[]): Promise<Colum
     WHERE ${among("attrelid", tables)} AND attnum > 0 AND NOT attisdropped`);
 }
 
-/** Foreign keys that a partitioned table hands down are left out: the server makes them again. */
+/** Leaves out the foreign keys that partitions inherit, because the server creates them again. */
 function readConstraints(catalog: Catalog, tables: readonly number[]): Promise<Constraint[]> {
   return catalog.rows<Constraint>(`
     SELECT ${addressOf("c")} AS address, conrelid AS table, quote_ident(conname) AS name, conname AS "bareName",

@@ -33,7 +33,7 @@ export function readSequences(catalog: Catalog, tables: readonly number[]): Prom
     ORDER BY relname`);
 }
 
-/** Only the options that differ from what the type and the direction give. */
+/** Returns the options that differ from the defaults for its type and direction. */
 export function sequenceOptions({ type, start, increment, minimum, maximum, cache, cycle }: Sequence): string[] {
   const limit = 2n ** ((BITS[type] ?? 64n) - 1n);
   const descending = increment.startsWith("-");

@@ -1,6 +1,6 @@
 import { compareText } from "../../../text.ts";
 import type { Catalog } from "./catalog.ts";
-import { carriesNotNull, columnMember, isSpelledOut, type Member, type TableMember } from "./columns.ts";
+import { carriesNotNull, columnMember, isDeclared, type Member, type TableMember } from "./columns.ts";
 import type { Draft } from "./dependencies.ts";
 import { stable } from "./expression.ts";
 import { type Index, indexDraft, indexSettings } from "./indexes.ts";
@@ -47,9 +47,9 @@ export function tableDraft(catalog: Catalog, table: Relation): Draft {
   };
 }
 
-/** Where an inherited column stands depends on when its parent got it, which a load does not repeat. */
+/** Sorts inherited columns by name. Their position depends on when the parent got them, which a load changes. */
 function inStableOrder(table: Relation): ColumnRow[] {
-  const own = table.columns.filter(({ traits }) => isSpelledOut(table, traits));
+  const own = table.columns.filter(({ traits }) => isDeclared(table, traits));
   const inherited = table.columns.filter((column) => !own.includes(column));
   return [...own, ...inherited.sort((a, b) => compareText(a.name, b.name))];
 }
@@ -76,7 +76,7 @@ function constraintMember(catalog: Catalog, table: Relation, constraint: Constra
     ...(index ? indexSettings(catalog, index) : []),
   ];
   const column = type === "n" && table.columns.find(({ number }) => number === constraint.firstColumn);
-  if (!isSpelledOut(table, constraint) || (column && carriesNotNull(table, column, constraint))) {
+  if (!isDeclared(table, constraint) || (column && carriesNotNull(table, column, constraint))) {
     return { addresses: [], after: settings };
   }
 
@@ -84,7 +84,7 @@ function constraintMember(catalog: Catalog, table: Relation, constraint: Constra
   const added = [`ALTER TABLE ${table.name} ADD ${line}`, ...settings];
   const member = fitsInline(table, constraint) ? { line, after: settings } : { after: added };
   if (type === "p" || type === "u" || type === "n") return { ...member, addresses: [address] };
-  // A constraint that the parent adds later reaches its partitions by itself.
+  // Partitions inherit a constraint that is added to the parent later.
   const statements = constraint.local ? added : [];
   return { ...member, addresses: [], part: { address, statements, rest: () => ({ after: [] }) } };
 }

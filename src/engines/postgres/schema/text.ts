@@ -1,4 +1,4 @@
-/** Text, or what is left of a condition that did not hold. */
+/** Text, or the falsy result of `condition && text`. */
 export type Maybe = string | false | null | undefined;
 
 const LONGEST_NAME_BYTES = 63;
@@ -13,7 +13,7 @@ export function words(...items: readonly Maybe[]): string {
   return text;
 }
 
-/** Parentheses around one item to a line. */
+/** Puts the items in parentheses, one on each line. */
 export function block(items: readonly string[]): string {
   return items.length === 0 ? "()" : `(\n${items.map((item) => `    ${item}`).join(",\n")}\n)`;
 }
@@ -22,7 +22,7 @@ export function unquoted(name: string): string {
   return name.startsWith('"') ? name.slice(1, -1).replaceAll('""', '"') : name;
 }
 
-/** Whether PostgreSQL would give this name to what belongs to a column. Names that it would shorten do not count. */
+/** Whether this is PostgreSQL's default name for a column's sequence or constraint. Shortened names do not count. */
 export function isDefaultName(name: string, table: string, column: string, suffix: string): boolean {
   return name === `${table}_${column}_${suffix}` && Buffer.byteLength(name) <= LONGEST_NAME_BYTES;
 }

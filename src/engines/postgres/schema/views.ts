@@ -38,7 +38,7 @@ function materializedDraft(catalog: Catalog, view: Relation, query: Query): Draf
   };
 }
 
-/** A view in a cycle starts as a stand-in with the same columns, and gets its query later. */
+/** A view in a cycle starts as a placeholder with the same columns, and gets its query later. */
 function viewDraft(catalog: Catalog, view: Relation, query: Query): Draft {
   const { address, name } = view;
   const real = `${words("VIEW", name, ...storageClauses(view))} AS\n${query.sql}`;
