@@ -1,6 +1,7 @@
 // Finds every command that a statement may run: the statement itself, its bodies, and any readable dynamic SQL.
 
 import { keySet } from "./cursor.ts";
+import { describeStatement } from "./describe.ts";
 import type { Dialect, Token } from "./dialect.ts";
 import { isName, isWord, withDepth } from "./tokens.ts";
 
@@ -23,9 +24,8 @@ const VERBS = keySet(`
 const OPENS = keySet("BEGIN THEN ELSE DO LOOP REPEAT ATOMIC FOR");
 const CONTINUES = keySet(". BEFORE AFTER OR OF ON CHARACTER SQL SYSTEM");
 
-const ROUTINE =
-  /^(CREATE|ALTER) (OR REPLACE )?(DEFINER = (\S+ ){1,3}?)?(\w+ )?(PROCEDURE|FUNCTION|TRIGGER|EVENT|PACKAGE)\b/;
-const ROUTINE_OPENING_TOKENS = 12;
+const ROUTINES = keySet("PROCEDURE FUNCTION TRIGGER EVENT PACKAGE");
+const ROUTINE_OPENING_TOKENS = 20;
 const DYNAMIC = /^(PREPARE|EXECUTE(?! (FUNCTION|PROCEDURE)))\b|^(CALL|PERFORM|SELECT) (\S+ \. )?\S+ \( .*''/;
 const HOLDS_PROSE = /^(RAISE|SIGNAL|RESIGNAL|COMMENT|INSERT|UPDATE)\b/;
 const FORMAT_SPECIFIER = /%(\d+\$)?[sIL]/g;
@@ -44,7 +44,12 @@ export function commandsOf(sql: string, dialect: Dialect, depth = 0): Command[] 
 
 /** Whether the statement only stores its commands, to be run later. */
 export function definesRoutine(commands: readonly Command[]): boolean {
-  return commands.some(({ shape, quoted }) => !quoted && ROUTINE.test(shape));
+  return commands.some(({ tokens, quoted }) => !quoted && isRoutine(tokens));
+}
+
+function isRoutine(tokens: readonly Token[]): boolean {
+  const { verb, kind } = describeStatement(tokens);
+  return (verb === "CREATE" || verb === "ALTER") && ROUTINES.has(kind);
 }
 
 /** Whether the statement only inserts rows. Such statements can be huge, and never change the schema. */
@@ -80,7 +85,7 @@ function cut(all: Iterable<Token>): Token[][] {
     if (isEnd || (isVerb && (OPENS.has(previous) || (seeksVerb && !CONTINUES.has(previous))))) {
       pieces.push(piece);
       piece = [];
-      seeksVerb = isEnd || ROUTINE.test(shapeOf(tokens.slice(index, index + ROUTINE_OPENING_TOKENS)));
+      seeksVerb = isEnd || isRoutine(tokens.slice(index, index + ROUTINE_OPENING_TOKENS));
     }
     if (!isEnd) piece.push(token);
   }
@@ -89,7 +94,7 @@ function cut(all: Iterable<Token>): Token[][] {
 
 /** Returns the strings that contain the code of a block or a routine. */
 export function bodiesIn(commands: readonly Command[]): Token[] {
-  const hasRoutine = commands.some(({ shape }) => ROUTINE.test(shape));
+  const hasRoutine = commands.some(({ tokens }) => isRoutine(tokens));
   return commands.flatMap(({ tokens }) =>
     tokens.filter(
       ({ kind }, index) =>

@@ -2,7 +2,7 @@ import { Cursor, END } from "./cursor.ts";
 import { isDeterministic } from "./deterministic.ts";
 import type { Statement } from "./dialect.ts";
 import type { LexicalRules } from "./lexer.ts";
-import { readTarget, type Target } from "./target.ts";
+import { readTableEffect, type TableEffect } from "./table-effect.ts";
 
 /** A finished statement that made or changed a temporary object. */
 interface BuildStatement {
@@ -63,26 +63,26 @@ export class TemporaryObjects {
     const cursor = Cursor.over(sql, this.rules);
     if (cursor.at("ROLLBACK")) this.invalidateTouched();
     const changesRows = cursor.at("INSERT", "REPLACE", "UPDATE", "DELETE", "TRUNCATE", "COPY");
-    const target = readTarget(cursor);
+    const effect = readTableEffect(cursor);
     const named = this.named(sql);
-    const own = this.live.get(keyOf(target.name));
+    const own = this.live.get(keyOf(effect.name));
 
-    if (target.action === "create" && target.temporary) this.create(target, sql, cursor, index, alone);
-    else if (target.action === "drop") this.drop(target, index);
-    else if (target.action === "write" && own?.kind === "TABLE" && own.name === target.name && !target.qualified) {
+    if (effect.action === "create" && effect.temporary) this.create(effect, sql, cursor, index, alone);
+    else if (effect.action === "drop") this.drop(effect, index);
+    else if (effect.action === "write" && own?.kind === "TABLE" && own.name === effect.name && !effect.qualified) {
       const step = this.step(cursor, index, named, own);
       own.steps.push({ ...step, repeatable: step.repeatable && alone && !own.volatileDefaults });
       this.touched?.add(own);
     } else {
-      const harmless = target.action === "read" || target.action === "create" || target.kind === "INDEX";
+      const harmless = effect.action === "read" || effect.action === "create" || effect.kind === "INDEX";
       if (!harmless) this.lastPermanentChange = index;
       if (!harmless && !changesRows) this.lastSchemaChange = index;
-      if (target.action === "hidden") this.lastHiddenChange = index;
-      if (target.action === "write" && own) own.invalidatedAt = index;
+      if (effect.action === "hidden") this.lastHiddenChange = index;
+      if (effect.action === "write" && own) own.invalidatedAt = index;
       for (const object of named) {
-        if (target.action === "unknown" || object.kind === "SEQUENCE") object.invalidatedAt = index;
+        if (effect.action === "unknown" || object.kind === "SEQUENCE") object.invalidatedAt = index;
       }
-      if (target.action === "unknown") this.suspectCreations(sql, index, named.length > 0);
+      if (effect.action === "unknown") this.suspectCreations(sql, index, named.length > 0);
     }
   }
 
@@ -127,20 +127,20 @@ export class TemporaryObjects {
     )?.index;
   }
 
-  private create(target: Target, sql: string, cursor: Cursor, index: number, alone: boolean): void {
-    const key = keyOf(target.name);
+  private create(effect: TableEffect, sql: string, cursor: Cursor, index: number, alone: boolean): void {
+    const key = keyOf(effect.name);
     const earlier = this.live.get(key);
     const step = this.step(cursor, index, this.named(sql), earlier);
-    const filled = target.kind === "TABLE" && /\b(select|values|as|like)\b/i.test(sql);
+    const filled = effect.kind === "TABLE" && /\b(select|values|as|like)\b/i.test(sql);
     const object: TemporaryObject = {
-      name: target.name,
-      kind: target.kind,
+      name: effect.name,
+      kind: effect.kind,
       steps: [{ ...step, repeatable: alone && (step.repeatable || !filled), readsTables: filled && step.readsTables }],
       volatileDefaults: !step.repeatable,
     };
     if (earlier) object.invalidatedAt = index;
     // Filling a table again would fire a trigger on it again.
-    if (target.kind === "TRIGGER") for (const used of step.uses) used.invalidatedAt = index;
+    if (effect.kind === "TRIGGER") for (const used of step.uses) used.invalidatedAt = index;
     if (/\bon\s+commit\s+drop\b/i.test(sql)) {
       if (!this.touched) return;
       object.invalidatedAt = index;
@@ -150,7 +150,7 @@ export class TemporaryObjects {
     this.touched?.add(object);
   }
 
-  private drop({ names, kind }: Target, index: number): void {
+  private drop({ names, kind }: TableEffect, index: number): void {
     for (const parts of names) {
       const name = parts.at(-1) ?? "";
       const object = this.live.get(keyOf(name));

@@ -1,35 +1,39 @@
 import { clickhouse } from "../../sql/clickhouse.ts";
+import { keySet } from "../../sql/cursor.ts";
+import { describeStatement } from "../../sql/describe.ts";
+
+const READS = keySet("SELECT WITH SHOW DESC DESCRIBE EXISTS EXPLAIN (");
+const MAY_BE_ON_CLUSTER = keySet("CREATE ALTER DROP RENAME TRUNCATE OPTIMIZE");
 
 export function startsMutation(sql: string): boolean {
-  const words = outline(sql, "ALTER");
-  return /\bDELETE WHERE\b|\bUPDATE \S+( \. \S+)? = /.test(words);
+  return verbOf(sql) === "ALTER" && /\bDELETE WHERE\b|\bUPDATE \S+( \. \S+)? = /.test(keywordsOf(sql));
 }
 
 /** Whether it writes the result of a query, which it does block by block. */
 export function copiesRows(sql: string): boolean {
-  const words = outline(sql, "INSERT", "CREATE", "REPLACE");
-  return /^(INSERT|(CREATE OR )?REPLACE TABLE|CREATE TABLE) .*\bSELECT\b|^CREATE .* POPULATE /.test(words);
+  const { verb, kind } = describeStatement(clickhouse.tokens(sql));
+  if (verb !== "INSERT" && verb !== "CREATE" && verb !== "REPLACE") return false;
+  return (kind === "TABLE" ? /\bSELECT\b/ : / POPULATE /).test(keywordsOf(sql));
 }
 
 export function isOnCluster(sql: string): boolean {
-  return outline(sql, "CREATE", "ALTER", "DROP", "RENAME", "TRUNCATE", "OPTIMIZE").includes(" ON CLUSTER ");
+  return MAY_BE_ON_CLUSTER.has(verbOf(sql)) && keywordsOf(sql).includes(" ON CLUSTER ");
 }
 
 export function onlyReads(sql: string): boolean {
-  const [first] = clickhouse.tokens(sql);
-  return /^(SELECT|WITH|SHOW|DESC|DESCRIBE|EXISTS|EXPLAIN|\()$/i.test(first?.text ?? "");
+  return READS.has(verbOf(sql));
 }
 
-/**
- * The tokens in upper case, with `_` for whatever is quoted, up to the rows of an INSERT. Empty if the statement opens
- * with none of these words.
- */
-function outline(sql: string, ...openings: string[]): string {
+function verbOf(sql: string): string {
+  return describeStatement(clickhouse.tokens(sql)).verb;
+}
+
+/** The tokens in upper case, with `_` for whatever is quoted, up to the rows of an INSERT. */
+function keywordsOf(sql: string): string {
   const words: string[] = [];
   let depth = 0;
   for (const { kind, text } of clickhouse.tokens(sql)) {
     const word = kind === "string" || kind === "identifier" ? "_" : text.toUpperCase();
-    if (words.length === 0 && !openings.includes(word)) break;
     depth += Number(word === "(") - Number(word === ")");
     if (words[0] === "INSERT" && depth === 0 && (word === "VALUES" || word === "FORMAT")) break;
     words.push(word);

@@ -1,3 +1,4 @@
+import { describeStatement, isTemporary, type StatementDescription } from "../../sql/describe.ts";
 import type { Statement } from "../../sql/dialect.ts";
 import { mysql } from "../../sql/mysql.ts";
 
@@ -13,15 +14,17 @@ export interface Analysis {
   readonly sql: string;
   /** The text with comments and the insides of strings blanked, so that offsets still hold. */
   readonly code: string;
-  /** The start of the statement proper, in capitals and with single spaces. */
+  readonly description: StatementDescription;
+  /** The description's verb and kind, such as `DROP TABLE` or `SET ROLE`. */
   readonly head: string;
   readonly kind: EffectKind;
 }
 
 const WRITE = /^(INSERT|REPLACE|UPDATE|DELETE|WITH|LOAD (DATA|XML))\b/;
 const READ = /^(\(|(SELECT|VALUES|TABLE|DO|SET|USE|SHOW|EXPLAIN|DESC|DESCRIBE|GET|SIGNAL|PREPARE|DEALLOCATE)\b)/;
-const ALSO_READ = /^(SAVEPOINT|RELEASE|ROLLBACK (WORK )?TO|DROP PREPARE|(CREATE( OR REPLACE)?|DROP) TEMPORARY)\b/;
-const OPAQUE = /^((CALL|EXECUTE|BEGIN NOT ATOMIC|IF|CASE|LOOP|WHILE|REPEAT|FOR|DECLARE)\b|[\w$`]+ ?:)/;
+const ALSO_READ = /^(SAVEPOINT|RELEASE|DROP PREPARE)\b/;
+/** A colon as the second word follows a label. */
+const OPAQUE = /^(CALL|EXECUTE|BEGIN NOT|IF|CASE|LOOP|WHILE|REPEAT|FOR|DECLARE)\b| :$/;
 
 /** System variables that MySQL or MariaDB will not set inside a transaction, or commits it for. */
 export const BETWEEN_TRANSACTIONS =
@@ -46,9 +49,9 @@ export function analyse(statement: Statement): Analysis {
   if (latest?.statement !== statement) {
     const { sql } = statement;
     const code = maskCode(sql);
-    const proper = code.replace(/^\s*SET\s+STATEMENT\s.*?\sFOR\b/is, "").trimStart();
-    const head = proper.slice(0, 400).replace(/\s+/g, " ").toUpperCase();
-    latest = { statement, analysis: { sql, code, head, kind: statement.unsplit ? "opaque" : kindOf(head, code) } };
+    const description = describeStatement(mysql.tokens(code.replace(/^\s*SET\s+STATEMENT\s.*?\sFOR\b/is, "")));
+    const text = { sql, code, description, head: `${description.verb} ${description.kind}` };
+    latest = { statement, analysis: { ...text, kind: statement.unsplit ? "opaque" : kindOf(text) } };
   }
   return latest.analysis;
 }
@@ -63,19 +66,18 @@ function maskCode(sql: string): string {
   return code;
 }
 
-function kindOf(head: string, code: string): EffectKind {
+function kindOf({ head, code, description }: Omit<Analysis, "kind">): EffectKind {
   if (OPAQUE.test(head)) return "opaque";
   if (!/^(INSERT|REPLACE)\b/.test(head) && /\bINTO\s+(OUT|DUMP)FILE\b/i.test(code)) return "lasting";
   if (WRITE.test(head)) return "write";
   if (/^SET\b/.test(head) && LASTING_SET.test(code)) return "lasting";
-  return READ.test(head) || ALSO_READ.test(head) ? "read" : "lasting";
+  const toSavepoint = description.verb === "ROLLBACK" && /\bTO\b/i.test(code);
+  return READ.test(head) || ALSO_READ.test(head) || toSavepoint || isTemporary(description) ? "read" : "lasting";
 }
 
 /** Whether running it evaluates the expressions in it, which defining a routine or a view does not. */
 export function evaluates({ kind, head, code }: Analysis): boolean {
-  return (
-    kind !== "lasting" || /^SET\b/.test(head) || (/^CREATE (OR REPLACE )?TABLE/.test(head) && /\bSELECT\b/i.test(code))
-  );
+  return kind !== "lasting" || /^SET\b/.test(head) || (head === "CREATE TABLE" && /\bSELECT\b/i.test(code));
 }
 
 /** Whether it is a `SET` of anything but user variables. */

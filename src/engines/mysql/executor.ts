@@ -33,7 +33,7 @@ interface RunningStatement {
   kill?: Promise<unknown>;
 }
 
-const LOCKS_TABLES = /^LOCK TABLE|^FLUSH .*(READ LOCK|FOR EXPORT)/;
+const FLUSH_THAT_LOCKS = /^\s*FLUSH\s.*\b(READ\s+LOCK|FOR\s+EXPORT)\b/is;
 const UNLOCKS_TABLES = /^(UNLOCK TABLE|BEGIN|START TRANSACTION)/;
 
 /** Killed, these return early with a value instead of an error. */
@@ -141,7 +141,7 @@ export class Executor {
     await this.renewTransactionModes();
 
     const answers = await this.#send(running, this.#lockingOwnTables(this.#counters.substitute(analysis), code));
-    if (LOCKS_TABLES.test(head)) this.#connection.tablesLocked = true;
+    if (head === "LOCK TABLE" || FLUSH_THAT_LOCKS.test(code)) this.#connection.tablesLocked = true;
     else if (kind === "lasting" && UNLOCKS_TABLES.test(head)) this.#connection.tablesLocked = false;
     if (/^SET TRANSACTION\b/.test(head)) this.#nextTransaction = sql;
     await this.#counters.note(analysis, answers, this.#connection);

@@ -1,5 +1,6 @@
 import type { Notice } from "../../database/engine.ts";
 import { DatabaseError } from "../../errors.ts";
+import { describeStatement, nameAsWritten } from "../../sql/describe.ts";
 import type { Token } from "../../sql/dialect.ts";
 import { postgres } from "../../sql/postgres.ts";
 import type { RawConnection } from "./raw-connection.ts";
@@ -47,28 +48,15 @@ const SUPERSEDED = `${INVALID} AND i.indrelid = t.oid AND c.relname ~ '_idx[0-9]
 
 export function indexBuildOf(sql: string): IndexBuild | undefined {
   if (!/\b(concurrently|exists)\b/i.test(sql)) return undefined;
-  const tokens = postgres.tokens(sql);
-  let next: Token | undefined = tokens.next().value ?? undefined;
-  const take = (): string => {
-    const text = next?.text ?? "";
-    next = tokens.next().value ?? undefined;
-    return text;
-  };
-  const accept = (word: string): boolean => next?.text.toUpperCase() === word && take() !== "";
-
-  if (!accept("CREATE")) return undefined;
-  accept("UNIQUE");
-  if (!accept("INDEX")) return undefined;
-  const concurrently = accept("CONCURRENTLY");
-  const ifAbsent = accept("IF") && accept("NOT") && accept("EXISTS");
-  const name = accept("ON") ? undefined : take();
-  if (!(concurrently || ifAbsent) || (name !== undefined && !accept("ON"))) return undefined;
-  accept("ONLY");
-  const parts = [take()];
-  while (accept(".")) parts.push(take());
+  const { verb, kind, modifiers, names, table } = describeStatement(postgres.tokens(sql));
+  const concurrently = modifiers.has("CONCURRENTLY");
+  if (verb !== "CREATE" || kind !== "INDEX" || !table?.length || !(concurrently || modifiers.has("IF")))
+    return undefined;
+  const [name] = names;
   // Anything odder is for the server to refuse, with a position.
-  const isName = (text: string): boolean => /^("[^"].*"|[\p{L}_][\p{L}\d_$]*)$/u.test(text);
-  return [...parts, name ?? "_"].every(isName) ? { name, table: parts.join("."), concurrently } : undefined;
+  const isName = ({ text }: Token): boolean => /^("[^"].*"|[\p{L}_][\p{L}\d_$]*)$/u.test(text);
+  if ((name && name.length > 1) || ![...table, ...(name ?? [])].every(isName)) return undefined;
+  return { name: name && nameAsWritten(name), table: nameAsWritten(table), concurrently };
 }
 
 /** Runs a build so that it only succeeds with a valid index, and so that the remains of a failed one do no harm. */

@@ -1,6 +1,8 @@
 import type { Engine, ExecResult, LockAttempt, Row, Session, Value } from "../../database/engine.ts";
 import { ConnectionError, DatabaseError, messageOf } from "../../errors.ts";
+import { describeStatement } from "../../sql/describe.ts";
 import type { Statement } from "../../sql/dialect.ts";
+import { sqlite } from "../../sql/sqlite.ts";
 import { statementsIn } from "./analysis.ts";
 import { BUSY_TIMEOUT_MS, type SqliteFile } from "./file.ts";
 import { ForeignKeyGuard } from "./foreign-keys.ts";
@@ -161,11 +163,9 @@ export class SqliteSession implements Session {
 
 /** It changes no rows, so it runs no query of unknown length, and leaves no deferred constraint to the commit. */
 function onlyDefines({ sql, unsplit }: Statement): boolean {
-  return (
-    !unsplit &&
-    /^(create|alter)\b/i.test(sql) &&
-    (/^create\s+(view|trigger)\b/i.test(sql) || !/\b(select|values)\b/i.test(sql))
-  );
+  const { verb, kind } = describeStatement(sqlite.tokens(sql));
+  if (unsplit || (verb !== "CREATE" && verb !== "ALTER")) return false;
+  return kind === "VIEW" || kind === "TRIGGER" || !/\b(select|values)\b/i.test(sql);
 }
 
 function whole(sql: string): Statement {
