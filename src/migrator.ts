@@ -1,7 +1,14 @@
 import type { CheckResult } from "./check/check.ts";
 import { Connection } from "./database/connection.ts";
 import { SettingsError } from "./errors.ts";
-import { describe, type MigrationStatus, type ProjectState, statusOf } from "./history/status.ts";
+import {
+  describe,
+  isPending,
+  type MigrationStatus,
+  type ProjectState,
+  pendingMigrations,
+  statusOf,
+} from "./history/status.ts";
 import { Context, type ContextOptions } from "./migrations/context.ts";
 import { planMigrate, planRedo, planRollback } from "./plan/plan.ts";
 import { checkSelection, type Selection, selectDown, selectUp } from "./plan/selection.ts";
@@ -96,8 +103,8 @@ export class Migrator {
 
   /** Whether anything is left to apply, a partial migration included. */
   async hasPending(): Promise<boolean> {
-    const { snapshot } = await this.#readState();
-    return snapshot.partial.size > 0 || this.context.ids.some((id) => !snapshot.applied.has(id));
+    const project = await this.#readState();
+    return project.snapshot.partial.size > 0 || pendingMigrations(project).length > 0;
   }
 
   /** By the history alone, so the migration needs no file. */
@@ -119,7 +126,7 @@ export class Migrator {
   async applyPlan(selection: Selection = {}): Promise<string[]> {
     checkSelection(selection);
     const project = await this.#readState();
-    return selectUp(project, selection, ({ id }) => !project.snapshot.applied.has(id)).map(({ id }) => id);
+    return selectUp(project, selection, ({ id }) => isPending(id, project)).map(({ id }) => id);
   }
 
   /** The ids that `rollback` would undo, in order. */

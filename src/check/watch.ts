@@ -80,7 +80,7 @@ export class TableWatch {
       this.#findings.push(...failures);
       // If the statement fails on rows, do not also report the scan that finds them.
       if (!is || lineage.emptied || failures.length > 0) continue;
-      const hazard = this.#settings.scratch.hazard?.(was, is, commands);
+      const hazard = this.#settings.scratch.burden?.(was, is, commands);
       if (hazard) hazards.push({ ...hazard, label: is.label });
     }
 

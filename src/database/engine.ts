@@ -124,11 +124,11 @@ export interface Session {
    * A shortcut for `begin`, `run` for each statement, `reset`, `tables.write` and `commit` in one round trip. After
    * an error the caller rolls back. It reports `statements.length` as started once all of them have finished.
    *
-   * @param bookkeeping Takes an expression for the nanoseconds that the statements took.
+   * @param historyRows Takes an expression for the nanoseconds that the statements took.
    */
   runTransaction?(
     statements: readonly Statement[],
-    bookkeeping: (durationNs: Cell) => readonly RowChange[],
+    historyRows: (durationNs: Cell) => readonly RowChange[],
     progress: TransactionProgress,
   ): Promise<void>;
 
@@ -138,13 +138,10 @@ export interface Session {
    */
   countQuick?(migrations: readonly (readonly Statement[])[]): number | Promise<number>;
 
-  /**
-   * Like `runTransaction`, for the statements of all that `countQuick` has accepted. It fails rather than wait for a
-   * lock, and asks for the bookkeeping once the statements have finished.
-   */
+  /** @deprecated Nothing calls it. */
   runQuick?(
     statements: readonly Statement[],
-    bookkeeping: () => readonly RowChange[],
+    historyRows: () => readonly RowChange[],
     progress: TransactionProgress,
   ): Promise<void>;
 

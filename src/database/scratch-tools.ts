@@ -53,7 +53,7 @@ export interface Scratch {
   /** Lists the user's tables, without changing the session. */
   tables(session: Session): Promise<TableState[]>;
   /** Tells whether the statement that just ran would have blocked other users of the table. */
-  hazard?(before: TableState, after: TableState, commands: readonly Command[]): Hazard | undefined;
+  burden?(before: TableState, after: TableState, commands: readonly Command[]): Hazard | undefined;
 }
 
 export interface Named {

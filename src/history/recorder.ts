@@ -1,15 +1,15 @@
 import type { Cell, RowChange } from "../database/tables.ts";
 import { MigrationError } from "../errors.ts";
 import { compareNumbers } from "../flavors/conventions.ts";
-import type { HistoryChange } from "../flavors/flavor.ts";
+import type { Direction, HistoryChange } from "../flavors/flavor.ts";
 import type { Migration } from "../migrations/migration.ts";
 import type { Dialect } from "../sql/dialect.ts";
 import { formatTimestamp } from "../time.ts";
 import type { History } from "./history.ts";
 import type { JournalEntry, Progress } from "./journal.ts";
-import type { HistorySnapshot } from "./snapshot.ts";
+import type { ProjectState } from "./status.ts";
 
-/** The rows that record one migration's fate. */
+/** The rows that record how far one migration got. */
 export interface HistoryWrites {
   /** It has run to its end. */
   finished(durationNs: Cell): RowChange[];
@@ -31,7 +31,7 @@ export class Recorder {
   #lastOrder = 0;
   #batch: number | undefined;
 
-  constructor(history: History, snapshot: HistorySnapshot, files: ReadonlyMap<string, Migration>, dialect: Dialect) {
+  constructor(history: History, { snapshot, context, dialect }: ProjectState) {
     this.#history = history;
     this.#dialect = dialect;
     this.#appliedIds = history.format.setDirty ? [...snapshot.applied.keys()].sort(compareNumbers) : [];
@@ -40,7 +40,7 @@ export class Recorder {
     for (const { order = 0 } of snapshot.journal.values()) this.#lastOrder = Math.max(this.#lastOrder, order);
     for (const { id, batch, appliedAt, durationNs, journal } of snapshot.applied.values()) {
       const entry = journal ?? {
-        ...this.#describe(id, files.get(id)),
+        ...this.#describe(id, context.byId.get(id)),
         batch,
         order: ++this.#lastOrder,
         appliedAt,
@@ -49,6 +49,10 @@ export class Recorder {
       this.#entries.set(id, { ...entry, progress: undefined });
       if (!journal) this.housekeeping.push(history.journal.put(entry));
     }
+  }
+
+  writesFor({ migration, direction }: { migration: Migration; direction: Direction }): HistoryWrites {
+    return direction === "migrate" ? this.apply(migration) : this.revert(migration.id);
   }
 
   apply(migration: Migration): HistoryWrites {
@@ -97,7 +101,7 @@ export class Recorder {
     };
   }
 
-  /** Takes an applied migration's file as it is now for what ran, and forgets any unfinished rollback. */
+  /** Records an applied migration's file as it is now, and forgets any unfinished rollback. */
   accept(migration: Migration): RowChange[] {
     const entry = { ...this.#entries.get(migration.id), ...this.#describe(migration.id, migration) };
     return [...this.#setDirty(false, this.#appliedIds.at(-1)), this.#history.journal.put(entry)];

@@ -74,10 +74,24 @@ export function filenameOf(id: string, { context, snapshot }: ProjectState): str
   return context.byId.get(id)?.filename ?? snapshot.journal.get(id)?.filename ?? id;
 }
 
+/** Whether `migrate` has yet to record it. That is also true of one that stopped halfway up. */
+export function isPending(id: string, { snapshot }: ProjectState): boolean {
+  return !snapshot.applied.has(id);
+}
+
+export function pendingMigrations(project: ProjectState): Migration[] {
+  return project.context.migrations.filter(({ id }) => isPending(id, project));
+}
+
+/** The applied migrations that have no file. */
+export function missingIds({ context, snapshot }: ProjectState): string[] {
+  return [...snapshot.applied.keys()].filter((id) => !context.byId.has(id));
+}
+
 export function stateOf(id: string, project: ProjectState): MigrationState {
   const { context, snapshot } = project;
   if (snapshot.partial.has(id)) return "partial";
-  if (!snapshot.applied.has(id)) return "pending";
+  if (isPending(id, project)) return "pending";
   const migration = context.byId.get(id);
   if (!migration) return "missing";
   return isEdited(migration, project) ? "edited" : "applied";

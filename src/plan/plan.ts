@@ -4,7 +4,7 @@ import { HistoryError } from "../errors.ts";
 import { withoutLeadingZeros } from "../flavors/conventions.ts";
 import type { Direction } from "../flavors/flavor.ts";
 import { describePartial, recoveryHint } from "../history/partial.ts";
-import { filenameOf, type ProjectState, stateOf } from "../history/status.ts";
+import { filenameOf, isPending, missingIds, type ProjectState, pendingMigrations, stateOf } from "../history/status.ts";
 import type { Migration } from "../migrations/migration.ts";
 import { surprisingOrder } from "../migrations/order.ts";
 import { list } from "../text.ts";
@@ -35,7 +35,7 @@ interface Diagnostic {
 
 export function planMigrate(project: ProjectState, options: PlanOptions): Plan {
   const { context, snapshot } = project;
-  const chosen = selectUp(project, options, ({ id }) => runsAnyway(options) || !snapshot.applied.has(id));
+  const chosen = selectUp(project, options, ({ id }) => runsAnyway(options) || isPending(id, project));
   const migrations = chosen.map((migration): PlannedMigration => ({ migration, direction: "migrate" }));
   requirePartialFirst(project, migrations[0] && { id: migrations[0].migration.id, direction: "migrate" });
   requireNoRenumbering(project, chosen);
@@ -60,16 +60,16 @@ export function planRollback(project: ProjectState, options: PlanOptions): Plan 
   );
 
   const refusesLate = context.flavor.lateFile === "refuse-both" && !options.force && !options.ids;
-  const pending = context.migrations.filter(({ id }) => !snapshot.applied.has(id));
+
   const warnings = raise([
     ...missingFiles(project, options),
     ...editedFiles(project, ids, options),
-    ...(refusesLate ? lateFiles(project, pending, true) : []),
+    ...(refusesLate ? lateFiles(project, pendingMigrations(project), true) : []),
   ]);
   return { migrations, warnings };
 }
 
-/** Undoes the last migration, or the chosen ones, and applies them again. An edit is the reason to, and no concern. */
+/** Undoes the last migration, or the chosen ones, and applies them again. An edit is expected here. */
 export function planRedo(project: ProjectState, options: PlanOptions): Plan {
   const steps = options.ids || options.to !== undefined ? undefined : (options.steps ?? 1);
   const { migrations } = planRollback(project, { ...options, steps, strict: false });
@@ -77,7 +77,7 @@ export function planRedo(project: ProjectState, options: PlanOptions): Plan {
   return { migrations: [...migrations, ...again], warnings: raise(missingFiles(project, options)) };
 }
 
-/** Files that are named, and whose run is not recorded, are scripts: the history has no say over them. */
+/** A file that is chosen by name and not recorded runs as a script, whatever the history says. */
 function runsAnyway({ ids, record }: PlanOptions): boolean {
   return ids !== undefined && record === false;
 }
@@ -100,9 +100,8 @@ function requirePartialFirst(project: ProjectState, first: { id: string; directi
 }
 
 /** Where ids are text, padding a file's number makes an applied migration look new. */
-function requireNoRenumbering({ context, snapshot }: ProjectState, chosen: readonly Migration[]): void {
-  const gone = [...snapshot.applied.keys()].filter((id) => !context.byId.has(id));
-  const byNumber = new Map(gone.map((id) => [withoutLeadingZeros(id), id]));
+function requireNoRenumbering(project: ProjectState, chosen: readonly Migration[]): void {
+  const byNumber = new Map(missingIds(project).map((id) => [withoutLeadingZeros(id), id]));
   for (const { id, filename } of chosen) {
     const old = byNumber.get(withoutLeadingZeros(id));
     if (old === undefined) continue;
@@ -121,8 +120,8 @@ function requireFile(project: ProjectState, id: string): Migration {
 }
 
 function missingFiles(project: ProjectState, { force, ids }: PlanOptions): Diagnostic[] {
-  const { context, snapshot } = project;
-  const missing = [...snapshot.applied.keys()].filter((id) => !context.byId.has(id));
+  const { context } = project;
+  const missing = missingIds(project);
   if (missing.length === 0 || context.flavor.missingFile === "ignore") return [];
   const fatal = context.flavor.missingFile === "refuse" && !force && !ids;
   const names = list(missing.map((id) => filenameOf(id, project)));
@@ -146,13 +145,13 @@ function editedFiles(project: ProjectState, ids: readonly string[], { strict = f
     }));
 }
 
-function lateFiles({ context, snapshot }: ProjectState, pending: readonly Migration[], fatal: boolean): Diagnostic[] {
+function lateFiles(project: ProjectState, chosen: readonly Migration[], fatal: boolean): Diagnostic[] {
+  const { context, snapshot } = project;
   const lastIndex = context.migrations.findLastIndex(({ id }) => snapshot.applied.has(id));
   const earlier = new Set(context.migrations.slice(0, Math.max(lastIndex, 0)));
   const override = context.flavor.lateFile === "warn" ? "leave out --strict" : "go on with --force";
-  return pending
-    .filter((migration) => earlier.has(migration) && !snapshot.applied.has(migration.id))
-    .filter(({ id }) => !snapshot.partial.has(id))
+  return chosen
+    .filter((migration) => earlier.has(migration) && stateOf(migration.id, project) === "pending")
     .map(({ filename }) => ({
       message: `${filename} is out of order: it sorts before ${context.migrations[lastIndex]?.filename}, which is applied.`,
       hint: fatal ? `Give it a later id, or ${override}.` : "",

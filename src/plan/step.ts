@@ -4,6 +4,7 @@ import type { Flavor } from "../flavors/flavor.ts";
 import type { Progress } from "../history/journal.ts";
 import type { PartialMigration } from "../history/partial.ts";
 import { describePartial, recoveryHint, resumeCommand } from "../history/partial.ts";
+import type { ProjectState } from "../history/status.ts";
 import { joined } from "../lists.ts";
 import { RunningChecksum } from "../migrations/checksum.ts";
 import { markerText } from "../migrations/markers.ts";
@@ -11,7 +12,7 @@ import type { Section } from "../migrations/script.ts";
 import type { Substitution } from "../migrations/variables.ts";
 import type { Statement } from "../sql/dialect.ts";
 import { count } from "../text.ts";
-import type { PlannedMigration } from "./plan.ts";
+import type { Plan, PlannedMigration } from "./plan.ts";
 import { type Segment, segmentsOf, type TransactionScope } from "./segments.ts";
 
 /** One migration in one direction, checked and ready to run. */
@@ -35,20 +36,42 @@ export interface Resume {
 
 export interface StepSettings {
   readonly engine: Engine;
-  readonly flavor: Flavor;
   readonly scope: TransactionScope;
   readonly substitution: Substitution;
-  readonly force: boolean;
-  /** The user's word on where a partial migration carries on, counting from 1. */
-  readonly resumeAt: number | undefined;
+  readonly force?: boolean | undefined;
+  readonly record?: boolean | undefined;
+  /** The statement at which the user wants a partial migration to continue, counting from 1. */
+  readonly resumeAt?: number | undefined;
 }
 
-export function prepareStep(
+/** Reads and checks every planned migration. Nothing has run yet if this throws. */
+export function prepareSteps(
+  { context, snapshot }: ProjectState,
+  { migrations }: Plan,
+  settings: StepSettings,
+): Step[] {
+  // The plan has made sure that a partial migration comes first.
+  const partial = migrations[0] && snapshot.partial.get(migrations[0].migration.id);
+  if (settings.resumeAt !== undefined && !partial) {
+    throw new SettingsError("There is no partial migration to resume.", { hint: "Leave out --resume-at." });
+  }
+  if (partial && settings.record === false) {
+    throw new SettingsError("A partial migration cannot be resumed without recording it.", {
+      hint: "Leave out --no-save.",
+    });
+  }
+  return migrations.map((each, index) =>
+    prepareStep(each, index === 0 ? partial : undefined, context.flavor, settings),
+  );
+}
+
+function prepareStep(
   planned: PlannedMigration,
   partial: PartialMigration<Progress> | undefined,
+  flavor: Flavor,
   settings: StepSettings,
 ): Step {
-  const { engine, flavor, scope, substitution, force } = settings;
+  const { engine, scope, substitution, force } = settings;
   const sections = planned.migration.sections(planned.direction, engine.dialect);
   if (planned.direction === "rollback" && sections.length === 0 && !force) throw noRollback(planned, flavor);
 
@@ -129,10 +152,4 @@ function noRollback({ migration }: PlannedMigration, flavor: Flavor): MigrationE
     { file: migration.path },
     { hint: "Add one (empty if there is nothing to undo), or use --force to unrecord the migration and run nothing." },
   );
-}
-
-/** The steps before the first that one transaction cannot hold. */
-export function leadingAtomic(steps: readonly Step[]): readonly Step[] {
-  const end = steps.findIndex(({ atomic }) => !atomic);
-  return end < 0 ? steps : steps.slice(0, end);
 }

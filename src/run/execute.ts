@@ -1,24 +1,25 @@
-// From a request to its results: lock, read, plan, check, run.
+// Takes a request to its results: lock, read, plan, check, run.
 
 import { SettingsError } from "../errors.ts";
-import { Recorder } from "../history/recorder.ts";
+import { type HistoryWrites, Recorder } from "../history/recorder.ts";
 import type { ProjectState } from "../history/status.ts";
 import { Substitution } from "../migrations/variables.ts";
 import type { Plan, PlanOptions } from "../plan/plan.ts";
 import type { TransactionScope } from "../plan/segments.ts";
 import { checkSelection, type Selection } from "../plan/selection.ts";
-import { prepareStep, type Step } from "../plan/step.ts";
+import { prepareSteps, type Step } from "../plan/step.ts";
 import { list } from "../text.ts";
-import type { Callbacks, MigrationResult } from "./events.ts";
+import { type Callbacks, hasAny, type MigrationResult } from "./events.ts";
 import { runSteps } from "./runner.ts";
+import { Watcher } from "./watcher.ts";
 import type { Workspace } from "./workspace.ts";
 
 export interface RunOptions extends Selection {
   /** Makes every check, and returns the SQL in place of running it. */
   readonly dryRun?: boolean | undefined;
   /**
-   * Goes on where Drift would stop: unrecords a migration that has no rollback, accepts a late or missing file in a
-   * flavor that refuses them, and starts a history beside another tool's.
+   * Continues where Drift would stop: removes a migration that has no rollback from the history, accepts a late or
+   * missing file in a flavor that refuses them, and starts a history beside another tool's.
    */
   readonly force?: boolean | undefined;
   /** The statement, counting from 1, at which a partial migration carries on, whatever the journal says. */
@@ -41,25 +42,17 @@ export function execute(workspace: Workspace, callbacks: Callbacks, request: Req
 }
 
 async function planAndRun(workspace: Workspace, callbacks: Callbacks, request: Request): Promise<MigrationResult[]> {
-  const { session, context, history, options, emit } = workspace;
-  const { force = false, record = true, signal } = request;
+  const { session, history, options, emit } = workspace;
+  const { force, record = true, signal } = request;
   checkSelection(request);
   const scope = scopeOf(workspace);
   const project = await workspace.readState(force);
   const plan = request.plan(project, { ...request, strict: options.strict });
-
   const substitution = new Substitution(options.env ?? process.env);
-  const steps = prepareSteps(workspace, project, plan, { ...request, force, scope, substitution });
-  const recorder =
-    record && steps.length > 0 ? new Recorder(history, project.snapshot, context.byId, project.dialect) : undefined;
-  const writes =
-    recorder &&
-    new Map(
-      steps.map((step) => [
-        step,
-        step.direction === "migrate" ? recorder.apply(step.migration) : recorder.revert(step.migration.id),
-      ]),
-    );
+  const steps = prepareSteps(project, plan, { ...request, engine: session.engine, scope, substitution });
+
+  const recorder = record && steps.length > 0 ? new Recorder(history, project) : undefined;
+  const writes = new Map<Step, HistoryWrites>(recorder && steps.map((step) => [step, recorder.writesFor(step)]));
   for (const message of warningsOf(workspace, plan, steps)) workspace.warn(message);
 
   if (request.dryRun) return steps.map((step) => preview(step, project));
@@ -67,19 +60,12 @@ async function planAndRun(workspace: Workspace, callbacks: Callbacks, request: R
     if (request.prepares && record && !history.exists) await workspace.writeHistory([]);
     return [];
   }
-  return runSteps(steps, {
-    session,
-    history,
-    callbacks,
-    emit,
-    signal,
-    writes,
-    batch: scope === "batch",
-    listenerMayAbort: signal !== undefined && options.onEvent !== undefined && !options.onlyShowsEvents,
+  const watcher = new Watcher(session, signal, emit, (text) => substitution.conceal(text));
+  return runSteps({ session, history, callbacks, watcher, signal, writes }, steps, {
+    grouping: scope === "batch" ? "batch" : mayGroupCommits(workspace, callbacks, request) ? "quick" : "none",
     lockTimeout: options.lockTimeout,
     lockRetries: options.lockRetries ?? 0,
     setUp: async () => recorder && workspace.writeHistory(recorder.housekeeping),
-    conceal: (text) => substitution.conceal(text),
   });
 }
 
@@ -93,30 +79,14 @@ function scopeOf({ session: { engine }, context: { flavor }, options: { transact
   throw new SettingsError(`The transaction mode cannot be "${transaction}": ${reason}.`, { hint: "Use each or none." });
 }
 
-function prepareSteps(
-  { session, context }: Workspace,
-  { snapshot }: ProjectState,
-  { migrations }: Plan,
-  {
-    resumeAt,
-    force,
-    scope,
-    substitution,
-    record,
-  }: RunOptions & { force: boolean; scope: TransactionScope; substitution: Substitution },
-): Step[] {
-  // The plan has made sure that a partial migration is its first move.
-  const partial = migrations[0] && snapshot.partial.get(migrations[0].migration.id);
-  if (resumeAt !== undefined && !partial) {
-    throw new SettingsError("There is no partial migration to resume.", { hint: "Leave out --resume-at." });
-  }
-  if (partial && record === false) {
-    throw new SettingsError("A partial migration cannot be resumed without recording it.", {
-      hint: "Leave out --no-save.",
-    });
-  }
-  const settings = { engine: session.engine, flavor: context.flavor, scope, substitution, force, resumeAt };
-  return migrations.map((planned, index) => prepareStep(planned, index === 0 ? partial : undefined, settings));
+/**
+ * Group commit may try a migration twice, and reports it late. A callback or a lock timeout would show the first, and
+ * a listener that stops the run between two migrations the second.
+ */
+function mayGroupCommits({ session, options }: Workspace, callbacks: Callbacks, { signal }: Request): boolean {
+  const listenerMayAbort = signal !== undefined && options.onEvent !== undefined && !options.onlyShowsEvents;
+  const isObserved = listenerMayAbort || options.lockTimeout !== undefined || Object.values(callbacks).some(hasAny);
+  return session.countQuick !== undefined && !isObserved;
 }
 
 function warningsOf({ session, context, options }: Workspace, plan: Plan, steps: readonly Step[]): Set<string> {

@@ -1,7 +1,7 @@
 import type { Engine } from "../database/engine.ts";
 import { DatabaseError } from "../errors.ts";
 import type { Step } from "../plan/step.ts";
-import type { Role, Statement } from "../sql/dialect.ts";
+import type { Statement } from "../sql/dialect.ts";
 
 /** Where a failed migration stands once everything that can be rolled back has been. */
 export interface FailureState {
@@ -14,15 +14,18 @@ export interface FailureState {
   /** The statement that failed runs others, and some of those may be committed. */
   readonly compound: boolean;
   /** The session could still be used to clean up and to record all this. */
-  readonly settled: boolean;
+  readonly recovered: boolean;
   /** The session was lost with a commit on its way, so only the history can tell whether that went through. */
   readonly commitInDoubt: boolean;
 }
 
+/** Whether a rollback would undo a statement. `perhaps` is for one that hides what it does, such as `CALL`. */
 export type Undo = "yes" | "no" | "perhaps";
 
-/** Statements with these roles leave nothing in the database by themselves. */
-export const TRACELESS: ReadonlySet<Role> = new Set(["session", "begin"]);
+/** Whether the statement leaves nothing in the database by itself. */
+export function leavesNoTrace({ role }: Statement): boolean {
+  return role === "session" || role === "begin";
+}
 
 /** How far a run had got when it failed. */
 interface Position {
@@ -33,23 +36,23 @@ interface Position {
   readonly committing: boolean;
 }
 
-interface FailureCause extends Pick<FailureState, "settled"> {
+interface FailureCause extends Pick<FailureState, "recovered"> {
   readonly error: unknown;
   readonly interrupted: boolean;
 }
 
 export function assess({ sent, atomic }: Step, engine: Engine, position: Position, cause: FailureCause): FailureState {
   const { done, current, undo } = position;
-  const { error, settled } = cause;
+  const { error, recovered } = cause;
   const failed = current === done && !atomic ? sent[done] : undefined;
-  const exposed = failed !== undefined && undo !== "yes" && !TRACELESS.has(failed.role);
+  const exposed = failed !== undefined && undo !== "yes" && !leavesNoTrace(failed);
   const leftWork = error instanceof DatabaseError && error.leftWork;
-  const unknown = leftWork || (exposed && !(settled && failedAsAWhole(failed, engine, cause)));
+  const unknown = leftWork || (exposed && !(recovered && failedAsAWhole(failed, engine, cause)));
   const compound = exposed && undo === "perhaps" && !failed.unsplit;
-  const partial = unknown || compound || sent.slice(0, done).some(({ role }) => !TRACELESS.has(role));
+  const partial = unknown || compound || !sent.slice(0, done).every(leavesNoTrace);
   // In the migration's own transaction, a statement that commits takes those before it along.
   const committing = position.committing || (current !== undefined && current > done && undo !== "yes");
-  return { done, partial, unknown, compound, settled, commitInDoubt: committing && !settled };
+  return { done, partial, unknown, compound, recovered, commitInDoubt: committing && !recovered };
 }
 
 /** Whether the engine's refusal means that none of the statement took effect. */

@@ -11,20 +11,14 @@ import { describePartial, type PartialMigration, recoveryHint } from "../history
 import type { Migration } from "../migrations/migration.ts";
 import { locate, type Step } from "../plan/step.ts";
 import { count, list } from "../text.ts";
-import type { FailureState } from "./failure-state.ts";
+import type { FailedAttempt } from "./run.ts";
 
-export interface Failure {
-  readonly error: unknown;
-  readonly step: Step;
-  /** The index of the statement that failed, unless something else did. */
-  readonly index: number | undefined;
-  readonly state: FailureState;
+interface Failure extends FailedAttempt {
   readonly interrupted: boolean;
   readonly recorded: boolean;
   /** All that the run was to do. It starts with `completed`. */
   readonly planned: readonly Step[];
   readonly completed: readonly Step[];
-  readonly undone: readonly Step[];
   /** Takes variables' values out of a text. */
   conceal(text: string): string;
 }
@@ -97,8 +91,6 @@ function describeState(failure: Failure): string {
     sentences.push(
       `The connection broke with a commit on its way, so only the history can tell how far ${filename} got.`,
     );
-    const hasMore = failure.planned.at(-1) !== step;
-    if (hasMore) sentences.push("That commit may have recorded later migrations too, as begun or as done.");
   } else if (state.partial) {
     sentences.push(describePartial(filename, partialOf(failure)));
     if (state.compound) sentences.push(`Statement ${state.done + 1} runs others, and some may be committed.`);

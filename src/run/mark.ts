@@ -48,10 +48,10 @@ async function mark(
   const work = async (): Promise<MigrationStatus[]> => {
     // Marking is how a database that another tool has migrated is adopted, so that tool's history is no obstacle.
     const project = await workspace.readState(true);
-    const recorder = new Recorder(workspace.history, project.snapshot, project.context.byId, project.dialect);
+    const recorder = new Recorder(workspace.history, project);
     const marked = marking(project, recorder);
     const ids = marked.map(([id]) => id);
-    if (ids.length > 0 && workspace.history.format.setDirty) requireOneRowCanTell(project, state, ids);
+    if (ids.length > 0 && workspace.history.format.setDirty) requireOneVersionFits(project, state, ids);
     if (ids.length > 0 && !options.dryRun) {
       await workspace.writeHistory([...recorder.housekeeping, ...marked.flatMap(([, changes]) => changes)]);
     }
@@ -61,7 +61,7 @@ async function mark(
 }
 
 /** A table that holds only the newest version and a dirty flag would call a gap, or a partial migration, applied. */
-function requireOneRowCanTell(project: ProjectState, state: Mark, ids: readonly string[]): void {
+function requireOneVersionFits(project: ProjectState, state: Mark, ids: readonly string[]): void {
   const { context, snapshot } = project;
   for (const partial of snapshot.partial.values()) {
     if (ids.includes(partial.id)) continue;

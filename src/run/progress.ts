@@ -1,68 +1,52 @@
 import type { Session } from "../database/engine.ts";
-import type { RowChange } from "../database/tables.ts";
 import type { History } from "../history/history.ts";
 import type { Progress } from "../history/journal.ts";
 import type { HistoryWrites } from "../history/recorder.ts";
 import { RunningChecksum } from "../migrations/checksum.ts";
 import type { Step } from "../plan/step.ts";
 import type { Statement } from "../sql/dialect.ts";
+import type { Run } from "./run.ts";
 
-/** The commonest statements that commit, and so need a checkpoint first. */
-const DEFINES = /^(create|alter|drop)\s+(table|index|unique|view)\b/i;
-
-/** A migration's progress in the journal, and the session state that a resumed run needs with it. */
+/** Writes a migration's progress to the journal, with the session state that a resumed run needs. */
 export class ProgressWriter {
-  /** The journal may say something that the next checkpoint has to correct. */
+  /** The journal may say something that the next row has to correct. */
   outdated: boolean;
   #written = false;
-  /** The journal holds the first checkpoint, and the run has yet to ask for it. */
-  #isAhead = false;
   readonly #step: Step;
   readonly #session: Session;
   readonly #history: History;
+  /** Undefined for a run that is not recorded. */
   readonly #writes: HistoryWrites | undefined;
   readonly #saved: Record<number, string>;
   #checksum: RunningChecksum | undefined;
 
-  /** @param writes Undefined for a run that is not recorded. */
-  constructor(step: Step, session: Session, history: History, writes: HistoryWrites | undefined) {
+  constructor({ session, history, writes }: Run, step: Step) {
     this.#step = step;
     this.#session = session;
     this.#history = history;
-    this.#writes = writes;
+    this.#writes = writes.get(step);
     this.#saved = { ...step.resume?.saved };
     this.outdated = step.resume !== undefined;
   }
 
   /** @param running The statement after those that are done is about to be sent, and could not be taken back. */
   async write(done: number, running: boolean): Promise<void> {
-    const isThere = this.#isAhead && done === 0 && running;
-    this.#isAhead = false;
-    if (!this.#writes || isThere) return;
+    if (!this.#writes) return;
     await this.#session.tables.write(this.#writes.reached(this.#progress(done, running)));
     [this.#written, this.outdated] = [true, running];
   }
 
-  /** Has the migration before this one commit the first checkpoint with its own rows, if one is sure to be needed. */
-  async writeAhead(commit: (rows: readonly RowChange[]) => Promise<void>): Promise<void> {
-    const { atomic, sent } = this.#step;
-    if (!this.#writes || atomic || !DEFINES.test(sent[0]?.sql ?? "")) return commit([]);
-    await commit(this.#writes.reached(this.#progress(0, true)));
-    [this.#written, this.outdated, this.#isAhead] = [true, true, true];
-  }
-
-  /** Whether this run has written any checkpoint. */
+  /** Whether this run has written any progress row. */
   get written(): boolean {
     return this.#written;
   }
 
   async erase(): Promise<void> {
-    this.#isAhead = false;
     if (this.#writes && this.#written) await this.#session.tables.write(this.#writes.untouched());
   }
 
-  /** A checkpoint shares the fate of the transaction that it is written in, so it shows what was committed. */
-  async survivor(): Promise<number> {
+  /** A progress row is rolled back with its transaction, so the one that remains counts the committed statements. */
+  async committed(): Promise<number> {
     if (!this.#written) return 0;
     return (await this.#history.readJournal()).get(this.#step.migration.id)?.progress?.done ?? 0;
   }

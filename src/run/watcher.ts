@@ -1,67 +1,118 @@
-import type { Notice } from "../database/engine.ts";
-import { sectionOf } from "../plan/step.ts";
-import type { RunEnvironment, StepRun } from "./resumable.ts";
+import type { Notice, Session } from "../database/engine.ts";
+import { type Step, sectionOf } from "../plan/step.ts";
+import type { Emit, MigrationResult } from "./events.ts";
 
 const POLL_MS = 500;
 
-/** Looks after the statement in flight: passes on its notices, asks who blocks it, and cancels it on the signal. */
+/**
+ * Knows which statement is in flight, and reports the run's events. It also passes on that statement's notices, asks
+ * who blocks it, and cancels it when the signal fires.
+ */
 export class Watcher {
-  readonly #environment: RunEnvironment;
-  readonly #conceal: (text: string) => string;
-  readonly #active: () => StepRun | undefined;
+  readonly emit: Emit;
+  /** Takes variables' values out of a text. */
+  readonly conceal: (text: string) => string;
+  readonly #session: Session;
+  readonly #signal: AbortSignal | undefined;
+  readonly #started = new Set<Step>();
+  #step: Step | undefined;
+  #index: number | undefined;
+  #silent = false;
   #timer: ReturnType<typeof setInterval> | undefined;
-  /** The request that is on its way to the server over a side connection. */
+  /** The request that is on its way to the server over the control connection. */
   #request: Promise<void> | undefined;
-  #lastSeen: { run: StepRun | undefined; index: number | undefined } | undefined;
+  /** The statement in flight was in flight at the last poll too. */
+  #isSlow = false;
   #blocker: string | undefined;
 
-  constructor(environment: RunEnvironment, conceal: (text: string) => string, active: () => StepRun | undefined) {
-    this.#environment = environment;
-    this.#conceal = conceal;
-    this.#active = active;
+  constructor(session: Session, signal: AbortSignal | undefined, emit: Emit, conceal: (text: string) => string) {
+    this.#session = session;
+    this.#signal = signal;
+    this.emit = emit;
+    this.conceal = conceal;
   }
 
   start(): void {
-    const { session, signal } = this.#environment;
-    session.onNotice = this.#passOn;
-    if (session.engine.embedded) return;
-    signal?.addEventListener("abort", this.#look);
-    this.#timer = setInterval(this.#look, POLL_MS);
-  }
-
-  /** Resolves once no cancellation is under way that could hit a later statement. */
-  async quiet(): Promise<void> {
-    await this.#request;
+    this.#session.onNotice = this.#passOn;
+    if (this.#session.engine.embedded) return;
+    this.#signal?.addEventListener("abort", this.#poll);
+    this.#timer = setInterval(this.#poll, POLL_MS);
   }
 
   async stop(): Promise<void> {
-    const { session, signal } = this.#environment;
     clearInterval(this.#timer);
-    signal?.removeEventListener("abort", this.#look);
-    session.onNotice = undefined;
-    await this.quiet();
+    this.#signal?.removeEventListener("abort", this.#poll);
+    this.#session.onNotice = undefined;
+    await this.#request;
+  }
+
+  /** Reports a step once, however often it is tried. */
+  starting(step: Step): void {
+    [this.#step, this.#index] = [step, undefined];
+    if (this.#silent || this.#started.has(step)) return;
+    this.#started.add(step);
+    const { migration, direction, resume, statements } = step;
+    this.emit({
+      type: "started",
+      migration,
+      direction,
+      resumedAt: resume && resume.done + 1,
+      total: statements.length,
+    });
+  }
+
+  /** @param index The statement that is about to be sent, or undefined once it has finished. */
+  running(index: number | undefined): void {
+    this.#index = index;
+    this.#isSlow = false;
+    if (index === undefined || this.#silent || !this.#step) return;
+    const { migration, direction, statements } = this.#step;
+    this.emit({ type: "statement", migration, direction, number: index + 1, total: statements.length });
+  }
+
+  /** Returns the index of the statement that failed, once no cancellation could hit a later one. */
+  async failed(): Promise<number | undefined> {
+    const index = this.#index;
+    this.#index = undefined;
+    await this.#request;
+    return index;
+  }
+
+  finished(step: Step, result: MigrationResult): void {
+    if (!this.#started.has(step)) {
+      this.starting(step);
+      for (const index of step.statements.keys()) this.running(index);
+    }
+    [this.#step, this.#index] = [undefined, undefined];
+    this.emit({ type: "finished", ...result });
+  }
+
+  /** Holds back the events of work that may be tried a second time. `finished` makes up for them. */
+  async reportingLater<T>(work: () => Promise<T>): Promise<T> {
+    this.#silent = true;
+    try {
+      return await work();
+    } finally {
+      this.#silent = false;
+    }
   }
 
   readonly #passOn = ({ severity, message }: Notice): void => {
-    const run = this.#active();
-    if (!run) return;
-    const { step, current = step.statements.length } = run;
-    const file = sectionOf(step, current)?.file.path ?? step.migration.path;
-    const line = step.statements[current]?.line;
-    this.#environment.emit({ type: "notice", severity, message: this.#conceal(message), file, line });
+    const step = this.#step;
+    if (!step) return;
+    const index = this.#index ?? step.statements.length;
+    const file = sectionOf(step, index)?.file.path ?? step.migration.path;
+    this.emit({ type: "notice", severity, message: this.conceal(message), file, line: step.statements[index]?.line });
   };
 
   /** Cancelling is repeated, since a request can reach the server before the statement does. */
-  readonly #look = (): void => {
-    const { session, signal } = this.#environment;
-    const run = this.#active();
-    const index = run?.current;
-    const isSlow = index !== undefined && this.#lastSeen?.run === run && this.#lastSeen?.index === index;
-    this.#lastSeen = { run, index };
+  readonly #poll = (): void => {
+    const [session, wasSlow] = [this.#session, this.#isSlow];
+    this.#isSlow = this.#index !== undefined;
     if (this.#request) return;
 
-    if (signal?.aborted && index !== undefined) this.#send(session.cancel?.());
-    else if (isSlow) this.#send(session.blocker?.().then((blocker) => this.#report(blocker)));
+    if (this.#signal?.aborted && this.#index !== undefined) this.#send(session.cancel?.());
+    else if (wasSlow) this.#send(session.blocker?.().then((blocker) => this.#report(blocker)));
     else this.#report(undefined);
   };
 
@@ -75,7 +126,7 @@ export class Watcher {
   }
 
   #report(blocker: string | undefined): void {
-    if (blocker !== this.#blocker) this.#environment.emit({ type: "blocked", blocker });
+    if (blocker !== this.#blocker) this.emit({ type: "blocked", blocker });
     this.#blocker = blocker;
   }
 }

@@ -17,6 +17,7 @@ import type { MigratorOptions } from "../run/workspace.ts";
 import { Workspace } from "../run/workspace.ts";
 import { isJournal, type Schema } from "../schema/objects.ts";
 import type { Statement } from "../sql/dialect.ts";
+import { guardedSession } from "./guarded-session.ts";
 
 export interface ScratchSettings extends Pick<MigratorOptions, "env" | "transaction"> {
   readonly scratch: Scratch;
@@ -31,7 +32,6 @@ export interface ScratchSettings extends Pick<MigratorOptions, "env" | "transact
 export type Observer = (statement: Statement, send: () => Promise<ExecResult>) => Promise<ExecResult>;
 
 const PREFIX = "drift_scratch_";
-const SHORTCUTS: ReadonlySet<PropertyKey> = new Set<keyof Session>(["runTransaction", "countQuick", "runQuick"]);
 
 /** One throwaway database. The real runner migrates it, and the engine's guard checks every statement. */
 export class ScratchDatabase {
@@ -118,7 +118,7 @@ export class ScratchDatabase {
     const { context, env, transaction, openOptions, signal } = this.#settings;
     const session = await this.#connect();
     const db = new Connection(
-      withRun(session, (statement) => this.#runGuarded(session, statement)),
+      guardedSession(session, (statement) => this.#runGuarded(session, statement)),
       { url: undefined, options: openOptions },
     );
     try {
@@ -150,15 +150,4 @@ export class ScratchDatabase {
     if (event.type !== "notice" || event.severity !== LEFT_OUT) return;
     this.#settings.emit({ type: "warning", message: `${event.file}:${event.line}: ${event.message}` });
   };
-}
-
-/** The same session with another `run`, and without the shortcuts that would get around it. */
-function withRun(session: Session, run: Session["run"]): Session {
-  return new Proxy(session, {
-    get(target, key) {
-      if (key === "run") return run;
-      const member: unknown = SHORTCUTS.has(key) ? undefined : Reflect.get(target, key);
-      return typeof member === "function" ? member.bind(target) : member;
-    },
-  });
 }

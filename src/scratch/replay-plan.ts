@@ -5,7 +5,7 @@ import { schemeOf } from "../database/url.ts";
 import { engineFor } from "../engines/registry.ts";
 import { HistoryError, NoSuchDatabaseError, SettingsError } from "../errors.ts";
 import { describePartial, recoveryHint } from "../history/partial.ts";
-import { filenameOf, type ProjectState, stateOf } from "../history/status.ts";
+import { filenameOf, missingIds, type ProjectState, pendingMigrations, stateOf } from "../history/status.ts";
 import type { Context } from "../migrations/context.ts";
 import type { Migration } from "../migrations/migration.ts";
 import type { MigratorOptions, Workspace } from "../run/workspace.ts";
@@ -108,7 +108,7 @@ function selectSince(context: Context, since: string | undefined): ReplaySelecti
 
 function selectByHistory(project: ProjectState, force: boolean, warn: Warn): ReplaySelection {
   const { context, snapshot } = project;
-  const missing = [...snapshot.applied.keys()].filter((id) => !context.byId.has(id));
+  const missing = missingIds(project);
   if (missing.length > 0) {
     const message = `${list(missing.map((id) => filenameOf(id, project)))} cannot be replayed: the history has it as applied, and the file is missing.`;
     if (!force) throw new HistoryError(message, { hint: "Restore the file, or go on without its work with --force." });
@@ -127,7 +127,7 @@ function selectByHistory(project: ProjectState, force: boolean, warn: Warn): Rep
     batches.at(-1)?.push(migration);
     last = batch;
   }
-  return { batches, pending: context.migrations.filter(({ id }) => !snapshot.applied.has(id)) };
+  return { batches, pending: pendingMigrations(project) };
 }
 
 /** Refuses a partial migration, because a replay cannot stop at the same point. */

@@ -288,3 +288,16 @@ describe("variables", () => {
     expect(await db.scalar("SELECT s FROM a")).toBe("$A 1 1 b  $A $A");
   });
 });
+
+test("group commit does not hide a programming error by trying again", async () => {
+  await using db = await connect("sqlite3::memory:");
+  const { session } = db;
+  const run = session.run;
+  session.run = () => {
+    session.run = run;
+    throw new TypeError("a bug");
+  };
+  const context = Context.fromSources(tableFiles("dbmate", ["1_a", "2_b"]));
+  await expect(new Migrator(db, context).apply()).rejects.toThrow("a bug");
+  expect(await db.scalar("SELECT count(*) FROM sqlite_master")).toBe(0);
+});

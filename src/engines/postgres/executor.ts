@@ -53,12 +53,8 @@ export class Executor {
   }
 
   /** Opens a transaction and runs the statements in it. Returns the last steps unsent, to go with the commit. */
-  async startTransaction(
-    statements: readonly Statement[],
-    progress: TransactionProgress,
-    ...first: Query[]
-  ): Promise<Query[]> {
-    let batch = [BEGIN, ...first];
+  async startTransaction(statements: readonly Statement[], progress: TransactionProgress): Promise<Query[]> {
+    let batch = [BEGIN];
     let size = 0;
     const flush = async (): Promise<void> => {
       if (batch.length > 0) await this.#connection.send(batch, "inside");

@@ -17,7 +17,7 @@ import { notCommitted } from "./errors.ts";
 import { Executor, streamsRows } from "./executor.ts";
 import { MigrationLock } from "./lock.ts";
 import type { Query, QueryResult } from "./pipeline.ts";
-import { countQuick } from "./quick.ts";
+
 import { BEGIN, COMMIT, type RawConnection, ROLLBACK } from "./raw-connection.ts";
 import { resultOf, rowsOf } from "./results.ts";
 import { type Backend, holdBackend } from "./server.ts";
@@ -42,7 +42,7 @@ export interface SessionSource {
 const ELAPSED_NS: Cell = {
   sql: "(1e9 * EXTRACT(epoch FROM pg_catalog.clock_timestamp() - pg_catalog.transaction_timestamp()))::bigint",
 };
-const IMPATIENT: Query = { sql: "SET LOCAL lock_timeout = 100" };
+
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
 
 export async function startSession(engine: Engine, source: SessionSource): Promise<PostgresSession> {
@@ -159,34 +159,17 @@ export class PostgresSession implements Session {
 
   runTransaction(
     statements: readonly Statement[],
-    bookkeeping: (durationNs: Cell) => readonly RowChange[],
+    historyRows: (durationNs: Cell) => readonly RowChange[],
     progress: TransactionProgress,
   ): Promise<void> {
     return this.#inTurn(async () => {
       await this.#resetIfDue();
-      const writes = await this.#store.writeQueries(bookkeeping(ELAPSED_NS));
+      const writes = await this.#store.writeQueries(historyRows(ELAPSED_NS));
       const unsent = await this.#executor.startTransaction(statements, progress);
       // What to reset in a shared session is only known once the statements have run.
       if (this.#state.shared && unsent.length > 0) await this.#connection.send(unsent.splice(0), "inside");
       this.#resetIsDue = true;
       await this.#commitAfter(unsent, writes);
-    });
-  }
-
-  countQuick(migrations: readonly (readonly Statement[])[]): Promise<number> {
-    return this.#inTurn(() => countQuick(this.#connection, migrations));
-  }
-
-  runQuick(
-    statements: readonly Statement[],
-    bookkeeping: () => readonly RowChange[],
-    progress: TransactionProgress,
-  ): Promise<void> {
-    return this.#inTurn(async () => {
-      await this.#resetIfDue();
-      await this.#connection.send(await this.#executor.startTransaction(statements, progress, IMPATIENT), "inside");
-      this.#resetIsDue = true;
-      await this.#commitAfter([], await this.#store.writeQueries(bookkeeping()));
     });
   }
 

@@ -4,24 +4,13 @@ import { withDatabase } from "../../support/database.ts";
 import { FLAVOR_NAMES, tableFiles } from "../../support/flavors.ts";
 import { migration, project } from "../../support/project.ts";
 import { mysql } from "../../support/servers/mysql.ts";
-import { startProxy } from "../../support/servers/proxy.ts";
 import { failure, running } from "./support.ts";
 
 const STEMS = ["1_a", "2_b", "3_c"];
 const projectOf = async (files) => project(files, { url: await mysql.freshUrl() });
 const statesOf = async (migrator) => (await migrator.status()).map(({ state }) => state);
 
-describe.if(mysql.available)("a migration's record and the next one's first checkpoint", () => {
-  test("are one request", async () => {
-    const app = await projectOf(tableFiles("drift", STEMS));
-    const { port } = new URL(app.url);
-    const requests = [];
-    const proxy = await startProxy(Number(port), { onRequest: (bytes) => requests.push(String(bytes)) });
-    await app.ok("migrate", "--db", app.url.replace(port, proxy.port));
-    const [first, last] = ["a", "c"].map((name) => requests.findIndex((sql) => sql.includes(`CREATE TABLE ${name} `)));
-    expect(last - first).toBe(4);
-  });
-
+describe.if(mysql.available)("migrations that follow one another", () => {
   describe.each(FLAVOR_NAMES)("in a %s project", (flavor) => {
     test.each([
       ["an interruption", (controller) => controller.abort()],
@@ -52,7 +41,7 @@ describe.if(mysql.available)("a migration's record and the next one's first chec
     expect(await app.states()).toEqual({ 1: "applied", 2: "pending", 3: "pending" });
   });
 
-  test("are not joined for a temporary table, so that a kill after it leaves nothing to settle", async () => {
+  test("leave nothing to settle after a kill that follows a temporary table", async () => {
     const slow = migration("CREATE TEMPORARY TABLE t (n int); INSERT INTO a VALUES (1); DO SLEEP(600);");
     const app = await projectOf({ ...tableFiles("drift", STEMS), "2_b.sql": slow });
     const run = app.start("migrate");

@@ -37,7 +37,7 @@ class PostgresScratch implements Scratch {
   readonly sessionsDiffer: boolean;
   readonly copy: Scratch["copy"];
   readonly tables = tables;
-  readonly hazard = hazard;
+  readonly burden = hazard;
   readonly #request: ScratchRequest;
   readonly #model: Model;
   readonly #admin: Session;
