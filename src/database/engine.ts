@@ -35,6 +35,11 @@ export interface OpenOptions extends UrlConventions {
   readonly mustExist?: boolean;
   /** Where variables such as `PGPASSWORD` are looked up. */
   readonly env: Readonly<Record<string, string | undefined>>;
+  /**
+   * Gives the password, in place of the URL's. Call it for each new connection, since it may return a short-lived token.
+   * It throws only Drift's errors, which need no further explanation.
+   */
+  readonly password?: (() => Promise<string>) | undefined;
   /** Gives up connecting. */
   readonly signal?: AbortSignal | undefined;
 }
