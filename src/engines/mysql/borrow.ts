@@ -4,8 +4,8 @@ import { handshake } from "./connect.ts";
 import { RawConnection } from "./raw-connection.ts";
 import type { SessionSource } from "./session.ts";
 
-/** The options that say where and how to connect, as opposed to how to read rows. */
-const CONNECTING = [
+/** These options control where and how to connect. The others control how rows are read. */
+const CONNECT_OPTIONS = [
   "host",
   "port",
   "socketPath",
@@ -21,11 +21,11 @@ const CONNECTING = [
   "connectTimeout",
 ];
 
-/** Takes one connection from an application's connection or pool, of the callback or the promise flavour. */
+/** Borrows one connection from an application's mysql2 connection or pool (callback or promise API). */
 export async function borrowSource(client: object): Promise<SessionSource> {
-  const lender = callbackFlavour(client);
-  const pooled = "getConnection" in lender ? await checkOut(lender) : undefined;
-  const driverConnection = pooled ?? (lender as Connection);
+  const source = callbackClient(client);
+  const pooled = "getConnection" in source ? await checkOut(source) : undefined;
+  const driverConnection = pooled ?? (source as Connection);
   const connection = new RawConnection(driverConnection);
   const end = async (restored: boolean): Promise<void> => {
     connection.detach();
@@ -34,7 +34,7 @@ export async function borrowSource(client: object): Promise<SessionSource> {
   };
 
   try {
-    // Its answer brings the status flags up to date, after any query that the application has queued.
+    // This waits for the application's queued queries, and refreshes the status flags.
     await connection.send("DO 0");
   } catch (error) {
     await end(false);
@@ -46,11 +46,11 @@ export async function borrowSource(client: object): Promise<SessionSource> {
       hint: "Commit or roll back first, or give Drift a pool.",
     });
   }
-  // Not from the pool, which may have no other connection to give.
+  // The control connection does not come from the pool, which may have only one connection.
   return { connection, end, borrowed: true, openAnother: () => connectLike(driverConnection) };
 }
 
-function callbackFlavour(client: object): Connection | Pool {
+function callbackClient(client: object): Connection | Pool {
   const wrapped = "promise" in client ? client : (Reflect.get(client, "connection") ?? Reflect.get(client, "pool"));
   if (typeof wrapped?.promise === "function" && typeof wrapped.query === "function") return wrapped;
   throw new SettingsError("The object is neither a mysql2 connection nor a mysql2 pool.", {
@@ -70,7 +70,7 @@ function checkOut(pool: Pool): Promise<PoolConnection> {
 
 async function connectLike({ config }: Connection): Promise<RawConnection> {
   const entries = Object.entries(config).filter(
-    ([name, value]) => CONNECTING.includes(name) || (name === "stream" && typeof value === "function"),
+    ([name, value]) => CONNECT_OPTIONS.includes(name) || (name === "stream" && typeof value === "function"),
   );
   try {
     return await handshake(driver.createConnection(Object.fromEntries(entries) as ConnectionOptions));

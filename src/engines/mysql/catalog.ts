@@ -4,9 +4,9 @@ import { ALL_ROWS, literals } from "./quote.ts";
 import type { RawConnection } from "./raw-connection.ts";
 import type { SystemVariables } from "./settings.ts";
 
-/** What a statement may touch beyond its own text. */
+/** Describes what a statement may use indirectly, through views, triggers and routines. */
 export interface Reach {
-  /** No table that it may write is known to be without transactions, and no code that it may run is hidden. */
+  /** True if every table that it may write has transactions, and all code that it may run is readable. */
   readonly transactional: boolean;
   /** The bodies of the triggers and routines that it may run. */
   readonly programs: readonly string[];
@@ -14,24 +14,24 @@ export interface Reach {
 
 interface CatalogObject {
   readonly kind: "table" | "view" | "trigger" | "routine";
-  /** A table's engine, or the others' definition. Empty or null where the account may not see it. */
+  /** Holds a table's engine, or another object's definition. It is empty if the account may not see it. */
   readonly text: string | null;
   readonly schema: string;
 }
 
-/** Aria calls itself transactional, meaning crash-safe: it cannot roll back. */
+/** Aria is left out: it reports itself as transactional, but it cannot roll back. */
 const TRANSACTIONAL_ENGINE = /^(InnoDB|RocksDB|TokuDB|ndb(cluster)?)$/i;
 
 const NOT_WRITABLE = /^(information_schema|performance_schema)$/i;
 
 /**
- * Follows the names in a statement through views, triggers and routines. It takes every word for a possible name, so
- * it may find too much but never too little. Only those names are looked up: a server may hold very many tables.
+ * Follows the names in a statement through views, triggers and routines. Every word counts as a possible name, so it
+ * may find too much but never too little. It looks up only those names, as a server may have very many tables.
  */
 export class Catalog {
   readonly #connection: RawConnection;
   readonly #settings: SystemVariables;
-  /** By schema, then by name as it was written. The empty schema is the current database. */
+  /** Caches objects by schema, then by name as written. The empty schema stands for the current database. */
   readonly #known = new Map<string, Map<string, CatalogObject[]>>();
 
   constructor(connection: RawConnection, settings: SystemVariables) {
@@ -39,7 +39,7 @@ export class Catalog {
     this.#settings = settings;
   }
 
-  /** To be called when the schema or the current database may have changed. */
+  /** Call this when the schema or the current database may have changed. */
   forget(): void {
     this.#known.clear();
   }
@@ -47,7 +47,7 @@ export class Catalog {
   async reach(analysis: Analysis): Promise<Reach> {
     const { sql, code, kind } = analysis;
     const writes = kind !== "read";
-    // Without parentheses, a statement that writes nothing itself calls nothing that could.
+    // A read that has no parentheses and no FROM cannot call a function that writes.
     const inert = !evaluates(analysis) || (!writes && !/\(|\bFROM\b/i.test(code));
     const queue = inert ? [] : [{ sql, code, schema: "", writes }];
     const seen = new Set<CatalogObject>();
@@ -62,7 +62,7 @@ export class Catalog {
         else if (entry.kind === "table") transactional &&= TRANSACTIONAL_ENGINE.test(entry.text);
         else {
           if (entry.kind !== "view") programs.push(entry.text);
-          // MySQL lists a body without its escapes (`'it's'`), so there is no telling where its strings end.
+          // MySQL lists a body without its escapes (`'it's'`), so its strings cannot be masked.
           const body = { sql: entry.text, code: entry.text, schema: entry.schema };
           queue.push({ ...body, writes: source.writes || entry.kind === "routine" });
         }
@@ -86,7 +86,7 @@ export class Catalog {
   }
 
   async #lookUp(schema: string, names: readonly string[], known: Map<string, CatalogObject[]>): Promise<void> {
-    // A name holds at most three bytes a character, and the server refuses to compare it with anything else.
+    // Names are utf8mb3, and the server refuses to compare them with four-byte characters.
     const possible = names.filter((name) => !/[\ud800-\udfff]/.test(name));
     const [inSchema, inNames] = [schema === "" ? "DATABASE()" : literals([schema]), literals(["", ...possible])];
     const from = (kind: string, view: string, schemaColumn: string, nameColumn: string, text: string): string =>

@@ -14,8 +14,8 @@ export async function connect(target: MysqlUrl, signal?: AbortSignal): Promise<R
   try {
     const driverConnection = driver.createConnection(driverOptions(target));
     if (tls.mode === "verify_identity") verifyIdentity(driverConnection, host);
-    // The driver would follow SET NAMES by transcoding, and turn what does not fit into "?". Other clients send a
-    // file's bytes as they are.
+    // After SET NAMES the driver would convert statements, and turn characters that do not fit into "?". Other clients
+    // send a file's bytes unchanged.
     Object.defineProperty(driverConnection.config, "charsetNumber", { get: () => UTF8MB4_GENERAL_CI, set: () => {} });
     return await handshake(driverConnection, signal);
   } catch (error) {
@@ -26,14 +26,14 @@ export async function connect(target: MysqlUrl, signal?: AbortSignal): Promise<R
   }
 }
 
-/** Throws the driver's own error. */
+/** Waits for the login to finish. On failure it throws the driver's error, untranslated. */
 export function handshake(driverConnection: Connection, signal?: AbortSignal): Promise<RawConnection> {
   return new Promise((resolve, reject) => {
     const fail = (error: unknown): void => {
       signal?.removeEventListener("abort", abort);
       reject(error);
       driverConnection.destroy();
-      // The driver only half-closes, which would keep the process alive for as long as the peer is silent.
+      // The driver only half-closes the socket, so a silent server would keep the process alive.
       (driverConnection as unknown as { stream: Socket }).stream.destroy();
     };
     const abort = (): void => fail(new InterruptedError("Interrupted while connecting."));
@@ -90,7 +90,7 @@ function driverOptions(target: MysqlUrl): ConnectionOptions {
     connectTimeout: target.timeoutMs,
     charsetNumber: UTF8MB4_GENERAL_CI,
     multipleStatements: true,
-    // Each of these is on by default in this driver alone. IGNORE_SPACE would be stored in every routine's sql_mode.
+    // Only this driver turns these flags on by default. IGNORE_SPACE would be stored in every routine's sql_mode.
     flags: [
       "-IGNORE_SPACE",
       ...(target.foundRows ? [] : ["-FOUND_ROWS"]),
@@ -99,7 +99,7 @@ function driverOptions(target: MysqlUrl): ConnectionOptions {
     infileStreamFactory: target.localFiles ? (path) => createReadStream(path) : undefined,
     enableCleartextPlugin: target.cleartextPasswords,
     allowPublicKeyRetrieval: target.publicKeyRetrieval,
-    // Compiling a parser for each shape of row costs more than Drift's few rows repay.
+    // Drift reads few rows, so compiling a parser for each result would take longer than it saves.
     disableEval: true,
   };
 }

@@ -2,7 +2,7 @@ import { ConnectionError, DriftError } from "../../errors.ts";
 import type { RawConnection } from "./raw-connection.ts";
 import { describeServer, type Server } from "./server.ts";
 
-/** A second connection, for what has to be done while the first is busy. It is opened when first needed. */
+/** Opens a second connection on demand, for work that cannot wait while the main one is busy. */
 export class ControlConnection {
   readonly #open: () => Promise<RawConnection>;
   readonly #server: Server;
@@ -24,7 +24,7 @@ export class ControlConnection {
     return this.#opened;
   }
 
-  /** The server does not say who holds a table, so this names the likeliest session. */
+  /** The server does not report who has locked a table, so this names the oldest other transaction. */
   async blocker(): Promise<string | undefined> {
     const id = this.#server.connectionId;
     const sql = `SELECT p.ID AS id, p.USER AS name, p.HOST AS host, TIMESTAMPDIFF(SECOND, t.trx_started, NOW()) AS age
@@ -48,7 +48,7 @@ export class ControlConnection {
     await (await this.#opened?.catch(() => undefined))?.close();
   }
 
-  /** Behind a load balancer, the same connection id on another server would be a stranger's. */
+  /** Refuses a connection to a different server, where the same connection id would belong to someone else. */
   async #connect(): Promise<RawConnection> {
     const connection = await this.#open();
     const server = await describeServer(connection).catch(() => undefined);

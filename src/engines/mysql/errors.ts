@@ -65,12 +65,12 @@ const CONNECTION_HINTS: Readonly<Record<string, string>> = {
   PUBLIC_KEY_RETRIEVAL_NOT_ALLOWED: "Add tls=true to the URL, or take allowPublicKeyRetrieval=false out of it.",
 };
 
-/** The number of an error that the server sent, as opposed to one from the network or the driver. */
+/** Returns the server's error number, or undefined for an error from the network or the driver. */
 function serverCodeOf(error: unknown): string | undefined {
   return error instanceof Error && "sqlState" in error && "errno" in error ? String(error.errno) : undefined;
 }
 
-/** For `catch`, where a refusal only means that the server or the account lacks a feature. */
+/** Pass this to `catch` where a server error only means that a feature or a privilege is missing. */
 export function ignoreRefusal(error: unknown): undefined {
   if (!(error instanceof DatabaseError)) throw error;
 }
@@ -96,7 +96,7 @@ function offsetIn(sql: string, message: string): number | undefined {
   for (let count = Number(line); count > 1; count--) lineStart = sql.indexOf("\n", lineStart) + 1;
   const tail = sql.trimEnd().length - quoted.length;
   if (sql.startsWith(quoted, tail) && !sql.slice(lineStart, tail).includes("\n")) return tail;
-  // A long quotation is cut short, and what the server cannot spell becomes a question mark.
+  // The server truncates a long quotation, and prints "?" for characters that it cannot encode.
   const [start = ""] = quoted.replace(/\.\.\.$/, "").split(/[?\ufffd]/);
   const offset = start === "" ? -1 : sql.indexOf(start, lineStart);
   return offset < 0 ? undefined : offset;

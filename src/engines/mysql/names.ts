@@ -1,4 +1,4 @@
-// The names that a statement mentions. Where a function takes `code`, that is the text as `analyse` has masked it.
+// Finds names in a statement. `code` is the text with its strings and comments masked by `analyse`.
 
 const NAME = "`(?:[^`]|``)+`|[\\w$\\u0080-\\uffff]+";
 const QUALIFIED_NAME = `(?:(?:${NAME})\\s*\\.\\s*)?(?:${NAME})`;
@@ -9,27 +9,27 @@ const TEMPORARY_TABLE = new RegExp(
 );
 const PREPARED = new RegExp(`\\bPREPARE\\s+(${NAME})\\s+FROM\\b`, "gi");
 
-/** The user variables that a text names, in lower case. */
+/** Returns the user variables that a text names, in lower case. */
 export function userVariablesIn(sql: string, code: string = sql): string[] {
   return [...code.matchAll(USER_VARIABLE)].map(({ index, 0: text }) =>
     unquote(sql.slice(index + 1, index + text.length)).toLowerCase(),
   );
 }
 
-/** As they were written. Strings are searched too, for the sake of dynamic SQL. */
+/** Returns names as written. It searches strings too, because they may hold dynamic SQL. */
 export function temporaryTablesIn(sql: string): string[] {
   return [...sql.matchAll(TEMPORARY_TABLE)].map(([, name = ""]) => name);
 }
 
-/** As they were written. Strings are searched too. */
+/** Returns names as written, including those in strings. */
 export function preparedStatementsIn(sql: string): string[] {
   return [...sql.matchAll(PREPARED)].map(([, name = ""]) => name);
 }
 
-/** Every word that could name a table or a routine, and those that could name a database. */
+/** Returns every word that could name a table or a routine, and those that could name a database. */
 export function namesIn(sql: string, code: string): { names: Set<string>; qualifiers: Set<string> } {
   const [names, qualifiers] = [new Set<string>(), new Set<string>()];
-  // A double-quoted text is a name under ANSI_QUOTES, but is taken for one only where a table can stand.
+  // Double-quoted text is a name under ANSI_QUOTES. It counts as one only where a table name may appear.
   const candidates = new RegExp(
     `(${NAME}|(?<=(?:INTO|UPDATE|FROM|JOIN|TABLE|CALL|\\.)\\s{0,9})"[^"]+"|"[^"]+"(?=\\.))(\\s*\\.)?`,
     "gi",

@@ -10,10 +10,10 @@ const ROWS_STAY = "Rows were changed in a table without transactions (such as My
 const ROWS_MAY_STAY = "Some of its work may have taken effect, and no rollback undoes that.";
 const OTHERS_DONE = "MariaDB carries on with the other names in the list, so those may have been dealt with.";
 
-/** Syntax, an unknown or unlocked table, an unknown column, a wrong number of values: all found before any work. */
+/** The server raises these before it changes anything: bad syntax, table, column or number of values. */
 const EARLY_CODES = [CODES.syntax, CODES.packetTooLarge, "1146", "1100", "1054", "1136"];
 
-/** Finds out whether a statement that failed has left some of its work behind. It serves one migration. */
+/** Finds out whether a failed statement took partial effect. Each migration gets a new instance. */
 export class PartialEffects {
   readonly #connection: RawConnection;
   readonly #mariadb: boolean;
@@ -26,13 +26,13 @@ export class PartialEffects {
     this.#mariadb = mariadb;
   }
 
-  /** Runs a statement. If it fails and some work stays all the same, the error says so. */
+  /** Runs a statement. If it fails after taking partial effect, the error says so. */
   async watch<T>(analysis: Analysis, { transactional, programs }: Reach, run: () => Promise<T>): Promise<T> {
     const connection = this.#connection;
     const texts = analysis.kind === "write" ? programs : [analysis.code, ...programs];
     this.#usedTemporary ||= texts.some((text) => /\bTEMPORARY\b/i.test(text));
     const risky = !transactional || texts.some((text) => /\bEXECUTE\b/i.test(text));
-    // The server tells what it could not undo only when a transaction is rolled back.
+    // The server warns about changes that it cannot undo only when a transaction is rolled back.
     const alone = connection.autocommit && !connection.inTransaction && !connection.tablesLocked;
     const wrapped = alone && !transactional && analysis.kind === "write";
     if (wrapped) connection.begin();
@@ -43,7 +43,9 @@ export class PartialEffects {
     } catch (error) {
       if (!(error instanceof DatabaseError) || connection.lost) throw error;
       this.#atRisk ||= risky;
-      const detail = connection.inTransaction ? await this.#ask(wrapped) : this.#infer(analysis, transactional, error);
+      const detail = connection.inTransaction
+        ? await this.#askServer(wrapped)
+        : this.#infer(analysis, transactional, error);
       if (!detail) throw error;
       throw new DatabaseError(error.message, { code: error.code, offset: error.offset, detail, leftWork: true });
     }
@@ -52,9 +54,9 @@ export class PartialEffects {
     return result;
   }
 
-  /** Rolling back to a new savepoint undoes nothing, but draws the same warning as a real rollback would. */
-  async #ask(rollBack: boolean): Promise<string | undefined> {
-    // Temporary tables draw that warning too, though they leave nothing in the database.
+  /** Rolling back to a new savepoint undoes nothing, but raises the same warning as a real rollback. */
+  async #askServer(rollBack: boolean): Promise<string | undefined> {
+    // Temporary tables raise that warning too, though they leave nothing in the database.
     if (this.#usedTemporary && !this.#atRisk) return undefined;
     if (!rollBack) await this.#connection.send("SAVEPOINT drift_probe");
     const answers = await this.#connection.send(rollBack ? ROLLBACK : "ROLLBACK TO SAVEPOINT drift_probe");

@@ -8,7 +8,7 @@ export function identifier(...parts: readonly string[]): string {
   return parts.map((part) => mysql.quoteIdentifier(part)).join(".");
 }
 
-/** A value as SQL that means the same under every `sql_mode` and character set. */
+/** Writes a value as SQL that means the same under every `sql_mode` and character set. */
 export function literal(value: Value): string {
   if (value === null) return "NULL";
   if (value instanceof Uint8Array) return `X'${Buffer.from(value).toString("hex")}'`;

@@ -6,7 +6,7 @@ import { SqlSyntaxError } from "../../sql/dialect.ts";
 import { mysql } from "../../sql/mysql.ts";
 import { CODES, lostError, packetError, statementError } from "./errors.ts";
 
-/** What one statement answered. A `CALL`, or text with several statements, has several answers. */
+/** Holds one statement's result. A `CALL`, or text with several statements, returns several. */
 export type QueryResult = ResultSetHeader | Row[];
 
 interface Reply {
@@ -14,9 +14,9 @@ interface Reply {
   readonly fields: unknown;
 }
 
-type Reading = Omit<QueryOptions, "sql">;
+type ReadOptions = Omit<QueryOptions, "sql">;
 
-/** The parts of a connection that the driver keeps but does not declare. */
+/** The driver has this member, but its types do not declare it. */
 type DriverConnection = Connection & { readonly serverStatus?: number };
 
 type DriverError = Error & { readonly fatal?: boolean };
@@ -25,7 +25,7 @@ type DriverError = Error & { readonly fatal?: boolean };
 const IN_TRANSACTION = 1;
 const AUTOCOMMIT = 2;
 
-/** Spelled out, because an application's connection may have been configured otherwise. */
+/** Every option is stated, because an application may have configured its connection differently. */
 const AS_VALUES = {
   rowsAsArray: false,
   nestTables: false,
@@ -34,18 +34,18 @@ const AS_VALUES = {
   bigNumberStrings: false,
   dateStrings: true,
   typeCast: (_field, next) => next(),
-} as const satisfies Reading & Record<string, unknown>;
+} as const satisfies ReadOptions & Record<string, unknown>;
 
-const AS_TEXT: Reading = { ...AS_VALUES, typeCast: (field) => field.buffer()?.toString("utf8") ?? null };
+const AS_TEXT: ReadOptions = { ...AS_VALUES, typeCast: (field) => field.buffer()?.toString("utf8") ?? null };
 
 // The words after each keep `completion_type` from opening another transaction or closing the connection.
 export const COMMIT = "COMMIT AND NO CHAIN NO RELEASE";
 export const ROLLBACK = "ROLLBACK AND NO CHAIN NO RELEASE";
 export const BEGIN = "START TRANSACTION";
 
-/** One driver connection behind promises. It throws only Drift's errors, and knows the server's status flags. */
+/** Wraps a driver connection in promises. It throws only Drift's errors, and tracks the server's status flags. */
 export class RawConnection {
-  /** Longer text is refused here, because the server would answer it by hanging up. */
+  /** Longer statements are refused here, because the server would close the connection. */
   maxPacketBytes = Number.POSITIVE_INFINITY;
   /** The session is between `LOCK TABLES` and `UNLOCK TABLES`, where starting a transaction would drop the locks. */
   tablesLocked = false;
@@ -79,7 +79,7 @@ export class RawConnection {
     return this.#driverConnection.config.multipleStatements === true;
   }
 
-  /** Starts a transaction with whatever is sent next. */
+  /** Starts a transaction. `BEGIN` is sent together with the next statement. */
   begin(): void {
     this.#beginPending = true;
     this.deadlocked = false;
@@ -89,7 +89,7 @@ export class RawConnection {
     return (await this.#request(sql, values, AS_VALUES)).answers;
   }
 
-  /** The rows of one query, with every value as text. */
+  /** Returns a query's rows, with every value as text. */
   async rows(sql: string): Promise<TextRow[]> {
     return (await this.#request(sql, [], AS_TEXT)).answers[0] as TextRow[];
   }
@@ -98,7 +98,7 @@ export class RawConnection {
     return (await this.described(sql)).row;
   }
 
-  /** The first row, if any, with the types of its columns. */
+  /** Returns the first row, if any, and the types of its columns. */
   async described(sql: string): Promise<{ row: TextRow; fields: FieldPacket[] }> {
     const { answers, fields } = await this.#request(`${sql} LIMIT 1`, [], AS_TEXT);
     return { row: (answers[0] as TextRow[])[0] ?? {}, fields: fields as FieldPacket[] };
@@ -118,7 +118,7 @@ export class RawConnection {
     for (const reject of this.#waiting) reject(this.#lost);
   };
 
-  /** Stops listening, for a connection that lives on. */
+  /** Removes Drift's listeners from a connection that goes back to the application. */
   detach(): void {
     this.#driverConnection.off("error", this.#onError).off("end", this.#onEnd);
     this.abandon("it has been given back");
@@ -145,31 +145,31 @@ export class RawConnection {
     return pending;
   }
 
-  async #request(sql: string, values: readonly Value[], reading: Reading): Promise<Reply> {
+  async #request(sql: string, values: readonly Value[], readOptions: ReadOptions): Promise<Reply> {
     if (this.#takeBegin()) await this.send(BEGIN);
     const bytes = Buffer.byteLength(sql);
     if (bytes + 1 >= this.maxPacketBytes) throw packetError(bytes, this.maxPacketBytes);
     try {
-      return await this.#exchange(sql, values, reading);
+      return await this.#exchange(sql, values, readOptions);
     } catch (cause) {
       if (this.#lost) throw this.#lost;
       const error = statementError(cause, sql);
       this.deadlocked ||= this.inTransaction && hasCode(error, CODES.deadlock);
-      // An error carries no status flags, and may have been the server's last word.
-      await this.#exchange("DO 0", [], reading).catch(this.abandon);
+      // An error has no status flags, and the server may have closed the connection after it.
+      await this.#exchange("DO 0", [], readOptions).catch(this.abandon);
       throw this.#lost && !hasCode(error, CODES.packetTooLarge) ? lostError(cause) : error;
     }
   }
 
-  async #exchange(sql: string, values: readonly Value[], reading: Reading): Promise<Reply> {
+  async #exchange(sql: string, values: readonly Value[], readOptions: ReadOptions): Promise<Reply> {
     if (this.#lost) throw this.#lost;
     const reply = await new Promise<Reply>((resolve, reject) => {
       this.#waiting.add(reject);
-      this.#query({ ...reading, sql, values: values.map(toDriverValue) }, (error, result, fields) => {
+      this.#query({ ...readOptions, sql, values: values.map(toDriverValue) }, (error, result, fields) => {
         if (error?.fatal) this.abandon(error);
         this.#waiting.delete(reject);
         if (error) return reject(error);
-        // With several answers, `fields` has an entry for each, which is a list or nothing.
+        // With several results, `fields` has one entry for each: a list, or undefined.
         const several = Array.isArray(fields) && (fields[0] === undefined || Array.isArray(fields[0]));
         resolve({ answers: (several ? result : [result]) as QueryResult[], fields });
       });
@@ -200,12 +200,12 @@ function toDriverValue(value: Value): Value {
 export async function sendScript(connection: RawConnection, sql: string): Promise<QueryResult[]> {
   if (connection.multipleStatements || !sql.includes(";")) return connection.send(sql);
   const answers: QueryResult[] = [];
-  for (const piece of piecesOf(sql)) answers.push(...(await connection.send(piece)));
+  for (const piece of statementsOf(sql)) answers.push(...(await connection.send(piece)));
   return answers;
 }
 
-/** Text that cannot be cut goes whole, for the server to judge. */
-function piecesOf(sql: string): string[] {
+/** Text that cannot be split is sent whole, so that the server reports the error. */
+function statementsOf(sql: string): string[] {
   try {
     const pieces = mysql.split(sql).map((statement) => statement.sql);
     return pieces.length > 1 ? pieces : [sql];

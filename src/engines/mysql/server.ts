@@ -1,16 +1,16 @@
 import type { RawConnection } from "./raw-connection.ts";
 
-/** What a session learns about itself when it starts. */
+/** Holds facts about the server and the session, read once when the session starts. */
 export interface Server {
   readonly mariadb: boolean;
-  /** Tells apart the servers behind one address. */
+  /** Distinguishes the servers behind one address. */
   readonly identity: string;
   readonly connectionId: string;
   readonly database: string | undefined;
   readonly lastInsertId: string;
   readonly charset: string;
   readonly maxPacketBytes: number;
-  /** It is MySQL 8, with the Performance Schema on. */
+  /** True on MySQL 8 with the Performance Schema on. */
   readonly performanceSchema: boolean;
 }
 

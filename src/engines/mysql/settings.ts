@@ -7,8 +7,8 @@ import type { RawConnection } from "./raw-connection.ts";
 /** System variables by name, with their values as the server prints them. */
 export type Values = Readonly<Record<string, string | null>>;
 
-/** What Drift's own statements need. */
-const PLAIN: Values = {
+/** Drift's own statements need these settings. */
+const INTERNAL_SETTINGS: Values = {
   character_set_client: "utf8mb4",
   character_set_results: "utf8mb4",
   sql_safe_updates: "0",
@@ -16,7 +16,7 @@ const PLAIN: Values = {
   sql_big_selects: "1",
 };
 
-/** MariaDB spells a switch in words, and MySQL as a number. */
+/** MariaDB prints a boolean as a word, and MySQL as a number. */
 const SWITCHES = new Map<string | null, string>([
   ["OFF", "0"],
   ["ON", "1"],
@@ -28,16 +28,16 @@ const VOLATILE =
 
 const AFTER_TRANSACTION = new RegExp(`^(${BETWEEN_TRANSACTIONS.source})$`);
 
-/** The session's system variables: what Drift has set, what migrations have changed, and the way back from both. */
+/** Tracks the session's system variables, and undoes the changes that Drift and migrations make to them. */
 export class SystemVariables {
   readonly #connection: RawConnection;
   /** The values from before `override`. */
-  readonly #found: Record<string, string | null> = {};
+  readonly #original: Record<string, string | null> = {};
   /** Every variable, from before the first statement that might change one. */
   #baseline: Record<string, string | null> | undefined;
   #touched = false;
-  /** The current values of those variables in `PLAIN` that differ from it, until one may have changed. */
-  #unusual: Values | undefined;
+  /** The current values of those variables in `INTERNAL_SETTINGS` that differ from it, until one may have changed. */
+  #nonstandard: Values | undefined;
 
   constructor(connection: RawConnection) {
     this.#connection = connection;
@@ -45,9 +45,9 @@ export class SystemVariables {
 
   /** Runs Drift's own statements under the settings that they were written for. */
   async runInternal<T>(work: () => Promise<T>, extra?: Values): Promise<T> {
-    this.#unusual ??= await this.#differing(PLAIN);
-    const current = { ...this.#unusual, ...(extra && (await this.#differing(extra))) };
-    await this.#set(pick({ ...PLAIN, ...extra }, Object.keys(current)));
+    this.#nonstandard ??= await this.#differing(INTERNAL_SETTINGS);
+    const current = { ...this.#nonstandard, ...(extra && (await this.#differing(extra))) };
+    await this.#set(pick({ ...INTERNAL_SETTINGS, ...extra }, Object.keys(current)));
     try {
       return await work();
     } finally {
@@ -57,15 +57,15 @@ export class SystemVariables {
 
   /** Sets variables for as long as Drift has the session. `restore` keeps them. */
   async override(values: Values): Promise<void> {
-    const unknown = Object.keys(values).filter((name) => !(name in this.#found));
-    if (unknown.length > 0) Object.assign(this.#found, await this.#read(unknown));
+    const unknown = Object.keys(values).filter((name) => !(name in this.#original));
+    if (unknown.length > 0) Object.assign(this.#original, await this.#read(unknown));
     await this.#adopt(values);
   }
 
   /** Undoes `override`. */
-  async lift(names: readonly string[] = Object.keys(this.#found)): Promise<void> {
-    await this.#adopt(pick(this.#found, names));
-    for (const name of names) delete this.#found[name];
+  async lift(names: readonly string[] = Object.keys(this.#original)): Promise<void> {
+    await this.#adopt(pick(this.#original, names));
+    for (const name of names) delete this.#original[name];
   }
 
   /** To be called before a statement that may change a variable, and `invalidate` after it. */
@@ -75,7 +75,7 @@ export class SystemVariables {
   }
 
   invalidate(): void {
-    this.#unusual = undefined;
+    this.#nonstandard = undefined;
   }
 
   /** Takes the session as it is now for the state to come back to, unless a migration is under way. */
@@ -117,12 +117,12 @@ export class SystemVariables {
   async #adopt(values: Values): Promise<void> {
     await this.#set(values);
     if (this.#baseline) Object.assign(this.#baseline, values);
-    if (Object.keys(values).some((name) => name in PLAIN)) this.invalidate();
+    if (Object.keys(values).some((name) => name in INTERNAL_SETTINGS)) this.invalidate();
   }
 
   async #all(): Promise<Record<string, string | null>> {
     const rows = await this.runInternal(() => this.#connection.rows("SHOW SESSION VARIABLES"));
-    return { ...Object.fromEntries(rows.map((row) => [row.Variable_name, row.Value])), ...this.#unusual };
+    return { ...Object.fromEntries(rows.map((row) => [row.Variable_name, row.Value])), ...this.#nonstandard };
   }
 
   async #differing(wanted: Values): Promise<Values> {

@@ -10,22 +10,22 @@ import { assignment, UserVariables } from "./user-variables.ts";
 
 const READS_INSERT_ID = /last_insert_id|@@(session\.)?identity\b/i;
 
-/** What the statements since the last reset have done, or may have. */
+/** Records what the statements since the last reset may have changed. */
 class SessionChanges {
-  /** Statements that each undo one thing. */
+  /** Each of these statements undoes one change. */
   readonly undo = new Set<string>();
   readonly temporaryTables = new Set<string>();
   variables = false;
-  /** The values that `remember` has given for user variables, and the settings that it has named. */
+  /** These hold the user variables and the settings that `remember` has saved. */
   readonly savedVariables = new Map<string, string>();
   readonly savedSettings = new Set<string>();
-  /** The last statement of the migration that reads `LAST_INSERT_ID()`; null once there is none ahead. */
+  /** This is the migration's last statement that reads `LAST_INSERT_ID()`, or null if none is left. */
   insertIdReader: Statement | null | undefined;
 }
 
 /**
- * What migrations leave in a session: how to undo it, and how to rebuild it in another session. The protocol's own
- * reset is no use, because it frees the migration lock and wipes an application's settings.
+ * Undoes what a migration changed in the session, and saves those changes for a resumed run. The protocol's own reset
+ * cannot be used, because it frees the migration lock and clears an application's settings.
  */
 export class SessionState {
   readonly #connection: RawConnection;
@@ -43,7 +43,7 @@ export class SessionState {
     this.#variables = new UserVariables(connection, settings, server);
   }
 
-  /** Runs a statement, noting first what it and the stored programs that it reaches are about to change. */
+  /** Runs a statement, after recording what it and the stored programs that it calls may change. */
   async track<T>(analysis: Analysis, programs: readonly string[], run: () => Promise<T>): Promise<T> {
     const changesSettings = analysis.kind === "opaque" || programs.length > 0 || setsSettings(analysis);
     if (changesSettings) await this.#settings.touch();
@@ -56,7 +56,7 @@ export class SessionState {
     }
   }
 
-  /** One `SET` that has the same effect on a session as the statement that has just run. */
+  /** Returns one `SET` that repeats what the last statement did to the session. */
   async remember(analysis: Analysis, insertId: boolean): Promise<string | undefined> {
     const { savedVariables, savedSettings } = this.#changes;
     const opaque = analysis.kind === "opaque";
@@ -65,7 +65,7 @@ export class SessionState {
       ...(this.#hiddenVariables ? await this.#variables.changed(savedVariables) : []),
       ...(opaque || computesVariables(analysis) ? await this.#variables.read(named) : []),
     ]);
-    // A variable that was not read back got a constant. It is marked as unknown, so that any later value is saved.
+    // A variable that was not read back holds a constant. Marking it unknown makes any later value get saved.
     for (const name of named) savedVariables.set(name, "");
     for (const [name, value] of values) savedVariables.set(name, value);
 
@@ -80,7 +80,7 @@ export class SessionState {
     return parts.length > 0 ? `SET ${parts.join(", ")}` : undefined;
   }
 
-  /** Whether a statement after this one reads `LAST_INSERT_ID()`. To be asked of each statement in turn. */
+  /** Tells whether a later statement reads `LAST_INSERT_ID()`. Call it for each statement in order. */
   insertIdMatters(statement: Statement, remaining: () => readonly Statement[]): boolean {
     const changes = this.#changes;
     if (changes.insertIdReader === undefined) {
@@ -104,7 +104,7 @@ export class SessionState {
     return complete;
   }
 
-  /** What a statement would have made may never have been made, or be gone already. */
+  /** Ignores errors: the object may never have been created, or may be gone already. */
   async #undo(sql: string): Promise<void> {
     await this.#settings.runInternal(() => this.#connection.send(sql)).catch(ignoreRefusal);
   }

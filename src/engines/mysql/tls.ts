@@ -16,10 +16,7 @@ export function sslOptions({ mode, ...paths }: TlsSettings): SslOptions | undefi
   return { ...files, rejectUnauthorized };
 }
 
-/**
- * Checks that the certificate is for this host, before any credentials are sent. The driver's own `verifyIdentity`
- * will not do: given an IP address, it compares the certificate with `localhost`.
- */
+/** Checks the host before logging in. For an IP address, the driver's own check would look for `localhost`. */
 export function verifyIdentity(driverConnection: Connection, host: string): void {
   const upgrading = driverConnection as unknown as Upgrading;
   const startTls = upgrading.startTLS.bind(upgrading);

@@ -4,7 +4,7 @@ import { SettingsError } from "../../errors.ts";
 import { parseDuration } from "../../time.ts";
 import { literal } from "./quote.ts";
 
-/** MySQL's own names for how much TLS to ask for. */
+/** These are the values of MySQL's `ssl-mode`. */
 const TLS_MODES = ["disabled", "preferred", "required", "verify_ca", "verify_identity"] as const;
 export type TlsMode = (typeof TLS_MODES)[number];
 
@@ -12,7 +12,7 @@ export interface TlsSettings extends Certificates {
   readonly mode: TlsMode;
 }
 
-/** All that a URL says. */
+/** Holds the settings read from a URL. */
 export interface MysqlUrl {
   readonly host: string;
   readonly port: number;
@@ -63,7 +63,7 @@ const MODE_OF_TLS = new Map<string, TlsMode>([
   ["0", "disabled"],
 ]);
 
-/** Takes a parameter out of the URL. An empty value states nothing. */
+/** Removes a parameter from the URL and returns it. An empty value counts as absent. */
 type Take = (name: string) => string | undefined;
 
 export function parseMysqlUrl(url: string): MysqlUrl {
@@ -89,7 +89,7 @@ export function parseMysqlUrl(url: string): MysqlUrl {
     localFiles: readFlag(take, "allowAllFiles") ?? false,
     cleartextPasswords: readFlag(take, "allowCleartextPasswords") ?? false,
     publicKeyRetrieval: readFlag(take, "allowPublicKeyRetrieval") ?? true,
-    // Last, because it gets whatever has not been taken.
+    // This comes last, because it takes all remaining parameters.
     variables: readVariables(parameters),
   };
 }

@@ -10,18 +10,18 @@ const LISTINGS = {
   mysql: "performance_schema.user_variables_by_thread WHERE THREAD_ID = PS_CURRENT_THREAD_ID()",
 };
 
-/** From the protocol. A user variable holds an integer, a decimal, a double or a string. */
+/** These are the protocol's type codes. A user variable holds an integer, a decimal, a double or a string. */
 const TYPES = { double: 5, longlong: 8, decimal: 246 };
 const UNSIGNED = 32;
 
-/** The session's `@variables`. Values are SQL that gives the same value with the same type and collation. */
+/** Saves and restores `@variables`. Each value is kept as SQL that has the same type and collation. */
 export class UserVariables {
   readonly #connection: RawConnection;
   readonly #settings: SystemVariables;
-  /** Unset if the server has none, or has refused it. Then only variables that some text has named are known. */
+  /** Names the table that lists the variables. Without one, only variables named in SQL text are known. */
   #listing: string | undefined;
-  /** What each variable held before any migration could change it. */
-  #found: Map<string, string> | undefined;
+  /** Holds each variable's value from before any migration changed it. */
+  #original: Map<string, string> | undefined;
 
   constructor(connection: RawConnection, settings: SystemVariables, server: Server) {
     this.#connection = connection;
@@ -31,25 +31,25 @@ export class UserVariables {
     else if (server.performanceSchema) this.#listing = LISTINGS.mysql;
   }
 
-  /** To be called before a statement that may assign any variable, with those that it names. */
+  /** Call this before a statement that may assign variables, with the names in its text. */
   async touch(names: readonly string[]): Promise<void> {
-    this.#found ??= await this.read(await this.#listed());
-    // With a listing, whatever was not in it was unset.
+    this.#original ??= await this.read(await this.#listed());
+    // A variable that is not in the listing was unset.
     if (this.#listing) return;
-    const found = this.#found;
-    for (const [name, value] of await this.read(names.filter((name) => !found.has(name)))) found.set(name, value);
+    const original = this.#original;
+    for (const [name, value] of await this.read(names.filter((name) => !original.has(name)))) original.set(name, value);
   }
 
-  /** All variables that differ from `known`, or from what was found if `known` lacks them. */
+  /** Returns the variables that differ from `known`, or from their original value if `known` lacks them. */
   async changed(known?: ReadonlyMap<string, string>): Promise<Map<string, string>> {
-    const current = await this.read([...(await this.#listed()), ...(this.#found?.keys() ?? [])]);
-    return new Map([...current].filter(([name, value]) => value !== (known?.get(name) ?? this.#foundValue(name))));
+    const current = await this.read([...(await this.#listed()), ...(this.#original?.keys() ?? [])]);
+    return new Map([...current].filter(([name, value]) => value !== (known?.get(name) ?? this.#originalValue(name))));
   }
 
   async restore(): Promise<void> {
     const names = [...(await this.changed()).keys()];
-    const parts = names.map((name) => assignment(name, this.#foundValue(name)));
-    this.#found = undefined;
+    const parts = names.map((name) => assignment(name, this.#originalValue(name)));
+    this.#original = undefined;
     if (parts.length > 0) await this.#settings.runInternal(() => this.#connection.send(`SET ${parts.join(", ")}`));
   }
 
@@ -71,8 +71,8 @@ export class UserVariables {
     );
   }
 
-  #foundValue(name: string): string {
-    return this.#found?.get(name) ?? "NULL";
+  #originalValue(name: string): string {
+    return this.#original?.get(name) ?? "NULL";
   }
 
   async #listed(): Promise<string[]> {

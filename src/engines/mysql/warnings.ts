@@ -7,7 +7,7 @@ export interface Warning extends Notice {
   readonly code: string;
 }
 
-/** Fetches what the server had to say about a statement. */
+/** Fetches the warnings that a statement raised. */
 export class Warnings {
   readonly #connection: RawConnection;
   #previous = "";
@@ -19,7 +19,7 @@ export class Warnings {
   async of(answers: readonly QueryResult[]): Promise<Warning[]> {
     const inRows = answers.flatMap((answer) => (Array.isArray(answer) ? answer.flatMap(maintenanceMessage) : []));
     const counted = answers.some((answer) => !Array.isArray(answer) && answer.warningStatus > 0);
-    // The driver does not pass on the count that follows rows.
+    // The driver does not report the warning count of a statement that returns rows.
     if (!counted && !Array.isArray(answers.at(-1))) return inRows;
 
     const rows = ((await this.#connection.send(`SHOW WARNINGS ${ALL_ROWS}`).catch(ignoreRefusal))?.[0] ?? []) as Row[];
@@ -36,7 +36,7 @@ export class Warnings {
   }
 }
 
-/** `OPTIMIZE TABLE` and its kin succeed whatever happens, and tell how it went in rows. */
+/** `OPTIMIZE TABLE`, `REPAIR TABLE` and similar statements always succeed, and report errors as rows. */
 function maintenanceMessage({ Table, Msg_type, Msg_text }: Row): Warning[] {
   if (!/^(error|warning)$/i.test(String(Msg_type))) return [];
   return [{ severity: "Warning", code: "", message: `${Table}: ${Msg_text}` }];

@@ -4,7 +4,7 @@ import { ConnectionError, codeOf, messageOf } from "../../errors.ts";
 import { SqliteFile } from "./file.ts";
 import { IN_MEMORY } from "./url.ts";
 
-/** Refuses a path at which no database is or can be. */
+/** Throws if the path is a folder, or its folder does not exist. */
 export function requirePlaceFor(path: string): void {
   if (path === IN_MEMORY) return;
   const hint = "Check the path in the URL. sqlite3:app.db is relative, and sqlite3:///srv/app.db is absolute.";
@@ -32,7 +32,7 @@ export function dropFile(path: string): boolean {
   try {
     file.use((connection) => connection.scalar("PRAGMA schema_version"));
   } catch (error) {
-    // A slip in the URL must not delete some other file. A damaged database may go.
+    // A typo in the URL must not delete a file that is no database. A damaged database may be deleted.
     if (error instanceof ConnectionError) throw error;
   } finally {
     file.close();

@@ -16,8 +16,8 @@ const NAMES: Readonly<Record<number, string>> = {
 
 const NO_SPACE = "Free some space on the database's disk, and check its quota and the limit on file size.";
 
-/** Faults of the file rather than the SQL. SQLite's own words name neither the file nor a way out. */
-const FILE_FAULTS: Readonly<Record<string, { says: string; hint: string }>> = {
+/** These errors concern the file, not the SQL. SQLite's messages name neither the file nor a fix. */
+const FILE_ERRORS: Readonly<Record<string, { says: string; hint: string }>> = {
   SQLITE_BUSY: {
     says: "is locked by another connection",
     hint: "End its transaction, or allow more with --lock-timeout.",
@@ -49,11 +49,11 @@ export function translateError(error: unknown, path: string, sql = ""): DriftErr
     const hint = "Check the path in the URL, and the permissions of the file and its folder.";
     return new ConnectionError(`${path} cannot be opened.`, { cause: error, hint });
   }
-  const fault = FILE_FAULTS[kind];
-  return new DatabaseError(fault ? `${path} ${fault.says}: ${message}` : message, {
+  const fileError = FILE_ERRORS[kind];
+  return new DatabaseError(fileError ? `${path} ${fileError.says}: ${message}` : message, {
     cause: error,
     code,
-    hint: fault?.hint ?? hintFor(message),
+    hint: fileError?.hint ?? hintFor(message),
     offset: offsetOf(error, sql),
     lockTimedOut: kind === "SQLITE_BUSY",
   });

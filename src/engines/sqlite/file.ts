@@ -7,7 +7,7 @@ import { IN_MEMORY, type SqliteUrl } from "./url.ts";
 /** How long to wait for the application's own transactions. SQLite itself would not wait at all. */
 export const BUSY_TIMEOUT_MS = 30_000;
 
-/** A database that is opened on first use, so that a run which is refused creates no file. */
+/** Opens the database on first use, so that a refused run creates no file. */
 export class SqliteFile {
   readonly path: string;
   readonly isBorrowed: boolean;
@@ -44,7 +44,7 @@ export class SqliteFile {
     return this.path === IN_MEMORY || this.path === "";
   }
 
-  /** In bytes, with the write-ahead log. Infinite where there is no file to ask. */
+  /** Returns the size in bytes, including the write-ahead log, or infinity if there is no file. */
   get size(): number {
     if (this.isPrivate) return Number.POSITIVE_INFINITY;
     const sizeOf = (path: string): number => statSync(path, { throwIfNoEntry: false })?.size ?? 0;
@@ -81,7 +81,7 @@ function openWithPragmas({ path, pragmas }: SqliteUrl, readOnly: boolean): RawCo
   const connection = RawConnection.open(path);
   try {
     connection.run(`PRAGMA busy_timeout = ${BUSY_TIMEOUT_MS}`);
-    // A file opened for reading only could not be recovered after a crash, and so could not be read.
+    // The file is still opened for writing: after a crash, SQLite must recover it before it can be read.
     if (readOnly) connection.run("PRAGMA query_only = ON");
     for (const [name, value] of pragmas) {
       const changesFile = name === "journal_mode" || name === "auto_vacuum";

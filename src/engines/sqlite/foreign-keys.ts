@@ -4,7 +4,7 @@ import { count } from "../../text.ts";
 import { pragmaSetBy, statementsIn } from "./analysis.ts";
 import type { RawConnection } from "./raw-connection.ts";
 
-/** Rows of one table that refer to no row of another. Row ids change in a rebuild, so only the number is kept. */
+/** Counts a table's rows that have no parent row. Row ids change in a rebuild, so they are not kept. */
 interface Orphans {
   readonly table: string;
   readonly parent: string;
@@ -18,7 +18,7 @@ interface Orphans {
 export class ForeignKeyGuard {
   readonly #connection: () => RawConnection;
   #suspended = false;
-  /** The violations that were there already, while a check is owed. */
+  /** Holds the violations that existed before. It is undefined if no check is due. */
   #before: Orphans[] | undefined;
 
   constructor(connection: () => RawConnection) {
@@ -42,7 +42,7 @@ export class ForeignKeyGuard {
     if (switchesOff(statement) && this.#connection().inTransaction) this.#before ??= this.#orphans();
   }
 
-  /** Called at the end of each migration, so that the one at fault is the one that fails. */
+  /** Runs at the end of each migration, so that the error names the migration that caused it. */
   check(): void {
     const before = this.#before;
     if (!before) return;

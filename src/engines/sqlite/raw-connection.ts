@@ -1,4 +1,4 @@
-// bun:sqlite, node:sqlite and better-sqlite3 behind one small interface.
+// Wraps bun:sqlite, node:sqlite and better-sqlite3 in one small interface.
 
 import { createRequire } from "node:module";
 import type { ExecResult, Row, Value } from "../../database/engine.ts";
@@ -19,7 +19,7 @@ interface NativeStatement {
   finalize?(): void;
 }
 
-/** What the three have in common, and the members that tell them apart. */
+/** Lists the members that the three drivers share, and those that tell them apart. */
 export interface NativeDatabase {
   prepare(sql: string): NativeStatement;
   /** Only Bun's reports changes. */
@@ -79,7 +79,7 @@ export class RawConnection {
     return this.rawQuery(sql, values).map(withNumbers);
   }
 
-  /** The driver's own row objects, with every integer a bigint. */
+  /** Returns the driver's own row objects, in which every integer is a bigint. */
   rawQuery(sql: string, values: readonly Value[] = []): Row[] {
     return this.#once(sql, (statement) => {
       const bound = values.map(bindable);
@@ -93,7 +93,7 @@ export class RawConnection {
     return Object.values(this.query(sql, values)[0] ?? {})[0];
   }
 
-  /** Lets go of everything that was compiled, for a database that stays open. */
+  /** Frees the compiled statements of a database that stays open. */
   release(): void {
     for (const statement of this.#kept.values()) statement.finalize?.();
     this.#kept.clear();

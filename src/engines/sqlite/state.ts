@@ -3,7 +3,7 @@ import { sqlite } from "../../sql/sqlite.ts";
 import { pragmaSetBy } from "./analysis.ts";
 import type { RawConnection } from "./raw-connection.ts";
 
-/** Pragmas that belong to the connection and not to the file. */
+/** These pragmas belong to the connection, not to the file. */
 const CONNECTION_PRAGMAS: ReadonlySet<string> = new Set(
   `analysis_limit automatic_index busy_timeout cache_size cache_spill case_sensitive_like cell_size_check count_changes
   checkpoint_fullfsync foreign_keys full_column_names fullfsync ignore_check_constraints journal_size_limit
@@ -14,14 +14,14 @@ const CONNECTION_PRAGMAS: ReadonlySet<string> = new Set(
 
 const MAKES_TEMPORARY = /^create\b[^(]*\btemp(orary)?\b/i;
 
-/** What migrations have done to the connection, so that it can be taken back. */
+/** Records what migrations change in the connection, and undoes it. */
 export class SessionState {
   readonly #connection: () => RawConnection;
   readonly #pragmas = new Map<string, string>();
-  /** The temporary objects and attached databases from before a migration first made one. */
+  /** These hold the temporary objects and attached databases that existed before a migration added one. */
   #temporary: Set<string> | undefined;
   #attached: Set<string> | undefined;
-  #owed = false;
+  #restorePending = false;
 
   constructor(connection: () => RawConnection) {
     this.#connection = connection;
@@ -38,16 +38,16 @@ export class SessionState {
   }
 
   afterTransaction(): void {
-    if (this.#owed) this.restore();
+    if (this.#restorePending) this.restore();
   }
 
-  /** What SQLite does not allow inside a transaction is done when that ends. */
+  /** Restores the connection. Changes that SQLite refuses inside a transaction wait until it ends. */
   restore(): void {
-    this.#owed = false;
+    this.#restorePending = false;
     if (this.#pragmas.size === 0 && !this.#temporary && !this.#attached) return;
     const connection = this.#connection();
     const { inTransaction } = connection;
-    this.#owed = inTransaction;
+    this.#restorePending = inTransaction;
     for (const [name, value] of this.#pragmas) {
       if (inTransaction && ["foreign_keys", "synchronous", "temp_store"].includes(name)) continue;
       connection.run(`PRAGMA ${name} = ${value}`);
@@ -76,7 +76,7 @@ export class SessionState {
     return String(this.#connection().scalar(question) ?? 0);
   }
 
-  /** Each as the rest of its `DROP` statement. */
+  /** Returns each object as the text that follows `DROP`. */
   #temporaryObjects(): string[] {
     return this.#connection()
       .query("SELECT type, name FROM sqlite_temp_master WHERE substr(name, 1, 7) <> 'sqlite_' ORDER BY type = 'table'")

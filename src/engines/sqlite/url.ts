@@ -8,7 +8,7 @@ export const IN_MEMORY = ":memory:";
 
 export interface SqliteUrl {
   readonly path: string;
-  /** Values by pragma. They are checked, so they can go into SQL as they are. */
+  /** Holds each pragma's value. The values are validated, so they are safe to put in SQL. */
   readonly pragmas: ReadonlyMap<string, string>;
 }
 
@@ -59,7 +59,7 @@ function pathOf(url: string, { doubleSlash }: UrlConventions): string {
   }
   if (doubleSlash === "absolute") return path;
 
-  // The original Drift reads + as a space. A file or folder that does have a + in its name is what was meant, though.
+  // The original Drift reads + as a space. It stays a + if the file or its folder exists only under that name.
   const spaced = decodeLeniently(encoded.replaceAll("+", " "));
   if (spaced === path || existsSync(spaced)) return spaced;
   return existsSync(path) || !existsSync(dirname(spaced)) ? path : spaced;
