@@ -144,11 +144,7 @@ export interface Session {
   countQuick?(migrations: readonly (readonly Statement[])[]): number | Promise<number>;
 
   /** @deprecated Nothing calls it. */
-  runQuick?(
-    statements: readonly Statement[],
-    historyRows: () => readonly RowChange[],
-    progress: TransactionProgress,
-  ): Promise<void>;
+  runQuick?(sql: readonly Statement[], rows: () => readonly RowChange[], progress: TransactionProgress): Promise<void>;
 
   /** A shortcut for `begin`, `tables.write` and `commit` in one round trip. */
   commitRows?(changes: readonly RowChange[]): Promise<void>;

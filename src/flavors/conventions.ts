@@ -1,7 +1,7 @@
 // Helpers and wording that several flavors share.
 
 import { compareText } from "../text.ts";
-import type { FileIdentity, Wording } from "./flavor.ts";
+import type { FileIdentity, Flavor, Wording } from "./flavor.ts";
 
 const LARGEST_INT64 = "9223372036854775807";
 
@@ -43,7 +43,7 @@ export function snakeCase(name: string): string {
     .toLowerCase();
 }
 
-export const DRIFT_WORDING: Wording = {
+const DRIFT_WORDING: Wording = {
   created: (path) => `Created: ${path}`,
   started: (direction, { label }) => `${direction === "migrate" ? "Migrating:" : "Rolling back:"} ${label}`,
   finished: (direction, { label }, duration) =>
@@ -51,3 +51,17 @@ export const DRIFT_WORDING: Wording = {
   idle: { migrate: "Nothing to migrate", rollback: "Nothing to rollback" },
   status: "table",
 };
+
+/** What most tools do. Each flavor states where it differs. */
+export const USUAL = {
+  rollbackSections: "top-down",
+  rollbackUnit: "migration",
+  transaction: "migration",
+  missingFile: "warn",
+  schemaFile: "once-written",
+  urlVariables: ["DB_URL", "DATABASE_URL"],
+  wording: DRIFT_WORDING,
+  order: "numeric",
+  transactionOptOut: "add transaction:false to the section's marker",
+  lateFile: "warn",
+} as const satisfies Partial<Flavor>;

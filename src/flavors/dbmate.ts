@@ -1,6 +1,6 @@
 import type { Engine } from "../database/engine.ts";
 import { compareText } from "../text.ts";
-import { longerThan, splitStem } from "./conventions.ts";
+import { longerThan, splitStem, USUAL } from "./conventions.ts";
 import type { Flavor, HistoryChange, HistoryFormat } from "./flavor.ts";
 
 function history({ appendOnly }: Engine): HistoryFormat {
@@ -36,6 +36,7 @@ function history({ appendOnly }: Engine): HistoryFormat {
 }
 
 export const dbmate: Flavor = {
+  ...USUAL,
   name: "dbmate",
   folder: "db/migrations",
   ownSettings: /^DBMATE_/,
@@ -43,20 +44,13 @@ export const dbmate: Flavor = {
   order: "by-name",
   markers: { "migrate:up": "migrate", "migrate:down": "rollback" },
   rollbackSections: "bottom-up",
-  transactionOptOut: "add transaction:false to the section's marker",
   template: (id, name) => ({ [`${id}_${name}.sql`]: "-- migrate:up\n\n\n-- migrate:down\n\n" }),
-
   historyTable: "schema_migrations",
   ownsTable: (columns) => columns.includes("version") && !columns.includes("dirty"),
   history,
-
-  rollbackUnit: "migration",
-  transaction: "migration",
-  lateFile: "warn",
   missingFile: "ignore",
   schemaFile: "always",
   ownSchemaFile: "db/schema.sql",
-
   urlVariables: ["DATABASE_URL", "DB_URL"],
   urlConventions: { tls: "require", searchPath: "first", doubleSlash: "absolute" },
   wording: {

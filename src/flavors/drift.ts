@@ -1,4 +1,4 @@
-import { beyondInt64, compareNumbers, DRIFT_WORDING, snakeCase, splitNumberedStem } from "./conventions.ts";
+import { beyondInt64, compareNumbers, snakeCase, splitNumberedStem, USUAL } from "./conventions.ts";
 import type { Flavor, HistoryFormat } from "./flavor.ts";
 
 export const DEFAULT_FOLDER = "database/migrations";
@@ -49,10 +49,10 @@ const history: HistoryFormat = {
 };
 
 export const drift: Flavor = {
+  ...USUAL,
   name: "drift",
   folder: DEFAULT_FOLDER,
   identify: (filename) => (filename.endsWith(".sql") ? splitNumberedStem(filename.slice(0, -4)) : undefined),
-  order: "numeric",
   markers: {
     "drift:migrate": "migrate",
     "drift:rollback": "rollback",
@@ -60,21 +60,11 @@ export const drift: Flavor = {
     "drift:end": "end",
     "drift:allow": "allow",
   },
-  rollbackSections: "top-down",
-  transactionOptOut: "add transaction:false to the section's marker",
   template: (id, name) => ({ [`${id}_${snakeCase(name)}.sql`]: "-- drift:migrate\n\n-- drift:rollback\n" }),
-
   historyTable: "drift_migrations",
   ownsTable: (columns) => history.shape.columns.every(({ name }) => columns.includes(name)),
   history: () => history,
-
   rollbackUnit: "batch",
   transaction: "batch",
-  lateFile: "warn",
-  missingFile: "warn",
-  schemaFile: "once-written",
-
-  urlVariables: ["DB_URL", "DATABASE_URL"],
   urlConventions: { tls: "prefer", searchPath: "first", doubleSlash: "relative" },
-  wording: DRIFT_WORDING,
 };

@@ -1,6 +1,6 @@
 import type { Engine } from "../database/engine.ts";
 import type { TextRow } from "../database/tables.ts";
-import { beyondInt64, compareNumbers, DRIFT_WORDING, splitNumberedStem } from "./conventions.ts";
+import { beyondInt64, compareNumbers, splitNumberedStem, USUAL } from "./conventions.ts";
 import type { FileIdentity, Flavor, HistoryChange, HistoryContent, HistoryFormat, KnownIds } from "./flavor.ts";
 
 const NO_VERSION = "-1";
@@ -80,29 +80,19 @@ function history({ appendOnly }: Engine): HistoryFormat {
 }
 
 export const golangMigrate: Flavor = {
+  ...USUAL,
   name: "golang-migrate",
   identify,
-  order: "numeric",
   markers: {},
-  rollbackSections: "top-down",
   transactionOptOut: "run with --transaction none (these files have no marker to carry transaction:false)",
   template: (id, name) => ({ [`${id}_${name}.up.sql`]: "", [`${id}_${name}.down.sql`]: "" }),
-
   historyTable: "schema_migrations",
   ownsTable: (columns) => columns.includes("version") && columns.includes("dirty"),
   history,
-
-  rollbackUnit: "migration",
-  transaction: "migration",
   lateFile: "refuse-migrate",
-  missingFile: "warn",
-  schemaFile: "once-written",
-
-  urlVariables: ["DB_URL", "DATABASE_URL"],
   urlConventions: { tls: "require", searchPath: "first", doubleSlash: "relative" },
   urlSettings: (parameters) => ({
     table: parameters.get("x-migrations-table"),
     ...(parameters.get("x-no-tx-wrap") === "true" && { transaction: "none" }),
   }),
-  wording: DRIFT_WORDING,
 };

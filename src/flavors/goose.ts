@@ -1,5 +1,5 @@
 import type { Cells, TextRow } from "../database/tables.ts";
-import { beyondInt64, compareNumbers, DRIFT_WORDING, snakeCase, splitNumberedStem } from "./conventions.ts";
+import { beyondInt64, compareNumbers, snakeCase, splitNumberedStem, USUAL } from "./conventions.ts";
 import type { FileIdentity, Flavor, HistoryContent, HistoryFormat } from "./flavor.ts";
 
 /** Goose puts this version into every new table. It is not a migration. */
@@ -64,9 +64,9 @@ const history: HistoryFormat = {
 };
 
 export const goose: Flavor = {
+  ...USUAL,
   name: "goose",
   identify,
-  order: "numeric",
   markers: {
     "+goose Up": "migrate",
     "+goose Down": "rollback",
@@ -76,21 +76,11 @@ export const goose: Flavor = {
     "+goose ENVSUB ON": "variables-on",
     "+goose ENVSUB OFF": "variables-off",
   },
-  rollbackSections: "top-down",
   transactionOptOut: "add the line -- +goose NO TRANSACTION (goose's transaction:false)",
   template: (id, name) => ({ [`${id}_${snakeCase(name)}.sql`]: "-- +goose Up\n\n-- +goose Down\n" }),
-
   historyTable: "goose_db_version",
   ownsTable: (columns) => columns.includes("version_id") && columns.includes("is_applied"),
   history: () => history,
-
-  rollbackUnit: "migration",
-  transaction: "migration",
   lateFile: "refuse-migrate",
-  missingFile: "warn",
-  schemaFile: "once-written",
-
-  urlVariables: ["DB_URL", "DATABASE_URL"],
   urlConventions: { tls: "prefer", searchPath: "whole", doubleSlash: "relative" },
-  wording: DRIFT_WORDING,
 };

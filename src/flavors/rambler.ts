@@ -1,5 +1,5 @@
 import { compareText } from "../text.ts";
-import { DRIFT_WORDING, longerThan } from "./conventions.ts";
+import { longerThan, USUAL } from "./conventions.ts";
 import type { Flavor, HistoryFormat } from "./flavor.ts";
 
 const history: HistoryFormat = {
@@ -23,6 +23,7 @@ const history: HistoryFormat = {
 };
 
 export const rambler: Flavor = {
+  ...USUAL,
   name: "rambler",
   folder: ".",
   ownSettings: /^RAMBLER_|rambler/,
@@ -34,19 +35,12 @@ export const rambler: Flavor = {
   rollbackSections: "bottom-up",
   transactionOptOut: "give the statement a section of its own",
   template: (id, name) => ({ [`${id}_${name}.sql`]: "-- rambler up\n\n-- rambler down\n" }),
-
   historyTable: "migrations",
   // Laravel's table has the same name and column, but also a batch column.
   ownsTable: (columns) => columns.includes("migration") && !columns.includes("batch"),
   history: () => history,
-
-  rollbackUnit: "migration",
   transaction: "section",
   lateFile: "refuse-both",
   missingFile: "refuse",
-  schemaFile: "once-written",
-
-  urlVariables: ["DB_URL", "DATABASE_URL"],
   urlConventions: { tls: "disable", searchPath: "whole", doubleSlash: "relative" },
-  wording: DRIFT_WORDING,
 };

@@ -1,5 +1,5 @@
 import type { Session } from "../database/engine.ts";
-import type { Cells, TableSpec } from "../database/tables.ts";
+import type { TableSpec } from "../database/tables.ts";
 import { HistoryError } from "../errors.ts";
 import type { Flavor, HistoryFormat } from "../flavors/flavor.ts";
 import { FLAVORS } from "../flavors/registry.ts";
@@ -70,10 +70,6 @@ export class History {
       if (seed.length > 0) await tables.write(seed.map((cells) => ({ table: this.table, action: "insert", cells })));
     }
     if (!this.#found.has(this.journalTable)) await tables.create(this.journal.table);
-  }
-
-  portableRows(ids: readonly string[]): Cells[] {
-    return this.format.portableRows(ids);
   }
 
   #hasTableOf(flavor: Flavor, name: string): boolean {

@@ -1,7 +1,7 @@
 import { compareNumbers } from "../flavors/conventions.ts";
 import type { HistoryContent, HistoryEntry } from "../flavors/flavor.ts";
 import type { JournalEntry, Progress } from "./journal.ts";
-import type { PartialMigration } from "./partial.ts";
+import type { PartialMigration } from "./status.ts";
 
 export interface AppliedMigration extends HistoryEntry {
   /** Absent if another tool applied it and Drift has written nothing since. */

@@ -3,8 +3,16 @@
 import { HistoryError } from "../errors.ts";
 import { withoutLeadingZeros } from "../flavors/conventions.ts";
 import type { Direction } from "../flavors/flavor.ts";
-import { describePartial, recoveryHint } from "../history/partial.ts";
-import { filenameOf, isPending, missingIds, type ProjectState, pendingMigrations, stateOf } from "../history/status.ts";
+import {
+  describePartial,
+  filenameOf,
+  isPending,
+  missingIds,
+  type ProjectState,
+  pendingMigrations,
+  recoveryHint,
+  stateOf,
+} from "../history/status.ts";
 import type { Migration } from "../migrations/migration.ts";
 import { surprisingOrder } from "../migrations/order.ts";
 import { list } from "../text.ts";

@@ -7,7 +7,7 @@ import {
   type SourceLocation,
 } from "../errors.ts";
 import type { Direction } from "../flavors/flavor.ts";
-import { describePartial, type PartialMigration, recoveryHint } from "../history/partial.ts";
+import { describePartial, type PartialMigration, recoveryHint } from "../history/status.ts";
 import type { Migration } from "../migrations/migration.ts";
 import { locate, type Step } from "../plan/step.ts";
 import { count, list } from "../text.ts";

@@ -3,9 +3,16 @@
 import type { RowChange } from "../database/tables.ts";
 import { HistoryError, SettingsError } from "../errors.ts";
 import { compareNumbers } from "../flavors/conventions.ts";
-import { describePartial, recoveryHint } from "../history/partial.ts";
 import { Recorder } from "../history/recorder.ts";
-import { describe, filenameOf, type MigrationStatus, type ProjectState, stateOf } from "../history/status.ts";
+import {
+  describe,
+  describePartial,
+  filenameOf,
+  type MigrationStatus,
+  type ProjectState,
+  recoveryHint,
+  stateOf,
+} from "../history/status.ts";
 import { checkSelection, selectDown, selectUp } from "../plan/selection.ts";
 import type { RunOptions } from "./execute.ts";
 import type { Workspace } from "./workspace.ts";

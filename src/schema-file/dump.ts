@@ -74,7 +74,7 @@ async function schemaText(workspace: Workspace, options: DumpOptions): Promise<s
       (id) => `Migration ${id} is partial: this schema has some of its changes, and the history cannot say which.`,
     );
     for (const message of [...warnings, ...cautions]) warn(message);
-    const rows = history.exists ? history.portableRows(recorded.applied) : [];
+    const rows = history.exists ? history.format.portableRows(recorded.applied) : [];
     const table = await tools.quoteTable(session, history.table.name);
     const inserts = writeHistory(table, rows, tools, session.engine.dialect);
     return `${[...paragraphs, ...cautions.map((caution) => `-- ${caution}`), ...inserts].join("\n\n")}\n`;

@@ -4,8 +4,15 @@ import type { Engine } from "../database/engine.ts";
 import { schemeOf } from "../database/url.ts";
 import { engineFor } from "../engines/registry.ts";
 import { HistoryError, NoSuchDatabaseError, SettingsError } from "../errors.ts";
-import { describePartial, recoveryHint } from "../history/partial.ts";
-import { filenameOf, missingIds, type ProjectState, pendingMigrations, stateOf } from "../history/status.ts";
+import {
+  describePartial,
+  filenameOf,
+  missingIds,
+  type ProjectState,
+  pendingMigrations,
+  recoveryHint,
+  stateOf,
+} from "../history/status.ts";
 import type { Context } from "../migrations/context.ts";
 import type { Migration } from "../migrations/migration.ts";
 import type { MigratorOptions, Workspace } from "../run/workspace.ts";

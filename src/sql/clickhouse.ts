@@ -3,10 +3,9 @@ import type { Dialect } from "./dialect.ts";
 import type { Grammar } from "./grammar.ts";
 import { COMMON_OPERATORS, type LexicalRules } from "./lexer.ts";
 import { normalize, normalizeTo } from "./normalize.ts";
-import { terminated } from "./print.ts";
 import { replay } from "./replay.ts";
 import { split } from "./split.ts";
-import { tokens } from "./tokens.ts";
+import { terminated, tokens } from "./tokens.ts";
 
 const rules: LexicalRules = {
   quotes: {

@@ -6,11 +6,10 @@ import { skipBody } from "./mysql/bodies.ts";
 import { roles, sessionEffect } from "./mysql/roles.ts";
 import { assignments, type QuotingModes, quotingModes } from "./mysql/settings.ts";
 import { normalize, normalizeTo } from "./normalize.ts";
-import { quoted, terminated } from "./print.ts";
 import { replay } from "./replay.ts";
 import type { Scanner } from "./scanner.ts";
 import { split } from "./split.ts";
-import { tokens } from "./tokens.ts";
+import { quoted, terminated, tokens } from "./tokens.ts";
 
 const DELIMITER_ARGUMENT = /[ \t]*(?:'([^'\n]+)'|"([^"\n]+)"|`([^`\n]+)`|(\S+))/y;
 

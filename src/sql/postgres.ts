@@ -1,4 +1,3 @@
-import { skipParenthesizedBodies, skipStatementList } from "./bodies.ts";
 import type { Cursor } from "./cursor.ts";
 import type { Dialect } from "./dialect.ts";
 import type { Grammar } from "./grammar.ts";
@@ -6,11 +5,11 @@ import type { LexicalRules } from "./lexer.ts";
 import { normalize, normalizeTo } from "./normalize.ts";
 import { refuseBackslash, skipCopy, skipDirective } from "./postgres/psql.ts";
 import { isOff, roles, sessionEffect } from "./postgres/roles.ts";
-import { quoted, terminated } from "./print.ts";
 import { replay } from "./replay.ts";
 import type { Scanner } from "./scanner.ts";
+import { skipParenthesizedBodies, skipStatementList } from "./scanner.ts";
 import { split } from "./split.ts";
-import { tokens } from "./tokens.ts";
+import { quoted, terminated, tokens } from "./tokens.ts";
 
 // An operator has up to 63 of these. It ends in + or - only if it has a `RARE` one, so `a=-1` is `a = -1`.
 const RARE = "[~!@#%^&|`?]";

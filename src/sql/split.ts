@@ -1,9 +1,9 @@
 import { Cursor, END } from "./cursor.ts";
 import { type Comment, type Marker, type Role, SqlSyntaxError, type Statement } from "./dialect.ts";
 import type { Grammar } from "./grammar.ts";
+import { combinedRole } from "./grammar.ts";
 import { BYTE_ORDER_MARK, Lexer, type LexicalRules, lineEnd, trimmedEnd } from "./lexer.ts";
 import { plainSemicolon } from "./plain.ts";
-import { combinedRole } from "./roles.ts";
 import { Scanner } from "./scanner.ts";
 import { type MarkerLine, Source } from "./source.ts";
 

@@ -1,15 +1,14 @@
-import { skipParenthesizedBodies, skipStatementList } from "./bodies.ts";
 import { type Cursor, keySet } from "./cursor.ts";
 import type { Dialect, Role } from "./dialect.ts";
 import type { Grammar } from "./grammar.ts";
+import { rollbackRole } from "./grammar.ts";
 import { COMMON_OPERATORS, type LexicalRules } from "./lexer.ts";
 import { normalize, normalizeTo } from "./normalize.ts";
-import { quoted, terminated } from "./print.ts";
 import { replay, type SessionEffect } from "./replay.ts";
-import { rollbackRole } from "./roles.ts";
 import type { Scanner } from "./scanner.ts";
+import { skipParenthesizedBodies, skipStatementList } from "./scanner.ts";
 import { split } from "./split.ts";
-import { tokens } from "./tokens.ts";
+import { quoted, terminated, tokens } from "./tokens.ts";
 
 const rules: LexicalRules = {
   quotes: {

@@ -1,5 +1,5 @@
-import { describePartial, recoveryHint } from "../../history/partial.ts";
 import type { MigrationStatus } from "../../history/status.ts";
+import { describePartial, recoveryHint } from "../../history/status.ts";
 import type { Invocation } from "../commands.ts";
 import { Job } from "../job.ts";
 import { statusChecklist, statusTable } from "../output/status.ts";

@@ -163,7 +163,7 @@ export class Executor {
     } finally {
       running.onServer = false;
       if (running.kill) {
-        // A kill that came too late must hit this, and not the bookkeeping.
+        // A kill that came too late must hit this, and not a write to the history.
         await running.kill.catch(() => {});
         if (!this.#connection.lost) await this.#connection.send("DO 0").catch(ignoreRefusal);
       }

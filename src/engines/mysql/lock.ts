@@ -37,7 +37,7 @@ export class MigrationLock {
     if (name && !this.#connection.lost) await this.#connection.send(`DO RELEASE_LOCK('${name}')`);
   }
 
-  /** Runs a statement that frees the session's locks. Meanwhile a second lock, held from the side, keeps others out. */
+  /** Runs a statement that frees the session's locks. The control connection holds a second lock to keep others out. */
   async guard<T>(run: () => Promise<T>): Promise<T> {
     if (!this.#held) return run();
     const [control, gate] = [await this.#control.connection(), gateOf(this.#held)];

@@ -52,7 +52,7 @@ export class Executor {
     }
   }
 
-  /** Opens a transaction and runs the statements in it. Returns the last steps unsent, to go with the commit. */
+  /** Opens a transaction and runs the statements in it. Returns the last queries unsent, to go with the commit. */
   async startTransaction(statements: readonly Statement[], progress: TransactionProgress): Promise<Query[]> {
     let batch = [BEGIN];
     let size = 0;
@@ -144,7 +144,7 @@ export class Executor {
     return resultOf(outcome);
   }
 
-  /** Outside a transaction, the step that parks would be queued behind the `COPY`, and PgBouncer would lose count. */
+  /** Outside a transaction, the BEGIN that keeps the session would be queued behind the `COPY`, and PgBouncer would lose count. */
   async #copyInTransaction(copy: () => Promise<ExecResult>): Promise<ExecResult> {
     await this.#connection.send([BEGIN], "inside");
     try {

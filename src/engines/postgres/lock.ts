@@ -5,7 +5,7 @@ import type { Query } from "./pipeline.ts";
 import type { RawConnection } from "./raw-connection.ts";
 import { DESCRIBE_ACTIVITY, holdBackend } from "./server.ts";
 
-/** "drif" in ASCII. With 0 it is the migration lock, and with a runner's process id that runner's keeper. */
+/** "drif" in ASCII. With 0 it is the migration lock, and with a process id it marks that runner's lock connection. */
 const SPACE = 0x64726966;
 const KEY = `${SPACE}, 0`;
 
@@ -30,7 +30,7 @@ export const ROUTINES_DROP_LOCKS =
  * An advisory lock on the session that runs the migrations, so it lasts exactly as long as their statements can.
  *
  * There is one for the whole database: two runners may spell the same history table differently. It is won in
- * exclusive mode and then held in shared mode, so that a second connection, the keeper, can hold it as well while a
+ * exclusive mode and then held in shared mode, so that a second session, the lock connection, can hold it too while a
  * migration drops all of its own session's locks.
  */
 export class MigrationLock {
@@ -62,8 +62,8 @@ export class MigrationLock {
   }
 
   /**
-   * Steps that fail unless the lock was held without a gap. Either this session still has it, which unlocking it tells,
-   * or the keeper is there; then it is taken again. Dividing by zero is how plain SQL can stop the commit that follows.
+   * Queries that fail unless the lock was held without a gap, by this session (unlocking it tells) or by the lock
+   * connection. They then take it again. Dividing by zero is how plain SQL can stop the commit that follows.
    */
   proof(): Query[] {
     if (!this.held) return [];
@@ -76,14 +76,14 @@ export class MigrationLock {
     ];
   }
 
-  /** Starts the keeper if this SQL may release every advisory lock. */
+  /** Opens the lock connection if this SQL may release every advisory lock. */
   async guardAgainst(sql: string): Promise<void> {
     if (DROPS_LOCKS.test(sql)) await this.openLockConnection();
   }
 
   async openLockConnection(): Promise<void> {
     if (!this.held || this.#lockConnection) return;
-    // The keeper will vouch for the lock, so there must have been no gap before.
+    // From now on that connection proves that the lock was held, so there must have been no gap before.
     await this.#connection.send(this.proof());
     const hold = async (lockConnection: RawConnection): Promise<void> => {
       const { version } = await holdBackend(lockConnection);

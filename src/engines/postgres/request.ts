@@ -12,9 +12,6 @@ const FLUSH = Buffer.from("H\0\0\0\x04");
 const SYNC = Buffer.from("S\0\0\0\x04");
 const HEADER = 5;
 
-/** Most queries around a migration are the same objects every time. */
-const encoded = new WeakMap<Query, Buffer>();
-
 export function encodeRequest(groups: readonly (readonly Query[])[]): Buffer {
   const parts: Buffer[] = [];
   for (const group of groups) {
@@ -34,17 +31,8 @@ export function encodeRequest(groups: readonly (readonly Query[])[]): Buffer {
 
 /** Parse, Bind and Execute, for the unnamed statement and portal. */
 function encodeQuery(query: Query): Buffer {
-  const known = encoded.get(query);
-  if (known) return known;
   const { sql, values = [], collect } = query;
-  const bytes = Buffer.concat([
-    textMessage("P", sql, 1, 3),
-    bind(values),
-    ...(collect ? [DESCRIBE_PORTAL] : []),
-    EXECUTE,
-  ]);
-  encoded.set(query, bytes);
-  return bytes;
+  return Buffer.concat([textMessage("P", sql, 1, 3), bind(values), ...(collect ? [DESCRIBE_PORTAL] : []), EXECUTE]);
 }
 
 /** Builds a message of text between zero bytes, which stand for empty names, terminators and counts. */

@@ -252,7 +252,7 @@ export class PostgresSession implements Session {
     await this.#state.runInternal([...this.#lock.proof(), ...(await this.#store.writeQueries(changes))]);
   }
 
-  /** Sends the last statements, a reset if one is due, the bookkeeping and `COMMIT` together. */
+  /** Sends the last statements, a reset if one is due, the history rows and `COMMIT` together. */
   async #commitAfter(statements: readonly Query[], writes: readonly Query[]): Promise<void> {
     const resets = this.#resetIsDue;
     const deferred = { sql: "SET CONSTRAINTS ALL IMMEDIATE", cancellable: true, onNotice: this.#notify };

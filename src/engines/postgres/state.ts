@@ -19,7 +19,7 @@ const CUSTOM_NAME = /\b(?:(?:re)?set\s+(?:session\s+|local\s+)?"?|set_config\s*\
 
 const NOTHING: SessionSnapshot = { settings: new Map(), removals: new Set() };
 
-/** Keeps what migrations do to a session away from later migrations, from the bookkeeping and from its next user. */
+/** Keeps what migrations do to a session away from later migrations, from Drift's own SQL and from its next user. */
 export class SessionState {
   readonly #connection: RawConnection;
   readonly #readOnly: boolean;
@@ -107,7 +107,7 @@ export class SessionState {
     return this.#wipe;
   }
 
-  /** Runs Drift's own steps under the settings that migrations start from, and leaves the current ones as they are. */
+  /** Runs Drift's own queries under the settings that migrations start from, and leaves the current ones as they are. */
   async runInternal(queries: readonly Query[], extra: Settings = new Map()): Promise<QueryResult[]> {
     const connection = this.#connection;
     await connection.restoreEncoding();

@@ -1,8 +1,8 @@
 import type { Cursor } from "../cursor.ts";
 import type { Role } from "../dialect.ts";
 import type { Grammar } from "../grammar.ts";
+import { commitRole, rollbackRole } from "../grammar.ts";
 import type { SessionEffect } from "../replay.ts";
-import { commitRole, rollbackRole } from "../roles.ts";
 import { assignments } from "./settings.ts";
 
 function setRole(cursor: Cursor): Role {

@@ -2,8 +2,8 @@ import { type Cursor, keySet } from "../cursor.ts";
 import { isDeterministic } from "../deterministic.ts";
 import type { Role } from "../dialect.ts";
 import type { Grammar } from "../grammar.ts";
+import { commitRole, rollbackRole } from "../grammar.ts";
 import type { SessionEffect } from "../replay.ts";
-import { commitRole, rollbackRole } from "../roles.ts";
 
 const FALSE_VALUES = keySet("false off no 0 f n");
 

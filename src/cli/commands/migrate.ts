@@ -1,7 +1,0 @@
-import type { Invocation } from "../commands.ts";
-import { Job } from "../job.ts";
-import { MIGRATE, runMigrations } from "../migrating.ts";
-
-export async function run(invocation: Invocation): Promise<void> {
-  await runMigrations(await Job.start(invocation), MIGRATE);
-}
