@@ -9,7 +9,8 @@ import {
   pendingMigrations,
   statusOf,
 } from "./history/status.ts";
-import { Context, type ContextOptions } from "./migrations/context.ts";
+import { Context, type ContextOptions, type Folders } from "./migrations/context.ts";
+import { refuseIgnoredFiles } from "./migrations/ignored.ts";
 import { planMigrate, planRedo, planRollback } from "./plan/plan.ts";
 import { checkSelection, type Selection, selectDown, selectUp } from "./plan/selection.ts";
 import type { AfterCallback, BeforeCallback, Callbacks, MigrationResult } from "./run/events.ts";
@@ -43,16 +44,13 @@ export class Migrator {
     this.#options = options;
   }
 
-  static fromPath(
-    db: Connection,
-    folders: string | readonly string[],
-    options?: MigratorOptions & ContextOptions,
-  ): Migrator {
+  static fromPath(db: Connection, folders: Folders, options?: MigratorOptions & ContextOptions): Migrator {
     return new Migrator(db, Context.fromPath(folders, options), options);
   }
 
   /** Applies what is pending, or the chosen migrations, as one batch. */
-  apply(choice?: Choice<RunOptions>): Promise<MigrationResult[]> {
+  async apply(choice?: Choice<RunOptions>): Promise<MigrationResult[]> {
+    refuseIgnoredFiles(this.context, this.#options.strict);
     return execute(this.#workspace(), this.#callbacks, { ...optionsOf(choice), plan: planMigrate, prepares: true });
   }
 
@@ -157,6 +155,7 @@ export class Migrator {
 
   /** Takes each pending migration up, down and up on a throwaway database. This one is only read. */
   async check(options?: CheckOptions): Promise<CheckResult> {
+    refuseIgnoredFiles(this.context, this.#options.strict);
     return (await import("./check/check.ts")).checkDatabase(this.#workspace(), options);
   }
 
@@ -203,5 +202,6 @@ function optionsOf<Options extends Selection>(choice: Choice<Options> | undefine
 
 /** Rehearses migrations with no database at hand: on the `scratch` server, or else on SQLite. */
 export async function check(context: Context, options?: StandaloneOptions): Promise<CheckResult> {
+  refuseIgnoredFiles(context, false);
   return (await import("./check/check.ts")).checkContext(context, options);
 }

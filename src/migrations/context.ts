@@ -5,7 +5,8 @@ import { drift } from "../flavors/drift.ts";
 import type { Flavor, FlavorName } from "../flavors/flavor.ts";
 import { flavorNamed } from "../flavors/registry.ts";
 import { detectFlavor } from "./detect.ts";
-import { filesIn } from "./folder.ts";
+import { listFolder, pathOf } from "./folder.ts";
+import { findIgnored, type Ignored, warningFor } from "./ignored.ts";
 import { Migration, type MigrationFile } from "./migration.ts";
 import { comparatorOf } from "./order.ts";
 import { SourceFile } from "./source-file.ts";
@@ -17,22 +18,28 @@ export interface ContextOptions {
   readonly defaultFlavor?: FlavorName | undefined;
 }
 
+/** One folder or several, as paths or `file:` URLs. */
+export type Folders = string | URL | readonly (string | URL)[];
+
 /** The migrations of a project, in running order. */
 export class Context {
   readonly #options: ContextOptions;
-  readonly #folders = new Set<string>();
+  /** The folders as they were given, by their absolute paths. */
+  readonly #folders = new Map<string, string>();
+  readonly #subfolders: string[] = [];
   #files: readonly SourceFile[] = [];
   readonly #added: Migration[] = [];
   #flavor: Flavor;
   #byId = new Map<string, Migration>();
   #sorted: Migration[] | undefined;
+  #ignored: Ignored[] | undefined;
 
   constructor(options: ContextOptions = {}) {
     this.#options = options;
     this.#flavor = flavorNamed(options.flavor ?? options.defaultFlavor ?? drift.name);
   }
 
-  static fromPath(folders: string | readonly string[], options?: ContextOptions): Context {
+  static fromPath(folders: Folders, options?: ContextOptions): Context {
     return new Context(options).loadPath(folders);
   }
 
@@ -50,11 +57,14 @@ export class Context {
   }
 
   /** Adds the migrations that lie directly in one folder or several. */
-  loadPath(folders: string | readonly string[]): this {
-    const byLocation = new Map([folders].flat().map((folder) => [resolve(folder), folder]));
+  loadPath(folders: Folders): this {
+    const paths = [folders].flat().map(pathOf);
+    const byLocation = new Map(paths.map((folder) => [resolve(folder), folder]));
     const fresh = [...byLocation].filter(([location]) => !this.#folders.has(location));
-    this.#load(fresh.flatMap(([, folder]) => filesIn(folder)));
-    for (const [location] of fresh) this.#folders.add(location);
+    const listings = fresh.map(([, folder]) => listFolder(folder));
+    this.#load(listings.flatMap(({ files }) => files));
+    this.#subfolders.push(...listings.flatMap(({ subfolders }) => subfolders));
+    for (const [location, folder] of fresh) this.#folders.set(location, folder);
     return this;
   }
 
@@ -109,15 +119,16 @@ export class Context {
     return this.#byId;
   }
 
-  /** A warning for each SQL file that is ignored because its name does not fit the flavor. */
+  /** @internal */
+  get ignored(): readonly Ignored[] {
+    const listing = { files: this.#files, subfolders: this.#subfolders };
+    this.#ignored ??= findIgnored(listing, [...this.#folders.values()], this.#flavor);
+    return this.#ignored;
+  }
+
+  /** Names the files that will not run although they are SQL or look like migrations. */
   get warnings(): string[] {
-    const flavor = this.#flavor;
-    return this.#files
-      .filter(({ filename }) => !flavor.identify(filename) && /\.sql\s*$/i.test(filename) && filename !== "schema.sql")
-      .map(
-        ({ path }) =>
-          `${path} is ignored, because its name is not like ${Object.keys(flavor.template("1", "name"))[0]}.`,
-      );
+    return this.ignored.map(warningFor);
   }
 
   /** New files can change the detected flavor, and with it every id, so all files are indexed again. */
@@ -128,6 +139,7 @@ export class Context {
     for (const migration of [...migrationsOf(files, flavor), ...this.#added]) this.#index(migration, byId);
 
     [this.#files, this.#flavor, this.#byId, this.#sorted] = [files, flavor, byId, undefined];
+    this.#ignored = undefined;
     return this;
   }
 

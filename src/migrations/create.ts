@@ -3,20 +3,33 @@ import { join } from "node:path";
 import { ContextError, messageOf, SettingsError } from "../errors.ts";
 import { compareNumbers } from "../flavors/conventions.ts";
 import type { Context } from "./context.ts";
+import { markerText } from "./markers.ts";
 import { comparatorOf } from "./order.ts";
 
 /** Ids shorter than this are sequence numbers; longer ones are dates or times. */
 const SHORTEST_TIME = 8;
 
-/** Writes an empty migration that runs after all the others, and returns the paths of its files. */
-export function createMigration(context: Context, folder: string, name: string, now = new Date()): string[] {
+/**
+ * Writes a migration that runs after all the others, and returns the paths of its files.
+ *
+ * @param sql What it applies. It then has no rollback. Without this, it is the flavor's empty template.
+ */
+export function createMigration(
+  context: Context,
+  folder: string,
+  name: string,
+  now = new Date(),
+  sql?: string,
+): string[] {
   if (!/^[^\p{Cc}/\\:*?"<>|]+$/u.test(name) || name.trim() === "") {
     throw new SettingsError(`"${name}" cannot be part of a file name.`, {
       hint: "Use letters, digits and underscores, as in create_users.",
     });
   }
   const id = nextId(context, now);
-  const files = Object.entries(context.flavor.template(id, name.trim().replace(/\.sql$/, "")));
+  const template = Object.entries(context.flavor.template(id, name.trim().replace(/\.sql$/, "")));
+  const text = [markerText(context.flavor, "migrate"), sql].filter(Boolean).join("\n");
+  const files = sql === undefined ? template : template.slice(0, 1).map(([file]) => [file, `${text}\n`] as const);
   const last = context.migrations.at(-1);
   const filename = files[0]?.[0] ?? "";
   if (last && comparatorOf(context.flavor)({ id, filename }, last) <= 0) {

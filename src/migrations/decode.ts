@@ -95,6 +95,11 @@ function read<T>(file: string, reader: () => T): T {
   try {
     return reader();
   } catch (cause) {
+    // The runtime lists a name that is not UTF-8 with U+FFFD in it, and that name then opens nothing.
+    if (codeOf(cause) === "ENOENT" && file.includes("\uFFFD")) {
+      const message = "The file's name is not valid UTF-8; it may be Latin-1 or Windows-1252.";
+      throw new MigrationError(message, { file }, { cause, hint: "Rename the file, and keep its id." });
+    }
     const reason = READ_ERRORS[codeOf(cause) ?? ""] ?? `The file cannot be read: ${messageOf(cause)}.`;
     throw new MigrationError(reason, { file }, { cause, hint: "Check the path and its permissions." });
   }

@@ -28,7 +28,7 @@ export function flavorOfFile(file: SourceFile): Flavor | undefined {
 }
 
 /** Ignores a file that cannot be read: it may be applied already, and is reported if it has to run. */
-function flavorOfReadable(file: SourceFile): Flavor | undefined {
+export function flavorOfReadable(file: SourceFile): Flavor | undefined {
   try {
     return flavorOfText(file.text);
   } catch (error) {

@@ -1,5 +1,6 @@
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
+import { fileURLToPath } from "node:url";
 import { ContextError, codeOf, messageOf } from "../errors.ts";
 import { SourceFile } from "./source-file.ts";
 
@@ -9,27 +10,41 @@ const REASONS: Readonly<Record<string, string>> = {
   EACCES: "may not be read",
 };
 
-/** Lists the files directly in a folder, sorted by name, without reading them. */
-export function filesIn(folder: string): SourceFile[] {
+/** What is directly in a folder, sorted by name. No file is read yet. */
+export interface Listing {
+  readonly files: readonly SourceFile[];
+  readonly subfolders: readonly string[];
+}
+
+export function pathOf(location: string | URL): string {
+  return location instanceof URL ? fileURLToPath(location) : location;
+}
+
+export function filesIn(folder: string): readonly SourceFile[] {
+  return listFolder(folder).files;
+}
+
+export function listFolder(folder: string): Listing {
   try {
-    return readdirSync(folder, { withFileTypes: true })
-      .filter((entry) => entry.isFile() || (entry.isSymbolicLink() && linksToFile(join(folder, entry.name))))
-      .map((entry) => entry.name)
-      .sort()
-      .filter((name) => !isEditorFile(name))
-      .map((name) => new SourceFile(join(folder, name)));
+    const [files, subfolders]: [string[], string[]] = [[], []];
+    for (const entry of readdirSync(folder, { withFileTypes: true })) {
+      const { name } = entry;
+      // A broken link counts as a file, so that it is reported and not skipped.
+      const target = entry.isSymbolicLink() ? statSync(join(folder, name), { throwIfNoEntry: false }) : entry;
+      if (target?.isDirectory()) subfolders.push(name);
+      else if ((target?.isFile() ?? true) && !isEditorFile(name)) files.push(name);
+    }
+    return {
+      files: files.sort().map((name) => new SourceFile(join(folder, name))),
+      subfolders: subfolders.sort().map((name) => join(folder, name)),
+    };
   } catch (cause) {
     const reason = REASONS[codeOf(cause) ?? ""] ?? `cannot be read: ${messageOf(cause)}`;
     throw new ContextError(`The migrations folder ${folder} ${reason}.`, {
       cause,
-      hint: 'Name the folder with --path, or start one with "drift new NAME".',
+      hint: 'Name the folder with --path, or start a project with "drift init" or "drift new NAME".',
     });
   }
-}
-
-/** A broken link counts as a file, so that it is reported and not skipped. */
-function linksToFile(link: string): boolean {
-  return statSync(link, { throwIfNoEntry: false })?.isFile() ?? true;
 }
 
 /** macOS puts `._name` beside a file on some disks, and Emacs `.#name` while editing it. */

@@ -7,6 +7,7 @@ import type { Dialect, Statement } from "../sql/dialect.ts";
 import { sqlite } from "../sql/sqlite.ts";
 import { checksumOf, fingerprintOf } from "./checksum.ts";
 import { flavorOfFile } from "./detect.ts";
+import { pathOf } from "./folder.ts";
 import { flavorOfText, markerText } from "./markers.ts";
 import { parseScript, type Script, type Section } from "./script.ts";
 import { SourceFile } from "./source-file.ts";
@@ -38,7 +39,8 @@ export class Migration {
   }
 
   /** Builds a migration from a file, whose name gives the id. */
-  static fromFile(path: string): Migration {
+  static fromFile(location: string | URL): Migration {
+    const path = pathOf(location);
     const file = new SourceFile(path);
     const flavor = flavorOfText(file.text) ?? flavorOfFile(file) ?? drift;
     const identity = flavor.identify(file.filename);

@@ -66,6 +66,7 @@ describe("folders", () => {
     expect(context.warnings).toEqual([
       expect.stringContaining("2_b.SQL is ignored"),
       expect.stringContaining("notes.sql is ignored"),
+      expect.stringContaining("4_d.sql is ignored"),
     ]);
   });
 
