@@ -1,5 +1,6 @@
 // citty accepts any flag anywhere, so this file validates the arguments before citty runs.
 
+import { basename } from "node:path";
 import { schemeOf } from "../database/url.ts";
 import { SettingsError } from "../errors.ts";
 import { closest, list } from "../text.ts";
@@ -99,7 +100,7 @@ function optionSpelled(spelling: string): OptionName {
   // What follows a short flag may be a password, as in the mysql client's -psecret.
   const shown = /^-p./.test(spelling) ? "-p" : spelling;
   throw new SettingsError(`${shown} is not an option.`, {
-    hint: meant ? `Did you mean ${meant}?` : '"drift help" lists the options.',
+    hint: meant ? `Did you mean ${meant}?` : '"drift help options" lists them.',
   });
 }
 
@@ -121,10 +122,16 @@ function checkOperands(name: string, { operands: usage = "", takes }: Command, o
   }
   const stray = usage.includes("…") ? undefined : operands[expected.length];
   if (stray === undefined) return;
-  const guess = schemeOf(stray)
-    ? `--db ${stray}`
-    : /^\d+$/.test(stray) && takes?.includes("to") && `--to ${stray} or --steps ${stray}`;
   throw new SettingsError(`"drift ${name}" does not expect "${stray}".`, {
-    hint: guess ? `Did you mean ${guess}?` : hint,
+    hint: guessFor(stray, name, takes) ?? hint,
   });
+}
+
+/** A number may be an id or a count, and taking an id for a count would undo everything. So no count is suggested. */
+function guessFor(stray: string, name: string, takes: readonly OptionName[] = []): string | undefined {
+  if (schemeOf(stray)) return `Did you mean --db ${stray}?`;
+  if (!takes.includes("only") || !/^\d|\.sql$/.test(stray)) return undefined;
+  const id = basename(stray);
+  const others = `--to ${id} goes as far as that migration and leaves it applied, and --steps takes a count.`;
+  return `For the migration ${id} alone, run "drift ${name} --only ${id}". ${others}`;
 }

@@ -1,3 +1,4 @@
+import { isAbsolute } from "node:path";
 import { type ConnectOptions, connect, describeUrl, waitForDatabase } from "../connect.ts";
 import type { Engine } from "../database/engine.ts";
 import { SettingsError } from "../errors.ts";
@@ -6,8 +7,9 @@ import type { MigratorOptions } from "../run/workspace.ts";
 import type { Invocation } from "./commands.ts";
 import type { Output } from "./output/output.ts";
 import { ProgressReporter } from "./output/progress.ts";
-import { findDatabaseUrl } from "./settings/database-url.ts";
+import { addressOf, findDatabaseUrl } from "./settings/database-url.ts";
 import { Project } from "./settings/project.ts";
+import { findProjectAbove, flagsFromStart, fromStart } from "./settings/root.ts";
 import { Settings } from "./settings/settings.ts";
 
 /** Under npm or the package's launcher one Ctrl-C arrives twice: from the terminal, and passed on by the parent. */
@@ -19,6 +21,8 @@ export interface Database {
   readonly name: string;
   readonly engine: Engine;
   readonly options: ConnectOptions;
+  /** A variable that names another database, and that the config overrides. */
+  readonly overrides: string | undefined;
 }
 
 /** The settings, project, database and output of one command. */
@@ -26,18 +30,30 @@ export class Job {
   readonly output: Output;
   readonly settings: Settings;
   readonly project: Project;
+  /** The folder in which the command was typed. The working directory is the project's, which may be above it. */
+  readonly startedIn: string;
   readonly #interruption = new AbortController();
   #target: Database | undefined;
   #trapsSignals = false;
+  #announced = false;
 
-  private constructor(output: Output, settings: Settings) {
+  private constructor(output: Output, settings: Settings, startedIn: string) {
+    this.startedIn = startedIn;
     this.output = output;
     this.settings = settings;
     this.project = new Project(settings, output);
   }
 
   static async start({ flags, output }: Invocation): Promise<Job> {
-    return new Job(output, await Settings.load(flags, output));
+    const [start, root] = [process.cwd(), findProjectAbove(flags)];
+    if (root === undefined) return new Job(output, await Settings.load(flags, output), start);
+    process.chdir(root);
+    if (!flags.quiet) output.notice(`Project: ${root}`);
+    return new Job(output, await Settings.load(flagsFromStart(start, flags), output), start);
+  }
+
+  get startedInSubfolder(): boolean {
+    return this.startedIn !== process.cwd();
   }
 
   get signal(): AbortSignal {
@@ -54,7 +70,8 @@ export class Job {
     output.setting("db", url);
 
     const options = { flavor: flavor.name, driver: settings.get("driver"), env: settings.variables.all, signal };
-    this.#target = { url: url.value, options, ...(await describeUrl(url.value, options)) };
+    const value = settings.flags.db ? await this.#urlFromStart(url.value, options) : url.value;
+    this.#target = { url: value, options, overrides: url.overrides, ...(await describeUrl(value, options)) };
     // An embedded engine blocks this process, so a handler would not run until the statement had finished.
     if (!this.#target.engine.embedded) this.trapSignals();
     if (wait) await this.#wait(this.#target);
@@ -69,6 +86,17 @@ export class Job {
     });
   }
 
+  /** On a terminal, names the database before the command changes it. */
+  async announce(): Promise<void> {
+    const { output, settings } = this;
+    if (this.#announced || !output.stdout.isTerminal || !output.stderr.isTerminal || output.mode.quiet) return;
+    this.#announced = true;
+    const { url, name, engine } = await this.target();
+    const server = engine.embedded ? "" : addressOf(url).replace(/\/[^/]*$/, "");
+    const details = [engine.name, settings.config?.environment].filter(Boolean).join(", ");
+    output.notice(`Database: ${output.stderr.paint("bold", name)}${server && ` on ${server}`} (${details})`);
+  }
+
   /** Connects, does `work` with a migrator that reports to the output, and disconnects. */
   async withMigrator<T>(
     access: Pick<ConnectOptions, "readOnly" | "onAbsent"> & Pick<MigratorOptions, "strict">,
@@ -76,6 +104,7 @@ export class Job {
   ): Promise<T> {
     const { context } = this.project;
     const { url, options } = await this.target();
+    if (!access.readOnly) await this.announce();
     const progress = new ProgressReporter(this.output, context.flavor.wording, this.settings.get("verbose") ?? false);
     const db = await connect(url, { ...options, ...access });
     try {
@@ -116,6 +145,14 @@ export class Job {
       this.#interruption.abort();
     };
     for (const name of ["SIGINT", "SIGTERM"]) process.on(name, interrupt);
+  }
+
+  /** A database file that a flag names is relative to the folder in which the command was typed. */
+  async #urlFromStart(url: string, options: ConnectOptions): Promise<string> {
+    if (!this.startedInSubfolder) return url;
+    const { engine, name } = await describeUrl(url, options);
+    if (!engine.embedded || isAbsolute(name) || name.startsWith(":")) return url;
+    return (await import("./settings/config-url.ts")).withFile(url, fromStart(this.startedIn, name));
   }
 
   async #wait({ url, options }: Database): Promise<void> {

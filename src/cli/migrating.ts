@@ -3,13 +3,16 @@
 import { resolve } from "node:path";
 import { ContextError, HistoryError } from "../errors.ts";
 import type { Direction } from "../flavors/flavor.ts";
+import { refuseIgnoredFiles } from "../migrations/ignored.ts";
 import { Migration } from "../migrations/migration.ts";
 import type { Migrator } from "../migrator.ts";
 import type { Selection } from "../plan/selection.ts";
+import { printable } from "../printable.ts";
 import type { MigrationResult } from "../run/events.ts";
 import type { RunOptions } from "../run/execute.ts";
 import { autoDump } from "./auto-dump.ts";
 import type { Job } from "./job.ts";
+import { confirmIfProtected } from "./protection.ts";
 
 export interface Operation {
   /** The direction in which it starts. */
@@ -30,10 +33,16 @@ export async function runMigrations(job: Job, operation: Operation, selection?: 
   const { direction } = operation;
   const { wording } = project.context.flavor;
   if (direction === "migrate" && project.context.isEmpty && wording.refusals) {
+    refuseIgnoredFiles(project.context, false);
     throw new ContextError(wording.refusals.noFiles, { hint: `Drift looked in ${project.folders.join(" and ")}.` });
+  }
+  if (direction === "rollback") await confirmIfProtected(job, "roll back");
+  if (settings.get("lock-retries") && !settings.get("lock-timeout")) {
+    output.warnOnce("--lock-retries has no effect without --lock-timeout, unless the database sets a timeout itself.");
   }
   const dryRun = settings.get("dry-run") ?? false;
   const options: RunOptions = {
+    ids: settings.get("only"),
     to: settings.get("to"),
     steps: settings.get("steps"),
     ...selection,
@@ -42,7 +51,7 @@ export async function runMigrations(job: Job, operation: Operation, selection?: 
     record: !settings.get("no-save"),
     signal,
   };
-  // DBMATE_STRICT applies only when migrating, because it is normal to edit a migration and then roll it back.
+  // A lasting "strict" applies only when migrating, because it is normal to edit a migration and then roll it back.
   const strict = direction === "migrate" ? settings.get("strict") : settings.flags.strict;
 
   let absent = false;
@@ -94,6 +103,9 @@ async function finish(
     const message = idle[operation.direction];
     if (message) output.print(message);
   }
+  const first = operation.direction === "rollback" && settings.get("to") === "0" && project.context.find("0");
+  if (first)
+    output.notice(`--to 0 leaves ${first.filename} applied, because 0 is its id. "drift reset" undoes it too.`);
   output.document({ migrations: results.map(toJson) });
 }
 
@@ -101,9 +113,9 @@ async function finish(
 function printPreview({ output, project }: Job, { direction }: Operation, results: readonly MigrationResult[]): void {
   const { wording } = project.context.flavor;
   const scripts = results.map((result) =>
-    `-- ${wording.started(result.direction, result.migration)}\n${result.sql}`.trimEnd(),
+    `-- ${printable(wording.started(result.direction, result.migration))}\n${result.sql}`.trimEnd(),
   );
-  output.print(scripts.join("\n\n") || `-- ${wording.idle[direction] ?? "Nothing to do"}`);
+  output.printScript(scripts.join("\n\n") || `-- ${wording.idle[direction] ?? "Nothing to do"}`);
   output.document({ dryRun: true, migrations: results.map(toJson) });
 }
 

@@ -34,7 +34,7 @@ export function compareSchemas(expected: Schema, actual: Schema): Difference[] {
 }
 
 /** Leaves out the history table, with its indexes and triggers. */
-function migratedObjects({ objects, history }: Schema): SchemaObject[] {
+export function migratedObjects({ objects, history }: Schema): SchemaObject[] {
   return objects.filter(({ kind, name, table }) => !history || (kind === "table" ? name : table) !== history);
 }
 

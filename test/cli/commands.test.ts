@@ -125,11 +125,11 @@ Fix the error and run the command again.
   });
 
   test("help fits in 80 columns, and loses no word", async () => {
-    for (const topic of [[], ["migrate"], ["check"], ["apply"]]) {
+    for (const topic of [[], ["options"], ["settings"], ["migrate"], ["check"], ["apply"]]) {
       const { stdout } = await project().ok("help", ...topic);
       expect(stdout.split("\n").filter((line) => line.length > 80)).toEqual([]);
     }
-    expect((await project().ok("help")).stdout.replace(/\s+/g, " ")).toContain(FLAVOR_NAMES.join(", "));
+    expect((await project().ok("help", "options")).stdout.replace(/\s+/g, " ")).toContain(FLAVOR_NAMES.join(", "));
   });
 
   test.skipIf(!existsSync("/dev/full"))("a dry run that is saved to a full disk is an error", async () => {

@@ -2,16 +2,18 @@ import { mkdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { DriftError, messageOf, SettingsError } from "../../errors.ts";
 import { MODULE_HEADER, moduleOf } from "../../migrations/embed.ts";
+import { refuseIgnoredFiles } from "../../migrations/ignored.ts";
 import type { Invocation } from "../commands.ts";
 import { Job } from "../job.ts";
 
 export async function run(invocation: Invocation): Promise<void> {
-  const { out: file, force = false } = invocation.flags;
+  const { project, output, settings } = await Job.start(invocation);
+  const { out: file, force = false } = settings.flags;
   if (file === undefined) {
     throw new SettingsError('"drift embed" needs --out.', { hint: "Usage: drift embed --out src/migrations.ts" });
   }
-  const { project, output } = await Job.start(invocation);
   const { context } = project;
+  refuseIgnoredFiles(context, settings.get("strict"));
   for (const warning of context.warnings) output.warn(warning);
 
   const text = moduleOf(context);

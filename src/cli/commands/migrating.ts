@@ -12,8 +12,8 @@ export const ACTIONS = {
   reverse: (job) => runMigrations(job, { ...ROLLBACK, allowsNothing: true }, oneOrAll(job)),
   up: (job) => runMigrations(job, { ...MIGRATE, create: () => create(job) }),
   down(job) {
-    const { to, steps } = job.settings.flags;
-    return runMigrations(job, ROLLBACK, to === undefined ? { steps: steps ?? 1 } : {});
+    const { to, only, steps } = job.settings.flags;
+    return runMigrations(job, ROLLBACK, to === undefined && !only ? { steps: steps ?? 1 } : {});
   },
 } satisfies Record<string, (job: Job) => Promise<void>>;
 

@@ -1,5 +1,8 @@
 import type { MigrationStatus } from "../../history/status.ts";
 import { describePartial, recoveryHint } from "../../history/status.ts";
+import type { Context } from "../../migrations/context.ts";
+import { printable } from "../../printable.ts";
+import { list } from "../../text.ts";
 import type { Invocation } from "../commands.ts";
 import { Job } from "../job.ts";
 import { statusChecklist, statusTable } from "../output/status.ts";
@@ -23,8 +26,21 @@ export async function run(invocation: Invocation): Promise<boolean> {
     for (const warning of context.warnings) output.warn(warning);
     for (const migration of migrations) if (migration.state === "partial") output.notice(explain(migration));
   }
+  const irregular = flags.strict ? irregularities(migrations, context) : [];
+  if (irregular.length > 0 && !flags.quiet) output.notice(`--strict fails on ${list(irregular)}.`);
+  if (irregular.length > 0) return false;
   const asks = flags["exit-code"] || flags.quiet;
   return !asks || migrations.every(({ state }) => state !== "pending" && state !== "partial");
+}
+
+/** Names each migration that is neither applied as it is written nor next in line, and the files that will not run. */
+function irregularities(migrations: readonly MigrationStatus[], context: Context): string[] {
+  const lastApplied = migrations.findLastIndex(({ state }) => state !== "pending");
+  const found = migrations.flatMap(({ filename, state }, index) => {
+    if (state === "applied" || (state === "pending" && index > lastApplied)) return [];
+    return [`${printable(filename)} (${state === "pending" ? "late" : state})`];
+  });
+  return context.ignored.some(({ looksLikeMigration }) => looksLikeMigration) ? [...found, "ignored files"] : found;
 }
 
 function explain({ id, filename, progress }: MigrationStatus): string {

@@ -29,6 +29,7 @@ const VALUES: Readonly<Record<Option["type"], Flag["value"]>> = {
   files: "file",
   folders: "folder",
   text: "word",
+  texts: "word",
   count: "word",
   duration: "word",
 };
@@ -49,7 +50,8 @@ export const FLAGS: readonly Flag[] = OPTION_ENTRIES.map(([name, { type, about, 
 
 export const SUBCOMMANDS: readonly Subcommand[] = [...COMMANDS].map(([name, { about, operands = "" }]) => {
   const [first = ""] = operands.split(" ");
-  const choices = first === "[COMMAND]" ? [...COMMANDS.keys()] : first.includes("|") ? first.split("|") : [];
+  const choices =
+    first === "[COMMAND]" ? [...COMMANDS.keys(), "options", "settings"] : first.includes("|") ? first.split("|") : [];
   return { name, about, choices };
 });
 

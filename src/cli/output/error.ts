@@ -1,6 +1,7 @@
 import { redactUrls } from "../../database/url.ts";
 import { DatabaseError, DriftError, messageOf, type SourceLocation } from "../../errors.ts";
 import { MigrationFailedError } from "../../run/failure.ts";
+import { noteOnLookalikes } from "./lookalikes.ts";
 import type { Output } from "./output.ts";
 import type { Stream } from "./stream.ts";
 
@@ -18,6 +19,7 @@ export function reportError(error: unknown, output: Output): void {
   const lines = [
     `${stderr.paint("red", "Error:")} ${report.message}`,
     location && excerpt(location, stderr),
+    report.note,
     report.detail && `Detail: ${report.detail}`,
     report.engineHint && `Hint: ${report.engineHint}`,
     report.state,
@@ -41,7 +43,7 @@ function excerpt({ line, column, source }: SourceLocation, stream: Stream): stri
   return `${gutter(String(line))}${before}${after}\n${gutter("")}${" ".repeat(Bun.stringWidth(before))}${stream.paint("red", "^")}`;
 }
 
-type ErrorReport = Partial<Record<"type" | "message" | "hint" | "detail" | "engineHint" | "state", string>> &
+type ErrorReport = Partial<Record<"type" | "message" | "note" | "hint" | "detail" | "engineHint" | "state", string>> &
   Record<string, unknown>;
 
 function detailsOf(error: unknown): ErrorReport {
@@ -53,7 +55,7 @@ function detailsOf(error: unknown): ErrorReport {
       hint: "This is a fault in Drift. Please report it.",
     };
   }
-  const { file, line, column } = locationOf(error) ?? {};
+  const { file, line, column, source = "" } = locationOf(error) ?? {};
   const engine = [error, error.cause].find((candidate) => candidate instanceof DatabaseError);
   const failure = error instanceof MigrationFailedError ? error : undefined;
   return {
@@ -62,6 +64,7 @@ function detailsOf(error: unknown): ErrorReport {
     file,
     line,
     column,
+    note: engine && noteOnLookalikes(source, engine.message),
     code: engine?.code,
     detail: safe(engine?.detail),
     engineHint: engine !== error && engine?.hint !== error.hint ? safe(engine?.hint) : undefined,

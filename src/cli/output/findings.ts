@@ -29,16 +29,15 @@ export function describeDifferences(differences: readonly Difference[], stream: 
   return [...blocks, summary].join("\n\n");
 }
 
-/** Prints GitHub Actions annotations. They go to standard error when standard output is a JSON document. */
+/** Prints GitHub Actions annotations. */
 export function annotate(findings: readonly Finding[], output: Output, env: Environment): void {
   if (env.GITHUB_ACTIONS !== "true") return;
   const data = (text: string): string => text.replace(/[%\r\n]/g, encodeURIComponent);
   const property = (text: string): string => data(text).replace(/[:,]/g, encodeURIComponent);
   for (const { rule, file, line, message, fix } of findings) {
     const path = relative(env.GITHUB_WORKSPACE ?? "", file).replaceAll("\\", "/");
-    const command = `::error file=${property(path)},line=${line},title=${rule}::${data(`${message}\nFix: ${fix}`)}`;
-    if (output.mode.json || output.mode.quiet) output.complain(command);
-    else output.print(command);
+    const text = `file=${property(path)},line=${line},title=${rule}::${data(`${message}\nFix: ${fix}`)}`;
+    output.printCiCommand("::error ", text);
   }
 }
 

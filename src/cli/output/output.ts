@@ -1,5 +1,6 @@
 import { type ConsolaInstance, createConsola, LogLevels, type LogObject } from "consola/core";
 import { redactUrls } from "../../database/url.ts";
+import { printable, printableLines } from "../../printable.ts";
 import { type Color, Stream } from "./stream.ts";
 
 export interface OutputMode {
@@ -14,6 +15,8 @@ const CLEAR_LINE = "\r\x1b[K";
 /** Results go to standard output, as text or as one JSON document. All else goes to standard error. */
 export class Output {
   mode: OutputMode = {};
+  /** Returns the project's file names that hold a line break, which must not be mistaken for one of the text's own. */
+  multilineNames: () => readonly string[] = () => [];
   readonly stdout: Stream;
   readonly stderr: Stream;
   #logger: ConsolaInstance | undefined;
@@ -34,9 +37,20 @@ export class Output {
     if (!this.mode.json && !this.mode.quiet) this.#write(this.stdout, text);
   }
 
+  /** Like `print`, for SQL that another program may run. It is changed only for a terminal. */
+  printScript(sql: string): void {
+    if (this.stdout.isTerminal) this.print(sql);
+    else if (!this.mode.json && !this.mode.quiet) this.#writeRaw(this.stdout, sql);
+  }
+
+  /** Prints a command for a CI system, on standard error if standard output is not for text. */
+  printCiCommand(prefix: string, text: string): void {
+    this.#writeRaw(this.mode.json || this.mode.quiet ? this.stderr : this.stdout, prefix + printable(text));
+  }
+
   /** Prints the result as JSON, only under --json. */
   document(value: object): void {
-    if (this.mode.json) this.#write(this.stdout, JSON.stringify(value, null, 2));
+    if (this.mode.json) this.#writeRaw(this.stdout, printableLines(JSON.stringify(value, null, 2)));
   }
 
   notice(message: string): void {
@@ -62,10 +76,15 @@ export class Output {
     this.#write(this.stderr, text);
   }
 
+  /** Asks a question on standard error, and leaves the cursor after it. */
+  prompt(question: string): void {
+    this.stderr.write(printable(question));
+  }
+
   /** On a terminal, shows a live line that the next output replaces. */
   status(text: string | undefined): void {
     if (!this.stderr.isLive || (text === undefined && !this.#hasStatusLine)) return;
-    this.stderr.write(CLEAR_LINE + this.stderr.paint("dim", text?.slice(0, this.stderr.columns - 1) ?? ""));
+    this.stderr.write(CLEAR_LINE + this.stderr.paint("dim", printable(text ?? "").slice(0, this.stderr.columns - 1)));
     this.#hasStatusLine = text !== undefined;
   }
 
@@ -80,6 +99,12 @@ export class Output {
   }
 
   #write(stream: Stream, text: string): void {
+    const names = text.includes("\n") ? this.multilineNames() : [];
+    const joined = names.reduce((result, name) => result.replaceAll(name, () => printable(name)), text);
+    this.#writeRaw(stream, printableLines(joined.replaceAll("\r\n", "\n")));
+  }
+
+  #writeRaw(stream: Stream, text: string): void {
     this.status(undefined);
     stream.write(`${text}\n`);
   }

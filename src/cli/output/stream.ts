@@ -5,8 +5,12 @@ import { codeOf } from "../../errors.ts";
 export type Colors = ReturnType<typeof import("picocolors").createColors>;
 export type Color = "bold" | "dim" | "red" | "green" | "yellow" | "cyan";
 
+/** Stands for ESC in colour codes until they are written, so that every ESC in a name or message can be escaped. */
+const OWN_ESCAPE = `\ufdd0${Math.random().toString(36).slice(2)}`;
+
 /** Standard output or error. `process.stdout` is slow to start, and loses the end of piped output at exit. */
 export class Stream {
+  readonly isTerminal: boolean;
   /** It is a terminal that can rewrite a line. */
   readonly isLive: boolean;
   /** Some output was lost because the disk is full. */
@@ -16,6 +20,7 @@ export class Stream {
 
   private constructor(descriptor: 1 | 2, isLive: boolean, colors: Colors | undefined) {
     this.#descriptor = descriptor;
+    this.isTerminal = isatty(descriptor);
     this.isLive = isLive;
     this.#colors = colors;
   }
@@ -36,12 +41,16 @@ export class Stream {
   }
 
   paint(color: Color, text: string): string {
-    return this.#colors?.[color](text) ?? text;
+    return (
+      this.#colors?.[color]("\0")
+        .replaceAll("\x1b", OWN_ESCAPE)
+        .replace("\0", () => text) ?? text
+    );
   }
 
   /** Ignores a closed pipe, such as after `head`, which must not stop a migration. */
   write(text: string): void {
-    for (let rest = Buffer.from(text); rest.length > 0; ) {
+    for (let rest = Buffer.from(this.#colors ? text.replaceAll(OWN_ESCAPE, "\x1b") : text); rest.length > 0; ) {
       try {
         rest = rest.subarray(writeSync(this.#descriptor, rest));
       } catch (error) {

@@ -2,7 +2,8 @@ import Hjson from "hjson";
 import { messageOf, SettingsError } from "../../errors.ts";
 import { readTextFile } from "../../migrations/decode.ts";
 import { closest } from "../../text.ts";
-import { CONFIG_KEYS, type ConfigValues } from "./config.ts";
+import { isRepeatable, keysOf, OPTION_ENTRIES } from "../options.ts";
+import { CONNECTION_KEYS, type ConfigValues } from "./config.ts";
 
 export interface ConfigFile {
   readonly top: ConfigValues;
@@ -14,9 +15,17 @@ export interface ConfigFile {
 const PIECE =
   /#.*|\/\/.*|\/\*[\s\S]*?\*\/|'''[\s\S]*?'''|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'|:([^\S\n]*)(?!\/[/*])([^\s"'{[,\]}#](?:(?![^\S\n](?:#|\/[/*]))[^,\]}\n])*)/g;
 
+/** Every key, with the usual key for the same setting and whether it may hold a list. */
+const KEYS = [
+  ...Object.keys(CONNECTION_KEYS).map((key) => ({ key, usual: key, takesList: false })),
+  ...OPTION_ENTRIES.flatMap(([name, option]) =>
+    keysOf(name).map((key, _, [usual = key]) => ({ key, usual, takesList: isRepeatable(option) })),
+  ),
+];
+
 export function readConfigFile(file: string): ConfigFile {
   const warnings: string[] = [];
-  const { environments = {}, ...top } = objectOf(parse(readTextFile(file), file), file, "The config");
+  const { environments = {}, $schema: _, ...top } = objectOf(parse(readTextFile(file), file), file, "The config");
   const named = Object.entries(environments === null ? {} : requireObject(environments, file, '"environments"'));
   const valuesOf = (object: Record<string, unknown>): ConfigValues => knownValues(object, file, warnings);
   return {
@@ -62,13 +71,32 @@ function objectOf(value: unknown, file: string, what: string): Record<string, un
 function knownValues(object: Record<string, unknown>, file: string, warnings: string[]): ConfigValues {
   const values: ConfigValues = {};
   for (const [name, value] of Object.entries(object)) {
-    const key = CONFIG_KEYS.find((known) => known === name);
-    if (!key) {
-      const meant = closest(name, [...CONFIG_KEYS, "environments"]);
-      warnings.push(`${file}: the key "${name}" means nothing to Drift.${meant ? ` Did you mean "${meant}"?` : ""}`);
-    } else if (typeof value === "object" && value !== null) {
-      throw new SettingsError(`${file}: "${name}" holds a list or an object.`, { hint: "Give it one value." });
-    } else if (value !== null && value !== "") values[key] = String(value);
+    const known = KEYS.find(({ key }) => key.toLowerCase() === name.replace(/[-_]/g, ""));
+    if (!known) {
+      warnings.push(`${file}: the key "${name}" means nothing to Drift.${adviceFor(name)}`);
+      continue;
+    }
+    if (value === null || value === "") continue;
+    const { key, usual, takesList } = known;
+    const isList = takesList && Array.isArray(value) && value.every((item) => typeof item === "string" && item !== "");
+    if (typeof value === "object" && !isList) {
+      throw new SettingsError(`${file}: "${key}" holds a list or an object.`, {
+        hint: takesList ? "Give it one path, or a list of paths in quotes." : "Give it one value.",
+      });
+    }
+    if (values[usual] !== undefined) {
+      throw new SettingsError(`${file}: "${usual}" is set twice, under two spellings.`, { hint: "Leave one out." });
+    }
+    if (!isList) values[usual] = String(value);
+    else if (value.length > 0) values[usual] = value;
   }
   return values;
+}
+
+function adviceFor(name: string): string {
+  const option = OPTION_ENTRIES.find(([flag]) => flag.replaceAll("-", "") === name.replace(/[-_]/g, ""));
+  if (option) return ` Give --${option[0]} on the command line.`;
+  const keys = new Map([...KEYS.map(({ key }) => key), "environments"].map((key) => [key.toLowerCase(), key]));
+  const meant = keys.get(closest(name, keys.keys()) ?? "");
+  return meant ? ` Did you mean "${meant}"?` : "";
 }

@@ -2,7 +2,7 @@
 
 import { parametersOf, parseServerUrl, schemeOf } from "../../database/url.ts";
 import { SettingsError } from "../../errors.ts";
-import { type ConfigKey, type ConfigLayer, type ConfigValues, lookUp } from "./config.ts";
+import { type ConfigLayer, type ConfigValues, lookUp, type UrlKey } from "./config.ts";
 import type { Sourced } from "./variables.ts";
 
 /** How one driver's keys go into a URL. */
@@ -10,7 +10,7 @@ interface UrlForm {
   /** `database` is a file name, perhaps with parameters, and the other keys do not apply. */
   readonly isFile?: true;
   /** The URL parameter that a key becomes. */
-  readonly parameters?: ConfigValues;
+  readonly parameters?: Partial<Record<UrlKey, string>>;
 }
 
 const FILE: UrlForm = { isFile: true };
@@ -19,10 +19,11 @@ const FORMS = new Map(
   Object.entries({ sqlite: FILE, sqlite3: FILE, postgres: WITH_SCHEMAS, postgresql: WITH_SCHEMAS }),
 );
 
-const ADDRESS_KEYS: readonly ConfigKey[] = ["database", "host", "port", "user", "password", "driver", "protocol"];
+const ADDRESS_KEYS: readonly UrlKey[] = ["database", "host", "port", "user", "password", "driver", "protocol"];
 
-export function describesConnection(layers: readonly ConfigLayer[]): boolean {
-  return (["url", "database", "host"] as const).some((key) => lookUp(layers, key));
+/** Returns the same URL with another file, keeping its parameters. */
+export function withFile(url: string, path: string): string {
+  return `${schemeOf(url)}:${path.replace(/[%+#?]/g, encodeURIComponent)}${/\?.*/s.exec(url)?.[0] ?? ""}`;
 }
 
 /** A `url` overrides the address keys of lower layers. Keys in its own or a higher layer override parts of it. */
@@ -43,14 +44,14 @@ export function urlOfConfig(layers: readonly ConfigLayer[], defaults: ConfigValu
 export function withConfigParameters(url: string, layers: readonly ConfigLayer[]): string {
   const stated = parametersOf(url);
   return Object.entries(FORMS.get(schemeOf(url) ?? "")?.parameters ?? {}).reduce((result, [key, parameter]) => {
-    const value = lookUp(layers, key as ConfigKey)?.value;
+    const value = lookUp(layers, key as UrlKey)?.value;
     if (value === undefined || stated.has(parameter)) return result;
     return `${result}${result.includes("?") ? "&" : "?"}${parameter}=${encodeURIComponent(value)}`;
   }, url);
 }
 
 function assemble(layers: readonly ConfigLayer[], source: string): string {
-  const part = (key: ConfigKey): string => lookUp(layers, key)?.value ?? "";
+  const part = (key: UrlKey): string => lookUp(layers, key)?.value ?? "";
   for (const key of ["driver", "database"] as const) {
     if (part(key) !== "") continue;
     throw new SettingsError(`The connection in ${source} has no "${key}".`, { hint: 'Add it, or give a "url".' });
@@ -70,7 +71,7 @@ function assemble(layers: readonly ConfigLayer[], source: string): string {
     });
   }
 
-  const encoded = (key: ConfigKey): string => encodeURIComponent(part(key));
+  const encoded = (key: UrlKey): string => encodeURIComponent(part(key));
   const login = part("password") ? `${encoded("user")}:${encoded("password")}@` : part("user") && `${encoded("user")}@`;
   const isSocket = part("protocol") === "unix" || part("host").startsWith("/");
   const host = isSocket ? "localhost" : part("host").includes(":") ? `[${part("host")}]` : encoded("host");

@@ -1,4 +1,4 @@
-import { existsSync } from "node:fs";
+import { existsSync, readdirSync } from "node:fs";
 import { join, resolve, sep } from "node:path";
 import { ContextError } from "../../errors.ts";
 import { DEFAULT_FOLDER, drift } from "../../flavors/drift.ts";
@@ -7,6 +7,7 @@ import { FLAVORS, flavorNamed } from "../../flavors/registry.ts";
 import { Context } from "../../migrations/context.ts";
 import { detectFlavor } from "../../migrations/detect.ts";
 import { filesIn } from "../../migrations/folder.ts";
+import { labelOf } from "../../migrations/migration.ts";
 import type { Output } from "../output/output.ts";
 import type { Settings } from "./settings.ts";
 
@@ -25,6 +26,8 @@ export class Project {
     this.#chosen = name === undefined ? undefined : flavorNamed(name);
     const [first = this.#usualFolder(), ...others] = settings.get("path")?.flatMap(splitList) ?? [];
     this.folders = [first, ...others];
+    let names: string[] | undefined;
+    output.multilineNames = () => (names ??= this.folders.flatMap(multilineNamesIn));
     if (!settings.get("path")) output.setting("path", { value: first, source: "the default" });
   }
 
@@ -87,6 +90,18 @@ export class Project {
     if (found) return found;
     const here = this.#settings.config && detectFlavor(filesIn("."));
     return (here ?? expected)?.folder ?? DEFAULT_FOLDER;
+  }
+}
+
+/** Messages show a name with or without its extension, so this returns the part that both have. */
+function multilineNamesIn(folder: string): string[] {
+  try {
+    return readdirSync(folder)
+      .filter((name) => name.includes("\n"))
+      .map(labelOf);
+  } catch {
+    // The command itself reports a folder that cannot be read.
+    return [];
   }
 }
 

@@ -2,6 +2,7 @@ import { existsSync, statSync } from "node:fs";
 import { SettingsError } from "../../errors.ts";
 import { readTextFile } from "../../migrations/decode.ts";
 import type { Environment } from "../../migrations/variables.ts";
+import { OPTIONS, type Option, type OptionName, variablesOf } from "../options.ts";
 import type { Output } from "../output/output.ts";
 import { type EnvEntry, parseEnvFile } from "./env-file.ts";
 
@@ -10,6 +11,8 @@ export interface Sourced<T> {
   readonly value: T;
   readonly source: string;
 }
+
+export type Variable = Sourced<string> & { readonly name: string };
 
 /** Environment variables. The process's own override the env files, and an earlier file overrides a later one. */
 export class Variables {
@@ -30,14 +33,35 @@ export class Variables {
   }
 
   /** Returns the first of these variables that is set and not empty. */
-  first(names: readonly string[]): (Sourced<string> & { readonly name: string }) | undefined {
+  first(names: readonly string[]): Variable | undefined {
+    return this.#first(names, (gap) => {
+      this.#output.warnOnce(`${gap}, and that part is left empty. Single quotes keep a $ as it is.`);
+    });
+  }
+
+  /** Like `first`, for a URL. One with a part left empty would name another database, so that is an error. */
+  firstUrl(names: readonly string[]): Variable | undefined {
+    return this.#first(names, (gap) => {
+      throw new SettingsError(`${gap}, so the URL is incomplete.`, {
+        hint: "Set that variable further up in the same file. To keep a $ as it is, put the value in single quotes.",
+      });
+    });
+  }
+
+  /** Like `first`, for a variable whose value will not be used. */
+  peek(name: string): Variable | undefined {
+    return this.#first([name], () => {});
+  }
+
+  forOption(name: OptionName): Variable | undefined {
+    const { value }: Option = OPTIONS[name];
+    return value === "URL" ? this.firstUrl(variablesOf(name)) : this.first(variablesOf(name));
+  }
+
+  #first(names: readonly string[], onGap: (description: string) => void): Variable | undefined {
     for (const name of names) {
       const entry = this.#fromFiles.get(name);
-      if (entry?.hasGap) {
-        this.#output.warnOnce(
-          `${entry.file}:${entry.line}: ${name} refers to a variable that no earlier line sets, and that part is left empty. Single quotes keep a $ as it is.`,
-        );
-      }
+      if (entry?.hasGap) onGap(`${entry.file}:${entry.line}: ${name} refers to a variable that no earlier line sets`);
       const value = Object.hasOwn(this.all, name) ? this.all[name] : undefined;
       if (value) return { name, value, source: entry ? `${name} in ${entry.file}` : name };
     }
