@@ -11,12 +11,14 @@ import {
 } from "./history/status.ts";
 import { Context, type ContextOptions, type Folders } from "./migrations/context.ts";
 import { refuseIgnoredFiles } from "./migrations/ignored.ts";
+import type { SourceFile } from "./migrations/source-file.ts";
 import { planMigrate, planRedo, planRollback } from "./plan/plan.ts";
 import { checkSelection, type Selection, selectDown, selectUp } from "./plan/selection.ts";
 import type { AfterCallback, BeforeCallback, Callbacks, MigrationResult } from "./run/events.ts";
 import { noCallbacks } from "./run/events.ts";
 import { execute, type RunOptions } from "./run/execute.ts";
 import { type MarkOptions, markApplied, markPending } from "./run/mark.ts";
+import type { SeedOptions } from "./run/seed.ts";
 import { type MigratorOptions, Workspace } from "./run/workspace.ts";
 import type { Difference } from "./schema/compare.ts";
 import type { DumpOptions } from "./schema-file/dump.ts";
@@ -77,6 +79,13 @@ export class Migrator {
   /** Takes migrations out of the history. Returns those that changed, as they stood before. */
   markPending(choice: Choice<MarkOptions>): Promise<MigrationStatus[]> {
     return markPending(this.#workspace(), optionsOf(choice));
+  }
+
+  /** @internal Runs plain SQL files, in one transaction where the engine can, and records nothing. */
+  async seed(files: readonly SourceFile[], options: SeedOptions): Promise<MigrationResult[]> {
+    const transaction = this.#options.transaction ?? "each";
+    const workspace = new Workspace(this.db, this.context, { ...this.#options, transaction });
+    return (await import("./run/seed.ts")).runSeeds(workspace, files, options);
   }
 
   /** Creates the history table and the journal if they are not there. `apply` does so by itself. */

@@ -47,6 +47,7 @@ export const COMMANDS: ReadonlyMap<string, Command> = new Map<string, Command>([
 
   ["create", { group: "Database", about: "Create the database", example: "--db postgres://localhost/app", load: () => import("./commands/create.ts") }],
   ["drop", { group: "Database", takes: ["force"], about: "Drop the database", example: "--environment test", load: () => import("./commands/drop.ts") }],
+  ["seed", { group: "Database", operands: "[FILE…]", takes: ["dry-run", "force", "transaction"], about: "Run the SQL files in seeds/, and record nothing", example: "users.sql", load: () => import("./commands/seed.ts") }],
   ["wait", { group: "Database", about: "Wait for the server to come up", uses: ["wait-timeout", "wait-interval"], example: "--wait-timeout 2m", load: () => import("./commands/wait.ts") }],
   ["up", { group: "Database", takes: CHOOSING, about: "Create the database if need be, and migrate", uses: ["wait", ...LOCKS], example: "--wait", load: () => migrating("up") }],
 

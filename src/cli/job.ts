@@ -2,6 +2,7 @@ import { isAbsolute } from "node:path";
 import { type ConnectOptions, connect, describeUrl, waitForDatabase } from "../connect.ts";
 import type { Engine } from "../database/engine.ts";
 import { SettingsError } from "../errors.ts";
+import type { Wording } from "../flavors/flavor.ts";
 import { Migrator } from "../migrator.ts";
 import type { MigratorOptions } from "../run/workspace.ts";
 import type { Invocation } from "./commands.ts";
@@ -99,13 +100,14 @@ export class Job {
 
   /** Connects, does `work` with a migrator that reports to the output, and disconnects. */
   async withMigrator<T>(
-    access: Pick<ConnectOptions, "readOnly" | "onAbsent"> & Pick<MigratorOptions, "strict">,
+    access: Pick<ConnectOptions, "readOnly" | "onAbsent"> & Pick<MigratorOptions, "strict"> & { wording?: Wording },
     work: (migrator: Migrator) => Promise<T>,
   ): Promise<T> {
     const { context } = this.project;
     const { url, options } = await this.target();
     if (!access.readOnly) await this.announce();
-    const progress = new ProgressReporter(this.output, context.flavor.wording, this.settings.get("verbose") ?? false);
+    const { wording = context.flavor.wording } = access;
+    const progress = new ProgressReporter(this.output, wording, this.settings.get("verbose") ?? false);
     const db = await connect(url, { ...options, ...access });
     try {
       const events = { onEvent: progress.onEvent, onlyShowsEvents: true };

@@ -1,5 +1,5 @@
-import { readdirSync, statSync } from "node:fs";
-import { join } from "node:path";
+import { existsSync, readdirSync, statSync } from "node:fs";
+import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { ContextError, codeOf, messageOf } from "../errors.ts";
 import { SourceFile } from "./source-file.ts";
@@ -18,6 +18,20 @@ export interface Listing {
 
 export function pathOf(location: string | URL): string {
   return location instanceof URL ? fileURLToPath(location) : location;
+}
+
+/**
+ * Returns the folders called `name` beside the migrations folders. Migrations at the top of a project have no
+ * neighbours in it, so in the working directory a subfolder of that name comes first.
+ */
+export function foldersBeside(folders: readonly string[], name: string): string[] {
+  const own = new Set(folders.map((folder) => resolve(folder)));
+  const found = folders.flatMap((folder) => {
+    const places = [...(resolve(folder) === process.cwd() ? [name] : []), join(folder, "..", name)];
+    return places.find((place) => existsSync(place) && statSync(place).isDirectory()) ?? [];
+  });
+  const byLocation = new Map(found.map((folder) => [resolve(folder), folder]));
+  return [...byLocation].flatMap(([location, folder]) => (own.has(location) ? [] : [folder]));
 }
 
 export function filesIn(folder: string): readonly SourceFile[] {

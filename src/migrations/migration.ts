@@ -49,8 +49,8 @@ export class Migration {
   }
 
   /** @internal */
-  static fromParts(id: string, flavor: Flavor, parts: readonly MigrationFile[]): Migration {
-    const migration = new Migration(id, parts[0]?.file.filename);
+  static fromParts(id: string, flavor: Flavor, parts: readonly MigrationFile[], filename?: string): Migration {
+    const migration = new Migration(id, filename ?? parts[0]?.file.filename);
     migration.#flavor = flavor;
     migration.#parts.push(...parts);
     return migration;

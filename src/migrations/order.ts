@@ -13,6 +13,12 @@ export function comparatorOf(flavor: Flavor): (a: Sortable, b: Sortable) => numb
     : (a, b) => compareText(a.filename, b.filename);
 }
 
+/** Orders seeds and repeatable files by name. Leading numbers count as numbers, so `9_a` comes before `10_b`. */
+export function compareNames(a: string, b: string): number {
+  const [first, second] = [/^\d+/.exec(a)?.[0], /^\d+/.exec(b)?.[0]];
+  return (first && second && compareNumbers(first, second)) || compareText(a, b);
+}
+
 /** Warns if ordering by name puts `10_` before `9_`, and `matters` is true for one of the two. */
 export function surprisingOrder<T extends Sortable>(sorted: readonly T[], matters: (item: T) => boolean): string[] {
   // A date such as `2017-01-02` is not a number.
