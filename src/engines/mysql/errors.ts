@@ -21,7 +21,9 @@ export const CODES = {
   incompleteRollback: "1196",
   lockWaitTimeout: "1205",
   deadlock: "1213",
+  notSupported: "1235",
   interrupted: "1317",
+  temporaryInTransaction: ["1787", "3748"],
 } as const;
 
 const PACKET_HINT = "Split the statement into smaller ones, or raise max_allowed_packet on the server.";

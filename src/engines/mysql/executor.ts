@@ -69,6 +69,7 @@ export class Executor {
   async undoes(statement: Statement): Promise<"yes" | "no" | "perhaps"> {
     const analysis = analyse(statement);
     if (analysis.kind === "lasting" || this.#connection.tablesLocked) return "no";
+    if (await this.#state.temporaryTables.needAutocommit(analysis, this.#catalog)) return "no";
     if (analysis.kind === "opaque") return "perhaps";
     return (await this.#catalog.reach(analysis)).transactional ? "yes" : "no";
   }

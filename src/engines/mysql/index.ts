@@ -1,8 +1,11 @@
 import type { Engine, OpenOptions, Session } from "../../database/engine.ts";
+import { hasCode } from "../../errors.ts";
 import { mysql } from "../../sql/mysql.ts";
 import { createDatabase, databaseName, dropDatabase } from "./admin.ts";
 import { borrowSource } from "./borrow.ts";
 import { applySettings, connect } from "./connect.ts";
+import { CODES } from "./errors.ts";
+import type { RawConnection } from "./raw-connection.ts";
 import { type SessionSource, startSession } from "./session.ts";
 import { parseMysqlUrl } from "./url.ts";
 
@@ -34,7 +37,14 @@ async function open(url: string, { readOnly, signal }: OpenOptions): Promise<Ses
   };
   return start(source, async () => {
     await applySettings(connection, target);
-    if (readOnly) await connection.send("SET SESSION TRANSACTION READ ONLY");
+    if (readOnly) await refuseWrites(connection);
+  });
+}
+
+/** This is only a safeguard, since reading commands send no writes. TiDB does not support it. */
+async function refuseWrites(connection: RawConnection): Promise<void> {
+  await connection.send("SET SESSION TRANSACTION READ ONLY").catch((error: unknown) => {
+    if (!hasCode(error, CODES.notSupported)) throw error;
   });
 }
 

@@ -8,7 +8,11 @@ import { Warnings } from "./warnings.ts";
 
 const ROWS_STAY = "Rows were changed in a table without transactions (such as MyISAM), and no rollback undoes that.";
 const ROWS_MAY_STAY = "Some of its work may have taken effect, and no rollback undoes that.";
-const OTHERS_DONE = "MariaDB carries on with the other names in the list, so those may have been dealt with.";
+const OTHERS_DONE = "The server carries on with the other names in the list, so it may have taken effect for those.";
+
+const TAKES_LIST = /^(DROP (TABLES?|VIEW|SEQUENCE)|(CREATE|ALTER|RENAME|DROP) (USER|ROLE))\b/;
+/** Matches a `GRANT` or `REVOKE` for several accounts. */
+const GRANTS_TO_LIST = /^\s*(GRANT\b.*\bTO|REVOKE\b.*\bFROM)\b.*,/is;
 
 /** The server raises these before it changes anything: bad syntax, table, column or number of values. */
 const EARLY_CODES = [CODES.syntax, CODES.packetTooLarge, "1146", "1100", "1054", "1136"];
@@ -16,14 +20,14 @@ const EARLY_CODES = [CODES.syntax, CODES.packetTooLarge, "1146", "1100", "1054",
 /** Finds out whether a failed statement took partial effect. Each migration gets a new instance. */
 export class PartialEffects {
   readonly #connection: RawConnection;
-  readonly #mariadb: boolean;
+  readonly #atomicLists: boolean;
   #usedTemporary = false;
   /** A statement inside a transaction may have written a table without transactions. */
   #atRisk = false;
 
-  constructor(connection: RawConnection, { mariadb }: Server) {
+  constructor(connection: RawConnection, { atomicLists }: Server) {
     this.#connection = connection;
-    this.#mariadb = mariadb;
+    this.#atomicLists = atomicLists;
   }
 
   /** Runs a statement. If it fails after taking partial effect, the error says so. */
@@ -69,7 +73,7 @@ export class PartialEffects {
     if (this.#atRisk && hasCode(error, CODES.deadlock)) return ROWS_MAY_STAY;
     if (hasCode(error, ...EARLY_CODES) && kind !== "opaque") return undefined;
     if (!transactional) return ROWS_MAY_STAY;
-    const isList = /^(DROP (TABLES?|VIEW)|(CREATE|DROP) (USER|ROLE))\b/.test(head) && code.includes(",");
-    return this.#mariadb && isList && !error.lockTimedOut ? OTHERS_DONE : undefined;
+    const isList = (TAKES_LIST.test(head) && code.includes(",")) || GRANTS_TO_LIST.test(code);
+    return isList && !this.#atomicLists && !error.lockTimedOut ? OTHERS_DONE : undefined;
   }
 }

@@ -38,9 +38,8 @@ const AS_VALUES = {
 
 const AS_TEXT: ReadOptions = { ...AS_VALUES, typeCast: (field) => field.buffer()?.toString("utf8") ?? null };
 
-// The words after each keep `completion_type` from opening another transaction or closing the connection.
-export const COMMIT = "COMMIT AND NO CHAIN NO RELEASE";
-export const ROLLBACK = "ROLLBACK AND NO CHAIN NO RELEASE";
+export const COMMIT = "COMMIT";
+export const ROLLBACK = "ROLLBACK";
 export const BEGIN = "START TRANSACTION";
 
 /** Wraps a driver connection in promises. It throws only Drift's errors, and tracks the server's status flags. */
@@ -56,6 +55,8 @@ export class RawConnection {
   readonly #waiting = new Set<(error: Error) => void>();
   #status = AUTOCOMMIT;
   #beginPending = false;
+  /** `completion_type` may make a plain `COMMIT` open another transaction, or close the connection. */
+  #mayChain = false;
   #lost: ConnectionLostError | undefined;
 
   constructor(driverConnection: DriverConnection) {
@@ -85,7 +86,17 @@ export class RawConnection {
     this.deadlocked = false;
   }
 
-  async send(sql: string, values: readonly Value[] = []): Promise<QueryResult[]> {
+  noteCompletionType(value: string | null | undefined): void {
+    this.#mayChain ||= !/^(NO_CHAIN|0)$/.test(value ?? "0");
+  }
+
+  /** Sends one of Drift's own statements, or one with values. */
+  send(sql: string, values: readonly Value[] = []): Promise<QueryResult[]> {
+    return this.sendVerbatim(this.#withoutChaining(sql), values);
+  }
+
+  async sendVerbatim(sql: string, values: readonly Value[] = []): Promise<QueryResult[]> {
+    this.#mayChain ||= /\bcompletion_type`?\s*:?=/i.test(sql);
     return (await this.#request(sql, values, AS_VALUES)).answers;
   }
 
@@ -98,6 +109,15 @@ export class RawConnection {
     return (await this.described(sql)).row;
   }
 
+  /** Returns each statement's first row, as text. They share a round trip where the connection allows it. */
+  async firstRows(statements: readonly string[]): Promise<(TextRow | undefined)[]> {
+    const answers: QueryResult[] = [];
+    for (const sql of this.multipleStatements ? [statements.join(";")] : statements) {
+      answers.push(...(await this.#request(sql, [], AS_TEXT)).answers);
+    }
+    return answers.map((answer) => (Array.isArray(answer) ? (answer[0] as TextRow | undefined) : undefined));
+  }
+
   /** Returns the first row, if any, and the types of its columns. */
   async described(sql: string): Promise<{ row: TextRow; fields: FieldPacket[] }> {
     const { answers, fields } = await this.#request(`${sql} LIMIT 1`, [], AS_TEXT);
@@ -106,7 +126,7 @@ export class RawConnection {
 
   /** Runs statements until one fails, in one round trip where the connection allows it. */
   async batch(statements: readonly string[]): Promise<void> {
-    const all = this.#takeBegin() ? [BEGIN, ...statements] : statements;
+    const all = [...(this.#takeBegin() ? [BEGIN] : []), ...statements.map((sql) => this.#withoutChaining(sql))];
     const joined = all.join(";");
     const together = this.multipleStatements && all.length > 1 && joined.length < this.maxPacketBytes / 4;
     for (const sql of together ? [joined] : all) await this.send(sql);
@@ -137,6 +157,11 @@ export class RawConnection {
   /** Recent versions of the driver keep the flags, and also see those that follow rows or an application's queries. */
   get #flags(): number {
     return this.#driverConnection.serverStatus ?? this.#status;
+  }
+
+  /** The long form is used only where it is needed, because Vitess does not understand it. */
+  #withoutChaining(sql: string): string {
+    return this.#mayChain && (sql === COMMIT || sql === ROLLBACK) ? `${sql} AND NO CHAIN NO RELEASE` : sql;
   }
 
   #takeBegin(): boolean {
@@ -198,9 +223,9 @@ function toDriverValue(value: Value): Value {
 
 /** Sends text that may hold several statements. An application's connection may take only one at a time. */
 export async function sendScript(connection: RawConnection, sql: string): Promise<QueryResult[]> {
-  if (connection.multipleStatements || !sql.includes(";")) return connection.send(sql);
+  if (connection.multipleStatements || !sql.includes(";")) return connection.sendVerbatim(sql);
   const answers: QueryResult[] = [];
-  for (const piece of statementsOf(sql)) answers.push(...(await connection.send(piece)));
+  for (const piece of statementsOf(sql)) answers.push(...(await connection.sendVerbatim(piece)));
   return answers;
 }
 

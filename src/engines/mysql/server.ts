@@ -1,8 +1,11 @@
+import { SettingsError } from "../../errors.ts";
 import type { RawConnection } from "./raw-connection.ts";
 
 /** Holds facts about the server and the session, read once when the session starts. */
 export interface Server {
   readonly mariadb: boolean;
+  /** A `DROP TABLE` or `CREATE USER` with several names takes effect for all of them or for none. */
+  readonly atomicLists: boolean;
   /** Distinguishes the servers behind one address. */
   readonly identity: string;
   readonly connectionId: string;
@@ -14,6 +17,9 @@ export interface Server {
   readonly performanceSchema: boolean;
 }
 
+/** Older servers hold only one named lock for each session, or have no room for the journal's key. */
+const OLDEST = { MySQL: "5.7", MariaDB: "10.2" };
+
 const FACTS = {
   version: "VERSION()",
   identity: "CONCAT_WS(':', @@hostname, @@port, @@server_id)",
@@ -22,6 +28,7 @@ const FACTS = {
   inserted: "LAST_INSERT_ID()",
   charset: "@@character_set_client",
   packet: "@@max_allowed_packet",
+  completion: "@@completion_type",
   // Only MySQL reads this comment. MariaDB may have been built without the variable.
   instrumented: "0 /*!80016 + @@performance_schema */",
 };
@@ -31,8 +38,13 @@ export async function describeServer(connection: RawConnection): Promise<Server>
     ([name, sql]) => `CAST(CONVERT(${sql} USING utf8mb4) AS BINARY) \`${name}\``,
   );
   const row = await connection.row(`SELECT ${columns.join(", ")}`);
+  const version = String(row.version);
+  const mariadb = /mariadb/i.test(version);
+  requireSupported(mariadb ? "MariaDB" : "MySQL", version);
+  connection.noteCompletionType(row.completion);
   return {
-    mariadb: /mariadb/i.test(String(row.version)),
+    mariadb,
+    atomicLists: !mariadb && !/tidb|vitess/i.test(version) && !isOlder(version, "8.0"),
     identity: String(row.identity),
     connectionId: String(row.id),
     database: row.db ?? undefined,
@@ -41,4 +53,21 @@ export async function describeServer(connection: RawConnection): Promise<Server>
     maxPacketBytes: Number(row.packet),
     performanceSchema: row.instrumented === "1",
   };
+}
+
+function requireSupported(product: keyof typeof OLDEST, version: string): void {
+  // For the sake of old replicas, MariaDB 10 may put 5.5.5- before its own version.
+  const own = version.replace(/^5\.5\.5-(?=\d)/, "");
+  if (!isOlder(own, OLDEST[product])) return;
+  throw new SettingsError(
+    `The server is ${product} ${own.split("-")[0]}, and Drift needs ${product} ${OLDEST[product]} or later.`,
+    { hint: "Upgrade the server." },
+  );
+}
+
+function isOlder(version: string, than: string): boolean {
+  const [[major = 0, minor = 0] = [], [wantedMajor = 0, wantedMinor = 0] = []] = [version, than].map((text) =>
+    text.split(".").map((part) => Number.parseInt(part, 10)),
+  );
+  return major < wantedMajor || (major === wantedMajor && minor < wantedMinor);
 }

@@ -1,10 +1,10 @@
-import { DatabaseError } from "../../errors.ts";
+import { ConnectionLostError, DatabaseError } from "../../errors.ts";
 import { BETWEEN_TRANSACTIONS } from "./analysis.ts";
 import { ignoreRefusal } from "./errors.ts";
 import { literal } from "./quote.ts";
 import type { RawConnection } from "./raw-connection.ts";
 
-/** System variables by name, with their values as the server prints them. */
+/** System variables by name, with their values as `SELECT @@name` returns them. */
 export type Values = Readonly<Record<string, string | null>>;
 
 /** Drift's own statements need these settings. */
@@ -16,138 +16,200 @@ const INTERNAL_SETTINGS: Values = {
   sql_big_selects: "1",
 };
 
-/** MariaDB prints a boolean as a word, and MySQL as a number. */
-const SWITCHES = new Map<string | null, string>([
-  ["OFF", "0"],
-  ["ON", "1"],
-]);
+/** These are watched even if no migration names them: `SET NAMES`, or code that Drift cannot read, may change them. */
+const ALWAYS_WATCHED = `autocommit character_set_client character_set_connection character_set_results
+  collation_connection completion_type default_storage_engine explicit_defaults_for_timestamp foreign_key_checks
+  group_concat_max_len innodb_lock_wait_timeout lock_wait_timeout max_join_size sql_big_selects sql_log_bin sql_mode
+  sql_notes sql_safe_updates sql_select_limit time_zone transaction_isolation transaction_read_only tx_isolation
+  tx_read_only unique_checks wait_timeout`.split(/\s+/);
 
-/** Variables that change by themselves, or that follow the current database or a global variable. */
+/** Matches a word that could name a system variable. `@@name` counts only where it is assigned. */
+const POSSIBLE_NAME = /(?<![\w@.])([a-z]+_\w+|profiling)|@@(?:\w+\.)?`?(\w+)`?\s*:?=/gi;
+
+/** These change by themselves, or follow the current database, so they are never watched. */
 const VOLATILE =
   /^(timestamp|rand_seed\d|identity|(last_)?insert_id|(warning|error)_count|in_transaction|statement_id|last_gtid|gtid_(seq_no|owned|executed|purged|\w+_(pos|state))|wsrep_gtid_seq_no|(character_set|collation)_database|original_commit_timestamp|max_user_connections)$/;
 
 const AFTER_TRANSACTION = new RegExp(`^(${BETWEEN_TRANSACTIONS.source})$`);
 
-/** Tracks the session's system variables, and undoes the changes that Drift and migrations make to them. */
+/**
+ * Undoes the changes that Drift and migrations make to the session's system variables. Three rules keep that safe on
+ * any server: a value is only ever read with a bare `SELECT @@name`, a variable is written back only if it is watched
+ * and has changed, and whatever is written back is read again and compared.
+ */
 export class SystemVariables {
   readonly #connection: RawConnection;
-  /** The values from before `override`. */
-  readonly #original: Record<string, string | null> = {};
-  /** Every variable, from before the first statement that might change one. */
-  #baseline: Record<string, string | null> | undefined;
-  #touched = false;
-  /** The current values of those variables in `INTERNAL_SETTINGS` that differ from it, until one may have changed. */
-  #nonstandard: Values | undefined;
+  /** Holds the values from before `override`. */
+  readonly #overridden: Record<string, string | null> = {};
+  /** Holds the words from migrations that have not yet been compared with the server's variables. */
+  readonly #mentioned = new Set(ALWAYS_WATCHED);
+  readonly #watched = new Set<string>();
+  #serverNames: ReadonlySet<string> | undefined;
+  /** Holds each watched variable's value from before the migration. It is empty until a statement may change one. */
+  #baseline: Record<string, string | null> = {};
+  /** Holds the current values of the variables in `INTERNAL_SETTINGS`, until one may have changed. */
+  #internal: Values | undefined;
 
   constructor(connection: RawConnection) {
     this.#connection = connection;
   }
 
   /** Runs Drift's own statements under the settings that they were written for. */
-  async runInternal<T>(work: () => Promise<T>, extra?: Values): Promise<T> {
-    this.#nonstandard ??= await this.#differing(INTERNAL_SETTINGS);
-    const current = { ...this.#nonstandard, ...(extra && (await this.#differing(extra))) };
-    await this.#set(pick({ ...INTERNAL_SETTINGS, ...extra }, Object.keys(current)));
+  async runInternal<T>(work: () => Promise<T>, extra: Values = {}): Promise<T> {
+    const wanted = { ...INTERNAL_SETTINGS, ...extra };
+    const current = { ...this.#internal };
+    const unread = Object.keys(wanted).filter((name) => !(name in current));
+    Object.assign(current, await this.#read(this.#internal ? unread : [...unread, "completion_type"]));
+    if (!this.#internal) this.#connection.noteCompletionType(current.completion_type);
+    this.#internal = pick(current, Object.keys(INTERNAL_SETTINGS));
+
+    const names = differing(wanted, current);
+    if (names.length === 0) return work();
+    await this.#connection.send(setStatement(pick(wanted, names)));
     try {
       return await work();
     } finally {
-      if (!this.#connection.lost) await this.#set(current);
+      if (!this.#connection.lost) await this.#writeBack(pick(current, names), wanted);
     }
   }
 
   /** Sets variables for as long as Drift has the session. `restore` keeps them. */
   async override(values: Values): Promise<void> {
-    const unknown = Object.keys(values).filter((name) => !(name in this.#original));
-    if (unknown.length > 0) Object.assign(this.#original, await this.#read(unknown));
-    await this.#adopt(values);
+    const unread = Object.keys(values).filter((name) => !(name in this.#overridden));
+    Object.assign(this.#overridden, await this.#read(unread));
+    await this.#connection.send(setStatement(values));
+    this.#adopt(values);
   }
 
   /** Undoes `override`. */
-  async lift(names: readonly string[] = Object.keys(this.#original)): Promise<void> {
-    await this.#adopt(pick(this.#original, names));
-    for (const name of names) delete this.#original[name];
+  async lift(names: readonly string[] = Object.keys(this.#overridden)): Promise<void> {
+    const original = pick(this.#overridden, names);
+    await this.#writeBack(original, await this.#read(Object.keys(original)));
+    for (const name of names) delete this.#overridden[name];
+    this.#adopt(original);
   }
 
-  /** To be called before a statement that may change a variable, and `invalidate` after it. */
+  /** From the next `touch` on, watches the variables that this text names. Its strings count: they may be dynamic SQL. */
+  mention(sql: string): void {
+    for (const [, word, assigned] of sql.matchAll(POSSIBLE_NAME)) {
+      this.#mentioned.add(String(word ?? assigned).toLowerCase());
+    }
+  }
+
+  /** Call this before a statement that may change a variable, and `invalidate` after it. */
   async touch(): Promise<void> {
-    this.#baseline ??= await this.#all();
-    this.#touched = true;
+    this.#serverNames ??= await this.#listNames();
+    for (const name of this.#mentioned) if (this.#serverNames.has(name)) this.#watched.add(name);
+    this.#mentioned.clear();
+
+    const unread = [...this.#watched].filter((name) => !(name in this.#baseline));
+    Object.assign(this.#baseline, await this.#read(unread).catch(ignoreRefusal));
+    // The server lists its global variables too, and refuses a query that reads one of them as the session's.
+    for (const name of unread.filter((name) => !(name in this.#baseline))) {
+      const value = await this.#read([name]).catch(ignoreRefusal);
+      if (value) Object.assign(this.#baseline, value);
+      else this.#watched.delete(name);
+    }
   }
 
   invalidate(): void {
-    this.#nonstandard = undefined;
+    this.#internal = undefined;
   }
 
-  /** Takes the session as it is now for the state to come back to, unless a migration is under way. */
+  /** Call this when someone else may have changed the session. */
   forget(): void {
     this.invalidate();
-    if (!this.#touched) this.#baseline = undefined;
   }
 
-  /** The current values of the session's own variables that migrations have changed, and of those in `also`. */
+  /** Returns the current values of the variables that migrations have changed, and of those in `also`. */
   async changed(also: Iterable<string> = []): Promise<Values> {
-    if (!this.#touched) return {};
-    const [all, wanted] = [await this.#all(), new Set(also)];
-    const changed: Values = {};
-    for (const name of Object.keys(all)) {
-      if (VOLATILE.test(name) || (all[name] === this.#baseline?.[name] && !wanted.has(name))) continue;
-      // The listing includes the server's global variables, which cannot be read as the session's.
-      Object.assign(changed, await this.#read([name]).catch(ignoreRefusal));
-    }
-    return changed;
+    const current = await this.#read(Object.keys(this.#baseline));
+    const names = [...differing(this.#baseline, current), ...also];
+    // Setting max_join_size changes sql_big_selects as well.
+    return pick(current, names.includes("max_join_size") ? [...names, "sql_big_selects"] : names);
   }
 
   /** Returns false if some variables have to wait until the open transaction has ended. */
   async restore(): Promise<boolean> {
-    const names = Object.keys(await this.changed());
-    const now = names.filter((name) => !(this.#connection.inTransaction && AFTER_TRANSACTION.test(name)));
-    for (const name of now) {
-      const value = this.#baseline?.[name] ?? null;
-      await this.#set({ [name]: value }).catch((error: unknown) => {
-        // The listing shows NULL as an empty string.
-        if (value !== "" || !(error instanceof DatabaseError)) throw error;
-        return this.#connection.send(`SET SESSION ${name} = DEFAULT`);
-      });
+    const { inTransaction } = this.#connection;
+    const current = await this.#read(Object.keys(this.#baseline));
+    const waits = (name: string): boolean => inTransaction && AFTER_TRANSACTION.test(name);
+    const changed = differing(this.#baseline, current);
+    const now = Object.keys(current).filter((name) => !waits(name));
+    if (changed.length > 0) this.invalidate();
+    try {
+      await this.#writeBack(pick(this.#baseline, now), current);
+    } catch (error) {
+      // A newer server may have more variables that it sets only between transactions.
+      if (inTransaction && error instanceof DatabaseError) return false;
+      throw error;
     }
-    if (this.#touched) this.invalidate();
-    this.#touched = now.length < names.length;
-    return !this.#touched;
+    if (changed.some(waits)) return false;
+    this.#baseline = {};
+    return true;
   }
 
-  async #adopt(values: Values): Promise<void> {
-    await this.#set(values);
-    if (this.#baseline) Object.assign(this.#baseline, values);
+  /** Writes the variables that differ from `original`, and checks that all of them have that value again. */
+  async #writeBack(original: Values, current: Values): Promise<void> {
+    // Setting one variable can change another, which takes a second round.
+    for (let round = 0, values = current; ; round++) {
+      const names = differing(original, values);
+      const [name] = names;
+      if (name === undefined) return;
+      if (round === 2) throw this.#giveUp(name, original[name], values[name]);
+      values = await this.#read(Object.keys(original), setStatement(pick(original, names)));
+    }
+  }
+
+  #giveUp(name: string, original: unknown, actual: unknown): ConnectionLostError {
+    const error = new ConnectionLostError(
+      `Drift set the session's ${name} back to ${original}, but the server reports ${actual}. Drift stopped, so that nothing runs under the wrong setting.`,
+      { hint: `Leave ${name} as it is in the migration, or set it in the URL for the whole run.` },
+    );
+    this.#connection.abandon(error);
+    return error;
+  }
+
+  /** Tells `restore` that Drift itself has set these. */
+  #adopt(values: Values): void {
+    Object.assign(this.#baseline, pick(values, Object.keys(this.#baseline)));
     if (Object.keys(values).some((name) => name in INTERNAL_SETTINGS)) this.invalidate();
   }
 
-  async #all(): Promise<Record<string, string | null>> {
+  async #listNames(): Promise<Set<string>> {
     const rows = await this.runInternal(() => this.#connection.rows("SHOW SESSION VARIABLES"));
-    return { ...Object.fromEntries(rows.map((row) => [row.Variable_name, row.Value])), ...this.#nonstandard };
+    const names = new Set(rows.map((row) => String(row.Variable_name)).filter((name) => !VOLATILE.test(name)));
+    // Where both spellings exist, reading the old one raises a warning.
+    for (const name of ["isolation", "read_only"]) if (names.has(`transaction_${name}`)) names.delete(`tx_${name}`);
+    return names;
   }
 
-  async #differing(wanted: Values): Promise<Values> {
-    const current = await this.#read(Object.keys(wanted));
-    return Object.fromEntries(
-      Object.entries(current).filter(([name, value]) => (SWITCHES.get(value) ?? value) !== wanted[name]),
-    );
-  }
-
-  #read(names: readonly string[]): Promise<Values> {
-    return this.#connection.row(
-      `SELECT ${names.map((name) => `CAST(@@SESSION.${name} AS BINARY) AS \`${name}\``).join(", ")}`,
-    );
-  }
-
-  async #set(values: Values): Promise<void> {
-    if (Object.keys(values).length > 0) await this.#connection.send(`SET ${assignments(values).join(", ")}`);
+  /** No function may wrap a variable here: on MySQL 5.7, `CAST` and `CONCAT` turn the largest unsigned value into -1. */
+  async #read(names: readonly string[], ...before: string[]): Promise<Values> {
+    if (names.length === 0) return {};
+    const select = `SELECT ${names.map((name) => `@@SESSION.${name}`).join(", ")} LIMIT 1`;
+    const values = Object.values((await this.#connection.firstRows([...before, select])).at(-1) ?? {});
+    if (values.length !== names.length) throw new DatabaseError("The server did not report the session's settings.");
+    // If character_set_results is UTF-16 or UTF-32, each character comes with zero bytes.
+    return Object.fromEntries(names.map((name, index) => [name, values[index]?.replaceAll("\0", "") ?? null]));
   }
 }
 
-/** The parts of a `SET` statement. A numeric variable refuses a string. */
+/** Returns the parts of a `SET` statement. They are sorted, so that a collation comes after its character set. */
 export function assignments(values: Values): string[] {
-  return Object.entries(values).map(
-    ([name, value]) => `SESSION ${name} = ${/^-?\d+(\.\d+)?$/.test(value ?? "") ? value : literal(value)}`,
-  );
+  // A numeric variable refuses a string.
+  const sql = (value: string | null): string => (value && /^-?\d+(\.\d+)?$/.test(value) ? value : literal(value));
+  return Object.keys(values)
+    .sort()
+    .map((name) => `SESSION ${name} = ${sql(values[name] ?? null)}`);
+}
+
+function setStatement(values: Values): string {
+  return `SET ${assignments(values).join(", ")}`;
+}
+
+function differing(wanted: Values, current: Values): string[] {
+  return Object.keys(wanted).filter((name) => wanted[name] !== current[name]);
 }
 
 function pick(values: Values, names: readonly string[]): Values {

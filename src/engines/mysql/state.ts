@@ -1,11 +1,12 @@
 import type { Statement } from "../../sql/dialect.ts";
 import { type Analysis, computesVariables, evaluates, setsSettings } from "./analysis.ts";
 import { ignoreRefusal } from "./errors.ts";
-import { preparedStatementsIn, temporaryTablesIn, userVariablesIn } from "./names.ts";
+import { preparedStatementsIn, userVariablesIn } from "./names.ts";
 import { identifier } from "./quote.ts";
 import type { RawConnection } from "./raw-connection.ts";
 import type { Server } from "./server.ts";
 import { assignments, type SystemVariables } from "./settings.ts";
+import { TemporaryTables } from "./temporary-tables.ts";
 import { assignment, UserVariables } from "./user-variables.ts";
 
 const READS_INSERT_ID = /last_insert_id|@@(session\.)?identity\b/i;
@@ -14,7 +15,6 @@ const READS_INSERT_ID = /last_insert_id|@@(session\.)?identity\b/i;
 class SessionChanges {
   /** Each of these statements undoes one change. */
   readonly undo = new Set<string>();
-  readonly temporaryTables = new Set<string>();
   variables = false;
   /** These hold the user variables and the settings that `remember` has saved. */
   readonly savedVariables = new Map<string, string>();
@@ -28,6 +28,7 @@ class SessionChanges {
  * cannot be used, because it frees the migration lock and clears an application's settings.
  */
 export class SessionState {
+  readonly temporaryTables: TemporaryTables;
   readonly #connection: RawConnection;
   readonly #settings: SystemVariables;
   readonly #server: Server;
@@ -41,11 +42,13 @@ export class SessionState {
     this.#settings = settings;
     this.#server = server;
     this.#variables = new UserVariables(connection, settings, server);
+    this.temporaryTables = new TemporaryTables(connection, settings, server);
   }
 
   /** Runs a statement, after recording what it and the stored programs that it calls may change. */
   async track<T>(analysis: Analysis, programs: readonly string[], run: () => Promise<T>): Promise<T> {
     const changesSettings = analysis.kind === "opaque" || programs.length > 0 || setsSettings(analysis);
+    for (const text of analysis.kind === "write" ? programs : [analysis.sql, ...programs]) this.#settings.mention(text);
     if (changesSettings) await this.#settings.touch();
     await this.#noteVariables(analysis, programs);
     await this.#noteUndo(analysis, programs);
@@ -92,16 +95,16 @@ export class SessionState {
 
   /** Returns false if it has to be called again once the open transaction has ended. */
   async reset(): Promise<boolean> {
-    const { undo, temporaryTables, variables } = this.#changes;
+    const { undo, variables } = this.#changes;
     this.#changes = new SessionChanges();
     if (this.#connection.tablesLocked) await this.#connection.send("UNLOCK TABLES");
     this.#connection.tablesLocked = false;
     // While one exists, the server refuses to change binlog_format back.
-    for (const name of temporaryTables) await this.#undo(`DROP TEMPORARY TABLE IF EXISTS ${name}`);
-    const complete = await this.#settings.restore();
+    const dropped = await this.temporaryTables.drop();
+    const restored = await this.#settings.restore();
     if (variables) await this.#variables.restore();
     for (const sql of undo) await this.#undo(sql);
-    return complete;
+    return dropped && restored;
   }
 
   /** Ignores errors: the object may never have been created, or may be gone already. */
@@ -123,7 +126,7 @@ export class SessionState {
 
   async #noteUndo(analysis: Analysis, programs: readonly string[]): Promise<void> {
     const { sql, code, head, kind } = analysis;
-    const { undo, temporaryTables } = this.#changes;
+    const { undo } = this.#changes;
     const { database, lastInsertId, mariadb } = this.#server;
 
     if (database !== undefined && (kind === "opaque" || /^(USE|DROP (DATABASE|SCHEMA))\b/.test(head))) {
@@ -135,15 +138,15 @@ export class SessionState {
       if (![...undo].some((other) => other.startsWith("SET ROLE"))) undo.add(`SET ROLE ${quoted ?? "NONE"}`);
     }
     if (!evaluates(analysis)) return;
-    undo.add(`SET SESSION last_insert_id = ${lastInsertId}`);
+    const mayGenerateId = kind === "opaque" || programs.length > 0 || /^(INSERT|REPLACE|LOAD|CREATE)\b/.test(head);
+    if (mayGenerateId || /last_insert_id|\bidentity\b/i.test(code)) {
+      undo.add(`SET SESSION last_insert_id = ${lastInsertId}`);
+    }
     if (kind !== "write" && /\btimestamp\s*:?=/i.test(code)) undo.add("SET SESSION timestamp = DEFAULT");
 
     for (const text of kind === "write" ? programs : [sql, ...programs]) {
       for (const name of preparedStatementsIn(text)) undo.add(`DEALLOCATE PREPARE ${name}`);
-      for (const name of temporaryTablesIn(text)) {
-        const { db } = await this.#settings.runInternal(() => this.#connection.row("SELECT DATABASE() AS db"));
-        temporaryTables.add(db && !name.includes(".") ? `${identifier(db)}.${name}` : name);
-      }
+      await this.temporaryTables.note(text);
     }
   }
 }

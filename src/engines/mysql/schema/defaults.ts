@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import type { Row, Session } from "../../../database/engine.ts";
 import { DatabaseError } from "../../../errors.ts";
 import { applyEdits, type Edit } from "../../../schema/stored-sql.ts";
@@ -9,8 +10,8 @@ const PERHAPS_GARBLED = /[?\uFFFD]/;
 const BEYOND_THREE_BYTES = /[\u{10000}-\u{10FFFF}]/u;
 
 /**
- * MariaDB shows a binary default as raw bytes, which need not be text, and an emoji in a default as a question mark.
- * Here they are written in hexadecimal.
+ * MariaDB shows a binary default as raw bytes, which need not be text, and MySQL 5.7 shows such a byte as a question
+ * mark. Both show an emoji as a question mark. This writes those defaults in hexadecimal.
  */
 export async function withExactDefaults(session: Session, table: string, sql: string): Promise<string> {
   if (!PERHAPS_GARBLED.test(sql)) return sql;
@@ -22,7 +23,9 @@ export async function withExactDefaults(session: Session, table: string, sql: st
     const [column, type] = tokens.slice(start);
     if (!column || !/^(var)?(char|binary)$/.test(type?.text ?? "")) continue;
     const exact = await readDefault(session, table, column.value);
-    if (exact?.bytes && (token.text.includes("\uFFFD") || BEYOND_THREE_BYTES.test(String(exact.text)))) {
+    if (!exact?.bytes) continue;
+    const notText = type?.text.endsWith("binary") && !isUtf8(Buffer.from(String(exact.bytes), "hex"));
+    if (notText || token.text.includes("\uFFFD") || BEYOND_THREE_BYTES.test(String(exact.text))) {
       edits.push([token.offset, endOf(token), `0x${exact.bytes}`]);
     }
   }
