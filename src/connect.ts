@@ -1,7 +1,8 @@
 import { Connection } from "./database/connection.ts";
 import type { Engine, OpenOptions, Session } from "./database/engine.ts";
+import { checkedPassword, type PasswordFunction } from "./database/password.ts";
 import { parametersOf } from "./database/url.ts";
-import { engineFor, engineOwning } from "./engines/registry.ts";
+import { engineFor, engineOwning, standardUrl } from "./engines/registry.ts";
 import { ConnectionError, NoSuchDatabaseError, SettingsError } from "./errors.ts";
 import type { FlavorName } from "./flavors/flavor.ts";
 import { flavorNamed } from "./flavors/registry.ts";
@@ -16,6 +17,8 @@ export interface ConnectOptions {
   readonly readOnly?: boolean | undefined;
   /** Where variables such as `PGPASSWORD` are looked up. By default, the process's environment. */
   readonly env?: Readonly<Record<string, string | undefined>> | undefined;
+  /** Gives the password for each new connection, in place of the URL's. */
+  readonly password?: PasswordFunction | undefined;
   readonly signal?: AbortSignal | undefined;
   /** If given, a database that does not exist is reported here, and then reads as one with nothing applied. */
   readonly onAbsent?: ((error: NoSuchDatabaseError) => void) | undefined;
@@ -94,13 +97,14 @@ async function resolve(
   target: string | URL,
   settings: ConnectOptions,
 ): Promise<{ engine: Engine; url: string; options: OpenOptions }> {
-  const url = String(target).trim();
+  const url = standardUrl(String(target), settings.driver);
   return { engine: await engineFor(url, settings.driver), url, options: openOptions(settings) };
 }
 
 function openOptions(settings: ConnectOptions): OpenOptions {
   const { flavor = "drift", readOnly = false, env = process.env, signal, onAbsent } = settings;
-  return { ...flavorNamed(flavor).urlConventions, readOnly, mustExist: onAbsent !== undefined, env, signal };
+  const password = checkedPassword(settings.password);
+  return { ...flavorNamed(flavor).urlConventions, readOnly, mustExist: onAbsent !== undefined, env, password, signal };
 }
 
 async function borrow(client: unknown, settings: ConnectOptions): Promise<Connection> {

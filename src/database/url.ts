@@ -18,15 +18,23 @@ const OWN_PARAMETER =
 
 /** An `@` is expected in these parameters. Anywhere else after the host, it shows that a password was cut short. */
 const PARAMETER_WITH_AT =
-  /(?<=[?&])(user(name)?|password|application_name|options|host|socket|passfile|(ssl-?|x-tls-)\w+)=[^&]*/g;
+  /(?<=[?&])(user(name)?|password|application_name|ApplicationName|options|host|socket|passfile|(ssl-?|x-tls-)\w+)=[^&]*/g;
 
 const SHAPE = /^([a-z][a-z\d+.-]*):(?:\/\/((?:[^/?#]*@)?(?:unix\([^)]*\)|[^/?#]*)))?([^?#]*)(?:\?(.*))?$/is;
+
+const FIRST_KEYWORD =
+  /^(host(addr)?|port|dbname|database|user|pass(word|file)|ssl\w+|options|service|application_name|connect_timeout|target_session_attrs|channel_binding|client_encoding|gssencmode|search_path)\s*=/;
 
 const ENCODING_HINT = "Percent-encode the user name and password: / is %2F, ? is %3F, # is %23, @ is %40 and % is %25.";
 
 /** Returns the scheme in lower case. A Windows drive letter does not count as one. */
 export function schemeOf(url: string): string | undefined {
   return /^(?![a-z]:(?:\\|\/[^/]))([a-z][a-z\d+.-]*):/i.exec(url)?.[1]?.toLowerCase();
+}
+
+/** Whether the text is in libpq's form `host=… dbname=…`, and not in .NET's, which has semicolons between the pairs. */
+export function isKeywordString(text: string): boolean {
+  return FIRST_KEYWORD.test(text) && !/^(?!password)\w+=[^\s']*;[\w ]+=/.test(text);
 }
 
 /** This does not use `new URL`, which reads `postgres://u:12/x@host/d` as host `u`, and rejects an empty host. */
@@ -67,13 +75,32 @@ export function withDatabase(url: string, database: string): string {
   return `${scheme}://${authority}/${encodeURIComponent(database)}${kept.length > 0 ? `?${kept.join("&")}` : ""}`;
 }
 
-/** Hides the password of every URL in the text. When in doubt, it hides too much. */
+/** Whether the URL has a password of its own. */
+export function hasPassword(url: string): boolean {
+  return /^[^/]*\/\/[^:/?#]*:[^/?#]+@/.test(url) || Boolean(parametersOf(url).get("password"));
+}
+
+/** Whether two URLs name the same user on the same server, in the same words. */
+export function isSameLogin(one: string, other: string): boolean {
+  const loginOf = (url: string): string => {
+    const { user, host, port, parameters } = parseServerUrl(url);
+    const overrides = ["user", "username", "host", "hostaddr", "socket", "port"].map((name) => parameters.get(name));
+    return JSON.stringify([user, host, port, overrides]);
+  };
+  return loginOf(one) === loginOf(other);
+}
+
+/** Hides the password of every URL and connection string in the text. When in doubt, it hides too much. */
 export function redactUrls(text: string): string {
-  return text
-    .replace(/(:\/\/[^:/\s]*:).*@/g, "$1********@")
-    .replace(/(:\/\/[^:/\s[@(]*:)(?!\d*(?:[/?\s"'),]|\.?$|[.:]\s)|\*)[^\s"]*/g, "$1********")
-    .replace(/((?:^|[\s"])[^\s:/"]+:)(?!\/\/)\S*@/g, "$1********@")
-    .replace(/\b((?:ssl)?password=)[^&\s]*/gi, "$1********");
+  return (
+    text
+      // Named passwords come first, since an @ in one would look like the end of a user name and password.
+      .replace(/([?&][\w.-]*(?:password\d?|pwd)=)[^&\s]*/gi, "$1********")
+      .replace(/((?<![?&\w.-])[\w.-]*password\s*=\s*|;\s*pwd=)(?:'(?:\\.|[^'\\])*'?)?(?:\\.|\S)*/gi, "$1********")
+      .replace(/(:\/\/[^:/\s]*:).*@/g, "$1********@")
+      .replace(/(:\/\/[^:/\s[@(]*:)(?!\d*(?:[/?\s"'),]|\.?$|[.:]\s)|\*)[^\s"]*/g, "$1********")
+      .replace(/((?:^|[\s"])(?!jdbc:[\w:]+\/\/)[^\s:/"]+:)(?!\/\/)\S*@/g, "$1********@")
+  );
 }
 
 export function parsePort(text: string): number {
@@ -86,13 +113,22 @@ export function parsePort(text: string): number {
 }
 
 export function formatAddress(host: string, port: number): string {
-  return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
+  return `${formatHost(host)}:${port}`;
+}
+
+export function formatHost(host: string): string {
+  return host.includes(":") ? `[${host}]` : host;
 }
 
 /** Also reads `tcp(host:port)` and `unix(/path)`, as URLs for Go's MySQL driver have them. */
 function parseAddress(text: string): { host?: string | undefined; port?: number | undefined; socket?: string } {
   const [, network, inner = text] = /^(tcp|unix)\((.*)\)$/.exec(text) ?? [];
   if (network === "unix") return { socket: decode(inner) };
+  if (/:\d+,/.test(inner)) {
+    throw new SettingsError("The database URL lists several hosts, and Drift cannot read the list.", {
+      hint: "Name the one server that takes writes. Only PostgreSQL takes a list, as host1:5432,host2:5432.",
+    });
+  }
   const bracketed = /^\[(.*)\](?::(.*))?$/.exec(inner);
   const [host = "", port] = bracketed ? bracketed.slice(1) : splitOnce(inner, ":");
   return { host: decode(host) || undefined, port: port ? parsePort(port) : undefined };

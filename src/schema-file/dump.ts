@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { cancellable } from "../database/connection.ts";
 import { type SchemaTools, schemaToolsOf } from "../database/schema-tools.ts";
+import { withParameters } from "../database/url.ts";
 import { DriftError, SettingsError } from "../errors.ts";
 import { compareNumbers } from "../flavors/conventions.ts";
 import { groupBy } from "../lists.ts";
@@ -121,7 +122,9 @@ async function describeWithDumper(workspace: Workspace, { dumper }: SchemaTools,
     throw new SettingsError(`${cause}.`, { hint: "Leave out --external-dump and any arguments after --." });
   }
   const { runDumper } = await import("./external.ts");
-  const command = dumper.command(url, openOptions, options.args ?? []);
+  const password = await openOptions.password?.();
+  const login = password === undefined ? url : withParameters(url, new Map([["password", password]]));
+  const command = dumper.command(login, openOptions, options.args ?? []);
   const { program, stdout, stderr } = await runDumper(command, { env: openOptions.env, signal: options.signal });
   if (stdout.includes("\0") || (history.exists && stdout.trim() === "")) {
     throw new SettingsError(`${program} did not print SQL.`, {

@@ -3,6 +3,7 @@
 import type { Engine, OpenOptions } from "../database/engine.ts";
 import type { ReadOptions } from "../database/schema-tools.ts";
 import type { Original, Scratch } from "../database/scratch-tools.ts";
+import { hasPassword, isSameLogin } from "../database/url.ts";
 import { DriftError, MigrationError, SettingsError } from "../errors.ts";
 import type { Context } from "../migrations/context.ts";
 import type { Migration } from "../migrations/migration.ts";
@@ -39,7 +40,8 @@ export async function rehearse<T>(plan: ReplayPlan, work: (rehearsal: Rehearsal)
     ...plan.pending.flatMap((migration) => migration.script(engine.dialect).sections),
   ];
   const statements = sections.flatMap((section) => substitution.apply(section));
-  const openOptions = { ...plan.openOptions, readOnly: false, mustExist: false, signal: undefined };
+  const password = mayLendPassword(plan) ? plan.openOptions.password : undefined;
+  const openOptions = { ...plan.openOptions, password, readOnly: false, mustExist: false, signal: undefined };
   const scratch = await (await engine.rehearsal()).prepare({
     url: scratchUrl,
     options: openOptions,
@@ -151,4 +153,10 @@ export class Rehearsal {
       });
     }
   }
+}
+
+/** A token for the target must never be sent to another server. */
+function mayLendPassword({ openOptions, scratchUrl, target }: ReplayPlan): boolean {
+  if (!openOptions.password || !scratchUrl || hasPassword(scratchUrl)) return false;
+  return !target || (target.url !== undefined && isSameLogin(scratchUrl, target.url));
 }

@@ -1,8 +1,9 @@
 // Decides which migrations are replayed and which are checked, and on which engine.
 
 import type { Engine } from "../database/engine.ts";
+import { checkedPassword, type PasswordFunction } from "../database/password.ts";
 import { schemeOf } from "../database/url.ts";
-import { engineFor } from "../engines/registry.ts";
+import { engineFor, standardUrl } from "../engines/registry.ts";
 import { HistoryError, NoSuchDatabaseError, SettingsError } from "../errors.ts";
 import {
   describePartial,
@@ -35,7 +36,10 @@ export interface CheckOptions extends DiffOptions {
 }
 
 export type StandaloneOptions = Omit<CheckOptions, "force"> &
-  Pick<MigratorOptions, "table" | "transaction" | "env" | "onEvent">;
+  Pick<MigratorOptions, "table" | "transaction" | "env" | "onEvent"> & {
+    /** Gives the password of a scratch URL that has none. */
+    readonly password?: PasswordFunction | undefined;
+  };
 
 type Warn = (message: string) => void;
 type ReplaySelection = Pick<ReplayPlan, "batches" | "pending">;
@@ -59,7 +63,7 @@ export async function planReplay(workspace: Workspace, options: CheckOptions): P
     ...onlySql(selection, context, warn),
     engine,
     target: { url, session: exists ? session : undefined },
-    scratchUrl: scratch?.trim(),
+    scratchUrl: scratch && standardUrl(scratch),
     reading: { historyTable: history.table.name, url },
     openOptions,
     signal,
@@ -69,7 +73,7 @@ export async function planReplay(workspace: Workspace, options: CheckOptions): P
 /** Plans a rehearsal when no database is given. */
 export async function planStandaloneReplay(context: Context, options: StandaloneOptions): Promise<ReplayPlan> {
   const { since, signal, env = process.env, table = context.flavor.historyTable } = options;
-  const scratchUrl = options.scratch?.trim();
+  const scratchUrl = options.scratch && standardUrl(options.scratch);
   const warn: Warn = (message) => options.onEvent?.({ type: "warning", message });
   return {
     ...options,
@@ -79,14 +83,19 @@ export async function planStandaloneReplay(context: Context, options: Standalone
     target: undefined,
     scratchUrl,
     reading: { historyTable: table, url: scratchUrl },
-    openOptions: { ...context.flavor.urlConventions, readOnly: false, env },
+    openOptions: {
+      ...context.flavor.urlConventions,
+      readOnly: false,
+      env,
+      password: checkedPassword(options.password),
+    },
     signal,
   };
 }
 
 /** Returns the engine of a scratch URL, or SQLite if there is no URL. */
 export function scratchEngine(url = "sqlite:"): Promise<Engine> {
-  return engineFor(url.trim()).catch((error: unknown) => {
+  return engineFor(standardUrl(url)).catch((error: unknown) => {
     if (!(error instanceof SettingsError)) throw error;
     throw new SettingsError(`The scratch URL cannot be used. ${error.message}`, { hint: error.hint });
   });

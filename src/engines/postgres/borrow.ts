@@ -71,7 +71,8 @@ async function connectLike(original: Client, options: ClientConfig = {}): Promis
     port,
     user,
     database,
-    password,
+    // The client has replaced a pool's password function with the token that it got, which may have expired.
+    password: options.password ?? password,
     ssl,
     connectionTimeoutMillis: CONTROL_TIMEOUT_MS,
   });

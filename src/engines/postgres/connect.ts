@@ -3,7 +3,7 @@ import pg from "pg";
 import { ConnectionError, codeOf, messageOf } from "../../errors.ts";
 import { throwIfInterrupted } from "../../pause.ts";
 import { CODES, connectionError } from "./errors.ts";
-import { passwordFor } from "./password.ts";
+import { passwordFor, withAskedPassword } from "./password.ts";
 import { RawConnection } from "./raw-connection.ts";
 import { type Encryption, HandshakeError, openSocket } from "./transport.ts";
 import { describeAddress, type PostgresUrl, type SslMode } from "./url.ts";
@@ -18,8 +18,10 @@ const ATTEMPTS: Record<SslMode, readonly [Encryption, Encryption?]> = {
   "verify-full": ["required"],
 };
 
-export async function connect(target: PostgresUrl, signal?: AbortSignal): Promise<RawConnection> {
-  throwIfInterrupted(signal);
+/** Connects to the URL's own address. */
+export async function connect(url: PostgresUrl, signal?: AbortSignal): Promise<RawConnection> {
+  // This comes before the timer starts, since a password command may be slow.
+  const target = await withAskedPassword(url, signal);
   const attempt = new AbortController();
   const giveUp = (): void => attempt.abort();
   const timer = target.timeoutMs > 0 ? setTimeout(giveUp, target.timeoutMs) : undefined;

@@ -51,15 +51,18 @@ export function isServerError(error: unknown): error is ServerError {
   return error instanceof Error && "severity" in error;
 }
 
-/** @param sql The text that the server refused. */
-export function statementError(error: ServerError, sql: string): DatabaseError {
+/**
+ * @param sql The text that the server refused.
+ * @param prefixLength How many characters were sent before that text.
+ */
+export function statementError(error: ServerError, sql: string, prefixLength = 0): DatabaseError {
   const { code, message, position, where } = error;
   const ownHint = HINTS.find(([wanted, pattern]) => wanted === code && pattern.test(message))?.[2];
   return new DatabaseError(message, {
     code,
     detail: lines(error.detail, where && `Context: ${where}`),
     hint: lines(error.hint, ownHint),
-    offset: position === undefined ? undefined : indexOfCharacter(sql, Number(position)),
+    offset: position === undefined ? undefined : indexOfCharacter(sql, Number(position) - prefixLength),
     lockTimedOut: code === CODES.lockNotAvailable,
   });
 }
@@ -91,6 +94,7 @@ export function connectionError(error: unknown, target: PostgresUrl): DriftError
 
 function connectionHint(code: string | undefined, target: PostgresUrl): string | undefined {
   if (code === CODES.invalidPassword) {
+    if (target.askPassword) return "Check the user, and the password that the command, file or function gives.";
     return "Check the user and password. In a URL, percent-encode any of / ? # @ % in them.";
   }
   if (code === CODES.rejectedByAccessRules) return "Check the user and the sslmode against the server's pg_hba.conf.";

@@ -34,9 +34,13 @@ function opener(url: string, options: OpenOptions): Open {
   return (database) => open({ ...parsePostgresUrl(url, options), database }, options);
 }
 
-async function open(target: PostgresUrl, options: OpenOptions): Promise<Session> {
+async function open(url: PostgresUrl, options: OpenOptions): Promise<Session> {
   const { readOnly, signal } = options;
-  const connection = await connect(target, signal);
+  const { target, connection } =
+    url.hosts.length > 1
+      ? await (await import("./hosts.ts")).chooseHost(url, signal)
+      : { target: url, connection: await connect(url, signal) };
+  const closing = new AbortController();
   // A pooler accepts the login, and may then keep the first query waiting.
   const giveUp = (): void => void connection.close();
   signal?.addEventListener("abort", giveUp);
@@ -48,8 +52,12 @@ async function open(target: PostgresUrl, options: OpenOptions): Promise<Session>
       readOnly,
       wholePath: options.searchPath === "whole",
       settings: ({ pooled }) => sessionSettings(target, readOnly, pooled),
-      openAnother: () => connect({ ...target, timeoutMs: CONTROL_TIMEOUT_MS }),
-      end: () => connection.close(),
+      openAnother: () => connect({ ...target, timeoutMs: CONTROL_TIMEOUT_MS }, closing.signal),
+      end() {
+        // A second connection that still waits for its password must not hold up the end.
+        closing.abort();
+        return connection.close();
+      },
     });
   } catch (error) {
     giveUp();

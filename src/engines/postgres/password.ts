@@ -1,9 +1,29 @@
 import { readFileSync, statSync } from "node:fs";
 import { ConnectionError } from "../../errors.ts";
+import { throwIfInterrupted } from "../../pause.ts";
 import { isSocket, type PostgresUrl } from "./url.ts";
 
 const FIELD = String.raw`((?:\\.|[^:\\])*)`;
 const ENTRY = new RegExp(`^${FIELD}:${FIELD}:${FIELD}:${FIELD}:${FIELD}`);
+
+/** Calls the URL's password function, if it has one, and returns the URL with the result as its password. */
+export async function withAskedPassword(url: PostgresUrl, signal: AbortSignal | undefined): Promise<PostgresUrl> {
+  throwIfInterrupted(signal);
+  const { askPassword } = url;
+  if (!askPassword) return url;
+  let stopWaiting = (): void => {};
+  try {
+    const password = await new Promise<string | undefined>((resolve, reject) => {
+      stopWaiting = () => resolve(undefined);
+      signal?.addEventListener("abort", stopWaiting);
+      askPassword().then(resolve, reject);
+    });
+    throwIfInterrupted(signal);
+    return { ...url, password };
+  } finally {
+    signal?.removeEventListener("abort", stopWaiting);
+  }
+}
 
 /** The password for a server that asks for one. The driver's own reader would use the process's environment. */
 export function passwordFor(target: PostgresUrl): string {
@@ -20,7 +40,7 @@ export function passwordFor(target: PostgresUrl): string {
     const stored = lookUp(readFileSync(passwordFile, "utf8"), target);
     if (stored) return stored;
   }
-  throw missing("Put it in the URL, in PGPASSWORD or in ~/.pgpass.");
+  throw missing("Put it in the URL, in PGPASSWORD or in ~/.pgpass, or give --password-command or --password-file.");
 }
 
 /** The first line of a `.pgpass` file that matches decides. */

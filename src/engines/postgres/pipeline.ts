@@ -71,11 +71,11 @@ export class Pipeline implements Submittable {
   #reject: (error: unknown) => void = () => {};
   #submitted = false;
 
-  constructor(client: Client, groups: readonly (readonly Query[])[]) {
+  constructor(client: Client, groups: readonly (readonly Query[])[], balanced: boolean) {
     this.#client = client;
     this.#protocol = client.connection as unknown as Protocol;
     this.#groups = groups;
-    this.#request = encodeRequest(groups);
+    this.#request = encodeRequest(groups, balanced);
     this.replies = new Promise<Reply[]>((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;

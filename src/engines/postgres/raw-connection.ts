@@ -2,7 +2,7 @@ import type { Client } from "pg";
 import { ConnectionLostError, reasonOf } from "../../errors.ts";
 import { statementError } from "./errors.ts";
 import { Pipeline, type Query, type QueryResult, type RawRow, type Reply, type Status } from "./pipeline.ts";
-import type { Parameter } from "./request.ts";
+import { type Parameter, prefixOf } from "./request.ts";
 import { type Encryption, requestCancel } from "./transport.ts";
 import type { Address } from "./url.ts";
 
@@ -30,6 +30,8 @@ export const READ_UTF8: Query = { sql: "SET client_encoding = 'UTF8'" };
  */
 export class RawConnection {
   readonly client: Client;
+  /** A proxy sends this connection's reads to a standby, unless they ask for the primary. */
+  balanced = false;
   readonly #route: Route;
   #status: Status = "I";
   #placeholder: Query | undefined;
@@ -83,7 +85,8 @@ export class RawConnection {
     this.#status = status;
     if (!error) return results;
     const query = queries[results.length];
-    throw query?.explain?.(error) ?? statementError(error, query?.sql ?? "");
+    const prefix = query ? prefixOf(query, this.balanced) : "";
+    throw query?.explain?.(error) ?? statementError(error, query?.sql ?? "", prefix.length);
   }
 
   async rows(sql: string, ...values: Parameter[]): Promise<RawRow[]> {
@@ -158,7 +161,7 @@ export class RawConnection {
     // A cancel request that is still on its way would hit these queries.
     await this.#cancelling;
     if (this.#lost) throw this.#lost;
-    this.#pipeline = new Pipeline(this.client, groups);
+    this.#pipeline = new Pipeline(this.client, groups, this.balanced);
     this.#cancellable = groups.some((group) => group.some((query) => query.cancellable));
     try {
       return await this.#pipeline.replies;

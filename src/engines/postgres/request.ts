@@ -1,10 +1,15 @@
 // Encodes a round trip as one buffer. The driver would write each message by itself, which costs more than the
 // server spends on most of them, and would let a pooler see one group without the next.
 
+import pg from "pg";
 import type { Value } from "../../database/engine.ts";
 import type { Query } from "./pipeline.ts";
 
 export type Parameter = Value | readonly (string | null)[];
+
+/** The driver exports this, but its published types leave it out. */
+const { prepareValue } = (pg as unknown as { utils: { prepareValue: (value: unknown) => string | Buffer | null } })
+  .utils;
 
 const DESCRIBE_PORTAL = Buffer.from("D\0\0\0\x06P\0");
 const EXECUTE = Buffer.from("E\0\0\0\x09\0\0\0\0\0");
@@ -12,16 +17,28 @@ const FLUSH = Buffer.from("H\0\0\0\x04");
 const SYNC = Buffer.from("S\0\0\0\x04");
 const HEADER = 5;
 
-export function encodeRequest(groups: readonly (readonly Query[])[]): Buffer {
+/** Pgpool-II sends a query that starts with this comment to the primary. */
+const TO_PRIMARY = "/*NO LOAD BALANCE*/";
+const MAY_GO_TO_STANDBY = /^[\s(]*(select|with|values|table|copy|explain|show)\b/i;
+
+/**
+ * The text to send before a query. A standby's answers may be out of date, so Drift's own queries always ask for the
+ * primary. The user's SQL, which is the cancellable kind, stays as written unless the connection is known to be balanced.
+ */
+export function prefixOf({ sql, cancellable }: Query, balanced: boolean): string {
+  return (balanced || !cancellable) && MAY_GO_TO_STANDBY.test(sql) ? TO_PRIMARY : "";
+}
+
+export function encodeRequest(groups: readonly (readonly Query[])[], balanced: boolean): Buffer {
   const parts: Buffer[] = [];
   for (const group of groups) {
     if (group[0]?.simple) {
-      parts.push(textMessage("Q", group[0].sql, 0, 1));
+      parts.push(textMessage("Q", prefixOf(group[0], balanced) + group[0].sql, 0, 1));
       continue;
     }
     const lastReported = group.findLastIndex((query) => query.onDone);
     for (const [index, query] of group.entries()) {
-      parts.push(encodeQuery(query));
+      parts.push(encodeQuery(query, balanced));
       if (query.onDone && index < lastReported) parts.push(FLUSH);
     }
     parts.push(SYNC);
@@ -30,9 +47,14 @@ export function encodeRequest(groups: readonly (readonly Query[])[]): Buffer {
 }
 
 /** Parse, Bind and Execute, for the unnamed statement and portal. */
-function encodeQuery(query: Query): Buffer {
+function encodeQuery(query: Query, balanced: boolean): Buffer {
   const { sql, values = [], collect } = query;
-  return Buffer.concat([textMessage("P", sql, 1, 3), bind(values), ...(collect ? [DESCRIBE_PORTAL] : []), EXECUTE]);
+  return Buffer.concat([
+    textMessage("P", prefixOf(query, balanced) + sql, 1, 3),
+    bind(values),
+    ...(collect ? [DESCRIBE_PORTAL] : []),
+    EXECUTE,
+  ]);
 }
 
 /** Builds a message of text between zero bytes, which stand for empty names, terminators and counts. */
@@ -62,11 +84,8 @@ function message(type: string, size: number): Buffer {
   return bytes;
 }
 
+/** A caller in plain JavaScript may pass dates, objects and nested arrays too, so the driver's own encoder does this. */
 function asText(value: Parameter | undefined): string | null {
-  if (value === null || value === undefined) return null;
-  if (value instanceof Uint8Array) return `\\x${Buffer.from(value).toString("hex")}`;
-  if (typeof value !== "object") return String(value);
-  // Outside the declared types, but a caller in plain JavaScript may well pass one.
-  if (!Array.isArray(value)) return value instanceof Date ? value.toISOString() : JSON.stringify(value);
-  return `{${value.map((item) => (item === null ? "NULL" : `"${String(item).replace(/["\\]/g, "\\$&")}"`)).join(",")}}`;
+  const prepared = prepareValue(value);
+  return Buffer.isBuffer(prepared) ? `\\x${prepared.toString("hex")}` : prepared;
 }

@@ -2,11 +2,16 @@ import { existsSync } from "node:fs";
 import { userInfo } from "node:os";
 import { join } from "node:path";
 import type { OpenOptions } from "../../database/engine.ts";
-import { formatAddress, parsePort, parseServerUrl, takeParameter } from "../../database/url.ts";
+import { formatAddress, parsePort, parseServerUrl, type ServerUrl, takeParameter } from "../../database/url.ts";
 import { SettingsError } from "../../errors.ts";
+import { isIgnored, refuseUnsupported, unsupported } from "./parameters.ts";
 
 const SSL_MODES = ["disable", "allow", "prefer", "require", "verify-ca", "verify-full"] as const;
 export type SslMode = (typeof SSL_MODES)[number];
+
+/** The values of `target_session_attrs`. */
+const SERVER_KINDS = ["any", "read-write", "read-only", "primary", "standby", "prefer-standby"] as const;
+export type ServerKind = (typeof SERVER_KINDS)[number];
 
 export interface TlsSettings {
   readonly mode: SslMode;
@@ -18,21 +23,29 @@ export interface TlsSettings {
   readonly keyPassword?: string | undefined;
 }
 
-export interface Address {
+export interface Host {
   /** A name, an IP address, or the folder of a Unix socket. */
   readonly host: string;
   /** Where to connect, if not to what `host` resolves to. */
   readonly hostAddress?: string | undefined;
   readonly port: number;
+}
+
+export interface Address extends Host {
   readonly tls: TlsSettings;
   /** Zero for no limit. */
   readonly timeoutMs: number;
 }
 
-/** All that a URL and the `PG*` variables say. */
+/** All that a URL and the `PG*` variables say. Its own address is the first of `hosts`, until another is chosen. */
 export interface PostgresUrl extends Address {
+  readonly hosts: readonly Host[];
+  /** Which of several hosts is wanted. */
+  readonly serverKind: ServerKind;
   readonly user: string;
   readonly password: string | undefined;
+  /** Beats `password` and `passwordFile`. */
+  readonly askPassword: OpenOptions["password"];
   readonly passwordFile: string | undefined;
   readonly database: string;
   readonly requireChannelBinding: boolean;
@@ -43,41 +56,36 @@ export interface PostgresUrl extends Address {
 
 export const DEFAULT_TIMEOUT_MS = 30_000;
 
-/** Parameters that tune other drivers and mean nothing to the server. */
-const FOR_OTHER_DRIVERS =
-  /^(keepalives(_\w+)?|tcp_user_timeout|target_session_attrs|load_balance_hosts|krb\w+|gss(lib|delegation)|ssl(sni|compression|negotiation)|client_encoding|binary_parameters|disable_prepared_binary_result|(statement|description)_cache_\w+|default_query_exec_mode|prefer_simple_protocol|pool_\w+|pgbouncer|uselibpqcompat)$/;
-
 const SETTING_VARIABLES = { timezone: "PGTZ", datestyle: "PGDATESTYLE", application_name: "PGAPPNAME" };
 
 /** Takes a parameter out of the URL, or else reads its variable. As in libpq, an empty value counts as absent. */
 type Take = (parameter: string, variable?: string) => string | undefined;
 
-export function parsePostgresUrl(text: string, { env, tls }: Pick<OpenOptions, "env" | "tls">): PostgresUrl {
+type UrlOptions = Pick<OpenOptions, "env" | "tls" | "password">;
+
+export function parsePostgresUrl(text: string, { env, tls, password }: UrlOptions): PostgresUrl {
   const url = parseServerUrl(text);
   const { parameters } = url;
   const take: Take = (parameter, variable) =>
     takeParameter(parameters, parameter) || (variable && env[variable]) || undefined;
 
-  const statedHost = [take("socket"), take("host"), url.host].find(Boolean);
-  const hostAddress = take("hostaddr", statedHost ? undefined : "PGHOSTADDR");
-  const host = statedHost ?? (env.PGHOST || hostAddress || defaultHost());
-  if (take("service", statedHost ? undefined : "PGSERVICE")) throw unsupported("A connection service file");
+  refuseUnsupported(parameters);
   if (take("gssencmode", "PGGSSENCMODE") === "require") throw unsupported("GSSAPI encryption");
-  if (host.includes(",")) throw unsupported("A list of hosts");
-  // Some tools give the socket itself where libpq wants its folder.
-  const [, socketFolder, socketPort] = /^(\/.*)\/\.s\.PGSQL\.(\d+)$/.exec(host) ?? [];
-  const port = [socketPort, take("port"), url.port?.toString(), env.PGPORT].find(Boolean);
+  const hosts = parseHosts(take, url, env);
+  const wanted = take("target_session_attrs", "PGTARGETSESSIONATTRS") ?? "any";
   const user = take("user") ?? url.user ?? (env.PGUSER || systemUser(env));
   const files = personalFiles(env);
 
   return {
-    host: socketFolder ?? host,
-    hostAddress,
-    port: port ? parsePort(port) : 5432,
+    ...hosts[0],
+    hosts,
+    // With one host there is nothing to choose.
+    serverKind: hosts.length > 1 ? oneOf(SERVER_KINDS, wanted, "a target_session_attrs") : "any",
     tls: parseTls(take, tls, files.folder),
     timeoutMs: parseTimeout(take("connect_timeout", "PGCONNECT_TIMEOUT")),
     user,
     password: take("password") || url.password || env.PGPASSWORD || undefined,
+    askPassword: password,
     passwordFile: take("passfile", "PGPASSFILE") ?? files.passwords,
     database: [take("dbname"), take("database"), url.database, env.PGDATABASE].find(Boolean) ?? user,
     requireChannelBinding: take("channel_binding", "PGCHANNELBINDING") === "require",
@@ -91,8 +99,48 @@ export function isSocket({ host }: Pick<Address, "host">): boolean {
   return host.startsWith("/");
 }
 
-export function describeAddress({ host, port }: Address): string {
+export function describeAddress({ host, port }: Host): string {
   return isSocket({ host }) ? `${host}/.s.PGSQL.${port}` : formatAddress(host, port);
+}
+
+/** The variables that lead one of PostgreSQL's own programs to the host that Drift chooses. */
+export function hostVariables({ hosts, serverKind }: PostgresUrl): Record<string, string | undefined> {
+  return {
+    PGHOST: hosts.map(({ host }) => host).join(),
+    PGHOSTADDR: hosts.some(({ hostAddress }) => hostAddress) ? hosts.map((host) => host.hostAddress).join() : undefined,
+    PGPORT: hosts.map(({ port }) => port).join(),
+    PGTARGETSESSIONATTRS: hosts.length > 1 && serverKind === "any" ? "read-write" : serverKind,
+  };
+}
+
+/** `host`, `hostaddr` and `port` are lists with commas. One port may serve for all hosts. */
+function parseHosts(take: Take, url: ServerUrl, env: OpenOptions["env"]): [Host, ...Host[]] {
+  const stated = [take("socket"), take("host"), url.host].find(Boolean);
+  if (take("service", stated ? undefined : "PGSERVICE")) throw unsupported("A connection service file");
+  const split = (text: string | undefined): string[] => (text ? text.split(",").map((part) => part.trim()) : []);
+  const addresses = split(take("hostaddr", stated ? undefined : "PGHOSTADDR"));
+  const [first = "", ...others] = split(stated ?? (env.PGHOST || addresses.join()));
+  const ports = split([take("port"), url.port?.toString(), env.PGPORT].find(Boolean));
+  const amount = others.length + 1;
+  if (![0, amount].includes(addresses.length) || ![0, 1, amount].includes(ports.length)) {
+    throw new SettingsError("The lists of hosts, addresses and ports have different lengths.", {
+      hint: "Give each host its port, as in postgres://user@one:5432,two:5432/database.",
+    });
+  }
+  const hostAt = (name: string, index: number): Host => {
+    const hostAddress = addresses[index] || undefined;
+    // Some tools give the socket itself where libpq wants its folder.
+    const [, folder, socketPort] = /^(\/.*)\/\.s\.PGSQL\.(\d+)$/.exec(name) ?? [];
+    const port = socketPort ?? ports[ports.length > 1 ? index : 0];
+    return { host: folder ?? (name || hostAddress || defaultHost()), hostAddress, port: port ? parsePort(port) : 5432 };
+  };
+  return [hostAt(first, 0), ...others.map((name, index) => hostAt(name, index + 1))];
+}
+
+function oneOf<T extends string>(choices: readonly T[], text: string, what: string): T {
+  const choice = choices.find((choice) => choice === text);
+  if (choice) return choice;
+  throw new SettingsError(`"${text}" is not ${what}.`, { hint: `Use one of ${choices.join(", ")}.` });
 }
 
 function parseTls(take: Take, fallback: SslMode, folder: string | undefined): TlsSettings {
@@ -104,13 +152,11 @@ function parseTls(take: Take, fallback: SslMode, folder: string | undefined): Tl
   const ssl = take("ssl");
   const implied = ssl && (/^(false|0)$/.test(ssl) ? "disable" : "require");
   const stated = take("sslmode", implied ? undefined : "PGSSLMODE") ?? implied;
-  const mode = SSL_MODES.find((mode) => mode === (stated ?? (rootCert === "system" ? "verify-full" : fallback)));
-  if (!mode) {
-    throw new SettingsError(`"${stated}" is not an sslmode.`, { hint: `Use one of ${SSL_MODES.join(", ")}.` });
-  }
+  const usual = rootCert === "system" ? "verify-full" : fallback;
+  const mode = oneOf([...SSL_MODES, "no-verify"], stated ?? usual, "an sslmode");
   return {
-    mode,
-    rootCert,
+    // node-postgres's no-verify is require without an authority to check against.
+    ...(mode === "no-verify" ? { mode: "require" } : { mode, rootCert }),
     revocations: file("sslcrl", "root.crl"),
     cert: file("sslcert", "postgresql.crt"),
     key: file("sslkey", "postgresql.key"),
@@ -132,7 +178,7 @@ function parseSettings(take: Take, rest: ReadonlyMap<string, string>, env: OpenO
     if (env[variable]) settings.set(name, env[variable]);
   }
   for (const [name, value] of [...parseOptions(take("options", "PGOPTIONS") ?? ""), ...rest]) {
-    if (value !== "" && !FOR_OTHER_DRIVERS.test(name)) settings.set(name.toLowerCase(), value);
+    if (value !== "" && !isIgnored(name)) settings.set(name.toLowerCase(), value);
   }
   return settings;
 }
@@ -166,10 +212,4 @@ function systemUser(env: OpenOptions["env"]): string {
   } catch (cause) {
     throw new SettingsError("The database URL names no user.", { cause, hint: "Add one, or set PGUSER." });
   }
-}
-
-function unsupported(what: string): SettingsError {
-  return new SettingsError(`${what} is not supported for PostgreSQL.`, {
-    hint: "Write the URL like postgres://user:password@host:5432/database?sslmode=require.",
-  });
 }

@@ -2,6 +2,8 @@ import { describe, expect, test } from "bun:test";
 import { execFileSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
+import { isIgnored } from "../../../src/engines/postgres/parameters.ts";
+import { requireSupported } from "../../../src/engines/postgres/server.ts";
 import { connect, createDatabase, dropDatabase, NoSuchDatabaseError } from "../../../src/index.ts";
 import { migration, project } from "../../support/project.ts";
 import { makeCertificates } from "../../support/servers/certificates.ts";
@@ -93,6 +95,54 @@ describe.if(postgres.available)("connecting to PostgreSQL", () => {
     expect(interrupted.name).toBe("InterruptedError");
   });
 
+  test("with an application's own URL, whose ignored parameters are none of the server's", async () => {
+    const { port, url } = await postgres.server();
+    const addresses = [
+      `jdbc:postgresql://127.0.0.1:${port}/postgres?user=postgres&currentSchema=app&stringtype=unspecified`,
+      `postgresql+psycopg://postgres@127.0.0.1:${port}/postgres?schema=app&connection_limit=1&pgbouncer=true`,
+      `host=127.0.0.1 port=${port} user=postgres options='-c search_path=app'`,
+    ];
+    for (const address of addresses) expect(await ask(address, "SHOW search_path")).toBe("app");
+    const settings = await queryPostgres(url("postgres"), "SELECT name FROM pg_settings");
+    expect(settings.map(({ name }) => name).filter(isIgnored)).toEqual([
+      "client_encoding",
+      "krb_caseins_users",
+      "krb_server_keyfile",
+      "tcp_user_timeout",
+    ]);
+  });
+
+  test("refuses a version that is too old", () => {
+    expect(() => requireSupported(110022)).toThrow("The server is PostgreSQL 11, and Drift needs 12 or later.");
+    expect(() => requireSupported(90624)).toThrow("PostgreSQL 9.6,");
+    expect(() => requireSupported(120000)).not.toThrow();
+  });
+
+  test("encodes values as pg does", async () => {
+    const url = await postgres.url("postgres");
+    const date = new Date("2020-01-02T03:04:05.678Z");
+    const values = [
+      ["text[]", ["a", undefined, null, 'q"\\', "NULL"]],
+      ["bytea[]", [Buffer.from([0, 255]), new Uint8Array([1, 2, 3]).subarray(1)]],
+      ["timestamptz[]", [date]],
+      [
+        "int8[]",
+        [
+          [1, 2],
+          [3n, null],
+        ],
+      ],
+      ["jsonb[]", [{ a: "b" }]],
+      ["timestamp", date],
+      ["bytea", new Uint16Array([258])],
+      ["point", { toPostgres: () => "(1,2)" }],
+    ];
+    const sql = `SELECT ${values.map(([type], index) => `$${index + 1}::${type}::text AS c${index}`)}`;
+    const bound = values.map(([, value]) => value);
+    await using db = await connect(url);
+    expect(await db.query(sql, bound)).toEqual(await queryPostgres(url, sql, bound));
+  });
+
   test("creates and drops a database once, however many ask", async () => {
     const url = await postgres.url(uniqueName('Odd "name"'));
     const created = await Promise.all([1, 2, 3, 4].map(() => createDatabase(url)));
@@ -171,11 +221,14 @@ describe.if(postgres.available)("PostgreSQL over TLS", () => {
     const misnamed = `host=db.invalid&hostaddr=127.0.0.1&sslrootcert=${ca}`;
     expect(await encrypted(as("postgres", `sslmode=verify-full&sslrootcert=${ca}`))).toBe(true);
     expect(await encrypted(as("postgres", `sslmode=verify-ca&${misnamed}`))).toBe(true);
+    expect(await encrypted(as("postgres", `sslmode=no-verify&sslrootcert=${stranger}`))).toBe(true);
+    expect(await encrypted(as("postgres", `sslaccept=strict&sslcert=${ca}`))).toBe(true);
     const refused = [
       `sslmode=verify-full&${misnamed}`,
       `sslmode=verify-ca&sslrootcert=${stranger}`,
       `sslmode=require&sslrootcert=${stranger}`,
       "sslmode=verify-full",
+      `sslaccept=strict&sslcert=${stranger}`,
     ];
     for (const query of refused)
       expect((await failure(encrypted(as("postgres", query)))).message).toContain("TLS with");

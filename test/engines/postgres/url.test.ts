@@ -57,7 +57,6 @@ describe("a PostgreSQL URL", () => {
   test.each([
     ["sslmode=yes", "not an sslmode"],
     ["connect_timeout=5s", "whole number"],
-    ["host=a,b", "list of hosts"],
     ["service=s", "service file"],
     ["gssencmode=require", "GSSAPI"],
   ])("refuses %s", (query, message) => {

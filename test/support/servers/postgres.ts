@@ -43,16 +43,31 @@ export async function queryPostgres(url, sql, values) {
 
 /**
  * Starts a private server, with its socket in `folder`. The user `postgres` needs no password, and others do.
- * `files` go into the folder above the data, so a setting names one as `../name`.
+ * `files` go into the folder above the data, so a setting names one as `../name`. With `standbyOf`, the
+ * server is a streaming copy of that one.
  */
-export async function startPostgres({ programs = postgresPrograms, settings = {}, files = {}, access = [] } = {}) {
-  const rules = [...access, "local all all trust", "host all postgres 127.0.0.1/32 trust"];
+export async function startPostgres({
+  programs = postgresPrograms,
+  settings = {},
+  files = {},
+  access = [],
+  standbyOf,
+} = {}) {
+  const rules = [
+    ...access,
+    "local all all trust",
+    "local replication all trust",
+    "host all postgres 127.0.0.1/32 trust",
+  ];
   const hba = [...rules, "host all all 127.0.0.1/32 scram-sha-256", ""].join("\n");
   const folder = serverFolder({ ...files, "hba.conf": hba });
   const data = join(folder, "data");
   const options = { ...serverAccount(), cwd: folder, env: { LC_ALL: "C" } };
   const initdb = ["-D", data, "-U", "postgres", "-A", "trust", "-E", "UTF8", "--locale=C", "--no-sync"];
-  execFileSync(join(programs, "initdb"), initdb, { ...options, stdio: "pipe" });
+  const source = standbyOf && `host=${standbyOf.folder} port=${standbyOf.port} user=postgres`;
+  const backup = ["-D", data, "-d", source, "--write-recovery-conf", "--checkpoint=fast", "--no-sync"];
+  const [program, args] = standbyOf ? ["pg_basebackup", backup] : ["initdb", initdb];
+  execFileSync(join(programs, program), args, { ...options, stdio: "pipe" });
 
   const port = await freePort();
   const all = {

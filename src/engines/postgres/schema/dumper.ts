@@ -1,7 +1,7 @@
 import type { Dumper } from "../../../database/schema-tools.ts";
 import { withoutOpeningComments } from "../../../database/schema-tools.ts";
 import { parametersOf } from "../../../database/url.ts";
-import { parsePostgresUrl } from "../url.ts";
+import { hostVariables, parsePostgresUrl } from "../url.ts";
 
 const SCHEMA_ONLY = ["--format=plain", "--encoding=UTF8", "--schema-only", "--no-privileges", "--no-owner"];
 
@@ -21,9 +21,7 @@ export const dumper: Dumper = {
     // Undefined unsets a variable, so that the dumper reaches the server that Drift does.
     const env = {
       PGSERVICE: undefined,
-      PGHOST: target.host,
-      PGHOSTADDR: target.hostAddress,
-      PGPORT: String(target.port),
+      ...hostVariables(target),
       PGDATABASE: target.database,
       PGUSER: target.user,
       PGPASSWORD: target.password,
