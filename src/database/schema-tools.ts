@@ -22,6 +22,8 @@ export interface DumperCommand {
 
 export interface Dumper {
   command(url: string, options: OpenOptions, extraArgs: readonly string[]): DumperCommand;
+  /** Returns more arguments, which exclude those of Drift's own objects that `command` cannot know of. */
+  exclusions?(session: Session): Promise<readonly string[]>;
   /** Removes what differs between hosts, and the journal if the command could not exclude it. */
   tidy(output: string): string;
 }

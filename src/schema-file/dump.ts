@@ -124,7 +124,8 @@ async function describeWithDumper(workspace: Workspace, { dumper }: SchemaTools,
   const { runDumper } = await import("./external.ts");
   const password = await openOptions.password?.();
   const login = password === undefined ? url : withParameters(url, new Map([["password", password]]));
-  const command = dumper.command(login, openOptions, options.args ?? []);
+  const exclusions = (await dumper.exclusions?.(session)) ?? [];
+  const command = dumper.command(login, openOptions, [...exclusions, ...(options.args ?? [])]);
   const { program, stdout, stderr } = await runDumper(command, { env: openOptions.env, signal: options.signal });
   if (stdout.includes("\0") || (history.exists && stdout.trim() === "")) {
     throw new SettingsError(`${program} did not print SQL.`, {

@@ -70,9 +70,11 @@ export function idOf({ kind, name }: { readonly kind: string; readonly name: str
   return `${kind} ${name}`;
 }
 
+export const JOURNAL = "drift_journal";
+
 /** Takes a table's name without its schema. */
 export function isJournal(table: string): boolean {
-  return table.startsWith("drift_journal");
+  return table === JOURNAL;
 }
 
 export function compareObjects(a: SchemaObject, b: SchemaObject): number {

@@ -3,7 +3,7 @@ import { readSchema } from "../../src/database/schema-tools.ts";
 import { connect } from "../../src/index.ts";
 import { compareSchemas } from "../../src/schema/compare.ts";
 import { exec, query } from "../support/database.ts";
-import { currentPostgres, postgres } from "../support/servers/postgres.ts";
+import { currentPostgres, oldestPostgres, postgres } from "../support/servers/postgres.ts";
 import { shared } from "../support/servers/server.ts";
 import { currentPgDump, dump, fixture, hasCurrentPgDump, load, pgDump, psql, runSql, schemaOf } from "./support.ts";
 
@@ -14,6 +14,7 @@ async function withSql(sql, server = postgres) {
 }
 
 for (const [server, judge, available] of [
+  [oldestPostgres, pgDump, postgres.available && oldestPostgres.available],
   [postgres, pgDump, postgres.available],
   [currentPostgres, currentPgDump, postgres.available && currentPostgres.available && hasCurrentPgDump],
 ]) {
@@ -21,7 +22,7 @@ for (const [server, judge, available] of [
     const original = shared(async () => {
       const url = await withSql(fixture("postgres"), server);
       const [{ major }] = await query(url, "SELECT current_setting('server_version_num')::int / 10000 AS major");
-      for (const since of [14, 15, 18]) if (major >= since) await runSql(url, fixture(`postgres-${since}`));
+      for (const since of [13, 14, 15, 18]) if (major >= since) await runSql(url, fixture(`postgres-${since}`));
       return { url, ...(await dump(url)) };
     });
 

@@ -26,7 +26,7 @@ const dumper: Dumper = {
     // The shell would take a name that starts with a dash for an option.
     return { programs: { sqlite3: ["-readonly", ...extraArgs, path.replace(/^-/, "./-"), ".schema --nosys"] } };
   },
-  tidy: (output) => output.replace(/^CREATE TABLE (IF NOT EXISTS )?"?drift_journal.*\);\r?\n/gm, ""),
+  tidy: (output) => output.replace(/^CREATE TABLE (IF NOT EXISTS )?("?)drift_journal\2 ?\(.*\);\r?\n/gm, ""),
 };
 
 export const schemaTools: SchemaTools = {

@@ -38,13 +38,17 @@ function draftOf(
 
 /** A partition inherits its parent's triggers, so only changes to the inherited copy are written. */
 async function readTriggers(catalog: Catalog, tables: readonly number[]): Promise<Draft[]> {
+  const parent =
+    catalog.version >= 130000
+      ? "t.tgparentid"
+      : "(SELECT refobjid FROM pg_depend WHERE (classid, objid, deptype) = (t.tableoid, t.oid, 'P') AND refclassid = classid)";
   const rows = await catalog.rows<Attachment & { sql: string | null; firing: string; usual: string }>(`
     SELECT ${addressOf("t")} AS address, quote_ident(t.tgname) AS name, t.tgrelid::regclass::text AS table,
-      CASE t.tgparentid WHEN 0 THEN pg_get_triggerdef(t.oid) END AS sql, t.tgenabled AS firing,
+      CASE WHEN parent.oid IS NULL THEN pg_get_triggerdef(t.oid) END AS sql, t.tgenabled AS firing,
       coalesce(parent.tgenabled, 'O') AS usual
-    FROM pg_trigger t LEFT JOIN pg_trigger parent ON parent.oid = t.tgparentid
+    FROM pg_trigger t LEFT JOIN pg_trigger parent ON parent.oid = ${parent}
     WHERE ${among("t.tgrelid", tables)} AND NOT EXISTS (
-      SELECT FROM pg_constraint WHERE oid = t.tgconstraint AND contype <> 't') AND (NOT t.tgisinternal OR t.tgparentid <> 0)`);
+      SELECT FROM pg_constraint WHERE oid = t.tgconstraint AND contype <> 't') AND (NOT t.tgisinternal OR parent.oid IS NOT NULL)`);
   return rows.map(({ sql, firing, usual, ...row }) => {
     const alter = firing !== usual && `ALTER TABLE ${row.table} ${FIRING[firing]} TRIGGER ${row.name}`;
     const draft = draftOf(catalog, "trigger", row, sql && stable(sql), alter);
@@ -92,9 +96,10 @@ async function readPolicies(catalog: Catalog, tables: readonly number[]): Promis
 }
 
 async function readStatistics(catalog: Catalog, tables: readonly number[]): Promise<Draft[]> {
+  const target = catalog.version >= 130000 ? "nullif(stxstattarget, -1)" : "NULL";
   const rows = await catalog.rows<Attachment & { sql: string; target: number | null }>(`
     SELECT ${addressOf("s")} AS address, ${qualified("stxnamespace", "stxname")} AS name,
-      stxrelid::regclass::text AS table, pg_get_statisticsobjdef(s.oid) AS sql, nullif(stxstattarget, -1) AS target
+      stxrelid::regclass::text AS table, pg_get_statisticsobjdef(s.oid) AS sql, ${target} AS target
     FROM pg_statistic_ext s WHERE ${among("stxrelid", tables)} AND ${standsAlone("s")}`);
   return rows.map(({ address, name, table, sql, target }) => ({
     kind: "statistics",

@@ -1,4 +1,5 @@
 import type { Session } from "../../../database/engine.ts";
+import { JOURNAL } from "../../../schema/objects.ts";
 import { postgres } from "../../../sql/postgres.ts";
 
 /** Objects with lower OIDs were created by `initdb`. */
@@ -53,7 +54,7 @@ async function openCatalog(session: Session, searchPath: string | undefined): Pr
   if (searchPath) await session.query("SELECT pg_catalog.set_config('search_path', $1, true)", [searchPath]);
   const [facts] = await rows<{ version: number; schemas: number[] }>(`
     SELECT current_setting('server_version_num')::int AS version, ARRAY(
-      SELECT oid FROM pg_namespace WHERE nspname !~ '^pg_' AND nspname <> 'information_schema'
+      SELECT oid FROM pg_namespace n WHERE ${isUserSchema("n")}
       ${searchPath ? "AND nspname = ANY (current_schemas(false))" : ""}) AS schemas`);
   await session.exec(PRINTING);
 
@@ -71,6 +72,18 @@ async function openCatalog(session: Session, searchPath: string | undefined): Pr
       return text === undefined ? [] : [`COMMENT ON ${target} IS ${postgres.quoteString(text)}`];
     },
   };
+}
+
+/** An SQL condition that holds for the schema `drift` while the journal is the only object in it. */
+export function isJournalSchema(alias: string): string {
+  return `(${alias}.nspname = 'drift' AND (
+    SELECT coalesce(bool_and(c.relname IS NOT DISTINCT FROM '${JOURNAL}'), false) FROM pg_catalog.pg_depend d
+      LEFT JOIN pg_catalog.pg_class c ON (c.tableoid, c.oid) = (d.classid, d.objid)
+    WHERE (d.refclassid, d.refobjid, d.deptype) = (${alias}.tableoid, ${alias}.oid, 'n')))`;
+}
+
+export function isUserSchema(alias: string): string {
+  return `${alias}.nspname !~ '^pg_' AND ${alias}.nspname <> 'information_schema' AND NOT ${isJournalSchema(alias)}`;
 }
 
 export function addressOf(alias: string): string {
@@ -93,7 +106,9 @@ export function standsAlone(alias: string, makers = "'e', 'i'"): string {
 
 /** The name of a collation, or NULL if it is the one that the type has anyway. */
 export function collationOf(collation: string, usual: string): string {
-  return `CASE WHEN ${collation} NOT IN (0, ${usual}) THEN ${collation}::regcollation::text END`;
+  return `CASE WHEN ${collation} NOT IN (0, ${usual}) THEN (
+    SELECT concat_ws('.', nullif(collnamespace::regnamespace::text, 'pg_catalog'), quote_ident(collname))
+    FROM pg_collation WHERE oid = ${collation}) END`;
 }
 
 /**

@@ -2,6 +2,7 @@ import type { Dumper } from "../../../database/schema-tools.ts";
 import { withoutOpeningComments } from "../../../database/schema-tools.ts";
 import { parametersOf } from "../../../database/url.ts";
 import { hostVariables, parsePostgresUrl } from "../url.ts";
+import { isJournalSchema } from "./catalog.ts";
 
 const SCHEMA_ONLY = ["--format=plain", "--encoding=UTF8", "--schema-only", "--no-privileges", "--no-owner"];
 
@@ -13,7 +14,7 @@ export const dumper: Dumper = {
     const args = [
       ...SCHEMA_ONLY,
       "--no-password",
-      "--exclude-table=*.drift_journal*",
+      "--exclude-table=*.drift_journal",
       ...schemas.map((schema) => `--schema=${schema.replace(/^"?\$user"?$/, () => `"${target.user}"`)}`),
       ...(target.role ? [`--role=${target.role}`] : []),
       ...extraArgs,
@@ -37,6 +38,11 @@ export const dumper: Dumper = {
       PGSSLKEY: tls.key,
     };
     return { programs: { pg_dump: args }, env };
+  },
+
+  async exclusions(session) {
+    const schemas = await session.query(`SELECT nspname FROM pg_catalog.pg_namespace n WHERE ${isJournalSchema("n")}`);
+    return schemas.map(({ nspname }) => `--exclude-schema=${nspname}`);
   },
 
   tidy(output) {

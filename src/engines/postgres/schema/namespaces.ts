@@ -1,5 +1,13 @@
 import { postgres } from "../../../sql/postgres.ts";
-import { addressOf, type Catalog, type CatalogRow, FIRST_USER_OID, qualified, standsAlone } from "./catalog.ts";
+import {
+  addressOf,
+  type Catalog,
+  type CatalogRow,
+  FIRST_USER_OID,
+  isUserSchema,
+  qualified,
+  standsAlone,
+} from "./catalog.ts";
 import type { Draft } from "./dependencies.ts";
 import { present } from "./text.ts";
 
@@ -9,7 +17,7 @@ const PROVIDERS: Readonly<Record<string, string>> = { b: "builtin", c: "libc", i
 export async function readSchemas(catalog: Catalog): Promise<Draft[]> {
   const rows = await catalog.rows<CatalogRow & { wanted: boolean }>(`
     SELECT ${addressOf("n")} AS address, quote_ident(nspname) AS name, ${catalog.inScope("n.oid")} AS wanted
-    FROM pg_namespace n WHERE nspname !~ '^pg_' AND nspname <> 'information_schema' AND ${standsAlone("n")}
+    FROM pg_namespace n WHERE ${isUserSchema("n")} AND ${standsAlone("n")}
       AND (nspname <> 'public' OR obj_description(n.oid, 'pg_namespace') <> 'standard public schema')`);
   return rows.map(({ address, name, wanted }) => ({
     kind: "schema",
