@@ -30,7 +30,7 @@ export const READ_UTF8: Query = { sql: "SET client_encoding = 'UTF8'" };
  */
 export class RawConnection {
   readonly client: Client;
-  /** A proxy sends this connection's reads to a standby, unless they ask for the primary. */
+  /** Pgpool-II may send this connection's reads to a standby, unless they ask for the primary. */
   balanced = false;
   readonly #route: Route;
   #status: Status = "I";

@@ -19,7 +19,7 @@ const HEADER = 5;
 
 /** Pgpool-II sends a query that starts with this comment to the primary. */
 const TO_PRIMARY = "/*NO LOAD BALANCE*/";
-const MAY_GO_TO_STANDBY = /^[\s(]*(select|with|values|table|copy|explain|show)\b/i;
+const MAY_GO_TO_STANDBY = /^[\s(]*(select|with|values|table|copy|explain)\b/i;
 
 /**
  * The text to send before a query. A standby's answers may be out of date, so Drift's own queries always ask for the

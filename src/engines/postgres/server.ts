@@ -1,4 +1,4 @@
-import { SettingsError } from "../../errors.ts";
+import { DatabaseError, SettingsError } from "../../errors.ts";
 import type { RawConnection } from "./raw-connection.ts";
 import type { Settings } from "./snapshot.ts";
 
@@ -16,6 +16,9 @@ export interface Backend {
 
 const OLDEST_MAJOR = 12;
 
+/** No process id on Linux is higher. */
+const HIGHEST_PID = 2 ** 22;
+
 const SETTINGS = ["server_version_num", "transaction_read_only", "session_authorization", "role"];
 const PROBE = `SELECT pg_catalog.pg_backend_pid(), ${SETTINGS.map((name) => `pg_catalog.current_setting('${name}')`)}`;
 /** This is sent as a migration's own `SELECT` is, to see whether another server answers it. */
@@ -30,15 +33,29 @@ export async function holdBackend(connection: RawConnection): Promise<Backend> {
   const [pid, version, readOnly, user = null, role = null] = own?.rows[0] ?? [];
   const readerPid = asUser?.rows[0]?.[0];
   requireSupported(Number(version));
-  connection.balanced ||= readerPid !== pid;
-  // Pgpool-II announces the process of one of its servers, and keeps the session.
-  const pooled = ![pid, readerPid].includes(String(connection.announcedPid));
+  const isAnnounced = Number(pid) === connection.announcedPid;
+  connection.balanced ||= readerPid !== pid || (!isAnnounced && (await isPgpool(connection)));
+  // Pgpool-II may announce a standby's process, but it never hands the session to another client.
+  const pooled = !isAnnounced && !connection.balanced;
   if (pooled && !connection.pinned && !connection.inTransaction) {
     await connection.pin(Number(version));
     return holdBackend(connection);
   }
   const identity = new Map(Object.entries({ session_authorization: user, role }));
   return { pid: Number(pid), version: Number(version), pooled, readOnly: readOnly === "on", identity };
+}
+
+/** Behind another pooler the question logs an error, so it is skipped if the announced process id is plainly made up. */
+async function isPgpool(connection: RawConnection): Promise<boolean> {
+  const { announcedPid, pinned, inTransaction } = connection;
+  if (announcedPid < 1 || announcedPid > HIGHEST_PID || pinned || inTransaction) return false;
+  try {
+    await connection.send([{ sql: "SHOW pool_version", simple: true }]);
+    return true;
+  } catch (error) {
+    if (error instanceof DatabaseError) return false;
+    throw error;
+  }
 }
 
 /** @param version As in `server_version_num`, where a major version before 10 has two parts. */
