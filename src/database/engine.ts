@@ -26,6 +26,8 @@ export interface UrlConventions {
   readonly searchPath: "first" | "whole";
   /** Whether `sqlite://a/b.db` starts at the working directory or at the root. */
   readonly doubleSlash: "relative" | "absolute";
+  /** A MySQL connection's collation when the URL gives none. By default it is the server's own for `utf8mb4`. */
+  readonly mysqlCollation?: string | undefined;
 }
 
 export interface OpenOptions extends UrlConventions {

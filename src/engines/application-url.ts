@@ -3,6 +3,7 @@
 
 import { parametersOf, withParameters } from "../database/url.ts";
 import { fromJdbc, fromKeywords, fromSqlAlchemy } from "./libpq-url.ts";
+import { fromMysqlClient, fromMysqlJdbc } from "./mysql-url.ts";
 
 /** The start of an address, and how to make a URL from the rest of it. */
 type Form = readonly [start: RegExp, toUrl: (rest: string) => string];
@@ -13,8 +14,9 @@ const FORMS: readonly Form[] = [
   [/^postgres(ql)?\+(?!srv:)\w+:/i, fromSqlAlchemy],
   [/^(postgis|psql|(pdo-)?pgsql):/i, (rest) => `postgres:${rest}`],
 
-  [/^jdbc:(mysql|mariadb):((aurora|failover|loadbalance|replication|sequential):)?/i, (rest) => `mysql:${rest}`],
-  [/^((mysql|mariadb)\+(?!srv:)\w+|mysql2|mysqli|pdo-mysql|trilogy):/i, (rest) => `mysql:${rest}`],
+  [/^jdbc:mysql:((aurora|loadbalance|replication):)?/i, (rest) => fromMysqlJdbc(rest, "mysql")],
+  [/^jdbc:mariadb:((aurora|failover|loadbalance|replication|sequential):)?/i, (rest) => fromMysqlJdbc(rest, "mariadb")],
+  [/^((mysql|mariadb)\+(?!srv:)\w+|mysql2|mysqli|pdo-mysql|trilogy):/i, fromMysqlClient],
 
   [/^(jdbc:sqlite:)?file:(\/\/localhost(?=\/))?/i, (rest) => `sqlite:file:${escapePath(rest, /\+/g)}`],
   [/^jdbc:sqlite:/i, (rest) => `sqlite:${escapePath(rest.replace(/^\/\/+/, "/"), /[%+]/g)}`],

@@ -4,6 +4,7 @@ import { SettingsError } from "../errors.ts";
 import { closest } from "../text.ts";
 import { fromApplicationUrl } from "./application-url.ts";
 import { withLibpqParameters } from "./libpq-url.ts";
+import { withMysqlParameters } from "./mysql-url.ts";
 
 interface Registration {
   readonly schemes: readonly string[];
@@ -29,6 +30,7 @@ const BUILT_IN: readonly Registration[] = [
   {
     schemes: ["mysql", "mariadb"],
     owns: (client) => has(client, "query", "execute", "escapeId"),
+    adapt: withMysqlParameters,
     load: () => import("./mysql/index.ts"),
   },
   {

@@ -65,3 +65,6 @@ export const USUAL = {
   transactionOptOut: "add transaction:false to the section's marker",
   lateFile: "warn",
 } as const satisfies Partial<Flavor>;
+
+/** Go's MySQL driver asks for this collation, while `SET NAMES utf8mb4` means another on MySQL 8. */
+export const GO_MYSQL_COLLATION = "utf8mb4_general_ci";

@@ -1,6 +1,6 @@
 import type { Engine } from "../database/engine.ts";
 import { compareText } from "../text.ts";
-import { longerThan, splitStem, USUAL } from "./conventions.ts";
+import { GO_MYSQL_COLLATION, longerThan, splitStem, USUAL } from "./conventions.ts";
 import type { Flavor, HistoryChange, HistoryFormat } from "./flavor.ts";
 
 function history({ appendOnly }: Engine): HistoryFormat {
@@ -52,7 +52,7 @@ export const dbmate: Flavor = {
   schemaFile: "always",
   ownSchemaFile: "db/schema.sql",
   urlVariables: ["DATABASE_URL", "DB_URL"],
-  urlConventions: { tls: "require", searchPath: "first", doubleSlash: "absolute" },
+  urlConventions: { tls: "require", searchPath: "first", doubleSlash: "absolute", mysqlCollation: GO_MYSQL_COLLATION },
   wording: {
     created: (path) => `Creating migration: ${path}`,
     started: (direction, { filename }) => `${direction === "migrate" ? "Applying" : "Rolling back"}: ${filename}`,

@@ -1,6 +1,6 @@
 import type { Engine } from "../database/engine.ts";
 import type { TextRow } from "../database/tables.ts";
-import { beyondInt64, compareNumbers, splitNumberedStem, USUAL } from "./conventions.ts";
+import { beyondInt64, compareNumbers, GO_MYSQL_COLLATION, splitNumberedStem, USUAL } from "./conventions.ts";
 import type { FileIdentity, Flavor, HistoryChange, HistoryContent, HistoryFormat, KnownIds } from "./flavor.ts";
 
 const NO_VERSION = "-1";
@@ -90,7 +90,7 @@ export const golangMigrate: Flavor = {
   ownsTable: (columns) => columns.includes("version") && columns.includes("dirty"),
   history,
   lateFile: "refuse-migrate",
-  urlConventions: { tls: "require", searchPath: "first", doubleSlash: "relative" },
+  urlConventions: { tls: "require", searchPath: "first", doubleSlash: "relative", mysqlCollation: GO_MYSQL_COLLATION },
   urlSettings: (parameters) => ({
     table: parameters.get("x-migrations-table"),
     ...(parameters.get("x-no-tx-wrap") === "true" && { transaction: "none" }),

@@ -1,5 +1,5 @@
 import type { Cells, TextRow } from "../database/tables.ts";
-import { beyondInt64, compareNumbers, snakeCase, splitNumberedStem, USUAL } from "./conventions.ts";
+import { beyondInt64, compareNumbers, GO_MYSQL_COLLATION, snakeCase, splitNumberedStem, USUAL } from "./conventions.ts";
 import type { FileIdentity, Flavor, HistoryContent, HistoryFormat } from "./flavor.ts";
 
 /** Goose puts this version into every new table. It is not a migration. */
@@ -82,5 +82,5 @@ export const goose: Flavor = {
   ownsTable: (columns) => columns.includes("version_id") && columns.includes("is_applied"),
   history: () => history,
   lateFile: "refuse-migrate",
-  urlConventions: { tls: "prefer", searchPath: "whole", doubleSlash: "relative" },
+  urlConventions: { tls: "prefer", searchPath: "whole", doubleSlash: "relative", mysqlCollation: GO_MYSQL_COLLATION },
 };

@@ -1,5 +1,5 @@
 import { compareText } from "../text.ts";
-import { longerThan, USUAL } from "./conventions.ts";
+import { GO_MYSQL_COLLATION, longerThan, USUAL } from "./conventions.ts";
 import type { Flavor, HistoryFormat } from "./flavor.ts";
 
 const history: HistoryFormat = {
@@ -42,5 +42,5 @@ export const rambler: Flavor = {
   transaction: "section",
   lateFile: "refuse-both",
   missingFile: "refuse",
-  urlConventions: { tls: "disable", searchPath: "whole", doubleSlash: "relative" },
+  urlConventions: { tls: "disable", searchPath: "whole", doubleSlash: "relative", mysqlCollation: GO_MYSQL_COLLATION },
 };

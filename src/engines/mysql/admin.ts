@@ -24,9 +24,9 @@ export function dropDatabase(url: string, options: OpenOptions): Promise<boolean
   return administer("DROP", CODES.noDatabaseToDrop, url, options);
 }
 
-async function administer(verb: string, nothingToDo: string, url: string, { signal }: OpenOptions): Promise<boolean> {
+async function administer(verb: string, nothingToDo: string, url: string, options: OpenOptions): Promise<boolean> {
   const name = identifier(databaseName(url));
-  const connection = await connect({ ...parseMysqlUrl(url), database: undefined }, signal);
+  const connection = await connect({ ...parseMysqlUrl(url), database: undefined }, options);
   try {
     await connection.send(`${verb} DATABASE ${name}`);
     return true;

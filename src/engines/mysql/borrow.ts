@@ -1,6 +1,6 @@
 import driver, { type Connection, type ConnectionOptions, type Pool, type PoolConnection } from "mysql2";
 import { ConnectionError, reasonOf, SettingsError } from "../../errors.ts";
-import { handshake } from "./connect.ts";
+import { handshake, KEEPALIVE } from "./connect.ts";
 import { RawConnection } from "./raw-connection.ts";
 import type { SessionSource } from "./session.ts";
 
@@ -72,8 +72,9 @@ async function connectLike({ config }: Connection): Promise<RawConnection> {
   const entries = Object.entries(config).filter(
     ([name, value]) => CONNECT_OPTIONS.includes(name) || (name === "stream" && typeof value === "function"),
   );
+  const options: ConnectionOptions = { ...KEEPALIVE, ...Object.fromEntries(entries) };
   try {
-    return await handshake(driver.createConnection(Object.fromEntries(entries) as ConnectionOptions));
+    return await handshake(driver.createConnection(options));
   } catch (error) {
     throw new ConnectionError(`The server gave no second connection: ${reasonOf(error)}.`);
   }

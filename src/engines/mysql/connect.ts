@@ -1,28 +1,36 @@
 import { createReadStream } from "node:fs";
-import type { Socket } from "node:net";
 import driver, { type Connection, type ConnectionOptions } from "mysql2";
+import type { OpenOptions, UrlConventions } from "../../database/engine.ts";
 import { codeOf, DatabaseError, DriftError, hasCode, InterruptedError, reasonOf, SettingsError } from "../../errors.ts";
 import { CODES, connectionError } from "./errors.ts";
-import { RawConnection } from "./raw-connection.ts";
+import { loginOptions } from "./login.ts";
+import { destroy, RawConnection } from "./raw-connection.ts";
 import { sslOptions, verifyIdentity } from "./tls.ts";
 import type { MysqlUrl } from "./url.ts";
 
 const UTF8MB4_GENERAL_CI = 45;
 
-export async function connect(target: MysqlUrl, signal?: AbortSignal): Promise<RawConnection> {
+/** The system's own default is two hours. */
+export const KEEPALIVE = { enableKeepAlive: true, keepAliveInitialDelay: 30_000 } as const;
+
+export async function connect(
+  target: MysqlUrl,
+  options: Pick<OpenOptions, "password" | "signal">,
+): Promise<RawConnection> {
   const { tls, host } = target;
+  const login = await loginOptions(target, options.password);
   try {
-    const driverConnection = driver.createConnection(driverOptions(target));
+    const driverConnection = driver.createConnection({ ...driverOptions(target), ...login });
     if (tls.mode === "verify_identity") verifyIdentity(driverConnection, host);
     // After SET NAMES the driver would convert statements, and turn characters that do not fit into "?". Other clients
     // send a file's bytes unchanged.
     Object.defineProperty(driverConnection.config, "charsetNumber", { get: () => UTF8MB4_GENERAL_CI, set: () => {} });
-    return await handshake(driverConnection, signal);
+    return await handshake(driverConnection, options.signal);
   } catch (error) {
-    if (tls.mode === "preferred" && codeOf(error) === "HANDSHAKE_NO_SSL_SUPPORT") {
-      return connect({ ...target, tls: { ...tls, mode: "disabled" } }, signal);
+    if (tls.mode === "preferred" && /^HANDSHAKE_(NO_SSL_SUPPORT|SSL_ERROR)$/.test(codeOf(error) ?? "")) {
+      return connect({ ...target, tls: { ...tls, mode: "disabled" } }, options);
     }
-    throw error instanceof DriftError ? error : connectionError(error, target);
+    throw error instanceof DriftError ? error : connectionError(error, target, options.password !== undefined);
   }
 }
 
@@ -32,9 +40,7 @@ export function handshake(driverConnection: Connection, signal?: AbortSignal): P
     const fail = (error: unknown): void => {
       signal?.removeEventListener("abort", abort);
       reject(error);
-      driverConnection.destroy();
-      // The driver only half-closes the socket, so a silent server would keep the process alive.
-      (driverConnection as unknown as { stream: Socket }).stream.destroy();
+      destroy(driverConnection);
     };
     const abort = (): void => fail(new InterruptedError("Interrupted while connecting."));
     signal?.addEventListener("abort", abort);
@@ -49,8 +55,11 @@ export function handshake(driverConnection: Connection, signal?: AbortSignal): P
 /** Gives a new session the character set and the system variables that the URL asks for. */
 export async function applySettings(
   connection: RawConnection,
-  { charsets, collation, variables }: MysqlUrl,
+  target: MysqlUrl,
+  { mysqlCollation }: UrlConventions,
 ): Promise<void> {
+  const { charsets = [mysqlCollation?.split("_")[0] ?? "utf8mb4"], variables } = target;
+  const collation = target.charsets ? target.collation : mysqlCollation;
   for (const [index, charset] of charsets.entries()) {
     try {
       await connection.send(`SET NAMES ${charset}${collation ? ` COLLATE ${collation}` : ""}`);
@@ -78,12 +87,11 @@ function refused(parameter: string, error: unknown): unknown {
 }
 
 function driverOptions(target: MysqlUrl): ConnectionOptions {
-  const { host, port, user, password, database } = target;
+  const { host, port, database } = target;
   return {
+    ...KEEPALIVE,
     host,
     port,
-    user,
-    password,
     database,
     socketPath: target.socket,
     ssl: sslOptions(target.tls),
@@ -97,8 +105,7 @@ function driverOptions(target: MysqlUrl): ConnectionOptions {
       ...(target.localFiles ? [] : ["-LOCAL_FILES"]),
     ],
     infileStreamFactory: target.localFiles ? (path) => createReadStream(path) : undefined,
-    enableCleartextPlugin: target.cleartextPasswords,
-    allowPublicKeyRetrieval: target.publicKeyRetrieval,
+
     // Drift reads few rows, so compiling a parser for each result would take longer than it saves.
     disableEval: true,
   };

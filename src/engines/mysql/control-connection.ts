@@ -1,4 +1,5 @@
 import { ConnectionError, DriftError } from "../../errors.ts";
+import { IdleLimit } from "./idle-limit.ts";
 import type { RawConnection } from "./raw-connection.ts";
 import { describeServer, type Server } from "./server.ts";
 
@@ -52,7 +53,11 @@ export class ControlConnection {
   async #connect(): Promise<RawConnection> {
     const connection = await this.#open();
     const server = await describeServer(connection).catch(() => undefined);
-    if (server?.identity === this.#server.identity) return connection;
+    if (server?.identity === this.#server.identity) {
+      // It may come to hold a lock too.
+      await new IdleLimit(connection, server).startWith("SELECT 1");
+      return connection;
+    }
     await connection.close();
     throw new ConnectionError("A second connection did not reach the same server as the first.", {
       hint: "Connect to one server directly, not through a load balancer.",

@@ -63,7 +63,7 @@ const CONNECTION_HINTS: Readonly<Record<string, string>> = {
   HANDSHAKE_NO_SSL_SUPPORT: "Turn TLS on in the server, or connect without it: tls=false.",
   HANDSHAKE_SSL_ERROR:
     "Name the authority that signed the server's certificate with ssl-ca=FILE, and connect to a name in that certificate. tls=skip-verify encrypts without checking.",
-  MYSQL_CLEAR_PASSWORD_NOT_ENABLED: "Add allowCleartextPasswords=true to the URL, together with tls=true.",
+
   PUBLIC_KEY_RETRIEVAL_NOT_ALLOWED: "Add tls=true to the URL, or take allowPublicKeyRetrieval=false out of it.",
 };
 
@@ -120,14 +120,41 @@ export function lostError(reason: unknown): ConnectionLostError {
   return new ConnectionLostError(`The connection to the server was lost: ${detail}.`);
 }
 
-export function connectionError(error: unknown, { socket, host, port, database }: MysqlUrl): ConnectionError {
+/** @param isToken The password came from a command, a file or a function. */
+export function connectionError(error: unknown, target: MysqlUrl, isToken: boolean): ConnectionError {
+  const { socket, host, port, database } = target;
   const code = serverCodeOf(error) ?? codeOf(error) ?? "";
   if (code === CODES.unknownDatabase) {
     return new NoSuchDatabaseError(`The database ${database} does not exist.`, {
       hint: 'Create it with "drift create", or check its name in the URL.',
     });
   }
-  return new ConnectionError(`Cannot connect to MySQL at ${socket ?? formatAddress(host, port)}: ${reasonOf(error)}.`, {
-    hint: CONNECTION_HINTS[code],
-  });
+  const { reason = reasonOf(error), hint = CONNECTION_HINTS[code] } = explainLogin(error, target, isToken) ?? {};
+  return new ConnectionError(`Cannot connect to MySQL at ${socket ?? formatAddress(host, port)}: ${reason}.`, { hint });
+}
+
+/** Replaces the driver's messages about login methods, which speak of its own options. */
+function explainLogin(
+  error: unknown,
+  target: MysqlUrl,
+  isToken: boolean,
+): { reason: string; hint: string } | undefined {
+  if (codeOf(error) === "MYSQL_CLEAR_PASSWORD_NOT_ENABLED") {
+    const needsTls = isToken && target.cleartextPasswords !== false;
+    return {
+      reason: `the account needs the password in clear text${needsTls ? ", which Drift sends only over TLS" : ""}`,
+      hint: needsTls
+        ? "Add tls=true to the URL."
+        : "Add allowCleartextPasswords=true to the URL, together with tls=true.",
+    };
+  }
+  const [, plugin] = /using unknown plugin (\w+)/.exec(messageOf(error)) ?? [];
+  if (plugin === undefined) return undefined;
+  return {
+    reason: `the account logs in with ${plugin}, which Drift does not support`,
+    hint:
+      plugin === "dialog"
+        ? "For PAM, start MariaDB with pam_use_cleartext_plugin, and add tls=true and allowCleartextPasswords=true to the URL."
+        : "Use an account with mysql_native_password, caching_sha2_password, sha256_password or ed25519.",
+  };
 }

@@ -25,19 +25,19 @@ export const engine: Engine = {
   rehearsal: async () => (await import("./scratch/index.ts")).rehearsal,
 };
 
-async function open(url: string, { readOnly, signal }: OpenOptions): Promise<Session> {
+async function open(url: string, options: OpenOptions): Promise<Session> {
   const target = parseMysqlUrl(url);
-  const connection = await connect(target, signal);
+  const connection = await connect(target, options);
   const source: SessionSource = {
     connection,
     borrowed: false,
     // A migration may have dropped the database.
-    openAnother: () => connect({ ...target, database: undefined }),
+    openAnother: () => connect({ ...target, database: undefined }, { password: options.password }),
     end: () => connection.close(),
   };
   return start(source, async () => {
-    await applySettings(connection, target);
-    if (readOnly) await refuseWrites(connection);
+    await applySettings(connection, target, options);
+    if (options.readOnly) await refuseWrites(connection);
   });
 }
 

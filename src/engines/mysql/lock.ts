@@ -3,6 +3,7 @@ import type { LockAttempt } from "../../database/engine.ts";
 import { ConnectionLostError } from "../../errors.ts";
 import type { ControlConnection } from "./control-connection.ts";
 import { ignoreRefusal } from "./errors.ts";
+import type { IdleLimit } from "./idle-limit.ts";
 import type { RawConnection } from "./raw-connection.ts";
 
 /**
@@ -12,9 +13,11 @@ import type { RawConnection } from "./raw-connection.ts";
 export class MigrationLock {
   readonly #connection: RawConnection;
   readonly #control: ControlConnection;
+  readonly #idleLimit: IdleLimit;
   #held: string | undefined;
 
-  constructor(connection: RawConnection, control: ControlConnection) {
+  constructor(connection: RawConnection, control: ControlConnection, idleLimit: IdleLimit) {
+    this.#idleLimit = idleLimit;
     this.#connection = connection;
     this.#control = control;
   }
@@ -22,11 +25,14 @@ export class MigrationLock {
   async attempt(quotedTable: string): Promise<LockAttempt> {
     // Names are server-wide and at most 64 characters long. On some servers, letter case does not tell tables apart.
     const name = `drift:${createHash("sha256").update(quotedTable.toLowerCase()).digest("hex").slice(0, 40)}`;
-    const { taken, holder } = await this.#connection.row(
+    const { taken, holder } = await this.#idleLimit.startWith(
       `SELECT CASE WHEN IS_FREE_LOCK('${gateOf(name)}') THEN GET_LOCK('${name}', 0) END AS taken,
         IS_USED_LOCK('${name}') AS holder`,
     );
-    if (taken !== "1") return { acquired: false, holder: holder ? await this.#describe(holder) : undefined };
+    if (taken !== "1") {
+      if (!this.#held) await this.#idleLimit.stopWith();
+      return { acquired: false, holder: holder ? await this.#describe(holder) : undefined };
+    }
     this.#held = name;
     return { acquired: true, release: () => this.release() };
   }
@@ -34,7 +40,7 @@ export class MigrationLock {
   async release(): Promise<void> {
     const name = this.#held;
     this.#held = undefined;
-    if (name && !this.#connection.lost) await this.#connection.send(`DO RELEASE_LOCK('${name}')`);
+    await this.#idleLimit.stopWith(...(name ? [`DO RELEASE_LOCK('${name}')`] : []));
   }
 
   /** Runs a statement that frees the session's locks. The control connection holds a second lock to keep others out. */

@@ -1,3 +1,4 @@
+import type { Socket } from "node:net";
 import type { Connection, FieldPacket, QueryOptions, ResultSetHeader } from "mysql2";
 import type { ExecResult, Row, Value } from "../../database/engine.ts";
 import type { TextRow } from "../../database/tables.ts";
@@ -38,6 +39,9 @@ const AS_VALUES = {
 
 const AS_TEXT: ReadOptions = { ...AS_VALUES, typeCast: (field) => field.buffer()?.toString("utf8") ?? null };
 
+/** Closing waits this long for the last packet to leave. */
+const GOODBYE_MS = 1000;
+
 export const COMMIT = "COMMIT";
 export const ROLLBACK = "ROLLBACK";
 export const BEGIN = "START TRANSACTION";
@@ -55,6 +59,7 @@ export class RawConnection {
   readonly #waiting = new Set<(error: Error) => void>();
   #status = AUTOCOMMIT;
   #beginPending = false;
+  #pinging = false;
   /** `completion_type` may make a plain `COMMIT` open another transaction, or close the connection. */
   #mayChain = false;
   #lost: ConnectionLostError | undefined;
@@ -132,6 +137,16 @@ export class RawConnection {
     for (const sql of together ? [joined] : all) await this.send(sql);
   }
 
+  /** Tells the server that the client is still there. A ping changes neither the warnings nor the transaction. */
+  pingIfIdle(): void {
+    if (this.#lost || this.#pinging || this.#waiting.size > 0) return;
+    this.#pinging = true;
+    this.#driverConnection.ping((error: DriverError | null) => {
+      this.#pinging = false;
+      if (error?.fatal) this.abandon(error);
+    });
+  }
+
   /** Fails the statement in flight and all later ones. */
   readonly abandon = (reason: unknown): void => {
     this.#lost ??= reason instanceof ConnectionLostError ? reason : lostError(reason);
@@ -145,10 +160,10 @@ export class RawConnection {
   }
 
   async close(): Promise<void> {
-    const idle = !this.#lost && this.#waiting.size === 0;
+    const idle = !this.#lost && !this.#pinging && this.#waiting.size === 0;
     this.abandon("it has been closed");
     if (idle) await new Promise((resolve) => this.#driverConnection.end(resolve));
-    this.#driverConnection.destroy();
+    destroy(this.#driverConnection);
   }
 
   readonly #onError = (error: unknown): void => this.abandon(error);
@@ -215,6 +230,14 @@ export class RawConnection {
       config.queryFormat = queryFormat;
     }
   }
+}
+
+/** The driver only half-closes the socket, so a silent server would keep the process alive. */
+export function destroy(driverConnection: Connection): void {
+  driverConnection.destroy();
+  const { stream } = driverConnection as unknown as { stream: Socket };
+  if (stream.writableLength === 0) stream.destroy();
+  else setTimeout(() => stream.destroy(), GOODBYE_MS).unref();
 }
 
 function toDriverValue(value: Value): Value {

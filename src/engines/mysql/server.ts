@@ -13,6 +13,7 @@ export interface Server {
   readonly lastInsertId: string;
   readonly charset: string;
   readonly maxPacketBytes: number;
+  readonly waitTimeout: string;
   /** True on MySQL 8 with the Performance Schema on. */
   readonly performanceSchema: boolean;
 }
@@ -29,6 +30,7 @@ const FACTS = {
   charset: "@@character_set_client",
   packet: "@@max_allowed_packet",
   completion: "@@completion_type",
+  idle: "@@wait_timeout",
   // Only MySQL reads this comment. MariaDB may have been built without the variable.
   instrumented: "0 /*!80016 + @@performance_schema */",
 };
@@ -51,6 +53,7 @@ export async function describeServer(connection: RawConnection): Promise<Server>
     lastInsertId: String(row.inserted),
     charset: String(row.charset),
     maxPacketBytes: Number(row.packet),
+    waitTimeout: String(row.idle),
     performanceSchema: row.instrumented === "1",
   };
 }

@@ -5,6 +5,7 @@ import type { Statement } from "../../sql/dialect.ts";
 import { ControlConnection } from "./control-connection.ts";
 import { CODES } from "./errors.ts";
 import { Executor } from "./executor.ts";
+import { IdleLimit } from "./idle-limit.ts";
 import { MigrationLock } from "./lock.ts";
 import { COMMIT, type QueryResult, type RawConnection, ROLLBACK, resultOf, sendScript } from "./raw-connection.ts";
 import { describeServer, type Server } from "./server.ts";
@@ -63,7 +64,7 @@ class MysqlSession implements Session {
     this.#settings = settings;
     this.tables = new MysqlTables(source.connection, settings, server.database);
     this.#control = new ControlConnection(source.openAnother, server);
-    this.#lock = new MigrationLock(source.connection, this.#control);
+    this.#lock = new MigrationLock(source.connection, this.#control, new IdleLimit(source.connection, server));
     this.#executor = new Executor({
       connection: source.connection,
       server,

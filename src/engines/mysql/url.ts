@@ -23,11 +23,11 @@ export interface MysqlUrl {
   readonly tls: TlsSettings;
   readonly timeoutMs: number;
   /** The first of these that the server knows is used. */
-  readonly charsets: readonly string[];
+  readonly charsets: readonly string[] | undefined;
   readonly collation: string | undefined;
   readonly foundRows: boolean;
   readonly localFiles: boolean;
-  readonly cleartextPasswords: boolean;
+  readonly cleartextPasswords: boolean | undefined;
   readonly publicKeyRetrieval: boolean;
   /** System variables for the session, each with its value as SQL. */
   readonly variables: ReadonlyMap<string, string>;
@@ -83,11 +83,11 @@ export function parseMysqlUrl(url: string): MysqlUrl {
     database,
     tls: readTls(take, parametersOf(url)),
     timeoutMs: readTimeout(take("timeout") ?? "10s"),
-    charsets: charsets ?? [collation?.split("_")[0] ?? "utf8mb4"],
+    charsets: charsets ?? collation?.split("_", 1),
     collation,
     foundRows: readFlag(take, "clientFoundRows") ?? false,
     localFiles: readFlag(take, "allowAllFiles") ?? false,
-    cleartextPasswords: readFlag(take, "allowCleartextPasswords") ?? false,
+    cleartextPasswords: readFlag(take, "allowCleartextPasswords"),
     publicKeyRetrieval: readFlag(take, "allowPublicKeyRetrieval") ?? true,
     // This comes last, because it takes all remaining parameters.
     variables: readVariables(parameters),

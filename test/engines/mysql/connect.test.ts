@@ -43,6 +43,15 @@ describe.if(mysql.available)("connecting to MySQL", () => {
     );
   });
 
+  test("a flavor's collation holds unless the URL names a character set", async () => {
+    const [url, conventions] = [await mysql.freshUrl(), { mysqlCollation: "utf8mb4_unicode_ci" }];
+    const collation = async (query) => scalar(await open(url + query, conventions), "SELECT COLLATION('a')");
+    expect([await collation(""), await collation("?charset=utf8mb4")]).toEqual([
+      "utf8mb4_unicode_ci",
+      "utf8mb4_general_ci",
+    ]);
+  });
+
   test("a parameter that the server refuses is named", async () => {
     const error = await failure(open(`${await mysql.freshUrl()}?sslmode=disable`));
     expect(error).toBeInstanceOf(SettingsError);
