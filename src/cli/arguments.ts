@@ -1,7 +1,7 @@
 // citty accepts any flag anywhere, so this file validates the arguments before citty runs.
 
 import { basename } from "node:path";
-import { schemeOf } from "../database/url.ts";
+import { isKeywordString, schemeOf } from "../database/url.ts";
 import { SettingsError } from "../errors.ts";
 import { closest, list } from "../text.ts";
 import { COMMANDS, type Command } from "./commands.ts";
@@ -72,7 +72,8 @@ function readFlags(argv: readonly string[]): { words: string[]; flags: OptionVal
     // An empty value is most often a shell variable that was not set, and must not fall back to another database.
     if (!text) throw new SettingsError(`${spelling} needs a value.`, { hint: `Write it as ${spelling}=VALUE.` });
 
-    const name = spelling === "-d" ? (schemeOf(text) ? "db" : "path") : optionSpelled(spelling);
+    const name =
+      spelling === "-d" ? (schemeOf(text) || isKeywordString(text) ? "db" : "path") : optionSpelled(spelling);
     const [earlier, value] = [flags[name], parseValue(name, text, spelling)];
     if (Array.isArray(earlier)) earlier.push(text);
     else if (earlier === undefined || earlier === value) flags[name] = value;

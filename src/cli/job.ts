@@ -1,6 +1,7 @@
 import { isAbsolute } from "node:path";
 import { type ConnectOptions, connect, describeUrl, waitForDatabase } from "../connect.ts";
 import type { Engine } from "../database/engine.ts";
+import { standardUrl } from "../engines/registry.ts";
 import { SettingsError } from "../errors.ts";
 import type { Wording } from "../flavors/flavor.ts";
 import { Migrator } from "../migrator.ts";
@@ -68,10 +69,13 @@ export class Job {
     const { flavor } = this.project;
     const url = await findDatabaseUrl(settings, flavor, output);
     if (!url) return undefined;
-    output.setting("db", url);
+    const driver = settings.get("driver");
+    const standard = standardUrl(url.value, driver);
+    output.setting("db", { ...url, value: standard });
 
-    const options = { flavor: flavor.name, driver: settings.get("driver"), env: settings.variables.all, signal };
-    const value = settings.flags.db ? await this.#urlFromStart(url.value, options) : url.value;
+    const password = await this.passwordFor(standard);
+    const options = { flavor: flavor.name, driver, env: settings.variables.all, password, signal };
+    const value = settings.flags.db ? await this.#urlFromStart(standard, options) : standard;
     this.#target = { url: value, options, overrides: url.overrides, ...(await describeUrl(value, options)) };
     // An embedded engine blocks this process, so a handler would not run until the statement had finished.
     if (!this.#target.engine.embedded) this.trapSignals();
@@ -85,6 +89,13 @@ export class Job {
     throw new SettingsError("No database was given.", {
       hint: `Pass --db URL, such as --db sqlite3:app.db, or set ${this.project.flavor.urlVariables[0]}.`,
     });
+  }
+
+  /** Returns the function that --password-command or --password-file makes for a URL. */
+  async passwordFor(url: string): Promise<ConnectOptions["password"]> {
+    const { settings } = this;
+    if (!settings.get("password-command") && !settings.get("password-file")) return undefined;
+    return (await import("./settings/password.ts")).findPassword(settings, url, this.signal);
   }
 
   /** On a terminal, names the database before the command changes it. */

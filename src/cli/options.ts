@@ -26,6 +26,8 @@ export interface Option {
   readonly variables?: readonly string[];
   /** Only the commands that list this option accept it, because ignoring it could do harm. */
   readonly restricted?: true;
+  /** Its value may hold a secret, so --debug does not show it. */
+  readonly secret?: true;
 }
 
 // biome-ignore format: one line for each option reads as a table
@@ -33,6 +35,8 @@ export const OPTIONS = {
   db: { group: "Database", type: "text", value: "URL", aliases: ["--url", "-u"], variables: ["DRIFT_URL"], lasting: true, key: "url", about: "The database; by default DB_URL or DATABASE_URL" },
   env: { group: "Database", type: "text", value: "NAME", lasting: true, about: "The variable that holds the URL" },
   driver: { group: "Database", type: "text", value: "NAME", variables: ["DBMATE_DRIVER"], lasting: true, about: "The engine, in place of the URL's scheme" },
+  "password-command": { group: "Database", type: "text", value: "CMD", lasting: true, secret: true, about: "A command that prints the password; run for each connection" },
+  "password-file": { group: "Database", type: "file", value: "FILE", lasting: true, about: "A file that holds the password" },
   "env-file": { group: "Database", type: "files", value: "FILE", lasting: true, about: "Read variables from this file and not from .env" },
   config: { group: "Database", type: "file", value: "FILE", aliases: ["--configuration", "-c"], variables: ["DRIFT_CONFIG"], about: "The config file; by default drift.json or rambler.json" },
   environment: { group: "Database", type: "text", value: "NAME", variables: ["DRIFT_ENVIRONMENT"], about: "One of the config file's environments" },

@@ -63,6 +63,7 @@ describe("an application's own address", () => {
     ["mysql+srv://u:s3cret@h/d", "No engine"],
     ["Host=h;Username=u;Password=s3cret", "no scheme"],
     ["host=h;password=s3cret", "no scheme"],
+    ["host=h password=my s3cret", "keyword=value"],
     ["host=h password='s3cret", "keyword=value"],
     ["jdbc:mysql://a:1,b:2/d?password=s3cret", "several hosts"],
     ["postgres://u:s3cret,s3cret/d", "port"],
@@ -70,6 +71,17 @@ describe("an application's own address", () => {
     const { code, stderr } = await project({ "1_a.sql": migration("") }).drift("status", "--debug", "--db", address);
     expect([code, stderr]).toEqual([2, expect.stringContaining(message)]);
     expect(stderr).not.toContain("s3cret");
+  });
+
+  test("a config's keys apply to it, and a warning about it shows no password", async () => {
+    const config = { url: "jdbc:postgresql://127.0.0.1/d?schema=a", port: 1, schema: "b", role: "r" };
+    const env = { DATABASE_URL: "host=other password=a:s3cret dbname=e" };
+    const app = project({ "1_a.sql": migration(""), "drift.json": JSON.stringify(config) }, { env });
+    const { stderr } = await app.drift("status", "--debug");
+    expect(stderr).toContain("db is postgres://127.0.0.1:1/d?search_path=a&role=r ");
+    expect(stderr).toContain("and not other/e");
+    expect(stderr).not.toContain("s3cret");
+    expect((await app.drift("status", "-d", "host=127.0.0.1 port=1 dbname=d")).stderr).toContain("at 127.0.0.1:1");
   });
 
   test("any value in a keyword string arrives whole, and no part of a password is shown", () => {

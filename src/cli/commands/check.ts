@@ -34,6 +34,7 @@ async function check(job: Job): Promise<CheckResult> {
   return checkContext(project.context, {
     ...job.migratorOptions,
     ...options,
+    password: await job.passwordFor(options.scratch ?? ""),
     onEvent: (event) => event.type === "warning" && output.warnOnce(event.message),
   });
 }

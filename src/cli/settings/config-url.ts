@@ -1,6 +1,7 @@
 // Builds a database URL from a config's keys.
 
 import { parametersOf, parseServerUrl, schemeOf } from "../../database/url.ts";
+import { standardUrl } from "../../engines/registry.ts";
 import { SettingsError } from "../../errors.ts";
 import { type ConfigLayer, type ConfigValues, lookUp, type UrlKey } from "./config.ts";
 import type { Sourced } from "./variables.ts";
@@ -28,7 +29,8 @@ export function withFile(url: string, path: string): string {
 
 /** A `url` overrides the address keys of lower layers. Keys in its own or a higher layer override parts of it. */
 export function urlOfConfig(layers: readonly ConfigLayer[], defaults: ConfigValues = {}): Sourced<string> {
-  const url = lookUp(layers, "url");
+  const stated = lookUp(layers, "url");
+  const url = stated && { ...stated, value: standardUrl(stated.value) };
   const effective = url ? layers.slice(0, layers.findIndex(({ values }) => values.url) + 1) : layers;
   const given = ADDRESS_KEYS.flatMap((key) => lookUp(effective, key) ?? []);
   const source = [...new Set([url, ...given].flatMap((part) => part?.source ?? []))].join(" and ");
@@ -41,7 +43,8 @@ export function urlOfConfig(layers: readonly ConfigLayer[], defaults: ConfigValu
 }
 
 /** Adds `schema`, `sslmode` and `role`, where the engine has them and the URL does not give its own. */
-export function withConfigParameters(url: string, layers: readonly ConfigLayer[]): string {
+export function withConfigParameters(address: string, layers: readonly ConfigLayer[]): string {
+  const url = standardUrl(address);
   const stated = parametersOf(url);
   return Object.entries(FORMS.get(schemeOf(url) ?? "")?.parameters ?? {}).reduce((result, [key, parameter]) => {
     const value = lookUp(layers, key as UrlKey)?.value;

@@ -1,4 +1,5 @@
 import { parseServerUrl, redactUrls } from "../../database/url.ts";
+import { standardUrl } from "../../engines/registry.ts";
 import { SettingsError } from "../../errors.ts";
 import type { Flavor } from "../../flavors/flavor.ts";
 import { variablesOf } from "../options.ts";
@@ -50,15 +51,16 @@ export async function findDatabaseUrl(
 }
 
 /** Returns the server and database that a URL names, or its file, without the login and the parameters. */
-export function addressOf(url: string): string {
-  const file = /^[^:/]*:(?!\/\/)([^?]*)/.exec(url)?.[1];
-  if (file !== undefined) return file.includes("@") ? redactUrls(url) : file;
+export function addressOf(address: string): string {
   try {
+    const url = standardUrl(address);
+    const file = /^[\w+.-]*:(?!\/\/)([^?]*)/.exec(url)?.[1];
+    if (file !== undefined) return /[@=]/.test(file) ? redactUrls(url) : file;
     const { host, port, database = "", parameters } = parseServerUrl(url);
     const server = parameters.get("socket") ?? parameters.get("host") ?? host ?? "";
     return `${server}${port ? `:${port}` : ""}/${database}`;
   } catch {
-    return redactUrls(url);
+    return redactUrls(address);
   }
 }
 

@@ -1,4 +1,4 @@
-import { keysOf, OPTIONS, type OptionName, type OptionValues, parseValue } from "../options.ts";
+import { keysOf, OPTIONS, type Option, type OptionName, type OptionValues, parseValue } from "../options.ts";
 import type { Output } from "../output/output.ts";
 import { type Config, loadConfig, lookUp } from "./config.ts";
 import { type Sourced, Variables } from "./variables.ts";
@@ -22,7 +22,8 @@ export class Settings {
       const found = NAMING_THE_DATABASE.includes(name) ? undefined : this.#find(name);
       if (!found) continue;
       this.#values.set(name, found.value);
-      if (name !== "debug") output.setting(name, found);
+      const { secret }: Option = OPTIONS[name];
+      if (name !== "debug") output.setting(name, secret ? { ...found, value: "********" } : found);
     }
   }
 
