@@ -18,8 +18,8 @@ describe.concurrent("lasting settings", () => {
   // These name the database, and are tested below.
   const plain = OPTION_ENTRIES.filter(([name, { lasting }]) => lasting && !["db", "env", "driver"].includes(name));
 
-  test.each(plain)("--%s has a config key and a variable", async (name, { type, choices }) => {
-    const [value, shown = value] = SAMPLES[type] ?? [choices?.[0] ?? "sample"];
+  test.each(plain)("--%s has a config key and a variable", async (name, { type, choices, secret }) => {
+    const [value, shown = secret ? "********" : value] = SAMPLES[type] ?? [choices?.[0] ?? "sample"];
     const [variable] = variablesOf(name);
     const debug = async (app) => (await app.write({ "x.env": "" }).drift("new", "x", "--debug")).stderr;
     for (const key of keysOf(name)) {
