@@ -1,4 +1,5 @@
 import type { Dialect, Statement } from "../sql/dialect.ts";
+import type { Activity } from "./activity.ts";
 import type { SchemaTools } from "./schema-tools.ts";
 import type { RehearsalTools } from "./scratch-tools.ts";
 import type { Cell, RowChange, Tables } from "./tables.ts";
@@ -175,6 +176,8 @@ export interface Session {
   cancel?(): Promise<void>;
   /** Who keeps the statement in flight waiting, in words. */
   blocker?(): Promise<string | undefined>;
+  /** Takes the place of `blocker`, with more detail and with the statement's progress. */
+  activity?(): Promise<Activity>;
 
   close(): Promise<void>;
 }

@@ -1,3 +1,4 @@
+import type { Activity } from "../database/activity.ts";
 import type { Notice } from "../database/engine.ts";
 import type { Direction } from "../flavors/flavor.ts";
 import type { Migration } from "../migrations/migration.ts";
@@ -28,6 +29,8 @@ export type MigratorEvent =
   | ({ readonly type: "retrying"; readonly attempt: number; readonly retries: number } & About)
   /** The statement in flight waits for another session, or no longer does. */
   | { readonly type: "blocked"; readonly blocker: string | undefined }
+  /** What a slow statement is doing has changed. It has neither member once there is nothing more to say. */
+  | ({ readonly type: "activity" } & Activity)
   /** Another runner has the migration lock. */
   | { readonly type: "waiting"; readonly holder: string | undefined }
   | ({ readonly type: "notice"; readonly file: string; readonly line: number | undefined } & Notice)

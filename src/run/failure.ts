@@ -1,3 +1,4 @@
+import type { Blocker } from "../database/activity.ts";
 import {
   DatabaseError,
   DriftError,
@@ -15,6 +16,7 @@ import type { FailedAttempt } from "./run.ts";
 
 interface Failure extends FailedAttempt {
   readonly interrupted: boolean;
+  readonly blocker?: Blocker | undefined;
   readonly recorded: boolean;
   /** All that the run was to do. It starts with `completed`. */
   readonly planned: readonly Step[];
@@ -39,6 +41,8 @@ export class MigrationFailedError extends DriftError {
   readonly completed: readonly Migration[];
   /** The earlier migrations that shared its transaction, and were undone with it. */
   readonly undone: readonly Migration[];
+  /** After a lock timeout, the session that was seen in the way. */
+  readonly blocker: Blocker | undefined;
 
   /** @internal */
   constructor(failure: Failure) {
@@ -50,6 +54,7 @@ export class MigrationFailedError extends DriftError {
     this.migration = step.migration;
     this.direction = step.direction;
     this.location = location;
+    this.blocker = cause instanceof DatabaseError && cause.lockTimedOut ? failure.blocker : undefined;
     this.outcome = state.unknown || state.commitInDoubt ? "unknown" : state.partial ? "partial" : "undone";
     this.state = describeState(failure);
     this.completed = failure.completed.map(({ migration }) => migration);

@@ -34,7 +34,7 @@ export async function runSteps(run: Run, steps: readonly Step[], options: Runner
   if (!setUp) await options.setUp();
 
   const results: MigrationResult[] = [];
-  watcher.start();
+  watcher.start(lockTimeout);
   try {
     if (lockTimeout !== undefined) await session.limitLockWaits(lockTimeout);
     while (results.length < steps.length) {
@@ -64,6 +64,7 @@ export async function runSteps(run: Run, steps: readonly Step[], options: Runner
           planned: steps,
           completed: steps.slice(0, results.length),
           conceal: watcher.conceal,
+          blocker: watcher.lastBlocker,
         });
       }
       for (const result of outcome.results) watcher.finished(steps[results.push(result) - 1] as Step, result);

@@ -1,3 +1,4 @@
+import type { Activity, Blocker } from "../database/activity.ts";
 import type { Notice, Session } from "../database/engine.ts";
 import { type Step, sectionOf } from "../plan/step.ts";
 import type { Emit, MigrationResult } from "./events.ts";
@@ -6,7 +7,7 @@ const POLL_MS = 500;
 
 /**
  * Knows which statement is in flight, and reports the run's events. It also passes on that statement's notices, asks
- * who blocks it, and cancels it when the signal fires.
+ * what it is doing, and cancels it when the signal fires.
  */
 export class Watcher {
   readonly emit: Emit;
@@ -23,7 +24,14 @@ export class Watcher {
   #request: Promise<void> | undefined;
   /** The statement in flight was in flight at the last poll too. */
   #isSlow = false;
+  /** What was last reported. */
   #blocker: string | undefined;
+  #activity = "{}";
+  /** Counts the statements that were sent, so that a late answer is not taken for the next one's. */
+  #sent = 0;
+  #lastBlocker: Blocker | undefined;
+  #lockTimeout: number | undefined;
+  #earlyLook: ReturnType<typeof setTimeout> | undefined;
 
   constructor(session: Session, signal: AbortSignal | undefined, emit: Emit, conceal: (text: string) => string) {
     this.#session = session;
@@ -32,15 +40,22 @@ export class Watcher {
     this.conceal = conceal;
   }
 
-  start(): void {
+  /** The session that last blocked the latest statement. */
+  get lastBlocker(): Blocker | undefined {
+    return this.#lastBlocker;
+  }
+
+  start(lockTimeout: number | undefined): void {
     this.#session.onNotice = this.#passOn;
     if (this.#session.engine.embedded) return;
+    this.#lockTimeout = lockTimeout;
     this.#signal?.addEventListener("abort", this.#poll);
     this.#timer = setInterval(this.#poll, POLL_MS);
   }
 
   async stop(): Promise<void> {
     clearInterval(this.#timer);
+    clearTimeout(this.#earlyLook);
     this.#signal?.removeEventListener("abort", this.#poll);
     this.#session.onNotice = undefined;
     await this.#request;
@@ -65,6 +80,7 @@ export class Watcher {
   running(index: number | undefined): void {
     this.#index = index;
     this.#isSlow = false;
+    if (index !== undefined) this.#expectStatement();
     if (index === undefined || this.#silent || !this.#step) return;
     const { migration, direction, statements } = this.#step;
     this.emit({ type: "statement", migration, direction, number: index + 1, total: statements.length });
@@ -112,9 +128,29 @@ export class Watcher {
     if (this.#request) return;
 
     if (this.#signal?.aborted && this.#index !== undefined) this.#send(session.cancel?.());
-    else if (wasSlow) this.#send(session.blocker?.().then((blocker) => this.#report(blocker)));
-    else this.#report(undefined);
+    else if (wasSlow) this.#send(this.#look());
+    else this.#report({});
   };
+
+  #expectStatement(): void {
+    this.#sent++;
+    this.#lastBlocker = undefined;
+    clearTimeout(this.#earlyLook);
+    // A short lock timeout would end the wait before the regular polls saw who caused it.
+    if (this.#lockTimeout === undefined || this.#lockTimeout > 3 * POLL_MS) return;
+    this.#earlyLook = setTimeout(() => {
+      if (this.#index !== undefined && !this.#request) this.#send(this.#look());
+    }, this.#lockTimeout / 3);
+  }
+
+  async #look(): Promise<void> {
+    const [session, sent] = [this.#session, this.#sent];
+    if (!session.activity) return this.#report({}, await session.blocker?.());
+    const activity = await session.activity();
+    if (sent !== this.#sent) return;
+    this.#lastBlocker = activity.blocker ?? this.#lastBlocker;
+    this.#report(activity, activity.blocker?.description);
+  }
 
   /** A failure here changes nothing: the statement runs on, and its own outcome is reported. */
   #send(request: Promise<void> | undefined): void {
@@ -125,8 +161,13 @@ export class Watcher {
       });
   }
 
-  #report(blocker: string | undefined): void {
-    if (blocker !== this.#blocker) this.emit({ type: "blocked", blocker });
-    this.#blocker = blocker;
+  #report(activity: Activity, blocker?: string): void {
+    // A description may hold an age, which is no reason to report the same blocker again.
+    const key = activity.blocker ? `${activity.blocker.name} ${activity.blocker.state}` : blocker;
+    if (key !== this.#blocker) this.emit({ type: "blocked", blocker });
+    this.#blocker = key;
+    const text = JSON.stringify(activity);
+    if (text !== this.#activity) this.emit({ type: "activity", ...activity });
+    this.#activity = text;
   }
 }

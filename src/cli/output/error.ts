@@ -1,6 +1,7 @@
 import { redactUrls } from "../../database/url.ts";
 import { DatabaseError, DriftError, messageOf, type SourceLocation } from "../../errors.ts";
 import { MigrationFailedError } from "../../run/failure.ts";
+import { blockerReport, fit } from "./activity.ts";
 import { noteOnLookalikes } from "./lookalikes.ts";
 import type { Output } from "./output.ts";
 import type { Stream } from "./stream.ts";
@@ -16,8 +17,10 @@ export function reportError(error: unknown, output: Output): void {
   }
   const { stderr } = output;
   const location = locationOf(error);
+  const blocker = error instanceof MigrationFailedError ? error.blocker : undefined;
   const lines = [
     `${stderr.paint("red", "Error:")} ${report.message}`,
+    ...(blocker ? blockerReport(blocker) : []).map((line) => fit(line, stderr.isLive ? stderr.columns - 1 : Infinity)),
     location && excerpt(location, stderr),
     report.note,
     report.detail && `Detail: ${report.detail}`,
@@ -68,6 +71,7 @@ function detailsOf(error: unknown): ErrorReport {
     code: engine?.code,
     detail: safe(engine?.detail),
     engineHint: engine !== error && engine?.hint !== error.hint ? safe(engine?.hint) : undefined,
+    blocker: failure?.blocker,
     outcome: failure?.outcome,
     state: failure?.state,
     completed: failure?.completed.map(({ id }) => id),

@@ -1,6 +1,8 @@
+import type { Activity } from "../../database/activity.ts";
 import { formatLocation } from "../../errors.ts";
 import type { Wording } from "../../flavors/flavor.ts";
 import type { MigrationResult, MigratorEvent } from "../../run/events.ts";
+import { blockerLine, fit, progressLine } from "./activity.ts";
 import { formatDuration } from "./duration.ts";
 import type { Output } from "./output.ts";
 
@@ -18,6 +20,7 @@ export class ProgressReporter {
   #closed = 0;
   #ready: string[] = [];
   #live = { label: "", since: 0, drawn: 0, number: 0, total: 0, blocker: "" };
+  #activity: Activity = {};
   #timer: ReturnType<typeof setInterval> | undefined;
 
   constructor(output: Output, wording: Wording, verbose: boolean) {
@@ -42,6 +45,9 @@ export class ProgressReporter {
       case "blocked":
         this.#live.blocker = event.blocker ?? "";
         if (event.blocker && !output.stderr.isLive) output.notice(`Blocked by ${event.blocker}`);
+        break;
+      case "activity":
+        this.#activity = event;
         break;
       case "waiting":
         output.notice(`Waiting for the migration lock, which is held by ${event.holder ?? "another runner"}`);
@@ -80,6 +86,7 @@ export class ProgressReporter {
     }
     const since = this.#open.length > 1 ? this.#live.since : performance.now();
     this.#live = { ...this.#live, label: migration.label, since, number: 0, total, blocker: "" };
+    this.#activity = {};
     if (this.#output.stderr.isLive) this.#timer ??= setInterval(() => this.#draw(), REDRAW_MS);
   }
 
@@ -100,12 +107,14 @@ export class ProgressReporter {
     const { label, since, drawn, number, total, blocker } = this.#live;
     if (this.#open.length === 0 || now - since < SLOW_MS || now - drawn < REDRAW_MS / 2) return;
     this.#live.drawn = now;
+    const activity = this.#activity;
     const parts = [
       now - since < 60_000 ? `${((now - since) / 1000).toFixed(1)}s` : formatDuration(now - since),
+      activity.blocker ? blockerLine(activity.blocker) : blocker && `blocked by ${blocker}`,
+      activity.progress && progressLine(activity.progress),
       number > 0 && `statement ${number} of ${total}`,
       this.#open.length > 1 && label,
-      blocker && `blocked by ${blocker}`,
     ];
-    this.#output.status(`  ${parts.filter(Boolean).join(" · ")}`);
+    this.#output.status(fit(`  ${parts.filter(Boolean).join(" · ")}`, this.#output.stderr.columns - 1));
   }
 }

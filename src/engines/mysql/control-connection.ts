@@ -1,3 +1,4 @@
+import type { Activity } from "../../database/activity.ts";
 import { ConnectionError, DriftError } from "../../errors.ts";
 import { IdleLimit } from "./idle-limit.ts";
 import type { RawConnection } from "./raw-connection.ts";
@@ -25,22 +26,12 @@ export class ControlConnection {
     return this.#opened;
   }
 
-  /** The server does not report who has locked a table, so this names the oldest other transaction. */
-  async blocker(): Promise<string | undefined> {
-    const id = this.#server.connectionId;
-    const sql = `SELECT p.ID AS id, p.USER AS name, p.HOST AS host, TIMESTAMPDIFF(SECOND, t.trx_started, NOW()) AS age
-      FROM information_schema.INNODB_TRX t JOIN information_schema.PROCESSLIST p ON p.ID = t.trx_mysql_thread_id
-      WHERE p.ID <> ${id} AND (
-        EXISTS (SELECT 1 FROM information_schema.PROCESSLIST WHERE ID = ${id} AND STATE LIKE 'Waiting for %lock')
-        OR EXISTS (SELECT 1 FROM information_schema.INNODB_TRX WHERE trx_mysql_thread_id = ${id} AND trx_state = 'LOCK WAIT'))
-      ORDER BY t.trx_started`;
+  async activity(): Promise<Activity> {
     try {
-      const row = await (await this.connection()).row(sql);
-      return row.id
-        ? `probably connection ${row.id} (${row.name}@${row.host}), in a transaction for ${row.age}s`
-        : undefined;
+      const { findBlocker } = await import("./blocker.ts");
+      return { blocker: await findBlocker(await this.connection(), this.#server.connectionId) };
     } catch (error) {
-      if (error instanceof DriftError) return undefined;
+      if (error instanceof DriftError) return {};
       throw error;
     }
   }

@@ -1,3 +1,4 @@
+import type { Activity } from "../../database/activity.ts";
 import type { Engine, ExecResult, LockAttempt, Notice, Row, Session, Value } from "../../database/engine.ts";
 import type { RowChange } from "../../database/tables.ts";
 import { DatabaseError } from "../../errors.ts";
@@ -150,8 +151,8 @@ class MysqlSession implements Session {
     return this.#executor.cancel();
   }
 
-  blocker(): Promise<string | undefined> {
-    return this.#control.blocker();
+  activity(): Promise<Activity> {
+    return this.#control.activity();
   }
 
   async close(): Promise<void> {

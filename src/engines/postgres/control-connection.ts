@@ -1,14 +1,8 @@
+import type { Activity } from "../../database/activity.ts";
 import type { RawConnection } from "./raw-connection.ts";
-import { DESCRIBE_ACTIVITY } from "./server.ts";
 
 /** A full pool or a connection limit may never let a second connection through. */
 export const CONTROL_TIMEOUT_MS = 5000;
-
-/** The other session's SQL is left out: it may hold secrets. */
-const BLOCKERS = `
-  SELECT pg_catalog.concat_ws(', ', ${DESCRIBE_ACTIVITY}, a.state)
-  FROM pg_catalog.pg_stat_activity a WHERE a.pid = ANY (pg_catalog.pg_blocking_pids($1))
-  ORDER BY a.xact_start, a.pid`;
 
 /** Closes a second connection whose work takes too long, which makes that work fail. */
 export async function withinControlTimeout<T>(connection: RawConnection, work: Promise<T>): Promise<T> {
@@ -20,19 +14,19 @@ export async function withinControlTimeout<T>(connection: RawConnection, work: P
   }
 }
 
-/** Asks, on a second connection, who keeps a session waiting. The answer is optional, so it never fails. */
+/** Asks, on a second connection, what a session's statement is doing. The answer is optional, so it never fails. */
 export class ControlConnection {
   readonly #openAnother: () => Promise<RawConnection>;
   #connection: Promise<RawConnection> | undefined;
-  #asking: Promise<string | undefined> | undefined;
+  #asking: Promise<Activity> | undefined;
 
   constructor(openAnother: () => Promise<RawConnection>) {
     this.#openAnother = openAnother;
   }
 
-  ask(pid: number): Promise<string | undefined> {
+  ask(pid: number): Promise<Activity> {
     this.#asking ??= this.#query(pid)
-      .catch(() => undefined)
+      .catch(() => ({}))
       .finally(() => {
         this.#asking = undefined;
       });
@@ -43,10 +37,10 @@ export class ControlConnection {
     await (await this.#connection?.catch(() => undefined))?.close();
   }
 
-  async #query(pid: number): Promise<string | undefined> {
+  async #query(pid: number): Promise<Activity> {
     this.#connection ??= this.#openAnother();
     const connection = await this.#connection;
-    const [oldest, ...others] = await withinControlTimeout(connection, connection.rows(BLOCKERS, pid));
-    return oldest && `${oldest[0]}${others.length > 0 ? `, and ${others.length} more` : ""}`;
+    const { readActivity } = await import("./activity.ts");
+    return withinControlTimeout(connection, readActivity(connection, pid));
   }
 }

@@ -1,3 +1,4 @@
+import type { Activity } from "../../database/activity.ts";
 import type {
   Engine,
   ExecResult,
@@ -203,8 +204,8 @@ export class PostgresSession implements Session {
     return this.#connection.cancel();
   }
 
-  async blocker(): Promise<string | undefined> {
-    return this.#backend && this.#control.ask(this.#backend.pid);
+  async activity(): Promise<Activity> {
+    return this.#backend ? this.#control.ask(this.#backend.pid) : {};
   }
 
   close(): Promise<void> {

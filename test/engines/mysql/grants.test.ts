@@ -36,7 +36,7 @@ describe.if(mysql.available)("an account with one database", () => {
     const outcome = failure(session.run(statement(mysql.sleep(60))));
     const id = await running(url, "DO SLEEP");
     expect((await other.tryLock("drift_journal")).holder).toStartWith(`connection ${id} (user`);
-    expect(await session.blocker()).toBeUndefined();
+    expect((await session.activity()).blocker).toBeUndefined();
     await session.cancel();
     expect((await outcome).message).toContain("interrupted");
   });

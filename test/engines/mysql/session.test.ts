@@ -188,7 +188,7 @@ describe.if(mysql.available)("a MySQL session", () => {
 
     const outcome = failure(run(session, "ALTER TABLE t ADD m int"));
     await running(url, "ALTER");
-    expect(await eventually(() => session.blocker())).toContain(
+    expect(await eventually(async () => (await session.activity()).blocker?.description)).toContain(
       `${await scalar(holder, "SELECT CONNECTION_ID()")} (root@`,
     );
     expect((await outcome).lockTimedOut).toBe(true);
