@@ -61,6 +61,8 @@ describe.if(postgres.available)("a password from a command, a file or a function
     expect(await status("--db", withPassword(app.url, PASSWORD))).toBe(0);
     app.env.DRIFT_PASSWORD_FILE = "secret";
     expect(await status()).toBe(0);
+    app.write({ utf16: Buffer.from(`\uFEFF${PASSWORD}\r\n \r\n`, "utf16le") });
+    expect(await status("--password-file", "utf16")).toBe(0);
     expect(await status("--password-command", "/bin/cat wrong")).toBe(2);
     expect(await status("--db", withPassword(app.url, "old"), "--password-file", "secret")).toBe(0);
   });

@@ -111,12 +111,14 @@ async function readAll(stream: Readable, subject: string): Promise<string> {
     size += chunk.length;
     if (size > MOST_BYTES) throw new SettingsError(`${subject} gives more than 64 KB, which is no password.`);
   }
-  return Buffer.concat(chunks).toString();
+  const bytes = Buffer.concat(chunks);
+  // Windows PowerShell writes files as UTF-16, with a byte order mark.
+  return bytes.toString(bytes[0] === 0xff && bytes[1] === 0xfe ? "utf16le" : "utf8");
 }
 
-/** Drops a byte order mark and the line breaks at the end. Spaces may be part of a password. */
+/** Drops a byte order mark and the line break and blank lines at the end. Spaces may be part of a password. */
 function oneLine(text: string, subjectAndVerb: string): string {
-  const password = text.replace(/^\uFEFF|[\r\n]+$/g, "");
+  const password = text.replace(/^\uFEFF|[\r\n]\s*$/g, "");
   const fault =
     password === ""
       ? "nothing"
