@@ -84,6 +84,14 @@ describe("an application's own address", () => {
     expect((await app.drift("status", "-d", "host=127.0.0.1 port=1 dbname=d")).stderr).toContain("at 127.0.0.1:1");
   });
 
+  test("an environment's host and user replace those in the parameters", async () => {
+    const url = "jdbc:postgresql://127.0.0.2:1,127.0.0.3:2/d?user=a&sslmode=disable";
+    const config = { url, environments: { test: { host: "127.0.0.1", port: 1, user: "b" } } };
+    const app = project({ "1_a.sql": migration(""), "drift.json": JSON.stringify(config) });
+    const { stderr } = await app.drift("status", "--debug", "--environment", "test");
+    expect(stderr).toContain("db is postgres://b@127.0.0.1:1/d?sslmode=disable ");
+  });
+
   test("any value in a keyword string arrives whole, and no part of a password is shown", () => {
     const text = fc.string({ unit: fc.constantFrom(..."Z '\\\"@:/?&=#%+;,é"), minLength: 1 });
     const spellings = [(value) => `'${value.replace(/['\\]/g, "\\$&")}'`, (value) => value.replace(/[ '\\]/g, "\\$&")];

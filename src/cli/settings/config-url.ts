@@ -1,6 +1,6 @@
 // Builds a database URL from a config's keys.
 
-import { parametersOf, parseServerUrl, schemeOf } from "../../database/url.ts";
+import { parametersOf, parseServerUrl, schemeOf, withParameters } from "../../database/url.ts";
 import { standardUrl } from "../../engines/registry.ts";
 import { SettingsError } from "../../errors.ts";
 import { type ConfigLayer, type ConfigValues, lookUp, type UrlKey } from "./config.ts";
@@ -21,6 +21,13 @@ const FORMS = new Map(
 );
 
 const ADDRESS_KEYS: readonly UrlKey[] = ["database", "host", "port", "user", "password", "driver", "protocol"];
+const ADDRESS_PARAMETERS = {
+  host: ["host", "hostaddr", "socket"],
+  port: ["port"],
+  user: ["user", "username"],
+  password: ["password"],
+  database: ["dbname", "database"],
+};
 
 /** Returns the same URL with another file, keeping its parameters. */
 export function withFile(url: string, path: string): string {
@@ -38,8 +45,17 @@ export function urlOfConfig(layers: readonly ConfigLayer[], defaults: ConfigValu
 
   const fallback = { values: url ? partsOf(url.value) : defaults, sourceOf: () => source };
   const address = assemble([...effective, fallback], source);
-  const query = url && !address.includes("?") ? (/\?.*/s.exec(url.value)?.[0] ?? "") : "";
+  const query = url && !address.includes("?") ? remainingQuery(url.value, effective) : "";
   return { value: withConfigParameters(address + query, [...layers, fallback]), source };
+}
+
+/** A URL may give its address in parameters, as JDBC's and lists of hosts do. Those must yield to the keys too. */
+function remainingQuery(url: string, layers: readonly ConfigLayer[]): string {
+  const replaced = Object.entries(ADDRESS_PARAMETERS).flatMap(([key, names]) =>
+    lookUp(layers, key as UrlKey) ? names : [],
+  );
+  if (replaced.includes("host") && parametersOf(url).get("port")?.includes(",")) replaced.push("port");
+  return /\?.*/s.exec(withParameters(url, new Map(replaced.map((name) => [name, undefined]))))?.[0] ?? "";
 }
 
 /** Adds `schema`, `sslmode` and `role`, where the engine has them and the URL does not give its own. */
