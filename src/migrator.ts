@@ -149,12 +149,14 @@ export class Migrator {
 
   /** Writes the schema and the applied migrations to a file. Returns false if the file said just that already. */
   async dump(path: string, options?: DumpOptions): Promise<boolean> {
-    return (await import("./schema-file/dump.ts")).dumpSchema(this.#workspace(), path, options);
+    const { dumpSchema } = await import("./schema-file/dump.ts");
+    return this.#dumpWith(options, (workspace) => dumpSchema(workspace, path, options));
   }
 
   /** What `dump` would change in the file, as a diff. Empty if the file is up to date. */
   async checkDump(path: string, options?: DumpOptions): Promise<string> {
-    return (await import("./schema-file/dump.ts")).checkSchemaFile(this.#workspace(), path, options);
+    const { checkSchemaFile } = await import("./schema-file/dump.ts");
+    return this.#dumpWith(options, (workspace) => checkSchemaFile(workspace, path, options));
   }
 
   /** Restores a schema file into a database with no applied migrations. Returns the ids that are then applied. */
@@ -196,6 +198,11 @@ export class Migrator {
   /** A new one each time, because the context may have grown since the last. */
   #workspace(): Workspace {
     return new Workspace(this.db, this.context, this.#options);
+  }
+
+  async #dumpWith<T>(options: DumpOptions | undefined, dump: (workspace: Workspace) => Promise<T>): Promise<T> {
+    if (!options?.fromMigrations) return dump(this.#workspace());
+    return (await import("./scratch/dump.ts")).dumpFromMigrations(this.#workspace(), options, dump);
   }
 
   #readState(): Promise<ProjectState> {

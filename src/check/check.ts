@@ -51,7 +51,7 @@ async function check(plan: ReplayPlan, { onProgress }: CheckOptions): Promise<Ch
   }
   if (pending.length === 0) return { findings: [], rehearsed: [] };
 
-  return rehearse(plan, async (rehearsal) => {
+  return rehearse({ ...plan, reading: { ...plan.reading, privileges: true } }, async (rehearsal) => {
     const checker = await RoundTripChecker.start(rehearsal, dialect);
     const findings: Finding[] = [];
     const rehearsed: string[] = [];

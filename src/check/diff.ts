@@ -1,20 +1,22 @@
-import { readSchema } from "../database/schema-tools.ts";
+import { checkScope, readSchema } from "../database/schema-tools.ts";
 import type { Workspace } from "../run/workspace.ts";
 import { compareSchemas, type Difference } from "../schema/compare.ts";
 import { rehearse } from "../scratch/rehearsal.ts";
 import { type DiffOptions, planReplay, requireNoPartial } from "../scratch/replay-plan.ts";
 
 export async function diffDatabase(workspace: Workspace, options: DiffOptions = {}): Promise<Difference[]> {
-  const { scratch, force = false, signal } = options;
+  const { scratch, force = false, signal, ignore, privileges } = options;
+  await checkScope(workspace.session.engine, options);
   const plan = await planReplay(workspace, { scratch, force, signal });
   requireNoPartial(plan, force, workspace.warn);
   const session = plan.target?.session;
   if (!session) return [];
 
   // Read the schema now, so that it matches the history even if someone migrates during the replay.
-  const live = await readSchema(session, plan.reading);
+  const live = await readSchema(session, { ...plan.reading, ignore, privileges, counterpart: {} });
+  const reading = { ignore, privileges, counterpart: live.origin };
   return rehearse({ ...plan, pending: [] }, async (rehearsal) =>
-    compareSchemas(await rehearsal.database.schema(), live).map((difference) => ({
+    compareSchemas(await rehearsal.database.schema(reading), live).map((difference) => ({
       ...difference,
       diff: rehearsal.conceal(difference.diff),
     })),

@@ -11,7 +11,9 @@ export async function autoDump(job: Job, migrator: Migrator, changed: boolean): 
   if (project.context.flavor.schemaFile !== "always" && !(changed && wasWrittenByDrift(file))) return;
 
   try {
-    await migrator.dump(file, { external: settings.get("external-dump") ?? wasWrittenByDumper(file), signal });
+    const external = settings.get("external-dump") ?? wasWrittenByDumper(file);
+    const scope = { ignore: settings.get("ignore"), privileges: settings.get("privileges") };
+    await migrator.dump(file, { ...scope, external, automatic: true, signal });
     output.print(`Writing: ${file}`);
   } catch (error) {
     const hint = error instanceof DriftError && error.hint ? `${error.hint} ` : "";

@@ -4,6 +4,7 @@ import type { Engine } from "../database/engine.ts";
 import { standardUrl } from "../engines/registry.ts";
 import { SettingsError } from "../errors.ts";
 import type { Wording } from "../flavors/flavor.ts";
+import type { Context } from "../migrations/context.ts";
 import { Migrator } from "../migrator.ts";
 import type { MigratorOptions } from "../run/workspace.ts";
 import type { Invocation } from "./commands.ts";
@@ -111,10 +112,11 @@ export class Job {
 
   /** Connects, does `work` with a migrator that reports to the output, and disconnects. */
   async withMigrator<T>(
-    access: Pick<ConnectOptions, "readOnly" | "onAbsent"> & Pick<MigratorOptions, "strict"> & { wording?: Wording },
+    access: Pick<ConnectOptions, "readOnly" | "onAbsent"> &
+      Pick<MigratorOptions, "strict"> & { wording?: Wording; context?: Context },
     work: (migrator: Migrator) => Promise<T>,
   ): Promise<T> {
-    const { context } = this.project;
+    const context = access.context ?? this.project.context;
     const { url, options } = await this.target();
     if (!access.readOnly) await this.announce();
     const { wording = context.flavor.wording } = access;

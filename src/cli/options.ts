@@ -49,6 +49,9 @@ export const OPTIONS = {
   "no-dump-schema": { group: "Project", type: "switch", variables: ["DBMATE_NO_DUMP_SCHEMA"], lasting: true, about: "Leave the schema file alone after a change" },
   "external-dump": { group: "Project", type: "switch", lasting: true, about: "Have the engine's own dumper write the schema file" },
   baseline: { group: "Project", type: "switch", restricted: true, about: "Write the database's schema as the first migration, and mark it applied" },
+  ignore: { group: "Project", type: "texts", value: "PATTERN", restricted: true, lasting: true, about: "Leave out objects such as events_* or extension:pg_*; may be repeated" },
+  privileges: { group: "Project", type: "switch", restricted: true, lasting: true, about: "Include grants, default privileges and owners (PostgreSQL)" },
+  "from-migrations": { group: "Project", type: "switch", restricted: true, about: "Take the schema from a throwaway database with all the migrations" },
   check: { group: "Project", type: "switch", restricted: true, about: "Compare with the schema file, and write nothing" },
   out: { group: "Project", type: "file", value: "FILE", restricted: true, about: "The module to write" },
 

@@ -1,5 +1,5 @@
 import { SettingsError } from "../errors.ts";
-import type { Schema } from "../schema/objects.ts";
+import type { Origin, Schema } from "../schema/objects.ts";
 import type { Statement } from "../sql/dialect.ts";
 import type { Engine, OpenOptions, Session } from "./engine.ts";
 
@@ -8,6 +8,23 @@ export interface ReadOptions {
   readonly historyTable: string;
   /** The URL that the session was opened with, whose parameters may limit what is read. */
   readonly url?: string | undefined;
+  /** Patterns for objects to leave out. `readSchema` applies them, so an engine need not. */
+  readonly ignore?: readonly string[] | undefined;
+  /** Also reads grants, default privileges and owners, if the engine can. */
+  readonly privileges?: boolean | undefined;
+  /**
+   * Set if the schema will be compared with another database's, to that schema's `origin` once it is known. Privileges
+   * then do not differ merely because another role ran the migrations, or another version of the server.
+   */
+  readonly counterpart?: Partial<Origin> | undefined;
+}
+
+/** Which objects `dump` and `diff` cover. */
+export interface SchemaScope {
+  /** Patterns such as `events_*`, `audit.*` or `extension:pg_*`. Objects that match are left out. */
+  readonly ignore?: readonly string[] | undefined;
+  /** Includes grants, default privileges and owners. Only for PostgreSQL. */
+  readonly privileges?: boolean | undefined;
 }
 
 /** How to run the engine's own dumper so that it prints the schema. */
@@ -21,7 +38,7 @@ export interface DumperCommand {
 }
 
 export interface Dumper {
-  command(url: string, options: OpenOptions, extraArgs: readonly string[]): DumperCommand;
+  command(url: string, options: OpenOptions, extraArgs: readonly string[], scope?: SchemaScope): DumperCommand;
   /** Returns more arguments, which exclude those of Drift's own objects that `command` cannot know of. */
   exclusions?(session: Session): Promise<readonly string[]>;
   /** Removes what differs between hosts, and the journal if the command could not exclude it. */
@@ -32,6 +49,8 @@ export interface Dumper {
 export interface SchemaTools {
   /** Only reads, and leaves the session as it was. Journal tables are left out. */
   read(session: Session, options: ReadOptions): Promise<Schema>;
+  /** Whether `read` and the dumper can include privileges. */
+  readonly readsPrivileges?: boolean;
   /** The statements that open the schema file. */
   readonly preamble: readonly string[];
   /** The default session settings, for objects that have no `settings` of their own. */
@@ -56,7 +75,16 @@ export async function schemaToolsOf(engine: Engine): Promise<SchemaTools> {
 }
 
 export async function readSchema(session: Session, options: ReadOptions): Promise<Schema> {
-  return (await schemaToolsOf(session.engine)).read(session, options);
+  const schema = await (await schemaToolsOf(session.engine)).read(session, options);
+  if (!options.ignore?.length) return schema;
+  return (await import("../schema/ignore.ts")).withoutIgnored(schema, options.ignore);
+}
+
+/** Throws if a pattern is not valid, or if privileges are asked of an engine that cannot read them. */
+export async function checkScope(engine: Engine, { ignore, privileges }: SchemaScope): Promise<void> {
+  if (ignore?.length) (await import("../schema/ignore.ts")).parsePatterns(ignore);
+  if (!privileges || (await schemaToolsOf(engine)).readsPrivileges) return;
+  throw new SettingsError(`Drift cannot read privileges on ${engine.name}.`, { hint: "Leave out --privileges." });
 }
 
 /** Dumpers open with comments that name the host, the database and their own version. */

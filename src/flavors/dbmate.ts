@@ -2,6 +2,7 @@ import type { Engine } from "../database/engine.ts";
 import { compareText } from "../text.ts";
 import { GO_MYSQL_COLLATION, longerThan, splitStem, USUAL } from "./conventions.ts";
 import type { Flavor, HistoryChange, HistoryFormat } from "./flavor.ts";
+import { independentRows } from "./unordered-rows.ts";
 
 function history({ appendOnly }: Engine): HistoryFormat {
   return {
@@ -17,6 +18,7 @@ function history({ appendOnly }: Engine): HistoryFormat {
         ],
       },
     },
+    unorderedRows: independentRows,
     rejects: longerThan(128),
     read: (rows) => ({
       entries: rows

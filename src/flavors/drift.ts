@@ -1,5 +1,6 @@
 import { beyondInt64, compareNumbers, snakeCase, splitNumberedStem, USUAL } from "./conventions.ts";
 import type { Flavor, HistoryFormat } from "./flavor.ts";
+import { numberedBatches } from "./unordered-rows.ts";
 
 export const DEFAULT_FOLDER = "database/migrations";
 
@@ -23,6 +24,7 @@ const history: HistoryFormat = {
       ],
     },
   },
+  unorderedRows: numberedBatches,
   rejects: beyondInt64,
   read: (rows) => ({
     entries: rows

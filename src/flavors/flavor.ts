@@ -1,5 +1,6 @@
 import type { Engine, UrlConventions } from "../database/engine.ts";
 import type { Cell, Cells, RowChange, TableSpec, TextRow } from "../database/tables.ts";
+import type { UnorderedRowsFor } from "./unordered-rows.ts";
 
 export type Direction = "migrate" | "rollback";
 export type FlavorName = "drift" | "dbmate" | "rambler" | "goose" | "golang-migrate";
@@ -127,4 +128,6 @@ export interface HistoryFormat {
   setDirty?(dirty: boolean, newest: string | undefined): HistoryChange[];
   /** Returns rows that record these ids as applied, without values that differ between hosts. */
   portableRows(ids: readonly string[]): Cells[];
+  /** How to insert those rows one at a time, in any order. Without it the schema file has them in one statement. */
+  readonly unorderedRows?: UnorderedRowsFor;
 }

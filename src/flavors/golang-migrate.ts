@@ -2,6 +2,7 @@ import type { Engine } from "../database/engine.ts";
 import type { TextRow } from "../database/tables.ts";
 import { beyondInt64, compareNumbers, GO_MYSQL_COLLATION, splitNumberedStem, USUAL } from "./conventions.ts";
 import type { FileIdentity, Flavor, HistoryChange, HistoryContent, HistoryFormat, KnownIds } from "./flavor.ts";
+import { newestVersion } from "./unordered-rows.ts";
 
 const NO_VERSION = "-1";
 
@@ -62,6 +63,7 @@ function history({ appendOnly }: Engine): HistoryFormat {
         clickhouse: ["CREATE TABLE {table} (version Int64, dirty UInt8, sequence UInt64) ENGINE = TinyLog"],
       },
     },
+    unorderedRows: newestVersion,
     rejects: beyondInt64,
     read(rows, known) {
       const current = rows.toSorted((a, b) => compareNumbers(a.sequence ?? "0", b.sequence ?? "0")).at(-1);

@@ -1,6 +1,7 @@
 import type { Cells, TextRow } from "../database/tables.ts";
 import { beyondInt64, compareNumbers, GO_MYSQL_COLLATION, snakeCase, splitNumberedStem, USUAL } from "./conventions.ts";
 import type { FileIdentity, Flavor, HistoryContent, HistoryFormat } from "./flavor.ts";
+import { sortedVersions } from "./unordered-rows.ts";
 
 /** Goose puts this version into every new table. It is not a migration. */
 const SEED_VERSION = "0";
@@ -56,6 +57,7 @@ const history: HistoryFormat = {
     },
   },
   seed: [appliedRow(SEED_VERSION)],
+  unorderedRows: sortedVersions,
   rejects: (id) => (id === SEED_VERSION ? "keeps version 0 for itself" : beyondInt64(id)),
   read,
   record: ({ id }) => [{ action: "insert", cells: appliedRow(id) }],

@@ -1,6 +1,7 @@
 import { compareText } from "../text.ts";
 import { GO_MYSQL_COLLATION, longerThan, USUAL } from "./conventions.ts";
 import type { Flavor, HistoryFormat } from "./flavor.ts";
+import { independentRows } from "./unordered-rows.ts";
 
 const history: HistoryFormat = {
   shape: {
@@ -12,6 +13,7 @@ const history: HistoryFormat = {
       mysql: ["CREATE TABLE {table} (migration VARCHAR(255) NOT NULL, PRIMARY KEY (migration)) DEFAULT CHARSET=utf8"],
     },
   },
+  unorderedRows: independentRows,
   rejects: longerThan(255),
   // Rambler takes no lock, so runners that raced have left the same name more than once.
   read: (rows) => ({

@@ -1,7 +1,6 @@
 import type { Connection } from "../database/connection.ts";
 import { schemaToolsOf } from "../database/schema-tools.ts";
-import { migratedObjects } from "../schema/compare.ts";
-import { idOf } from "../schema/objects.ts";
+import { idOf, migratedObjects } from "../schema/objects.ts";
 import { orderObjects } from "../schema/order.ts";
 import { list } from "../text.ts";
 import { writeObjects } from "./write.ts";

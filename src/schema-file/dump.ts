@@ -1,136 +1,143 @@
-import { existsSync } from "node:fs";
-import { cancellable } from "../database/connection.ts";
-import { type SchemaTools, schemaToolsOf } from "../database/schema-tools.ts";
-import { withParameters } from "../database/url.ts";
-import { DriftError, SettingsError } from "../errors.ts";
-import { compareNumbers } from "../flavors/conventions.ts";
+import { existsSync, readFileSync, statSync } from "node:fs";
+import { checkScope, type SchemaTools, schemaToolsOf } from "../database/schema-tools.ts";
+import { SettingsError } from "../errors.ts";
 import { groupBy } from "../lists.ts";
 import { cleanText, readTextFile } from "../migrations/decode.ts";
-import { throwIfInterrupted } from "../pause.ts";
 import type { Workspace } from "../run/workspace.ts";
-import { idOf, type Schema } from "../schema/objects.ts";
+import { idOf, type ObjectName } from "../schema/objects.ts";
 import { orderObjects } from "../schema/order.ts";
-import { compareText, list } from "../text.ts";
-import { HEADERS, wasWrittenByDumper } from "./header.ts";
+import { list } from "../text.ts";
+import { oneLine, rememberedScope, wasWrittenByDrift, wasWrittenByDumper, writeHeader } from "./header.ts";
+import { hasHistoryInOrder, hasSections, writeHistory, writeHistoryInOrder } from "./history-rows.ts";
 import { replaceFile } from "./replace-file.ts";
-import { writeHistory, writeObjects } from "./write.ts";
+import { type Snapshot, type SnapshotOptions, takeSnapshot } from "./snapshot.ts";
+import { writeObjects } from "./write.ts";
 
-export interface DumpOptions {
-  /** Runs the engine's own dumper. By default Drift reads the catalogs itself. */
-  readonly external?: boolean | undefined;
-  /** More arguments for that dumper. Giving any implies `external`. */
-  readonly args?: readonly string[] | undefined;
-  readonly signal?: AbortSignal | undefined;
+/** The file remembers `ignore` and `privileges`, so each needs to be given only once. */
+export interface DumpOptions extends SnapshotOptions {
+  /** Writes the schema that all the migrations give on a throwaway database, and not this database's. */
+  readonly fromMigrations?: boolean | undefined;
+  /** With `fromMigrations`: the URL of a server on which that database may be created. */
+  readonly scratch?: string | undefined;
+  /** @internal The user did not ask for this dump, so it refuses a file that is not this project's to change. */
+  readonly automatic?: boolean;
 }
 
-/** The schema's part of the file, and warnings about it. */
-interface Body {
-  readonly paragraphs: readonly string[];
-  readonly warnings: readonly string[];
+/** Everything that the text of the file is made from. */
+interface Source extends Snapshot {
+  readonly workspace: Workspace;
+  readonly tools: SchemaTools;
+  readonly options: DumpOptions;
 }
-
-interface Recorded {
-  readonly applied: readonly string[];
-  readonly partial: readonly string[];
-}
-
-const ATTEMPTS = 5;
 
 /** Writes the schema and the applied migrations to a file. Returns false if the file was up to date. */
 export async function dumpSchema(workspace: Workspace, path: string, options: DumpOptions = {}): Promise<boolean> {
-  return replaceFile(path, await schemaText(workspace, options));
+  const existing = textOf(path);
+  if (options.automatic && existing !== undefined)
+    await (await import("./guard.ts")).requireOwnFile(workspace, existing);
+  const { text, warnings } = render(await readSource(workspace, existing ?? "", options));
+  for (const warning of warnings) workspace.warn(warning);
+  return replaceFile(path, text);
 }
 
 /** Returns a diff from the file (`-`) to the database (`+`), which is empty if the file is up to date. */
 export async function checkSchemaFile(workspace: Workspace, path: string, options: DumpOptions = {}): Promise<string> {
-  if (!existsSync(path)) {
-    throw new SettingsError(`The schema file ${path} does not exist.`, {
-      hint: 'Write it with "drift dump", or name another with --schema-file.',
-    });
-  }
+  requireSchemaFile(path);
   const written = readTextFile(path);
-  const live = await schemaText(workspace, { ...options, external: options.external || wasWrittenByDumper(path) });
+  const external = options.external || (!options.fromMigrations && wasWrittenByDumper(path));
+  const source = await readSource(workspace, written, { ...options, external });
   const { diffText } = await import("../schema/text-diff.ts");
-  return diffText(written.trimEnd(), cleanText(live, path).trimEnd());
+  const diffTo = (text: string): string => diffText(written.trimEnd(), cleanText(text, path).trimEnd());
+
+  const { text, warnings } = render(source);
+  for (const warning of warnings) workspace.warn(warning);
+  const diff = diffTo(text);
+  if (diff === "" || hasSections(written) || !wasWrittenByDrift(path)) return diff;
+
+  const { asInOldFormat } = await import("./old-format.ts");
+  const { schema, leftOut } = "sql" in source.schema ? { ...source, leftOut: [] } : asInOldFormat(source.schema);
+  if (diffTo(render({ ...source, schema }, writeHistoryInOrder).text) !== "") {
+    return hasHistoryInOrder(written) ? diffTo(render(source, writeHistoryInOrder).text) : diff;
+  }
+  for (const what of namesByKind(leftOut)) {
+    workspace.warn(`${path} lacks what Drift 1.0 did not write: ${what}. "drift dump" adds it.`);
+  }
+  return "";
 }
 
-/** No lock is taken, so this reads the history before and after the schema, and starts again if it changed. */
-async function schemaText(workspace: Workspace, options: DumpOptions): Promise<string> {
-  const { session, history, warn } = workspace;
-  const tools = await schemaToolsOf(session.engine);
-  const describe = options.external || options.args?.length ? describeWithDumper : describeFromCatalogs;
-
-  let recorded = await readRecorded(workspace);
-  for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
-    const before = JSON.stringify(recorded);
-    const reading = cancellable(session, options.signal, () => describe(workspace, tools, options));
-    // Reading fails if another session drops an object meanwhile, so the first failure is retried.
-    const [{ status }] = await Promise.allSettled([reading]);
-    throwIfInterrupted(options.signal);
-    recorded = await readRecorded(workspace).catch((error: unknown) => reading.then(() => Promise.reject(error)));
-    if (JSON.stringify(recorded) !== before || (status === "rejected" && attempt === 1)) continue;
-
-    const { paragraphs, warnings } = await reading;
-    const cautions = recorded.partial.map(
-      (id) => `Migration ${id} is partial: this schema has some of its changes, and the history cannot say which.`,
-    );
-    for (const message of [...warnings, ...cautions]) warn(message);
-    const rows = history.exists ? history.format.portableRows(recorded.applied) : [];
-    const table = await tools.quoteTable(session, history.table.name);
-    const inserts = writeHistory(table, rows, tools, session.engine.dialect);
-    return `${[...paragraphs, ...cautions.map((caution) => `-- ${caution}`), ...inserts].join("\n\n")}\n`;
-  }
-  throw new DriftError("Migrations kept changing the schema while it was being read.", {
-    hint: "Dump it again when the other runner has finished.",
+export function requireSchemaFile(path: string): void {
+  if (existsSync(path)) return;
+  throw new SettingsError(`The schema file ${path} does not exist.`, {
+    hint: 'Write it with "drift dump", or name another with --schema-file.',
   });
 }
 
-/** Sorts by id, because the order of application differs from host to host. */
-async function readRecorded({ history, context }: Workspace): Promise<Recorded> {
-  const { applied, partial } = await history.read(true);
-  const compare = context.flavor.order === "numeric" ? compareNumbers : compareText;
-  return { applied: [...applied.keys()].sort(compare), partial: [...partial.keys()].sort(compare) };
+/** Returns undefined unless the path is a file that can be read. Writing it then reports what is wrong. */
+function textOf(path: string): string | undefined {
+  try {
+    return statSync(path).isFile() ? readFileSync(path, "utf8").replaceAll("\r\n", "\n") : undefined;
+  } catch {
+    return undefined;
+  }
 }
 
-async function describeFromCatalogs({ session, url, history }: Workspace, tools: SchemaTools): Promise<Body> {
-  const schema = await tools.read(session, { historyTable: history.table.name, url });
-  const { objects, cyclicObjects } = orderObjects(schema.objects);
-  const wayOut = tools.dumper ? " Use --external-dump to have the engine's own dumper write the file." : "";
-  const warnings = describeUnsupported(schema).map((what) => `The schema file lacks what Drift cannot write: ${what}.`);
-  if (cyclicObjects.length > 0) {
-    warnings.push(`The schema file may not load: Drift cannot break a cycle among ${list(cyclicObjects.map(idOf))}.`);
-  }
+async function readSource(workspace: Workspace, existing: string, given: DumpOptions): Promise<Source> {
+  const { engine } = workspace.session;
+  const remembered = rememberedScope(existing);
+  const options = {
+    ...given,
+    ignore: given.ignore ?? remembered.ignore,
+    privileges: given.privileges ?? remembered.privileges,
+  };
+  const tools = await schemaToolsOf(engine);
+  await checkScope(engine, options);
+  return { ...(await takeSnapshot(workspace, tools, options)), workspace, tools, options };
+}
+
+function render(source: Source, historyWriter = writeHistory): { text: string; warnings: string[] } {
+  const { workspace, tools, applied, partial } = source;
+  const { paragraphs, warnings } = renderSchema(source);
+  const cautions = partial.map(
+    (id) => `Migration ${id} is partial: this schema has some of its changes, and the history cannot say which.`,
+  );
+  const history = applied ? historyWriter(workspace, tools, applied) : [];
   return {
-    paragraphs: [HEADERS.catalogs, ...writeObjects(objects, tools, session.engine.dialect)],
-    warnings: warnings.map((warning) => warning + wayOut),
+    text: `${[...paragraphs, ...cautions.map((caution) => `-- ${oneLine(caution)}`), ...history].join("\n\n")}\n`,
+    warnings: [...warnings, ...cautions],
   };
 }
 
-/** Returns one phrase for each kind, which names all its objects. */
-function describeUnsupported({ unsupported }: Schema): string[] {
-  return [...groupBy(unsupported, ({ kind }) => kind)]
-    .map(([kind, objects]) => `${kind} ${list(objects.map(({ name }) => name).sort(), objects.length)}`)
-    .sort();
+function renderSchema({ schema, workspace, tools, options }: Source): { paragraphs: string[]; warnings: string[] } {
+  if ("sql" in schema) {
+    const warnings = schema.stderr ? [schema.stderr] : [];
+    if (options.ignore?.length) {
+      warnings.push("--ignore does not apply to the engine's own dumper. Pass that its own options after --.");
+    }
+    return { paragraphs: [writeHeader("dumper", { privileges: options.privileges }), schema.sql], warnings };
+  }
+
+  const { objects, cyclicObjects } = orderObjects(schema.objects);
+  const wayOut = tools.dumper ? " Use --external-dump to have the engine's own dumper write the file." : "";
+  const warnings = namesByKind(schema.unsupported).map(
+    (what) => `The schema file lacks what Drift cannot write: ${what}.${wayOut}`,
+  );
+  if (cyclicObjects.length > 0) {
+    const names = list(cyclicObjects.map(idOf));
+    warnings.push(`The schema file may not load: Drift cannot break a cycle among ${names}.${wayOut}`);
+  }
+  const exposed = options.privileges ? [] : objects.filter(({ restricted }) => restricted).map(idOf);
+  if (exposed.length > 0) {
+    warnings.push(
+      `The schema file has no privileges, so after a load anyone may run ${list(exposed)} with the owner's rights. "drift dump --privileges" keeps them.`,
+    );
+  }
+  const written = writeObjects(objects, tools, workspace.session.engine.dialect);
+  return { paragraphs: [writeHeader("catalogs", options), ...written], warnings };
 }
 
-async function describeWithDumper(workspace: Workspace, { dumper }: SchemaTools, options: DumpOptions): Promise<Body> {
-  const { session, url, openOptions, history } = workspace;
-  if (!dumper || url === undefined) {
-    const cause = dumper
-      ? "A dumper needs a URL, and this connection was borrowed"
-      : `${session.engine.name} has no dumper of its own`;
-    throw new SettingsError(`${cause}.`, { hint: "Leave out --external-dump and any arguments after --." });
-  }
-  const { runDumper } = await import("./external.ts");
-  const password = await openOptions.password?.();
-  const login = password === undefined ? url : withParameters(url, new Map([["password", password]]));
-  const exclusions = (await dumper.exclusions?.(session)) ?? [];
-  const command = dumper.command(login, openOptions, [...exclusions, ...(options.args ?? [])]);
-  const { program, stdout, stderr } = await runDumper(command, { env: openOptions.env, signal: options.signal });
-  if (stdout.includes("\0") || (history.exists && stdout.trim() === "")) {
-    throw new SettingsError(`${program} did not print SQL.`, {
-      hint: "Leave out the argument that changes its format or where it writes.",
-    });
-  }
-  return { paragraphs: [HEADERS.dumper, dumper.tidy(stdout).trim()], warnings: stderr ? [stderr] : [] };
+/** Returns one phrase for each kind, which names all its objects. */
+function namesByKind(objects: readonly ObjectName[]): string[] {
+  return [...groupBy(objects, ({ kind }) => kind)]
+    .map(([kind, alike]) => `${kind} ${list(alike.map(({ name }) => name).sort(), alike.length)}`)
+    .sort();
 }

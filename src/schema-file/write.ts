@@ -1,5 +1,4 @@
 import type { SchemaTools } from "../database/schema-tools.ts";
-import type { Cells } from "../database/tables.ts";
 import type { SchemaObject } from "../schema/objects.ts";
 import type { Dialect } from "../sql/dialect.ts";
 
@@ -23,17 +22,4 @@ export function writeObjects(objects: readonly SchemaObject[], tools: SchemaTool
   return [...paragraphs, switchTo()]
     .filter((statements) => statements.length > 0)
     .map((statements) => statements.map((sql) => dialect.print({ sql })).join("\n"));
-}
-
-/** One row to a line, so that a new migration adds one line to a diff. */
-export function writeHistory(table: string, rows: readonly Cells[], tools: SchemaTools, dialect: Dialect): string[] {
-  const columns = Object.keys(rows[0] ?? {});
-  if (columns.length === 0) return [];
-  const literal = (cell: unknown): string => {
-    if (typeof cell === "boolean") return tools.booleans[cell ? 1 : 0];
-    return typeof cell === "string" ? dialect.quoteString(cell) : String(cell ?? "NULL");
-  };
-  const names = columns.map((column) => dialect.quoteIdentifier(column)).join(", ");
-  const tuples = rows.map((row) => `    (${columns.map((column) => literal(row[column])).join(", ")})`);
-  return [`-- Applied migrations\nINSERT INTO ${table} (${names}) VALUES\n${tuples.join(",\n")};`];
 }

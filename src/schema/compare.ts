@@ -1,6 +1,8 @@
-import { groupBy } from "../lists.ts";
-import { compareText } from "../text.ts";
-import { idOf, type Schema, type SchemaObject } from "./objects.ts";
+// Describes the changes between two schemas as text.
+
+import { type ComparedObject, changesBetween, clausesOf, type MemberChange } from "./changes.ts";
+import type { Schema } from "./objects.ts";
+import type { Column } from "./table.ts";
 import { diffText } from "./text-diff.ts";
 
 export interface Difference {
@@ -12,69 +14,55 @@ export interface Difference {
   readonly diff: string;
 }
 
-type Compared = Pick<Difference, "kind" | "name"> & Partial<Pick<SchemaObject, "definition" | "clauses">>;
-
-/**
- * Lists what differs, by kind and name. Quoting, layout, the order of columns and the history table do not count. Objects of
- * a kind that Drift cannot write are compared by name alone.
- */
 export function compareSchemas(expected: Schema, actual: Schema): Difference[] {
-  const before = comparedObjects(expected);
-  const after = comparedObjects(actual);
-
-  return [...new Map([...before, ...after])]
-    .sort(([a], [b]) => compareText(a, b))
-    .flatMap(([id, { kind, name }]): Difference[] => {
-      const [was, is] = [before.get(id), after.get(id)];
-      if (!was) return [{ change: "extra", kind, name, diff: marked("+", is) }];
-      if (!is) return [{ change: "missing", kind, name, diff: marked("-", was) }];
-      const diff = diffClauses(clausesOf(was), clausesOf(is), expected.canonical, actual.canonical);
-      return diff === "" ? [] : [{ change: "changed", kind, name, diff }];
-    });
+  return changesBetween(expected, actual).flatMap(({ action, kind, name, before, after, members }): Difference[] => {
+    if (action === "add") return [{ change: "extra", kind, name, diff: marked("+", after) }];
+    if (action === "drop") return [{ change: "missing", kind, name, diff: marked("-", before) }];
+    const { removed, added } = changedClauses(before, after, members);
+    const diff = diffClauses(clausesOf(before), removed, added, expected.canonical);
+    // A change to an inherited column has no lines here. It is reported for the parent table.
+    return diff === "" ? [] : [{ change: "changed", kind, name, diff }];
+  });
 }
 
-/** Leaves out the history table, with its indexes and triggers. */
-export function migratedObjects({ objects, history }: Schema): SchemaObject[] {
-  return objects.filter(({ kind, name, table }) => !history || (kind === "table" ? name : table) !== history);
+function marked(sign: string, { definition = [] }: ComparedObject): string {
+  return definition.map((statement) => statement.replace(/^/gm, `${sign} `)).join("\n");
 }
 
-function comparedObjects(schema: Schema): Map<string, Compared> {
-  return new Map([...migratedObjects(schema), ...schema.unsupported].map((object) => [idOf(object), object]));
+/** A constraint may be written in a column's clause, and then that column is shown on both sides. */
+function changedClauses(
+  before: ComparedObject,
+  after: ComparedObject,
+  members: readonly MemberChange[],
+): { removed: ReadonlySet<string | undefined>; added: string[] } {
+  const removed = new Set(members.map((member) => member.before?.clause));
+  const added = new Set(members.map((member) => member.after?.clause));
+  const columnsOf = (object: ComparedObject): readonly Column[] =>
+    object.structure?.().columns.filter(({ clause }) => clause !== undefined) ?? [];
+  const current = new Map(columnsOf(after).map(({ name, clause }) => [name, clause]));
+  for (const { name, clause } of columnsOf(before)) {
+    if (!current.has(name) || !(removed.has(clause) || added.has(current.get(name)))) continue;
+    removed.add(clause);
+    added.add(current.get(name));
+  }
+  return { removed, added: clausesOf(after).filter((clause) => added.has(clause)) };
 }
 
-function clausesOf({ clauses, definition }: Compared): readonly string[] {
-  return clauses?.() ?? definition ?? [];
-}
-
-function marked(sign: string, object: Compared | undefined): string {
-  return (object?.definition ?? []).map((statement) => statement.replace(/^/gm, `${sign} `)).join("\n");
-}
-
-/** Rewrites the actual clauses in the order and spelling of the expected ones, so that only real changes are left. */
+/** Keeps the order and spelling of the unchanged clauses, so that the diff shows only real changes. */
 function diffClauses(
-  expected: readonly string[],
-  actual: readonly string[],
-  canonicalExpected: Schema["canonical"],
-  canonicalActual: Schema["canonical"],
+  clauses: readonly string[],
+  removed: ReadonlySet<string | undefined>,
+  added: readonly string[],
+  canonical: Schema["canonical"],
 ): string {
-  if (expected.join("\n") === actual.join("\n")) return "";
-  const unmatched = new Set(actual.map((text) => ({ text, key: canonicalActual(text) })));
-  const byKey = groupBy(unmatched, ({ key }) => key);
-  const kept = expected.map((text) => {
-    const match = byKey.get(canonicalExpected(text))?.pop();
-    return match !== undefined && unmatched.delete(match);
-  });
-
+  const firstWord = (clause: string): string | undefined => canonical(clause).split(" ", 1)[0];
+  const unplaced = new Set(added.map((text) => ({ text, word: firstWord(text) })));
   // A clause that starts with the same word, such as a column's name, probably replaces the removed one.
-  const aligned = expected.flatMap((text, index) => {
-    if (kept[index]) return [text];
-    const word = firstWord(canonicalExpected(text));
-    const successor = [...unmatched].find(({ key }) => firstWord(key) === word);
-    return successor && unmatched.delete(successor) ? [successor.text] : [];
+  const aligned = clauses.flatMap((clause) => {
+    if (!removed.has(clause)) return [clause];
+    const word = firstWord(clause);
+    const successor = [...unplaced].find((each) => each.word === word);
+    return successor && unplaced.delete(successor) ? [successor.text] : [];
   });
-  return diffText(expected.join("\n"), [...aligned, ...[...unmatched].map(({ text }) => text)].join("\n"));
-}
-
-function firstWord(text: string): string | undefined {
-  return text.split(" ", 1)[0];
+  return diffText(clauses.join("\n"), [...aligned, ...[...unplaced].map(({ text }) => text)].join("\n"));
 }

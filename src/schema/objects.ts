@@ -1,12 +1,14 @@
 import { compareText } from "../text.ts";
+import type { Table } from "./table.ts";
 
 /** Every kind of object that Drift can write, in the order of the schema file. */
-const KINDS = [
+export const KINDS = [
   "index",
   "statistics",
   "trigger",
   "rule",
   "policy",
+  "publication",
   "constraint",
   "schema",
   "extension",
@@ -17,14 +19,32 @@ const KINDS = [
   "function",
   "procedure",
   "aggregate",
+  "operator",
+  "cast",
+  "text search parser",
+  "text search template",
+  "text search dictionary",
+  "text search configuration",
+  "foreign-data wrapper",
+  "server",
   "table",
+  "foreign table",
   "dictionary",
   "view",
   "materialized view",
   "event",
+  // These come last, so that they do not affect the creation of the other objects.
+  "privileges",
+  "default privileges",
+  "event trigger",
 ] as const;
 
 export type ObjectKind = (typeof KINDS)[number];
+
+export interface ObjectName {
+  readonly kind: string;
+  readonly name: string;
+}
 
 /** A piece of an object, such as a foreign key, that can be added afterwards to break a cycle. */
 export interface DeferrablePart {
@@ -45,6 +65,14 @@ export interface SchemaObject {
   /** The ids of the objects that must exist first. */
   readonly dependencies: readonly string[];
 
+  /** The ids of the objects that the routines it calls mention. They come first, unless that would make a cycle. */
+  readonly indirectDependencies?: readonly string[] | undefined;
+  /** The id of an object that it cannot exist without, such as a partition's parent. */
+  readonly partOf?: string | undefined;
+  /** It runs with its owner's rights, and only privileges keep others from using it. */
+  readonly restricted?: boolean | undefined;
+  /** Returns a table's columns and constraints. */
+  readonly structure?: (() => Table) | undefined;
   /** Splits the definition into clauses, such as columns, that are compared in any order. */
   readonly clauses?: (() => readonly string[]) | undefined;
   /** @deprecated Nothing reads it. */
@@ -56,18 +84,34 @@ export interface SchemaObject {
   definitionWithout?(parts: ReadonlySet<number>): readonly string[];
 }
 
+/** What privileges in a database depend on, apart from its migrations. */
+export interface Origin {
+  /** The role that runs the migrations. */
+  readonly runner: string;
+  readonly serverVersion: number;
+}
+
 export interface Schema {
   readonly objects: readonly SchemaObject[];
   /** The objects in the database that Drift cannot write. */
-  readonly unsupported: readonly { readonly kind: string; readonly name: string }[];
+  readonly unsupported: readonly ObjectName[];
   /** The name of the history table among the objects, if it is one of them. */
   readonly history?: string | undefined;
   /** Removes quoting, layout and comments from a clause, so that it can be compared. */
   canonical(clause: string): string;
+  /** Returns an object's schema and its own name, without quotes or arguments. Absent if names are plain already. */
+  readonly splitName?: ((object: ObjectName) => { readonly schema?: string; readonly name: string }) | undefined;
+  /** Present if privileges were read. */
+  readonly origin?: Origin | undefined;
 }
 
-export function idOf({ kind, name }: { readonly kind: string; readonly name: string }): string {
+export function idOf({ kind, name }: ObjectName): string {
   return `${kind} ${name}`;
+}
+
+/** Leaves out the history table, with its indexes, triggers and privileges. */
+export function migratedObjects({ objects, history }: Schema): SchemaObject[] {
+  return objects.filter(({ kind, name, table }) => !history || (kind === "table" ? name : table) !== history);
 }
 
 export const JOURNAL = "drift_journal";

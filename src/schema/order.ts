@@ -9,7 +9,8 @@ export interface Ordered {
 }
 
 /** The result depends on the objects alone, not on the order in which they are given. */
-export function orderObjects(objects: readonly SchemaObject[]): Ordered {
+export function orderObjects(given: readonly SchemaObject[]): Ordered {
+  const objects = withIndirectDependencies(given);
   const whole = sortByDependencies(objects);
   if (whole.cyclicObjects.length === 0) return whole;
   const cyclicObjects = new Set(whole.cyclicObjects);
@@ -17,6 +18,19 @@ export function orderObjects(objects: readonly SchemaObject[]): Ordered {
     ...objects.filter((object) => !cyclicObjects.has(object)),
     ...breakCycles(whole.cyclicObjects),
   ]);
+}
+
+/** Makes each indirect dependency a direct one, unless it would close a cycle that no part can break. */
+function withIndirectDependencies(objects: readonly SchemaObject[]): readonly SchemaObject[] {
+  const callers = objects.filter(({ indirectDependencies }) => indirectDependencies?.length).sort(compareObjects);
+  if (callers.length === 0) return objects;
+  const graph = new Map(objects.map((object) => [idOf(object), object.dependencies]));
+  for (const caller of callers) {
+    const id = idOf(caller);
+    const possible = caller.indirectDependencies?.filter((on) => !leadsTo(id, [on], graph)) ?? [];
+    graph.set(id, [...caller.dependencies, ...possible]);
+  }
+  return objects.map((object) => ({ ...object, dependencies: graph.get(idOf(object)) ?? [] }));
 }
 
 function allDependencies({ dependencies, parts = [] }: SchemaObject): string[] {

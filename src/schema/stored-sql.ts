@@ -55,7 +55,11 @@ export function firstList(sql: string, all: Iterable<Token>): ListStatement | un
 
 export function tableClauses(sql: string, tokens: Iterable<Token>): string[] {
   const { head, items, tail } = firstList(sql, tokens) ?? { head: sql, items: [], tail: "" };
-  return [head, ...items.map((item) => `    ${item}`), ...(tail ? [tail] : [])];
+  return [head, ...items.map(indented), ...(tail ? [tail] : [])];
+}
+
+export function indented(item: string): string {
+  return `    ${item}`;
 }
 
 function namesRelation(tokens: readonly Token[], index: number): boolean {

@@ -74,9 +74,16 @@ export class ScratchDatabase {
     await this.#run({ ids: [id], plan: planRollback });
   }
 
-  async schema(): Promise<Schema> {
+  async schema(options?: Partial<ReadOptions>): Promise<Schema> {
     const { reading } = this.#settings;
-    return readSchema(await this.#connect(), { ...reading, historyTable: this.#historyTable });
+    return readSchema(await this.#connect(), { ...reading, ...options, historyTable: this.#historyTable });
+  }
+
+  /** For dumping the database. Its URL is the target's, whose parameters limit what is read: do not connect to it. */
+  async workspace(): Promise<Workspace> {
+    const { context, reading, openOptions, emit } = this.#settings;
+    const db = new Connection(await this.#connect(), { url: reading.url, options: openOptions });
+    return new Workspace(db, context, { table: this.#historyTable, onEvent: emit });
   }
 
   async tables(): Promise<TableState[]> {

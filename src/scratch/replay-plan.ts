@@ -2,6 +2,7 @@
 
 import type { Engine } from "../database/engine.ts";
 import { checkedPassword, type PasswordFunction } from "../database/password.ts";
+import type { SchemaScope } from "../database/schema-tools.ts";
 import { schemeOf } from "../database/url.ts";
 import { engineFor, standardUrl } from "../engines/registry.ts";
 import { HistoryError, NoSuchDatabaseError, SettingsError } from "../errors.ts";
@@ -20,7 +21,7 @@ import type { MigratorOptions, Workspace } from "../run/workspace.ts";
 import { list } from "../text.ts";
 import type { ReplayPlan } from "./rehearsal.ts";
 
-export interface DiffOptions {
+export interface DiffOptions extends SchemaScope {
   /** The URL of a server on which a throwaway database may be created. SQLite needs none. */
   readonly scratch?: string | undefined;
   /** Continues without the applied migrations that are missing or partial. */
@@ -28,7 +29,7 @@ export interface DiffOptions {
   readonly signal?: AbortSignal | undefined;
 }
 
-export interface CheckOptions extends DiffOptions {
+export interface CheckOptions extends Omit<DiffOptions, keyof SchemaScope> {
   /** Rehearses the migrations after this one, whatever is applied. */
   readonly since?: string | undefined;
   /** Called before each migration is rehearsed. `number` counts from 1. */

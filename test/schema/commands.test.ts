@@ -146,7 +146,7 @@ test("a dbmate project always gets the file, and a dump that fails only warns", 
   expect((await app.drift("dump", "--schema-file", "taken/schema.sql")).code).toBe(2);
 
   await app.ok("migrate");
-  expect(app.read("db/schema.sql")).toEndWith("VALUES\n    ('1');\n");
+  expect(app.read("db/schema.sql")).toContain(`INSERT INTO "schema_migrations" ("version") VALUES ('1');\n`);
 });
 
 test("the file is the same whatever the order of application", async () => {

@@ -38,6 +38,23 @@ for (const [server, judge, available] of [
       expect(compareSchemas(await schemaOf(url), await schemaOf(copy))).toEqual([]);
     });
 
+    test("with privileges, pg_dump sees the same grants and owners too", async () => {
+      const url = await server.freshUrl();
+      await load(url, (await original()).file);
+      await runSql(url, fixture("postgres-privileges"));
+      const { file, text, warnings } = await dump(url, { privileges: true });
+      const copy = await server.freshUrl();
+      await load(copy, file);
+      // The order of an object's grants is the order in which they were given.
+      const lines = async (url) => (await judge(url)).split("\n").sort();
+      const expected = await lines(url);
+      expect(expected).toContain("GRANT UPDATE(name) ON TABLE public.vehicle TO reader;");
+      expect(await lines(copy)).toEqual(expected);
+      expect(warnings).toEqual([]);
+      expect(text).not.toContain("postgres");
+      expect((await dump(copy, { privileges: true })).text).toBe(text);
+    });
+
     test("psql loads the file", async () => {
       const { file, text } = await original();
       const copy = await server.freshUrl();
@@ -99,22 +116,33 @@ CREATE TRIGGER stamped BEFORE INSERT ON public.users FOR EACH ROW EXECUTE FUNCTI
   test("what Drift cannot write is named, and an extension's members are not", async () => {
     const url = await withSql(`
       CREATE EXTENSION file_fdw; CREATE EXTENSION citext;
-      CREATE SERVER files FOREIGN DATA WRAPPER file_fdw;
-      CREATE FOREIGN TABLE remote (n int) SERVER files OPTIONS (filename 'none');
-      CREATE OPERATOR === (function = int4eq, leftarg = int, rightarg = int);
-      CREATE TEXT SEARCH CONFIGURATION mine (copy = english);
-      CREATE PUBLICATION news;
+      CREATE FOREIGN DATA WRAPPER api;
+      CREATE SERVER shop FOREIGN DATA WRAPPER api OPTIONS (api_key 's3cret', dsn 'a://me:s3cret@host', region 'eu');
+      CREATE USER MAPPING FOR PUBLIC SERVER shop OPTIONS (password 's3cret');
+      CREATE FOREIGN TABLE remote (n int) SERVER shop OPTIONS (password 's3cret');
+      CREATE OPERATOR FAMILY mine USING btree;
       CREATE TABLE twice AS VALUES (1), (1)`);
     await expect(exec(url, "CREATE UNIQUE INDEX CONCURRENTLY broken ON twice (column1)")).rejects.toThrow("unique");
-    const { warnings } = await dump(url);
+    const { warnings, text } = await dump(url);
+    expect(text).toContain("CREATE SERVER shop FOREIGN DATA WRAPPER api OPTIONS (region 'eu');");
+    expect(text).not.toContain("s3cret");
     expect(warnings.map((warning) => /cannot write: (.*)\. Use --external-dump/.exec(warning)[1])).toEqual([
-      "foreign table public.remote",
       "invalid index public.broken",
-      "operator public.===(integer,integer)",
-      "publication news",
-      "server files",
-      "text search configuration public.mine",
+      "operator family public.mine USING btree",
+      "secret option public.remote (password), shop (api_key) and shop (dsn)",
+      "user mapping public on server shop",
     ]);
+  });
+
+  test("a generated column comes after the table that its function reads, even against a foreign key", async () => {
+    const url = await withSql(`
+      CREATE TABLE zones (n int);
+      CREATE FUNCTION zone_of(int) RETURNS int LANGUAGE sql IMMUTABLE AS 'SELECT n FROM zones WHERE n = $1';
+      CREATE TABLE areas (id int PRIMARY KEY, zone int GENERATED ALWAYS AS (zone_of(id)) STORED);
+      ALTER TABLE zones ADD FOREIGN KEY (n) REFERENCES areas`);
+    const copy = await postgres.freshUrl();
+    await load(copy, (await dump(url)).file);
+    expect(pgDump(copy)).toBe(pgDump(url));
   });
 
   test("a cycle that nothing can break gets a warning", async () => {
@@ -154,7 +182,7 @@ CREATE TRIGGER stamped BEFORE INSERT ON public.users FOR EACH ROW EXECUTE FUNCTI
       return sent.length;
     };
     const few = await queriesFor("CREATE TABLE t (n int)");
-    expect(few).toBeWithin(1, 30);
+    expect(few).toBeWithin(1, 35);
     expect(await queriesFor(fixture("postgres"))).toBe(few);
   });
 

@@ -21,17 +21,17 @@ export async function runSql(url, sql) {
   for (const statement of db.session.engine.dialect.split(sql)) await db.session.run(statement);
 }
 
-export async function schemaOf(url, historyTable = "drift_migrations") {
+export async function schemaOf(url, options) {
   await using db = await connect(url, { readOnly: true });
-  return await readSchema(db.session, { historyTable, url });
+  return await readSchema(db.session, { historyTable: "drift_migrations", url, ...options });
 }
 
 /** Dumps through the library. */
-export async function dump(url) {
+export async function dump(url, options) {
   const file = scratchFile();
   const warnings = [];
   await using db = await connect(url, { readOnly: true });
-  await new Migrator(db, new Context(), { onEvent: ({ message }) => warnings.push(message) }).dump(file);
+  await new Migrator(db, new Context(), { onEvent: ({ message }) => warnings.push(message) }).dump(file, options);
   return { file, warnings, text: readFileSync(file, "utf8") };
 }
 
@@ -41,7 +41,7 @@ export async function load(url, file) {
 }
 
 const databaseOf = (url) => new URL(url).pathname.slice(1);
-const PG_DUMP = ["--schema-only", "--no-owner", "--no-privileges", "--exclude-table=*.drift_journal"];
+const PG_DUMP = ["--schema-only", "--exclude-table=*.drift_journal"];
 
 export function pgDump(url) {
   return run(join(postgresPrograms, "pg_dump"), [...PG_DUMP, url]).replace(/^\\(un)?restrict .*/gm, "");

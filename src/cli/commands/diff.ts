@@ -7,8 +7,9 @@ export async function run(invocation: Invocation): Promise<boolean> {
   const { settings, output, signal } = job;
   const { name } = await job.target();
   const onAbsent = (): void => output.warn(`The database ${name} does not exist yet.`);
+  const scope = { ignore: settings.get("ignore"), privileges: settings.get("privileges") };
   const differences = await job.withMigrator({ readOnly: true, onAbsent }, (migrator) =>
-    migrator.diff({ scratch: settings.get("scratch"), force: settings.get("force"), signal }),
+    migrator.diff({ ...scope, scratch: settings.get("scratch"), force: settings.get("force"), signal }),
   );
   output.print(describeDifferences(differences, output.stdout));
   output.document({ differences });

@@ -1,27 +1,91 @@
-import { wasWrittenByDrift } from "../../schema-file/header.ts";
+import { existsSync } from "node:fs";
+import { FLAVORS } from "../../flavors/registry.ts";
+import { Context } from "../../migrations/context.ts";
+import type { Workspace } from "../../run/workspace.ts";
+import { checkSchemaFile, type DumpOptions, dumpSchema, requireSchemaFile } from "../../schema-file/dump.ts";
+import { wasWrittenByDrift, wasWrittenByDumper } from "../../schema-file/header.ts";
 import type { Invocation } from "../commands.ts";
 import { Job } from "../job.ts";
 
 export async function run(invocation: Invocation): Promise<boolean> {
   const { output, flags, passedOn } = invocation;
   const job = await Job.start(invocation);
+  const { settings, signal } = job;
   const file = job.project.schemaFile;
-  const options = { external: job.settings.get("external-dump"), args: passedOn, signal: job.signal };
+  const options: DumpOptions = {
+    external: settings.get("external-dump") || (flags.check && wasWrittenByDumper(file)),
+    args: passedOn,
+    ignore: settings.get("ignore"),
+    privileges: settings.get("privileges"),
+    fromMigrations: flags["from-migrations"],
+    scratch: settings.get("scratch"),
+    signal,
+  };
+  const standalone = options.fromMigrations && !(await job.findTarget());
 
   if (!flags.check) {
-    const changed = await job.withMigrator({ readOnly: true }, (migrator) => migrator.dump(file, options));
+    const changed = standalone
+      ? await withoutDatabase(job, options, (workspace) => dumpSchema(workspace, file, options))
+      : await job.withMigrator(await accessFor(job, options), (migrator) => migrator.dump(file, options));
     output.print(`Writing: ${file}`);
     output.document({ file, changed });
     return true;
   }
 
-  const diff = await job.withMigrator({ readOnly: true }, (migrator) => migrator.checkDump(file, options));
+  requireSchemaFile(file);
+  const diff = standalone
+    ? await withoutDatabase(job, options, (workspace) => checkSchemaFile(workspace, file, options))
+    : await job.withMigrator(await accessFor(job, options), (migrator) => migrator.checkDump(file, options));
   const current = diff === "";
-  output.print(current ? `${file} is up to date` : `${file} (-) differs from the database (+):\n${diff}`);
+  const [source, command] = options.fromMigrations ? ["migrations", "dump --from-migrations"] : ["database", "dump"];
+  output.print(current ? `${file} is up to date` : `${file} (-) differs from the ${source} (+):\n${diff}`);
   output.document({ file, current, diff });
   if (!current && !flags.quiet) {
     const caveat = wasWrittenByDrift(file) ? "" : "Another program wrote this file, so its layout differs as well. ";
-    output.notice(`${caveat}"drift dump" brings it up to date.`);
+    output.notice(`${caveat}"drift ${command}" brings it up to date.`);
   }
   return current;
+}
+
+async function withoutDatabase<T>(
+  job: Job,
+  options: DumpOptions,
+  dump: (workspace: Workspace) => Promise<T>,
+): Promise<T> {
+  const { dumpFromContext } = await import("../../scratch/dump.ts");
+  if (options.scratch !== undefined) job.trapSignals();
+  return dumpFromContext(
+    job.project.context,
+    {
+      ...job.migratorOptions,
+      ...options,
+      onEvent: (event) => event.type === "warning" && job.output.warnOnce(event.message),
+    },
+    dump,
+  );
+}
+
+async function accessFor(job: Job, { fromMigrations }: DumpOptions): Promise<Parameters<Job["withMigrator"]>[0]> {
+  // The migrations do not need the developer's own database to exist.
+  if (fromMigrations) return { readOnly: true, onAbsent: () => {} };
+  return { readOnly: true, context: await contextFor(job) };
+}
+
+/** A dump needs no migrations. Without their folder, the history table in the database shows the flavor. */
+async function contextFor(job: Job): Promise<Context> {
+  const { project, settings, output } = job;
+  const absent = project.folders.filter((folder) => !existsSync(folder));
+  if (absent.length === 0) return project.context;
+  if (settings.get("path")) for (const folder of absent) output.warn(`The migrations folder ${folder} does not exist.`);
+  const context = project.contextSoFar;
+  if (!context.isEmpty || settings.get("flavor")) return context;
+
+  const tableOf = (flavor: Context["flavor"]): string => settings.get("migrations-table") ?? flavor.historyTable;
+  const flavors = [context.flavor, ...FLAVORS];
+  const names = [...new Set(flavors.map(tableOf))];
+  const found = await job.withMigrator({ readOnly: true, context }, ({ db }) => db.session.tables.describe(names));
+  const owner = flavors.find((flavor) =>
+    flavor.ownsTable(found.get(tableOf(flavor))?.map((column) => column.toLowerCase()) ?? []),
+  );
+  return owner ? new Context({ flavor: owner.name }) : context;
 }

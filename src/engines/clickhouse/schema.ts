@@ -2,6 +2,7 @@ import type { Session } from "../../database/engine.ts";
 import type { ReadOptions, SchemaTools } from "../../database/schema-tools.ts";
 import { idOf, JOURNAL, type ObjectKind, type Schema, type SchemaObject } from "../../schema/objects.ts";
 import { orderObjects } from "../../schema/order.ts";
+import { parseTable, type TableGrammar } from "../../schema/parse-table.ts";
 import {
   applyEdits,
   breakLines,
@@ -11,6 +12,7 @@ import {
   qualifiersIn,
   tableClauses,
 } from "../../schema/stored-sql.ts";
+import type { Table } from "../../schema/table.ts";
 import { clickhouse } from "../../sql/clickhouse.ts";
 import type { Statement, Token } from "../../sql/dialect.ts";
 import { endOf, isName, isWord } from "../../sql/tokens.ts";
@@ -33,6 +35,11 @@ const INNER = /^\.(tmp\.)?inner(_id)?\./;
 const OWN: ReadonlySet<string> = new Set([JOURNAL, `${JOURNAL}_lock`]);
 const CLAUSES =
   /^((ENGINE|PARTITION BY|PRIMARY KEY|ORDER BY|SAMPLE BY|TTL|SETTINGS|COMMENT|SELECT|FROM|PREWHERE|WHERE|GROUP BY|HAVING|UNION) |(SOURCE|LIFETIME|LAYOUT)\()/;
+const TABLE_GRAMMAR: TableGrammar = {
+  dialect: clickhouse,
+  constraint: /^(INDEX|CONSTRAINT|PROJECTION|PRIMARY)$/,
+  attribute: /^(DEFAULT|MATERIALIZED|ALIAS|EPHEMERAL|COMMENT|CODEC|STATISTICS|TTL|SETTINGS)$/,
+};
 /** Engines and table functions that take a database, and which of their arguments it is. */
 const DATABASE_ARGUMENT: Readonly<Record<string, number>> = { Distributed: 1, Buffer: 0, Merge: 0, merge: 0 };
 
@@ -99,8 +106,16 @@ function objectsOf(entries: readonly TableRow[], source: Source): SchemaObject[]
       dependencies: idsOf(needed.filter((other) => other !== name)),
       parts: idsOf(mentioned).map((id) => ({ dependencies: [id], statements: [] })),
       clauses: kind === "table" ? () => tableClauses(sql, clickhouse.tokens(sql)) : undefined,
+      structure: kind === "table" ? () => structureOf(sql) : undefined,
     };
   });
+}
+
+/** Here the type says whether a column may be null. */
+function structureOf(sql: string): Table {
+  const { columns, constraints } = parseTable(sql, TABLE_GRAMMAR);
+  const isNullable = (type: string): boolean => /^(LowCardinality\()?Nullable\(/.test(type);
+  return { columns: columns.map((column) => ({ ...column, notNull: !isNullable(column.type) })), constraints };
 }
 
 async function currentDatabase(session: Session): Promise<string> {

@@ -2,8 +2,9 @@ import type { Session } from "../../database/engine.ts";
 import type { Dumper, ReadOptions, SchemaTools } from "../../database/schema-tools.ts";
 import { DatabaseError } from "../../errors.ts";
 import { idOf, isJournal, type Schema, type SchemaObject } from "../../schema/objects.ts";
+import { parseTable, type TableGrammar } from "../../schema/parse-table.ts";
 import { canonicalText, relationsIn, tableClauses } from "../../schema/stored-sql.ts";
-import type { Statement } from "../../sql/dialect.ts";
+import type { Statement, Token } from "../../sql/dialect.ts";
 import { sqlite } from "../../sql/sqlite.ts";
 import { endOf, isWord } from "../../sql/tokens.ts";
 import { parseSqliteUrl } from "./url.ts";
@@ -19,6 +20,17 @@ const VIRTUAL = /^CREATE VIRTUAL TABLE/;
 
 const LISTED_SHADOW =
   /^CREATE TABLE IF NOT EXISTS ["']((.+?)_(?:config|content|data|docsize|idx|node|parent|rowid|segdir|segments|stat))["']/;
+
+export const TABLE_GRAMMAR: TableGrammar = {
+  dialect: sqlite,
+  constraint: /^(CONSTRAINT|PRIMARY|UNIQUE|CHECK|FOREIGN)$/i,
+  attribute: /^(CONSTRAINT|PRIMARY|NOT|NULL|UNIQUE|CHECK|DEFAULT|COLLATE|REFERENCES|GENERATED|AS)$/i,
+};
+
+/** What may precede a value in an expression. */
+const BEFORE_VALUE =
+  /^([-+*/%<>=!|&(,]+|SELECT|WHERE|AND|OR|NOT|IS|LIKE|GLOB|REGEXP|MATCH|ESCAPE|BETWEEN|CASE|WHEN|THEN|ELSE)$/i;
+const DEFAULT_KEYWORD = /^(NULL|TRUE|FALSE|CURRENT_\w+|VALUES|X)$/i;
 
 const dumper: Dumper = {
   command(url, options, extraArgs) {
@@ -86,12 +98,58 @@ async function readSnapshot(session: Session, historyTable: string): Promise<Sch
     entries.filter(({ type }) => type === "table" || type === "view").map((entry) => [entry.name.toLowerCase(), entry]),
   );
   const find = (name: string): MasterRow | undefined => relations.get(name.toLowerCase());
+  let names: ReadonlySet<string> | undefined;
+  const isKnownName = (name: string): boolean => {
+    names ??= namesIn(entries);
+    return names.has(name.toLowerCase());
+  };
   return {
     objects: entries.map((entry) => objectOf(entry, find)),
     unsupported: doubtful.map(({ name }) => ({ kind: "possible shadow table", name })),
     history: find(historyTable)?.name,
-    canonical: (clause) => canonicalText(sqlite.tokens(clause)),
+    canonical: (clause) => canonical(clause, isKnownName),
   };
+}
+
+/** SQLite reads a name as a string after `DEFAULT`, and a double-quoted one wherever it names nothing. */
+function canonical(clause: string, isKnownName: (name: string) => boolean): string {
+  const tokens = [...sqlite.tokens(clause)];
+  const isString = (token: Token, index: number): boolean => {
+    if (isWord(tokens[index - 1], "DEFAULT") && !isWord(tokens[index - 2], "SET")) {
+      return token.kind === "identifier" || (token.kind === "word" && !DEFAULT_KEYWORD.test(token.text));
+    }
+    return isQuotedValue(tokens, index) && !isKnownName(token.value);
+  };
+  const isNoAction = (on: number): boolean =>
+    isWord(tokens[on], "ON") && isWord(tokens[on + 2], "NO") && isWord(tokens[on + 3], "ACTION");
+  const changesNothing = (index: number): boolean =>
+    isWord(tokens[index], "ASC") || [0, 1, 2, 3].some((back) => isNoAction(index - back));
+  return canonicalText(
+    tokens
+      .map((token, index): Token => (isString(token, index) ? { ...token, kind: "string" } : token))
+      .filter((_, index) => !changesNothing(index)),
+  );
+}
+
+function isQuotedValue(tokens: readonly Token[], index: number): boolean {
+  const [previous, token, next] = [tokens[index - 1], tokens[index], tokens[index + 1]];
+  return token?.text[0] === '"' && BEFORE_VALUE.test(previous?.text ?? "") && !/^[.(]$/.test(next?.text ?? "");
+}
+
+/** Returns, in lower case, the names of all columns, and every other name that is used where no value can stand. */
+function namesIn(entries: readonly MasterRow[]): Set<string> {
+  const names = entries.flatMap(({ type, sql }) => {
+    const tokens = [...sqlite.tokens(sql)];
+    const isSurelyName = (token: Token, index: number): boolean =>
+      token.kind === "identifier" && !isQuotedValue(tokens, index) && !isWord(tokens[index - 1], "DEFAULT");
+    const aliases = tokens.filter((_, index) => isWord(tokens[index - 1], "AS"));
+    const columns = type === "table" ? parseTable(sql, TABLE_GRAMMAR).columns : [];
+    return [
+      ...[...tokens.filter(isSurelyName), ...aliases].map(({ value }) => value),
+      ...columns.map(({ name }) => name),
+    ];
+  });
+  return new Set([...names, ...entries.map(({ name }) => name), "rowid"].map((name) => name.toLowerCase()));
 }
 
 function objectOf(entry: MasterRow, find: (name: string) => MasterRow | undefined): SchemaObject {
@@ -115,6 +173,7 @@ function objectOf(entry: MasterRow, find: (name: string) => MasterRow | undefine
     dependencies: [],
     parts: named.map((id) => ({ dependencies: [id], statements: [] })),
     ...(kind === "table" && { clauses: () => tableClauses(sql, tokens) }),
+    ...(kind === "table" && !VIRTUAL.test(sql) && { structure: () => parseTable(sql, TABLE_GRAMMAR) }),
   };
 }
 

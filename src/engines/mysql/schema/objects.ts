@@ -1,4 +1,5 @@
 import { idOf, type SchemaObject } from "../../../schema/objects.ts";
+import { parseTable, type TableGrammar } from "../../../schema/parse-table.ts";
 import {
   applyEdits,
   breakLines,
@@ -39,6 +40,13 @@ export const PLAIN_SETTINGS = { names: "SET NAMES utf8mb4", mode: "SET sql_mode 
 const ACCOUNT_PART = /`(?:[^`]|``)*`|"(?:[^"]|"")*"|'(?:[^']|'')*'|[^\s@]+/.source;
 const DEFINER = new RegExp(`(?<=^CREATE (?:ALGORITHM=\\w+ )?)DEFINER=(?:${ACCOUNT_PART})(?:@(?:${ACCOUNT_PART}))? `);
 const VIEW_CLAUSES = /^(select|from|(left )?join|where|group by|having|order by|limit|union|except|intersect)\b/;
+
+const TABLE_GRAMMAR: TableGrammar = {
+  dialect: mysql,
+  // The server quotes every column's name.
+  constraint: /^/,
+  attribute: /^(NOT|NULL|DEFAULT|COLLATE|GENERATED|AUTO_INCREMENT|ON|COMMENT|INVISIBLE|CHECK)$/,
+};
 
 export function isWritable(entry: ObjectRow): entry is WritableEntry {
   return WRITABLE.some((kind) => kind === entry.kind);
@@ -95,6 +103,7 @@ export class Objects {
       dependencies: [],
       parts: this.#idsOf(relationsIn(tokens)).map((id) => ({ dependencies: [id], statements: [] })),
       clauses: () => tableClauses(sql, tokens),
+      structure: () => parseTable(sql, TABLE_GRAMMAR),
     };
   }
 

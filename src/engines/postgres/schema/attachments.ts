@@ -2,7 +2,7 @@ import type { ObjectKind } from "../../../schema/objects.ts";
 import { addressOf, among, type Catalog, type CatalogRow, qualified, standsAlone } from "./catalog.ts";
 import type { Draft } from "./dependencies.ts";
 import { stable } from "./expression.ts";
-import { type Maybe, present } from "./text.ts";
+import { type Maybe, present, words } from "./text.ts";
 
 const FIRING: Readonly<Record<string, string>> = { O: "ENABLE", D: "DISABLE", R: "ENABLE REPLICA", A: "ENABLE ALWAYS" };
 const COMMANDS: Readonly<Record<string, string>> = { r: "SELECT", a: "INSERT", w: "UPDATE", d: "DELETE" };
@@ -54,6 +54,27 @@ async function readTriggers(catalog: Catalog, tables: readonly number[]): Promis
     const draft = draftOf(catalog, "trigger", row, sql && stable(sql), alter);
     return { ...draft, onDemand: draft.definition.length === 0 };
   });
+}
+
+export async function readEventTriggers(catalog: Catalog): Promise<Draft[]> {
+  const rows = await catalog.rows<
+    CatalogRow & { event: string; tags: string | null; routine: string; firing: string }
+  >(`
+    SELECT ${addressOf("e")} AS address, quote_ident(evtname) AS name, quote_ident(evtevent) AS event,
+      (SELECT string_agg(quote_literal(tag), ', ') FROM unnest(evttags) tag) AS tags,
+      evtfoid::regprocedure::text AS routine, evtenabled AS firing
+    FROM pg_event_trigger e JOIN pg_proc p ON p.oid = evtfoid
+    WHERE ${standsAlone("e")} AND ${catalog.isAvailable("p", "pronamespace")}`);
+  return rows.map(({ address, name, event, tags, routine, firing }) => ({
+    kind: "event trigger",
+    name,
+    addresses: [address],
+    definition: present(
+      words(`CREATE EVENT TRIGGER ${name} ON ${event}`, tags && `WHEN TAG IN (${tags})`, `EXECUTE FUNCTION ${routine}`),
+      firing !== "O" && `ALTER EVENT TRIGGER ${name} ${FIRING[firing]}`,
+      ...catalog.comment(address, `EVENT TRIGGER ${name}`),
+    ),
+  }));
 }
 
 async function readRules(catalog: Catalog, tables: readonly number[]): Promise<Draft[]> {

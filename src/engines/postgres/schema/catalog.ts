@@ -18,6 +18,8 @@ export interface Catalog {
   rows<Row>(sql: string): Promise<Row[]>;
   /** Returns an SQL condition that holds if the schema with this OID is to be read. */
   inScope(namespace: string): string;
+  /** Returns an SQL condition that holds if a load would have this entry: it is built in, read, or in an extension. */
+  isAvailable(alias: string, namespace: string): string;
   /** Returns a `COMMENT` statement if the entry, or its column, has a comment. */
   comment(address: string, target: string, column?: number): string[];
 }
@@ -63,10 +65,13 @@ async function openCatalog(session: Session, searchPath: string | undefined): Pr
     WHERE objoid >= ${FIRST_USER_OID} OR classoid = 'pg_namespace'::regclass`);
   const comments = new Map(described.map(({ key, description }) => [key, description]));
 
+  const inScope = (namespace: string): string => among(namespace, facts?.schemas ?? []);
   return {
     version: facts?.version ?? 0,
     rows,
-    inScope: (namespace) => among(namespace, facts?.schemas ?? []),
+    inScope,
+    isAvailable: (alias, namespace) =>
+      `(${alias}.oid < ${FIRST_USER_OID} OR ${inScope(`${alias}.${namespace}`)} OR NOT ${standsAlone(alias, "'e'")})`,
     comment(address, target, column = 0) {
       const text = comments.get(`${address}:${column}`);
       return text === undefined ? [] : [`COMMENT ON ${target} IS ${postgres.quoteString(text)}`];

@@ -1,10 +1,14 @@
+import { indented } from "../../../schema/stored-sql.ts";
+import type { Column } from "../../../schema/table.ts";
 import type { Catalog } from "./catalog.ts";
 import type { DraftPart } from "./dependencies.ts";
 import { stable } from "./expression.ts";
+import { optionsClause } from "./foreign.ts";
 import type { ColumnRow, Relation } from "./relations.ts";
 import { type Sequence, sequenceOptions } from "./sequences.ts";
 import { isDefaultName, present, unquoted, words } from "./text.ts";
 
+const IDENTITIES = { a: "always", d: "by default" } as const;
 const SERIALS: Readonly<Record<string, string>> = { smallint: "smallserial", integer: "serial", bigint: "bigserial" };
 
 /** A column or a constraint: its line in `CREATE TABLE`, if it has one, and the statements that follow. */
@@ -18,6 +22,24 @@ export interface TableMember extends Member {
   readonly needs?: readonly string[];
   /** The piece that can be added later. `rest` returns the member without it. */
   readonly part?: (DraftPart & { rest(): Member }) | undefined;
+}
+
+/** @param line The column's line in `CREATE TABLE`, if it has one. */
+export function columnOf({ name, type, notNull, default: value, traits }: ColumnRow, line: string | undefined): Column {
+  const expression = value === null ? undefined : stable(value);
+  return {
+    name: unquoted(name),
+    quotedName: name,
+    type,
+    notNull,
+    default: traits?.generated ? undefined : expression,
+    generated: traits?.generated && expression ? { expression, stored: traits.generated === "s" } : undefined,
+    identity: traits?.identity ? IDENTITIES[traits.identity] : undefined,
+    collation: traits?.collation ?? undefined,
+    inherited: traits?.local === false,
+    definition: line ?? words(name, type, expression && `DEFAULT ${expression}`, notNull && "NOT NULL"),
+    clause: line && indented(line),
+  };
 }
 
 export function columnSettings(catalog: Catalog, relation: Relation, column: ColumnRow): string[] {
@@ -66,6 +88,7 @@ export function columnMember(catalog: Catalog, table: Relation, column: ColumnRo
       table.partitionBound === null && parentDefault && column.default === null && "DROP DEFAULT",
       !declared && notNull && "SET NOT NULL",
       (!declared || table.ofType) && identity && `ADD ${identity}`,
+      optionsClause(column.traits?.foreignOptions),
     );
     const after = [
       ...actions.map((action) => alterColumn(table, column, action)),

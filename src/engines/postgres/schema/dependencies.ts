@@ -21,6 +21,12 @@ export interface Draft extends Omit<SchemaObject, "dependencies" | "parts" | "de
   readonly onDemand?: boolean;
 }
 
+interface Resolved {
+  readonly objects: readonly SchemaObject[];
+  /** Returns the object that creates a catalog entry, if it is among them. */
+  creatorOf(address: string): SchemaObject | undefined;
+}
+
 interface Edge {
   readonly from: string;
   readonly to: string;
@@ -29,7 +35,7 @@ interface Edge {
 }
 
 /** Gives each draft the dependencies that `pg_depend` records for its entries. */
-export async function resolveDependencies(catalog: Catalog, drafts: readonly Draft[]): Promise<SchemaObject[]> {
+export async function resolveDependencies(catalog: Catalog, drafts: readonly Draft[]): Promise<Resolved> {
   // A sequence does not need the column that owns it: that column needs the sequence. The other conditions
   // only save time: most entries add no dependency.
   const edges = await catalog.rows<Edge>(`
@@ -64,8 +70,8 @@ export async function resolveDependencies(catalog: Catalog, drafts: readonly Dra
     return [...ids].sort();
   };
 
-  const objects = drafts.map((draft): SchemaObject => {
-    const { kind, name, table, definition, clauses, needs, without } = draft;
+  const all = drafts.map((draft): SchemaObject => {
+    const { kind, name, table, partOf, restricted, definition, clauses, structure, needs, without } = draft;
     // A part that needs nothing cannot be on a cycle.
     const parts = draft.parts?.filter((part) => edgesOf.has(part)) ?? [];
     const addressesAt = (indexes: ReadonlySet<number>): Set<string> =>
@@ -74,7 +80,10 @@ export async function resolveDependencies(catalog: Catalog, drafts: readonly Dra
       kind,
       name,
       table,
+      partOf,
+      restricted,
       clauses,
+      structure,
       definition: definition.map(escapeCarriageReturns),
       dependencies: dependenciesOf(draft, draft, needs),
       parts: parts.map((part) => ({
@@ -85,7 +94,9 @@ export async function resolveDependencies(catalog: Catalog, drafts: readonly Dra
     };
   });
   const wanted = drafts.filter(({ onDemand }) => !onDemand);
-  return wanted.length === drafts.length ? objects : neededBy(wanted.map(idOf), objects);
+  const objects = wanted.length === drafts.length ? all : neededBy(wanted.map(idOf), all);
+  const byId = new Map(objects.map((object) => [idOf(object), object]));
+  return { objects, creatorOf: (address) => byId.get(owners.get(address)?.id ?? "") };
 }
 
 function neededBy(ids: readonly string[], objects: readonly SchemaObject[]): SchemaObject[] {

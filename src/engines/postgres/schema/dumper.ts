@@ -4,15 +4,16 @@ import { parametersOf } from "../../../database/url.ts";
 import { hostVariables, parsePostgresUrl } from "../url.ts";
 import { isJournalSchema } from "./catalog.ts";
 
-const SCHEMA_ONLY = ["--format=plain", "--encoding=UTF8", "--schema-only", "--no-privileges", "--no-owner"];
+const SCHEMA_ONLY = ["--format=plain", "--encoding=UTF8", "--schema-only"];
 
 export const dumper: Dumper = {
-  command(url, options, extraArgs) {
+  command(url, options, extraArgs, scope) {
     const target = parsePostgresUrl(url, options);
     const { tls } = target;
     const schemas = (parametersOf(url).get("search_path") ?? "").match(/"(?:[^"]|"")*"|[^,\s]+/g) ?? [];
     const args = [
       ...SCHEMA_ONLY,
+      ...(scope?.privileges ? [] : ["--no-privileges", "--no-owner"]),
       "--no-password",
       "--exclude-table=*.drift_journal",
       ...schemas.map((schema) => `--schema=${schema.replace(/^"?\$user"?$/, () => `"${target.user}"`)}`),

@@ -5,23 +5,30 @@ import { parametersOf } from "../../../database/url.ts";
 import type { Schema } from "../../../schema/objects.ts";
 import type { Statement } from "../../../sql/dialect.ts";
 import type { PostgresSession } from "../session.ts";
-import { readAttachments } from "./attachments.ts";
+import { readAttachments, readEventTriggers } from "./attachments.ts";
+import { withBodyDependencies } from "./bodies.ts";
 import { type Catalog, withCatalog } from "./catalog.ts";
 import { resolveDependencies } from "./dependencies.ts";
 import { dumper } from "./dumper.ts";
 import { canonical } from "./expression.ts";
+import { readForeignServers, secretOptions } from "./foreign.ts";
 import { indexDraft } from "./indexes.ts";
 import { readCollations, readExtensions, readSchemas } from "./namespaces.ts";
+import { readCasts, readOperators } from "./operators.ts";
+import { readPublications } from "./publications.ts";
 import { readRelations } from "./relations.ts";
 import { readRoutines } from "./routines.ts";
 import { sequenceDraft } from "./sequences.ts";
 import { tableDraft } from "./tables.ts";
+import { splitName } from "./text.ts";
+import { readTextSearch } from "./text-search.ts";
 import { readTypes } from "./types.ts";
 import { readUnsupported } from "./unsupported.ts";
 import { readViews } from "./views.ts";
 
 export const schemaTools: SchemaTools = {
   read,
+  readsPrivileges: true,
   preamble: [
     "SET client_encoding = 'UTF8'",
     "SET standard_conforming_strings = on",
@@ -38,14 +45,17 @@ function quoteTable(session: Session, name: string): Promise<string> {
   return (session as PostgresSession).fullName(name);
 }
 
-async function read(session: Session, { historyTable, url = "" }: ReadOptions): Promise<Schema> {
+async function read(session: Session, options: ReadOptions): Promise<Schema> {
+  const { historyTable, url = "" } = options;
   const history = await quoteTable(session, historyTable);
-  return withCatalog(session, parametersOf(url).get("search_path"), (catalog) => readCatalog(catalog, history));
+  return withCatalog(session, parametersOf(url).get("search_path"), (catalog) =>
+    readCatalog(catalog, history, options),
+  );
 }
 
 /** The number of queries is the same for any schema. */
-async function readCatalog(catalog: Catalog, history: string): Promise<Schema> {
-  const { relations, sequences } = await readRelations(catalog, history);
+async function readCatalog(catalog: Catalog, historyTable: string, options: ReadOptions): Promise<Schema> {
+  const { relations, sequences } = await readRelations(catalog, historyTable);
   const isView = ({ kind }: { kind: string }): boolean => kind === "v" || kind === "m";
   // The server searches for unsupported objects while this process builds the table definitions.
   const [unsupported, tables] = await Promise.all([
@@ -59,27 +69,43 @@ async function readCatalog(catalog: Catalog, history: string): Promise<Schema> {
     .flatMap(({ indexes }) => indexes)
     .filter((index) => !index.constrained && index.root === null);
   const oids = relations.map(({ oid }) => oid);
+  const servers = await readForeignServers(catalog);
 
-  const objects = await resolveDependencies(catalog, [
+  const { objects, creatorOf } = await resolveDependencies(catalog, [
     ...(await readSchemas(catalog)),
     ...(await readExtensions(catalog)),
     ...(await readCollations(catalog)),
     ...(await readTypes(catalog)),
     ...(await readRoutines(catalog)),
+    ...(await readOperators(catalog)),
+    ...(await readCasts(catalog)),
+    ...(await readTextSearch(catalog)),
+    ...servers.drafts,
     ...sequences.filter(({ address }) => !inTables.has(address)).map((sequence) => sequenceDraft(catalog, sequence)),
     ...tables,
     ...(await readViews(catalog, relations.filter(isView))),
     ...indexes.filter(({ valid }) => valid).map((index) => indexDraft(catalog, index)),
     ...(await readAttachments(catalog, oids)),
+    ...(await readPublications(catalog, oids)),
+    ...(await readEventTriggers(catalog)),
   ]);
+  const history = relations.find(({ isHistory }) => isHistory)?.name;
+  const { counterpart } = options;
+  const privileges = options.privileges
+    ? await (await import("./privileges.ts")).readPrivileges(catalog, { history, counterpart, creatorOf })
+    : undefined;
   return {
-    objects,
+    objects: [...withBodyDependencies(objects), ...(privileges?.objects ?? [])],
     unsupported: [
       ...unsupported,
+      ...servers.secrets,
+      ...relations.flatMap(({ name, foreign }) => secretOptions(name, foreign?.options)),
       ...indexes.filter(({ valid }) => !valid).map(({ name }) => ({ kind: "invalid index", name })),
     ],
-    history: relations.find(({ isHistory }) => isHistory)?.name,
+    history,
     canonical,
+    splitName,
+    origin: privileges?.origin,
   };
 }
 

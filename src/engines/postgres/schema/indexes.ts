@@ -16,6 +16,10 @@ export interface Index extends CatalogRow {
   readonly sql: string;
   /** The top-level partitioned index that it is attached to, if any. */
   readonly root: string | null;
+  /** The index on the parent table that it is attached to, if any. */
+  readonly parent: string | null;
+  /** The numbers of its columns, if it is unique. */
+  readonly uniqueKey: string | null;
   /** False after a concurrent build that failed. */
   readonly valid: boolean;
   readonly options: string | null;
@@ -33,20 +37,23 @@ export function compareIndexes(a: Index, b: Index): number {
   return compareText(a.root ?? a.name, b.root ?? b.name);
 }
 
-/** Leaves out the index of a constraint, unless it has settings or a comment. */
+/** Leaves out the index of a constraint, unless it has settings or a comment, or is on a partition. */
 export function readIndexes(catalog: Catalog, tables: readonly number[]): Promise<Index[]> {
   return catalog.rows<Index>(`
     SELECT ${addressOf("c")} AS address, c.oid, c.oid::regclass::text AS name, quote_ident(relname) AS "localName",
       indrelid AS table, indrelid::regclass::text AS "tableName", ${CONSTRAINED} AS constrained,
       CASE WHEN ${CONSTRAINED} THEN '' ELSE pg_get_indexdef(c.oid) END AS sql,
       CASE WHEN relispartition THEN pg_partition_root(c.oid)::text END AS root,
+      CASE WHEN relispartition THEN (SELECT inhparent::regclass::text FROM pg_inherits WHERE inhrelid = c.oid) END AS parent,
+      CASE WHEN indisunique THEN indkey::text END AS "uniqueKey",
       indisvalid OR relkind = 'I' AS valid, ${optionsOf("reloptions")} AS options,
       ${tablespaceOf("c")} AS tablespace, indisclustered AS clustered, indisreplident AS "replicaIdentity",
       CASE WHEN indexprs IS NOT NULL THEN ARRAY(SELECT attnum || ' SET STATISTICS ' || attstattarget FROM pg_attribute
         WHERE attrelid = c.oid AND attstattarget >= 0 ORDER BY attnum) END AS statistics
     FROM pg_index JOIN pg_class c ON c.oid = indexrelid
     WHERE ${among("indrelid", tables)} AND (NOT ${CONSTRAINED} OR reloptions IS NOT NULL OR reltablespace <> 0
-      OR indisclustered OR indisreplident OR indexprs IS NOT NULL OR c.oid IN (SELECT objoid FROM pg_description))`);
+      OR indisclustered OR indisreplident OR indexprs IS NOT NULL OR c.oid IN (SELECT objoid FROM pg_description)
+      OR indrelid IN (SELECT oid FROM pg_class WHERE relispartition))`);
 }
 
 /** Returns the statements that must follow the creation of the index. */

@@ -41,6 +41,7 @@ export async function readExtensions(catalog: Catalog): Promise<Draft[]> {
   return rows.map(({ address, name, schema, wanted, ownComment }) => ({
     kind: "extension",
     name,
+    partOf: `schema ${schema}`,
     addresses: [address],
     onDemand: !wanted,
     definition: [

@@ -12,6 +12,7 @@ import {
   standsAlone,
   tablespaceOf,
 } from "./catalog.ts";
+import { type ForeignOptions, foreignOptionsOf } from "./foreign.ts";
 import { compareIndexes, type Index, readIndexes } from "./indexes.ts";
 import { readSequences, type Sequence } from "./sequences.ts";
 
@@ -20,8 +21,9 @@ const CONSTRAINT_ORDER: readonly Constraint["type"][] = ["n", "p", "u", "x", "c"
 interface RelationRow extends CatalogRow {
   readonly oid: number;
   readonly bareName: string;
-  /** `r` is a table, `p` a partitioned one, `v` a view and `m` a materialized one. */
-  readonly kind: "r" | "p" | "v" | "m";
+  /** `r` is a table, `p` a partitioned one, `f` a foreign one, `v` a view and `m` a materialized one. */
+  readonly kind: "r" | "p" | "f" | "v" | "m";
+  readonly foreign: { readonly server: string; readonly options: ForeignOptions } | null;
   readonly isHistory: boolean;
   readonly unlogged: boolean;
   readonly ofType: string | null;
@@ -48,6 +50,7 @@ export interface ColumnTraits {
   readonly parentDefault: boolean | null;
   /** Each follows `ALTER COLUMN … SET`. */
   readonly tuning: readonly string[];
+  readonly foreignOptions: ForeignOptions;
 }
 
 export interface ColumnRow {
@@ -119,10 +122,13 @@ function readRelationRows(catalog: Catalog, history: string): Promise<RelationRo
       pg_get_expr(c.relpartbound, c.oid) AS "partitionBound",
       (SELECT quote_ident(amname) FROM pg_am WHERE oid = c.relam AND (amname <> 'heap' OR c.relkind = 'p')) AS method,
       concat_ws(', ', ${optionsOf("c.reloptions")}, ${optionsOf("toast.reloptions", "toast.")}) AS options,
+      CASE c.relkind WHEN 'f' THEN (
+        SELECT json_build_object('server', quote_ident(srvname), 'options', ${foreignOptionsOf("ftoptions")})
+        FROM pg_foreign_table JOIN pg_foreign_server s ON s.oid = ftserver WHERE ftrelid = c.oid) END AS foreign,
       ${tablespaceOf("c")} AS tablespace, c.relreplident AS "replicaIdentity",
       c.relrowsecurity AS "rowSecurity", c.relforcerowsecurity AS "forceRowSecurity"
     FROM pg_class c LEFT JOIN pg_class toast ON toast.oid = c.reltoastrelid
-    WHERE c.relkind IN ('r', 'p', 'v', 'm') AND (${catalog.inScope("c.relnamespace")} OR ${isHistory})
+    WHERE c.relkind IN ('r', 'p', 'f', 'v', 'm') AND (${catalog.inScope("c.relnamespace")} OR ${isHistory})
       AND ${standsAlone("c")}`);
 }
 
@@ -144,9 +150,11 @@ function readColumns(catalog: Catalog, tables: readonly number[]): Promise<Colum
       pg_get_expr(adbin, adrelid) AS default, ${addressOf("d")} AS "defaultAddress",
       CASE WHEN attinhcount > 0 OR attidentity <> '' OR attgenerated <> '' OR attcollation <> typcollation
           OR attstattarget >= 0 OR attstorage <> typstorage OR ${compression} IS NOT NULL OR attoptions IS NOT NULL
+          OR attfdwoptions IS NOT NULL
         THEN json_build_object('collation', ${collation}, 'local', attislocal, 'identity', attidentity,
           'generated', attgenerated, 'parentNotNull', ${inSomeParent("attnotnull")},
-          'parentDefault', ${inSomeParent("atthasdef")}, 'tuning', ${tuning}) END AS traits
+          'parentDefault', ${inSomeParent("atthasdef")}, 'tuning', ${tuning},
+          'foreignOptions', ${foreignOptionsOf("attfdwoptions")}) END AS traits
     FROM pg_attribute a JOIN pg_type t ON t.oid = atttypid
       LEFT JOIN pg_attrdef d ON adrelid = attrelid AND adnum = attnum
     WHERE ${among("attrelid", tables)} AND attnum > 0 AND NOT attisdropped`);

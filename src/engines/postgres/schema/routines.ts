@@ -12,15 +12,19 @@ export async function readRoutines(catalog: Catalog): Promise<Draft[]> {
 }
 
 async function readFunctions(catalog: Catalog, wanted: string): Promise<Draft[]> {
-  const rows = await catalog.rows<CatalogRow & { procedure: boolean; parsed: boolean; sql: string }>(`
-    SELECT ${ENTRY}, prokind = 'p' AS procedure, prosrc = '' AS parsed, pg_get_functiondef(p.oid) AS sql
+  const rows = await catalog.rows<
+    CatalogRow & { procedure: boolean; parsed: boolean; restricted: boolean; sql: string }
+  >(`
+    SELECT ${ENTRY}, prokind = 'p' AS procedure, prosrc = '' AS parsed, pg_get_functiondef(p.oid) AS sql,
+      prosecdef AND NOT has_function_privilege('public', p.oid, 'EXECUTE') AS restricted
     FROM pg_proc p WHERE prokind <> 'a' AND ${wanted}`);
-  return rows.map(({ address, name, procedure, parsed, sql }) => {
+  return rows.map(({ address, name, procedure, parsed, restricted, sql }) => {
     const kind = procedure ? "procedure" : "function";
     const create = sql.replace(/^CREATE OR REPLACE/, "CREATE").trimEnd();
     return {
       kind,
       name,
+      restricted,
       addresses: [address],
       definition: [parsed ? stable(create) : create, ...catalog.comment(address, `${kind.toUpperCase()} ${name}`)],
     };

@@ -1,33 +1,50 @@
+import { parseConstraint } from "../../../schema/parse-table.ts";
+import { indented } from "../../../schema/stored-sql.ts";
+import { postgres } from "../../../sql/postgres.ts";
 import { compareText } from "../../../text.ts";
 import type { Catalog } from "./catalog.ts";
-import { carriesNotNull, columnMember, isDeclared, type Member, type TableMember } from "./columns.ts";
+import { carriesNotNull, columnMember, columnOf, isDeclared, type Member, type TableMember } from "./columns.ts";
 import type { Draft } from "./dependencies.ts";
 import { stable } from "./expression.ts";
+import { optionsClause } from "./foreign.ts";
 import { type Index, indexDraft, indexSettings } from "./indexes.ts";
 import type { ColumnRow, Constraint, Relation } from "./relations.ts";
 import { block, present, words } from "./text.ts";
 
+interface ConstraintMember extends TableMember {
+  /** Its text from the word `CONSTRAINT` on, if the table declares it. */
+  readonly text?: string;
+}
+
 export function tableDraft(catalog: Catalog, table: Relation): Draft {
-  const { address, name } = table;
+  const { address, name, foreign, partitionBound } = table;
+  const kind = foreign ? "foreign table" : "table";
+  const rows = inStableOrder(table);
+  const columns = rows.map((column) => columnMember(catalog, table, column));
+  const constraints = table.constraints.map((constraint) => constraintMember(catalog, table, constraint));
+  const late = constraints.filter((_, index) => wouldBeAttached(table, table.constraints[index] as Constraint));
   const members: TableMember[] = [
-    ...inStableOrder(table).map((column) => columnMember(catalog, table, column)),
-    ...table.constraints.map((constraint) => constraintMember(catalog, table, constraint)),
+    ...columns,
+    ...constraints.filter((member) => !late.includes(member)),
     // These must exist when the partition is attached, or the server would make them under names of its own choice.
     ...table.indexes
       .filter(({ root, constrained }) => root !== null && !constrained)
       .map((index) => ({ addresses: [index.address], after: indexDraft(catalog, index).definition })),
   ];
-  const head = words("CREATE", table.unlogged && "UNLOGGED", "TABLE", name, table.ofType && `OF ${table.ofType}`);
+  const target = `${kind.toUpperCase()} ${name}`;
+  const head = words("CREATE", table.unlogged && "UNLOGGED", target, table.ofType && `OF ${table.ofType}`);
   const tail = present(
-    table.partitionBound === null && table.parents.length > 0 && `INHERITS (${table.parents.join(", ")})`,
+    partitionBound === null && table.parents.length > 0 && `INHERITS (${table.parents.join(", ")})`,
     table.partitionKey && `PARTITION BY ${table.partitionKey}`,
     ...storageClauses(table),
+    foreign && words(`SERVER ${foreign.server}`, optionsClause(foreign.options)),
   );
   const linesOf = (all: readonly Member[]): string[] => present(...all.map(({ line }) => line));
   const afterOf = (all: readonly Member[]): string[] => [
-    ...catalog.comment(address, `TABLE ${name}`),
+    ...catalog.comment(address, target),
     ...all.flatMap(({ after }) => after),
     ...tableSettings(table),
+    ...late.flatMap(({ after }) => after),
   ];
 
   const without = (parts: ReadonlySet<string>): string[] => {
@@ -36,15 +53,45 @@ export function tableDraft(catalog: Catalog, table: Relation): Draft {
     return [words(head, (lines.length > 0 || !table.ofType) && block(lines), ...tail), ...afterOf(kept)];
   };
   return {
-    kind: "table",
+    kind,
     name,
-    addresses: [address, ...members.flatMap(({ addresses }) => addresses)],
+    partOf: partitionBound ? `table ${table.parents[0]}` : undefined,
+    addresses: [address, ...[...members, ...late].flatMap(({ addresses }) => addresses)],
     needs: members.flatMap(({ needs }) => needs ?? []),
     definition: without(new Set()),
-    clauses: () => [words(head, ...tail), ...linesOf(members).map((line) => `    ${line}`), ...afterOf(members)],
+    clauses: () => [
+      words(head, ...tail),
+      ...linesOf(members).map(indented),
+      ...afterOf(members),
+      ...attachments(table),
+    ],
+    structure: () => ({
+      columns: rows.map((row, index) => columnOf(row, columns[index]?.line)),
+      constraints: constraints.flatMap(({ text, line, after }) =>
+        text ? [{ ...parseConstraint(text, postgres), clause: line ? indented(line) : after[0] }] : [],
+      ),
+    }),
     parts: members.flatMap(({ part }) => part ?? []),
     without,
   };
+}
+
+/** Attaching the partition does this implicitly, so it is compared but not written. */
+function attachments({ indexes }: Relation): string[] {
+  return present(...indexes.map(({ name, parent }) => parent && `ALTER INDEX ${parent} ATTACH PARTITION ${name}`));
+}
+
+/**
+ * Attaching a partition gives each index of the parent the first index that fits it. Returns true for a key of the
+ * partition's own that would be taken in place of a later one. It must be added after the partition is attached.
+ */
+function wouldBeAttached({ partitionBound, indexes, constraints }: Relation, constraint: Constraint): boolean {
+  if (partitionBound === null || (constraint.type !== "p" && constraint.type !== "u")) return false;
+  const own = indexes.find(({ oid }) => oid === constraint.index);
+  const earlier = constraints.slice(0, constraints.indexOf(constraint)).map(({ index }) => index);
+  const isLaterTwin = ({ oid, parent, uniqueKey }: Index): boolean =>
+    parent !== null && uniqueKey === own?.uniqueKey && !earlier.includes(oid);
+  return own?.parent === null && indexes.some(isLaterTwin);
 }
 
 /** Sorts inherited columns by name. Their position depends on when the parent got them, which a load changes. */
@@ -61,14 +108,14 @@ export function storageClauses({ method, options, tablespace }: Relation): strin
 function tableSettings(table: Relation): string[] {
   return present(
     table.replicaIdentity === "f" && `ALTER TABLE ${table.name} REPLICA IDENTITY FULL`,
-    table.replicaIdentity === "n" && `ALTER TABLE ${table.name} REPLICA IDENTITY NOTHING`,
+    table.replicaIdentity === "n" && !table.foreign && `ALTER TABLE ${table.name} REPLICA IDENTITY NOTHING`,
     table.rowSecurity && `ALTER TABLE ${table.name} ENABLE ROW LEVEL SECURITY`,
     table.forceRowSecurity && `ALTER TABLE ${table.name} FORCE ROW LEVEL SECURITY`,
     table.partitionBound && `ALTER TABLE ${table.parents[0]} ATTACH PARTITION ${table.name} ${table.partitionBound}`,
   );
 }
 
-function constraintMember(catalog: Catalog, table: Relation, constraint: Constraint): TableMember {
+function constraintMember(catalog: Catalog, table: Relation, constraint: Constraint): ConstraintMember {
   const { address, type } = constraint;
   const index = type === "f" ? undefined : table.indexes.find(({ oid }) => oid === constraint.index);
   const settings = [
@@ -82,7 +129,7 @@ function constraintMember(catalog: Catalog, table: Relation, constraint: Constra
 
   const line = `CONSTRAINT ${constraint.name} ${constraintText(constraint, index)}`;
   const added = [`ALTER TABLE ${table.name} ADD ${line}`, ...settings];
-  const member = fitsInline(table, constraint) ? { line, after: settings } : { after: added };
+  const member = { text: line, ...(fitsInline(table, constraint) ? { line, after: settings } : { after: added }) };
   if (type === "p" || type === "u" || type === "n") return { ...member, addresses: [address] };
   // Partitions inherit a constraint that is added to the parent later.
   const statements = constraint.local ? added : [];
@@ -97,7 +144,7 @@ function constraintText({ type, definition }: Constraint, index: Index | undefin
 
 /** `CREATE TABLE` ignores `NOT VALID`, and merges constraints that would make the same index. */
 function fitsInline(table: Relation, constraint: Constraint): boolean {
-  if (constraint.definition.endsWith(" NOT VALID")) return false;
+  if (constraint.definition.endsWith(" NOT VALID") || wouldBeAttached(table, constraint)) return false;
   if (constraint.type !== "u" && constraint.type !== "x") return true;
   const indexOf = ({ definition }: Constraint): string => definition.replace(/^PRIMARY KEY/, "UNIQUE");
   return table.constraints.find((other) => indexOf(other) === indexOf(constraint)) === constraint;

@@ -1,7 +1,13 @@
+import type { ObjectName } from "../../../schema/objects.ts";
+
 /** Text, or the falsy result of `condition && text`. */
 export type Maybe = string | false | null | undefined;
 
 const LONGEST_NAME_BYTES = 63;
+
+const IDENTIFIER = /"(?:[^"]|"")*"|[^\s.("]+/.source;
+/** Matches `schema.name`, `name on schema.table` and `name`. */
+const OBJECT_NAME = new RegExp(`^(?:(${IDENTIFIER})\\.)?(${IDENTIFIER})(?: on (${IDENTIFIER})\\.)?`);
 
 export function present(...items: readonly Maybe[]): string[] {
   return items.filter((item): item is string => Boolean(item));
@@ -20,6 +26,13 @@ export function block(items: readonly string[]): string {
 
 export function unquoted(name: string): string {
   return name.startsWith('"') ? name.slice(1, -1).replaceAll('""', '"') : name;
+}
+
+/** The name of an object's privileges starts with the object's kind. */
+export function splitName({ kind, name }: ObjectName): { schema?: string; name: string } {
+  const [, own, bare, ofTable] = OBJECT_NAME.exec(kind === "privileges" ? name.replace(/^[a-z -]+ /, "") : name) ?? [];
+  const schema = name === "schema public" ? "public" : (own ?? ofTable);
+  return { ...(schema && { schema: unquoted(schema) }), name: bare ? unquoted(bare) : name };
 }
 
 /** Whether this is PostgreSQL's default name for a column's sequence or constraint. Shortened names do not count. */

@@ -2,24 +2,16 @@ import type { Schema } from "../../../schema/objects.ts";
 import { type Catalog, FIRST_USER_OID, standsAlone } from "./catalog.ts";
 
 /** Catalogs with entries that Drift cannot write: the column that holds the schema, if any, and which entries. */
-const CATALOGS: readonly (readonly [catalog: string, namespace?: string, condition?: string])[] = [
+const CATALOGS: readonly (readonly [catalog: string, namespace?: string | undefined, condition?: string])[] = [
   ["pg_am"],
-  ["pg_cast"],
-  ["pg_class", "relnamespace", "relkind = 'f'"],
+  // Any kind of relation that a later release adds.
+  ["pg_class", "relnamespace", "relkind NOT IN ('r', 'p', 'v', 'm', 'f', 'S', 'i', 'I', 'c', 't')"],
   ["pg_conversion", "connamespace"],
-  ["pg_event_trigger"],
-  ["pg_foreign_data_wrapper"],
-  ["pg_foreign_server"],
   ["pg_language"],
   ["pg_opclass", "opcnamespace"],
-  ["pg_operator", "oprnamespace"],
   ["pg_opfamily", "opfnamespace"],
-  ["pg_publication"],
+  ["pg_publication_rel", undefined, "prpubid IN (SELECT oid FROM pg_publication WHERE puballtables)"],
   ["pg_transform"],
-  ["pg_ts_config", "cfgnamespace"],
-  ["pg_ts_dict", "dictnamespace"],
-  ["pg_ts_parser", "prsnamespace"],
-  ["pg_ts_template", "tmplnamespace"],
   [
     "pg_type",
     "typnamespace",
