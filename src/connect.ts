@@ -19,6 +19,10 @@ export interface ConnectOptions {
   readonly env?: Readonly<Record<string, string | undefined>> | undefined;
   /** Gives the password for each new connection, in place of the URL's. */
   readonly password?: PasswordFunction | undefined;
+  /** Paths of SQLite extensions to load, in rehearsals too. Other engines ignore them. */
+  readonly sqliteExtensions?: readonly string[] | undefined;
+  /** Receives a message for each part of the URL that is ignored. By default they go to `process.emitWarning`. */
+  readonly onWarning?: ((message: string) => void) | undefined;
   readonly signal?: AbortSignal | undefined;
   /** If given, a database that does not exist is reported here, and then reads as one with nothing applied. */
   readonly onAbsent?: ((error: NoSuchDatabaseError) => void) | undefined;
@@ -104,7 +108,9 @@ async function resolve(
 function openOptions(settings: ConnectOptions): OpenOptions {
   const { flavor = "drift", readOnly = false, env = process.env, signal, onAbsent } = settings;
   const password = checkedPassword(settings.password);
-  return { ...flavorNamed(flavor).urlConventions, readOnly, mustExist: onAbsent !== undefined, env, password, signal };
+  const { sqliteExtensions, onWarning = (message: string) => process.emitWarning(message) } = settings;
+  const access = { readOnly, mustExist: onAbsent !== undefined };
+  return { ...flavorNamed(flavor).urlConventions, ...access, env, password, signal, sqliteExtensions, onWarning };
 }
 
 async function borrow(client: unknown, settings: ConnectOptions): Promise<Connection> {

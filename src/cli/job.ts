@@ -75,7 +75,10 @@ export class Job {
     output.setting("db", { ...url, value: standard });
 
     const password = await this.passwordFor(standard);
-    const options = { flavor: flavor.name, driver, env: settings.variables.all, password, signal };
+    const sqliteExtensions = settings.get("sqlite-extension");
+    const onWarning = (message: string): void => output.warnOnce(message);
+    const env = settings.variables.all;
+    const options = { flavor: flavor.name, driver, env, password, sqliteExtensions, onWarning, signal };
     const value = settings.flags.db ? await this.#urlFromStart(standard, options) : standard;
     this.#target = { url: value, options, overrides: url.overrides, ...(await describeUrl(value, options)) };
     // An embedded engine blocks this process, so a handler would not run until the statement had finished.

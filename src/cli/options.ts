@@ -37,6 +37,7 @@ export const OPTIONS = {
   driver: { group: "Database", type: "text", value: "NAME", variables: ["DBMATE_DRIVER"], lasting: true, about: "The engine, in place of the URL's scheme" },
   "password-command": { group: "Database", type: "text", value: "CMD", lasting: true, secret: true, about: "A command that prints the password; run for each connection" },
   "password-file": { group: "Database", type: "file", value: "FILE", lasting: true, about: "A file that holds the password" },
+  "sqlite-extension": { group: "Database", type: "files", value: "PATH", lasting: true, about: "A SQLite extension to load; may be repeated" },
   "env-file": { group: "Database", type: "files", value: "FILE", lasting: true, about: "Read variables from this file and not from .env" },
   config: { group: "Database", type: "file", value: "FILE", aliases: ["--configuration", "-c"], variables: ["DRIFT_CONFIG"], about: "The config file; by default drift.json or rambler.json" },
   environment: { group: "Database", type: "text", value: "NAME", variables: ["DRIFT_ENVIRONMENT"], about: "One of the config file's environments" },

@@ -43,6 +43,10 @@ export interface OpenOptions extends UrlConventions {
    * It throws only Drift's errors, which need no further explanation.
    */
   readonly password?: (() => Promise<string>) | undefined;
+  /** SQLite loads these libraries into each connection. */
+  readonly sqliteExtensions?: readonly string[] | undefined;
+  /** Receives what the engine ignores in the URL. */
+  readonly onWarning?: ((message: string) => void) | undefined;
   /** Gives up connecting. */
   readonly signal?: AbortSignal | undefined;
 }
@@ -70,7 +74,7 @@ export interface Engine {
   /** Opens one session. Throws `NoSuchDatabaseError` if the server is up and the database is not there. */
   open(url: string, options: OpenOptions): Promise<Session>;
   /** Borrows one session from an application's own connection or pool. Closing it gives it back as it was found. */
-  borrow?(client: object, conventions: UrlConventions): Promise<Session>;
+  borrow?(client: object, options: UrlConventions & Pick<OpenOptions, "sqliteExtensions">): Promise<Session>;
 
   /** The database that a URL means, for messages. */
   databaseName(url: string, options: OpenOptions): string;

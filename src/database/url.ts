@@ -13,7 +13,7 @@ export interface ServerUrl {
 }
 
 /** Parameters for retries, pooling or the history table. They are never sent to a server. */
-const OWN_PARAMETER =
+export const OWN_PARAMETER =
   /^(retry_(attempts|delay)|(initial|max|max_idle)_pool_size|checkout_timeout|prepared_statements(_cache)?|x-.*)$/;
 
 /** An `@` is expected in these parameters. Anywhere else after the host, it shows that a password was cut short. */

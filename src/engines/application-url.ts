@@ -4,6 +4,7 @@
 import { parametersOf, withParameters } from "../database/url.ts";
 import { fromJdbc, fromKeywords, fromSqlAlchemy } from "./libpq-url.ts";
 import { fromMysqlClient, fromMysqlJdbc } from "./mysql-url.ts";
+import { besidePrismaSchema } from "./prisma.ts";
 
 /** The start of an address, and how to make a URL from the rest of it. */
 type Form = readonly [start: RegExp, toUrl: (rest: string) => string];
@@ -18,7 +19,7 @@ const FORMS: readonly Form[] = [
   [/^jdbc:mariadb:((aurora|failover|loadbalance|replication|sequential):)?/i, (rest) => fromMysqlJdbc(rest, "mariadb")],
   [/^((mysql|mariadb)\+(?!srv:)\w+|mysql2|mysqli|pdo-mysql|trilogy):/i, fromMysqlClient],
 
-  [/^(jdbc:sqlite:)?file:(\/\/localhost(?=\/))?/i, (rest) => `sqlite:file:${escapePath(rest, /\+/g)}`],
+  [/^(jdbc:sqlite:)?file:(\/\/localhost(?=\/))?/i, fromFileUri],
   [/^jdbc:sqlite:/i, (rest) => `sqlite:${escapePath(rest.replace(/^\/\/+/, "/"), /[%+]/g)}`],
   // SQLAlchemy writes three slashes before a relative path, and four before an absolute one.
   [/^sqlite\+(py|aio)sqlite:\/\/\/?/i, (rest) => `sqlite:${escapePath(rest, /\+/g) || ":memory:"}`],
@@ -39,6 +40,10 @@ export function fromApplicationUrl(address: string): string {
 /** Encodes the characters that stand for themselves in this form, and that a SQLite URL would decode. */
 function escapePath(rest: string, literal: RegExp): string {
   return rest.replace(/^[^?]*/, (path) => path.replace(literal, encodeURIComponent));
+}
+
+function fromFileUri(rest: string): string {
+  return `sqlite:file:${escapePath(rest.replace(/^[^?]*/, besidePrismaSchema), /\+/g)}`;
 }
 
 function fromClickHouseJdbc(rest: string): string {

@@ -1,10 +1,6 @@
-// Rewrites the parameters of other MySQL drivers as Drift's own. None of their names is a session variable, so no URL
-// that worked without this changes its meaning.
-
-import { existsSync } from "node:fs";
-import { join } from "node:path";
 import { parametersOf, takeParameter, withParameters } from "../database/url.ts";
 import { SettingsError } from "../errors.ts";
+import { besidePrismaSchema } from "./prisma.ts";
 
 type Parameters = Map<string, string>;
 
@@ -174,11 +170,6 @@ function assignmentsIn(parameter: string, text: string): [name: string, value: s
       hint: "Write it as name=value,name=value. For SET NAMES, use the parameters charset and collation.",
     });
   });
-}
-
-/** Prisma resolves a relative path from the folder of its schema. */
-function besidePrismaSchema(path: string): string {
-  return !existsSync(path) && existsSync(join("prisma", path)) ? join("prisma", path) : path;
 }
 
 function setDefault(parameters: Parameters, name: string, value: string | undefined): void {

@@ -40,6 +40,7 @@ export type StandaloneOptions = Omit<CheckOptions, "force"> &
   Pick<MigratorOptions, "table" | "transaction" | "env" | "onEvent"> & {
     /** Gives the password of a scratch URL that has none. */
     readonly password?: PasswordFunction | undefined;
+    readonly sqliteExtensions?: readonly string[] | undefined;
   };
 
 type Warn = (message: string) => void;
@@ -89,6 +90,7 @@ export async function planStandaloneReplay(context: Context, options: Standalone
       readOnly: false,
       env,
       password: checkedPassword(options.password),
+      sqliteExtensions: options.sqliteExtensions,
     },
     signal,
   };

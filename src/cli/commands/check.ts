@@ -35,6 +35,7 @@ async function check(job: Job): Promise<CheckResult> {
     ...job.migratorOptions,
     ...options,
     password: await job.passwordFor(options.scratch ?? ""),
+    sqliteExtensions: job.settings.get("sqlite-extension"),
     onEvent: (event) => event.type === "warning" && output.warnOnce(event.message),
   });
 }

@@ -1,8 +1,8 @@
-import { rmSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
-import { ConnectionError, codeOf, messageOf } from "../../errors.ts";
+import { ConnectionError, codeOf, messageOf, SettingsError } from "../../errors.ts";
 import { SqliteFile } from "./file.ts";
-import { IN_MEMORY } from "./url.ts";
+import { IN_MEMORY, type SqliteUrl } from "./url.ts";
 
 /** Throws if the path is a folder, or its folder does not exist. */
 export function requirePlaceFor(path: string): void {
@@ -13,9 +13,10 @@ export function requirePlaceFor(path: string): void {
 }
 
 /** An empty file is an empty database. */
-export function createFile(path: string): boolean {
+export function createFile({ path, mode }: SqliteUrl): boolean {
   if (path === IN_MEMORY) return false;
   requirePlaceFor(path);
+  if (mode !== "rwc" && !existsSync(path)) throw forbidden(path, "created", mode);
   try {
     writeFileSync(path, "", { flag: "wx" });
     return true;
@@ -25,9 +26,10 @@ export function createFile(path: string): boolean {
   }
 }
 
-export function dropFile(path: string): boolean {
+export function dropFile({ path, mode }: SqliteUrl): boolean {
   const file = SqliteFile.at({ path, pragmas: new Map() }, true);
   if (file.isPrivate || !file.exists) return false;
+  if (mode === "ro") throw forbidden(path, "deleted", mode);
   requirePlaceFor(path);
   try {
     file.use((connection) => connection.scalar("PRAGMA schema_version"));
@@ -51,6 +53,12 @@ function isFolder(path: string): boolean {
   } catch {
     return false;
   }
+}
+
+function forbidden(path: string, action: string, mode: string): SettingsError {
+  return new SettingsError(`${path} cannot be ${action}, because the URL opens it with mode=${mode}.`, {
+    hint: "Take that parameter out of the URL.",
+  });
 }
 
 function refusal(path: string, action: string, cause: unknown): ConnectionError {

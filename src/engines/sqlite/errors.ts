@@ -22,7 +22,10 @@ const FILE_ERRORS: Readonly<Record<string, { says: string; hint: string }>> = {
     says: "is locked by another connection",
     hint: "End its transaction, or allow more with --lock-timeout.",
   },
-  SQLITE_READONLY: { says: "is read-only", hint: "Drift needs permission to write to the file and to its folder." },
+  SQLITE_READONLY: {
+    says: "is read-only",
+    hint: "Drift needs permission to write to the file and to its folder, and a URL without mode=ro.",
+  },
   SQLITE_IOERR: { says: "could not be read or written", hint: NO_SPACE },
   SQLITE_FULL: { says: "cannot grow", hint: NO_SPACE },
   SQLITE_CORRUPT: { says: "is damaged", hint: "Restore it from a backup; PRAGMA integrity_check shows the damage." },
@@ -59,8 +62,17 @@ export function translateError(error: unknown, path: string, sql = ""): DriftErr
   });
 }
 
+const HINTS: readonly (readonly [message: RegExp, hint: string])[] = [
+  [/(within|inside) a transaction/, "Give its section the option transaction:false."],
+  [/no such (module|tokenizer)/, "If an extension provides it, load that with --sqlite-extension PATH."],
+  [
+    /table sqlite_(master|schema) may not be modified/,
+    "This needs PRAGMA writable_schema = ON in the same migration. SQLite ignores that in defensive mode, which bun:sqlite cannot leave on an application's own connection, or once it has a temporary table, an attached database or an open transaction. Put the pragma first and connect by URL, or rebuild the table: create a new one, copy the rows, drop the old one and rename the new one.",
+  ],
+];
+
 function hintFor(message: string): string | undefined {
-  return /(within|inside) a transaction/.test(message) ? "Give its section the option transaction:false." : undefined;
+  return HINTS.find(([pattern]) => pattern.test(message))?.[1];
 }
 
 function offsetOf(error: unknown, sql: string): number | undefined {

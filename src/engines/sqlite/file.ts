@@ -1,11 +1,20 @@
 import { existsSync, statSync } from "node:fs";
 import { ConnectionLostError } from "../../errors.ts";
+import { loadExtensions, type NativeDatabase, requireVersion } from "./drivers.ts";
 import { translateError } from "./errors.ts";
-import { type NativeDatabase, RawConnection } from "./raw-connection.ts";
+import { RawConnection } from "./raw-connection.ts";
 import { IN_MEMORY, type SqliteUrl } from "./url.ts";
 
 /** How long to wait for the application's own transactions. SQLite itself would not wait at all. */
 export const BUSY_TIMEOUT_MS = 30_000;
+
+/** Setting one of these writes to the file. */
+const FILE_PRAGMAS = ["journal_mode", "auto_vacuum"];
+
+interface Target extends Pick<SqliteUrl, "path" | "pragmas"> {
+  readonly mode?: SqliteUrl["mode"];
+  readonly extensions?: readonly string[] | undefined;
+}
 
 /** Opens the database on first use, so that a refused run creates no file. */
 export class SqliteFile {
@@ -14,6 +23,7 @@ export class SqliteFile {
   readonly #open: () => RawConnection;
   #connection: RawConnection | undefined;
   #closed = false;
+  #giveBack: (() => void) | undefined;
 
   private constructor(path: string, open: () => RawConnection, borrowed: boolean) {
     this.path = path;
@@ -21,15 +31,23 @@ export class SqliteFile {
     this.isBorrowed = borrowed;
   }
 
-  static at(target: SqliteUrl, readOnly: boolean): SqliteFile {
+  static at(target: Target, readOnly: boolean): SqliteFile {
     return new SqliteFile(target.path, () => openWithPragmas(target, readOnly), false);
   }
 
-  static borrow(db: NativeDatabase): SqliteFile {
+  static borrow(db: NativeDatabase, extensions?: readonly string[]): SqliteFile {
     const connection = new RawConnection(db);
     try {
       const path = String(connection.query("PRAGMA database_list")[0]?.file || IN_MEMORY);
-      return new SqliteFile(path, () => connection, true);
+      requireVersion(db);
+      loadExtensions(db, extensions);
+      const file = new SqliteFile(path, () => connection, true);
+      // On macOS it is on unless the application has turned it off.
+      if (connection.scalar("PRAGMA legacy_alter_table") === 1) {
+        connection.run("PRAGMA legacy_alter_table = OFF");
+        file.#giveBack = () => connection.run("PRAGMA legacy_alter_table = ON");
+      }
+      return file;
     } catch (error) {
       throw translateError(error, "The database");
     }
@@ -71,21 +89,26 @@ export class SqliteFile {
   }
 
   close(): void {
+    try {
+      if (!this.#closed) this.#giveBack?.();
+    } catch {
+      // The application has closed its database already.
+    }
     if (this.isBorrowed) this.#connection?.release();
     else this.#connection?.close();
     [this.#connection, this.#closed] = [undefined, true];
   }
 }
 
-function openWithPragmas({ path, pragmas }: SqliteUrl, readOnly: boolean): RawConnection {
-  const connection = RawConnection.open(path);
+function openWithPragmas({ path, pragmas, mode, extensions }: Target, onlyReads: boolean): RawConnection {
+  // Unless the URL forbids it, the file is opened for writing: after a crash, SQLite must recover it before reading.
+  const connection = RawConnection.open(path, { readOnly: mode === "ro" && path !== IN_MEMORY, extensions });
+  const readOnly = onlyReads || mode === "ro";
   try {
     connection.run(`PRAGMA busy_timeout = ${BUSY_TIMEOUT_MS}`);
-    // The file is still opened for writing: after a crash, SQLite must recover it before it can be read.
     if (readOnly) connection.run("PRAGMA query_only = ON");
     for (const [name, value] of pragmas) {
-      const changesFile = name === "journal_mode" || name === "auto_vacuum";
-      if (!(readOnly && changesFile)) connection.run(`PRAGMA ${name} = ${value}`);
+      if (!(readOnly && FILE_PRAGMAS.includes(name))) connection.run(`PRAGMA ${name} = ${value}`);
     }
     return connection;
   } catch (error) {

@@ -2,6 +2,7 @@ import { DatabaseError } from "../../errors.ts";
 import type { Statement } from "../../sql/dialect.ts";
 import { count } from "../../text.ts";
 import { pragmaSetBy, statementsIn } from "./analysis.ts";
+import { isOn } from "./pragmas.ts";
 import type { RawConnection } from "./raw-connection.ts";
 
 /** Counts a table's rows that have no parent row. Row ids change in a rebuild, so they are not kept. */
@@ -101,5 +102,5 @@ export class ForeignKeyGuard {
 
 function switchesOff(statement: Statement): boolean {
   const pragma = pragmaSetBy(statement);
-  return pragma?.name === "foreign_keys" && !/^(on|true|yes|0*[1-9]\d*)$/.test(pragma.value);
+  return pragma?.name === "foreign_keys" && !isOn(pragma.value);
 }

@@ -1,57 +1,51 @@
 // Wraps bun:sqlite, node:sqlite and better-sqlite3 in one small interface.
 
-import { createRequire } from "node:module";
 import type { ExecResult, Row, Value } from "../../database/engine.ts";
-import { ConnectionError } from "../../errors.ts";
-
-interface Changes {
-  readonly changes: number | bigint;
-  readonly lastInsertRowid: number | bigint;
-}
-
-interface NativeStatement {
-  all(...values: unknown[]): Row[];
-  run(...values: unknown[]): Changes;
-  /** better-sqlite3 refuses `all` where this is false. */
-  readonly reader?: boolean;
-  safeIntegers?(on: boolean): unknown;
-  setReadBigInts?(on: boolean): unknown;
-  finalize?(): void;
-}
-
-/** Lists the members that the three drivers share, and those that tell them apart. */
-export interface NativeDatabase {
-  prepare(sql: string): NativeStatement;
-  /** Only Bun's reports changes. */
-  exec(sql: string): Partial<Changes> | undefined;
-  function?(
-    name: string,
-    options: { deterministic: boolean },
-    body: (a: unknown, b: unknown) => number | null,
-  ): unknown;
-  readonly inTransaction?: boolean;
-  readonly isTransaction?: boolean;
-  close(): void;
-}
-
-type Constructor = new (path: string, options?: object) => NativeDatabase;
+import {
+  type Changes,
+  type DriverOptions,
+  type NativeDatabase,
+  type NativeStatement,
+  openDatabase,
+} from "./drivers.ts";
+import { IN_MEMORY } from "./url.ts";
 
 export class RawConnection {
-  readonly #db: NativeDatabase;
+  #db: NativeDatabase;
+  /** A borrowed database has none. */
+  readonly #origin: { readonly path: string; readonly options: DriverOptions } | undefined;
   readonly #kept = new Map<string, NativeStatement>();
 
-  constructor(db: NativeDatabase) {
+  constructor(db: NativeDatabase, origin?: { path: string; options: DriverOptions }) {
     this.#db = db;
+    this.#origin = origin;
   }
 
   /** Creates the file if need be. */
-  static open(path: string): RawConnection {
-    const db = openNative(path);
-    // SQLite has the REGEXP operator but leaves its function to the application. The original Drift supplies one.
-    db.function?.("regexp", { deterministic: true }, (pattern, text) =>
-      pattern === null || text === null ? null : Number(new RegExp(String(pattern)).test(String(text))),
-    );
-    return new RawConnection(db);
+  static open(path: string, options: DriverOptions = {}): RawConnection {
+    return new RawConnection(openDatabase(path, options), { path, options });
+  }
+
+  get canReopen(): boolean {
+    return this.#origin !== undefined && typeof Bun !== "undefined" && !this.#db.enableDefensive;
+  }
+
+  /** Opens the same database with node:sqlite in place of bun:sqlite. One that has no file is copied. */
+  reopen(): void {
+    if (!this.#origin) return;
+    const { path, options } = this.#origin;
+    const hasNoFile = path === IN_MEMORY || path === "";
+    const image = hasNoFile && this.scalar("PRAGMA page_count") !== 0 ? this.#db.serialize?.() : undefined;
+    const db = openDatabase(path, { ...options, preferNode: true });
+    if (image) db.deserialize?.(image);
+    this.close();
+    this.#db = db;
+  }
+
+  /** Does nothing if the driver has no such switch. */
+  setDefensive(on: boolean): void {
+    this.#db.enableDefensive?.(on);
+    this.#db.unsafeMode?.(!on);
   }
 
   get inTransaction(): boolean {
@@ -134,35 +128,6 @@ export class RawConnection {
     } catch {
       return true;
     }
-  }
-}
-
-function openNative(path: string): NativeDatabase {
-  if (typeof Bun !== "undefined") {
-    return new (process.getBuiltinModule("bun:sqlite") as { Database: Constructor }).Database(path);
-  }
-  const load = createRequire(import.meta.url);
-  const builtIn = optional(() => (load("node:sqlite") as { DatabaseSync: Constructor }).DatabaseSync);
-  // These two defaults differ from those of SQLite itself, and a migration must mean the same everywhere.
-  const asSqliteDoes = { enableForeignKeyConstraints: false, enableDoubleQuotedStringLiterals: true };
-  if (builtIn) return new builtIn(path, asSqliteDoes);
-
-  const installed = optional(() => load("better-sqlite3") as Constructor);
-  if (!installed) {
-    throw new ConnectionError("This Node has no SQLite of its own.", {
-      hint: 'Use Node 22.13 or later, or run "npm install better-sqlite3" (version 12 on Node 20).',
-    });
-  }
-  const db = new installed(path);
-  db.exec("PRAGMA foreign_keys = OFF");
-  return db;
-}
-
-function optional<T>(load: () => T): T | undefined {
-  try {
-    return load();
-  } catch {
-    return undefined;
   }
 }
 

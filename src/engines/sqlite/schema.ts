@@ -18,6 +18,9 @@ interface MasterRow {
 
 const VIRTUAL = /^CREATE VIRTUAL TABLE/;
 
+const VEC0 = /^CREATE VIRTUAL TABLE\b.*\bUSING\s+vec0\b/is;
+const VEC0_SHADOW = /^(.+)_(?:vector_chunks|metadatachunks|metadatatext)\d\d$/s;
+
 const LISTED_SHADOW =
   /^CREATE TABLE IF NOT EXISTS ["']((.+?)_(?:config|content|data|docsize|idx|node|parent|rowid|segdir|segments|stat))["']/;
 
@@ -192,7 +195,10 @@ async function readShadowTables(session: Session, entries: readonly MasterRow[])
   const named = namedByVirtualTables(entries);
   if (named.size === 0) return [];
   const tables = await session.query("PRAGMA main.table_list");
+  // sqlite-vec does not tell SQLite about its numbered tables.
+  const vectors = new Set(entries.filter(({ sql }) => VEC0.test(sql)).map(({ name }) => name));
+  const holdsVectors = (name: string): boolean => vectors.has(VEC0_SHADOW.exec(name)?.[1] ?? "");
   return tables
-    .filter(({ type, name }) => type === "shadow" && !named.has(String(name)))
+    .filter(({ type, name }) => (type === "shadow" || holdsVectors(String(name))) && !named.has(String(name)))
     .map(({ name }) => String(name));
 }

@@ -40,9 +40,10 @@ const [VIRTUAL, STORED] = [2, 3];
 export const rehearsal: RehearsalTools = {
   async prepare(request) {
     const pragmas = await pragmasOf(request);
+    const extensions = request.options.sqliteExtensions;
     return {
       // An empty path makes SQLite use a temporary file, which is deleted even if the process is killed.
-      open: async () => new SqliteSession(engine, SqliteFile.at({ path: "", pragmas }, false)),
+      open: async () => new SqliteSession(engine, SqliteFile.at({ path: "", pragmas, extensions }, false)),
       create: async () => {},
       drop: async () => {},
       run(_session, statement, send) {

@@ -45,6 +45,7 @@ export class SqliteSession implements Session {
 
   async begin(upcoming: readonly Statement[] = [], opening?: Statement): Promise<void> {
     this.#file.use((connection) => {
+      this.#state.beforeBegin(upcoming);
       this.#foreignKeys.beforeBegin(upcoming);
       // A deferred transaction that reads and then writes fails at once if another writer came in between.
       const readsOnly = connection.scalar("PRAGMA query_only") === 1;

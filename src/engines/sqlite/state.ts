@@ -1,16 +1,9 @@
 import type { Statement } from "../../sql/dialect.ts";
 import { sqlite } from "../../sql/sqlite.ts";
 import { pragmaSetBy } from "./analysis.ts";
+import { CONNECTION_PRAGMAS, readPragma } from "./pragmas.ts";
 import type { RawConnection } from "./raw-connection.ts";
-
-/** These pragmas belong to the connection, not to the file. */
-const CONNECTION_PRAGMAS: ReadonlySet<string> = new Set(
-  `analysis_limit automatic_index busy_timeout cache_size cache_spill case_sensitive_like cell_size_check count_changes
-  checkpoint_fullfsync foreign_keys full_column_names fullfsync ignore_check_constraints journal_size_limit
-  legacy_alter_table locking_mode max_page_count mmap_size query_only read_uncommitted recursive_triggers
-  reverse_unordered_selects secure_delete short_column_names synchronous temp_store threads trusted_schema
-  wal_autocheckpoint writable_schema`.split(/\s+/),
-);
+import { leaveDefensiveMode, makesSchemaWritable, useFlexibleDriver } from "./writable-schema.ts";
 
 const MAKES_TEMPORARY = /^create\b[^(]*\btemp(orary)?\b/i;
 
@@ -22,16 +15,26 @@ export class SessionState {
   #temporary: Set<string> | undefined;
   #attached: Set<string> | undefined;
   #restorePending = false;
+  #wasDefensive = false;
 
   constructor(connection: () => RawConnection) {
     this.#connection = connection;
+  }
+
+  beforeBegin(upcoming: readonly Statement[]): void {
+    if (upcoming.some(makesSchemaWritable)) useFlexibleDriver(this.#connection());
   }
 
   beforeStatement(statement: Statement): void {
     const name = pragmaSetBy(statement)?.name;
     if (name !== undefined && CONNECTION_PRAGMAS.has(name) && !this.#pragmas.has(name)) {
       // Inside a transaction, foreign_keys changes nothing, and has a guard of its own.
-      if (name !== "foreign_keys" || !this.#connection().inTransaction) this.#pragmas.set(name, this.#valueOf(name));
+      if (name !== "foreign_keys" || !this.#connection().inTransaction) {
+        this.#pragmas.set(name, readPragma(this.#connection(), name));
+      }
+    }
+    if (name === "writable_schema" && makesSchemaWritable(statement)) {
+      this.#wasDefensive ||= leaveDefensiveMode(this.#connection());
     }
     if (MAKES_TEMPORARY.test(statement.sql)) this.#temporary ??= new Set(this.#temporaryObjects());
     else if (/^attach\b/i.test(statement.sql)) this.#attached ??= new Set(this.#databases());
@@ -48,6 +51,10 @@ export class SessionState {
     const connection = this.#connection();
     const { inTransaction } = connection;
     this.#restorePending = inTransaction;
+    // The next migration must see the edited schema, and SQLite reads it again only if told to.
+    if (this.#pragmas.has("writable_schema")) connection.run("PRAGMA writable_schema = RESET");
+    if (this.#wasDefensive) connection.setDefensive(true);
+    this.#wasDefensive = false;
     for (const [name, value] of this.#pragmas) {
       if (inTransaction && ["foreign_keys", "synchronous", "temp_store"].includes(name)) continue;
       connection.run(`PRAGMA ${name} = ${value}`);
@@ -68,12 +75,6 @@ export class SessionState {
       }
     }
     if (!inTransaction) this.#attached = undefined;
-  }
-
-  #valueOf(pragma: string): string {
-    // This pragma cannot be read.
-    const question = pragma === "case_sensitive_like" ? "SELECT 'a' NOT LIKE 'A'" : `PRAGMA ${pragma}`;
-    return String(this.#connection().scalar(question) ?? 0);
   }
 
   /** Returns each object as the text that follows `DROP`. */

@@ -26,6 +26,13 @@ const db = await connect(own);
 await new Migrator(db, Context.fromSources(good)).apply();
 await assert.rejects(new Migrator(db, Context.fromSources(bad)).apply(), MigrationFailedError);
 assert.deepEqual(await db.query("SELECT n FROM hits WHERE ?", [true]), [{ n: 9007199254740993n }]);
+if (process.argv[2] !== "bun:sqlite") {
+  const edit = "UPDATE sqlite_master SET sql = 'CREATE TABLE hits (n int DEFAULT 5)' WHERE name = 'hits'";
+  const edited = { ...good, "2_edit.sql": `-- drift:migrate\nPRAGMA writable_schema = ON;\n${edit};` };
+  await new Migrator(db, Context.fromSources(edited)).apply();
+  assert.equal(value("SELECT dflt_value FROM pragma_table_info('hits')"), "5");
+  assert.throws(() => own.exec(`PRAGMA writable_schema = ON; ${edit}`), /may not be modified/);
+}
 await db.close();
 
 assert.deepEqual(settings(), before);
