@@ -148,7 +148,7 @@ export class Executor {
     await this.#counters.note(analysis, answers, this.#connection);
 
     const warnings = await this.#warnings.of(answers);
-    if (wasCutShort(analysis, texts, running, warnings)) throw interruptedError();
+    if (wasCutShort(analysis, texts, running, warnings, this.#connection.inTransaction)) throw interruptedError();
     for (const { severity, message } of warnings) this.#dependencies.notify({ severity, message });
 
     const result = resultOf(answers);
@@ -183,15 +183,16 @@ export class Executor {
   }
 }
 
-/** Whether a statement that reported success was stopped early. One that changes a table never lies about that. */
+/** Whether a statement that reported success was stopped early. A write counts only if it can still be undone. */
 function wasCutShort(
   { kind, head }: Analysis,
   texts: readonly string[],
   { kill }: RunningStatement,
   warnings: Warning[],
+  inTransaction: boolean,
 ): boolean {
   if (/^(OPTIMIZE|REPAIR|ANALYZE|CHECK)\b/.test(head)) return kill !== undefined && warnings.length > 0;
-  if (kind === "write" || kind === "lasting") return false;
+  if (kind === "lasting" || (kind === "write" && !(inTransaction && kill))) return false;
   if (warnings.some(({ code }) => code === CODES.interrupted)) return true;
   return kill !== undefined && texts.some((text) => SWALLOWS_KILL.test(text));
 }

@@ -32,12 +32,13 @@ export async function withExactDefaults(session: Session, table: string, sql: st
   return applyEdits(sql, edits);
 }
 
-/** `COUNT` makes a row without reading any. Returns undefined if the server refuses. */
+/** The outer join makes a row without reading any. Returns undefined if the server refuses. */
 async function readDefault(session: Session, table: string, column: string): Promise<Row | undefined> {
   try {
     const [row] = await session.query(
       `SELECT HEX(DEFAULT(c)) AS bytes, CONVERT(DEFAULT(c) USING utf8mb4) AS text
-      FROM (SELECT COUNT(*), ${identifier(column)} AS c FROM ${identifier(table)} WHERE FALSE) AS one ${ALL_ROWS}`,
+      FROM (SELECT t.${identifier(column)} AS c FROM (SELECT 1) AS one LEFT JOIN ${identifier(table)} AS t ON FALSE LIMIT 1) AS d
+      ${ALL_ROWS}`,
     );
     return row;
   } catch (error) {

@@ -4,7 +4,7 @@ import { connect, Migrator } from "../../../src/index.ts";
 import { migration, project } from "../../support/project.ts";
 import { mysql, mysql57, startMysql57 } from "../../support/servers/mysql.ts";
 import { startProxy } from "../../support/servers/proxy.ts";
-import { shared, uniqueName } from "../../support/servers/server.ts";
+import { eventually, shared, uniqueName } from "../../support/servers/server.ts";
 import { failure, journal, put, run, scalar, sessions, statement } from "./support.ts";
 
 const open = sessions();
@@ -106,6 +106,11 @@ for (const server of [mysql, mysql57]) {
     });
 
     test.each([
+      ["INSERT INTO old VALUES (1), (1)", true],
+      ["INSERT INTO old (absent) VALUES (1)", false],
+      ["LOCK TABLES old WRITE; INSERT INTO old VALUES (1), (1)", true],
+      ["START TRANSACTION; PREPARE s FROM 'INSERT INTO old VALUES (1)'; EXECUTE s; DO absent", true],
+      ["START TRANSACTION; INSERT INTO a VALUES (1); DO absent", false],
       ["DROP TABLE a, absent", true],
       ["DROP VIEW v, absent", true],
       ["DROP USER NAME, absent", true],
@@ -114,20 +119,59 @@ for (const server of [mysql, mysql57]) {
       ["RENAME TABLE a TO b, absent TO c", false],
     ])("a failed %s leaves work behind: %p", async (sql, expected) => {
       const [session, user] = [await open(await server.freshUrl()), uniqueName("listed")];
-      await session.exec(`CREATE TABLE a (n int); CREATE VIEW v AS SELECT 1; CREATE USER ${user}`);
-      expect((await failure(session.run(statement(sql.replace("NAME,", `${user},`))))).leftWork).toBe(expected);
+      await session.exec(`CREATE TABLE a (n int); CREATE VIEW v AS SELECT 1; CREATE USER ${user};
+        CREATE TABLE old (n int UNIQUE) ENGINE=MyISAM`);
+      expect((await failure(run(session, sql.replace("NAME,", `${user},`)))).leftWork).toBe(expected);
+    });
+
+    test.each([
+      ["INSERT INTO a VALUES (1)", "yes"],
+      ["UPDATE of_old SET n = 1", "no"],
+      ["INSERT INTO watched VALUES (1)", "no"],
+      ["SET @n = logged()", "no"],
+    ])("a rollback undoes %s: %s", async (sql, expected) => {
+      const session = await open(await server.freshUrl());
+      await session.exec(`CREATE TABLE a (n int); CREATE TABLE watched (n int); CREATE TABLE old (n int) ENGINE=MyISAM;
+        CREATE VIEW of_old AS SELECT n FROM old;
+        CREATE FUNCTION logged() RETURNS int BEGIN INSERT INTO old VALUES (1); RETURN 1; END;
+        CREATE TRIGGER g AFTER INSERT ON watched FOR EACH ROW DO logged()`);
+      expect(await session.undoes(statement(sql))).toBe(expected);
+    });
+
+    test("computed variables are rebuilt in another session", async () => {
+      const url = await server.freshUrl();
+      const [first, second] = [await open(url), await open(url)];
+      const select = statement(`SELECT CAST(-1 AS UNSIGNED), 1.50, 1e0 / 3, CONVERT('é' USING latin1), UNHEX('00FF')
+        INTO @u, @d, @f, @s, @b`);
+      await first.run(select);
+      await run(second, await first.remember(select, () => []));
+      const look = "SELECT CONCAT_WS(' ', @u, @d, @f, HEX(@s), COLLATION(@s), HEX(@b))";
+      expect(await scalar(second, look)).toBe(await scalar(first, look));
+    });
+
+    test("an INSERT whose SLEEP was cancelled does not count as done", async () => {
+      const url = await server.freshUrl();
+      const session = await open(url);
+      await session.exec("CREATE TABLE a (n int)");
+      await session.begin();
+      const outcome = failure(run(session, "INSERT INTO a SELECT SLEEP(600)"));
+      const sleeping = "SELECT 1 FROM information_schema.PROCESSLIST WHERE DB = DATABASE() AND STATE = 'User sleep'";
+      await eventually(async () => (await server.query(url, sleeping)).length);
+      await session.cancel();
+      expect((await outcome).code).toBe("1317");
     });
 
     test("binary defaults keep their bytes through dump and load", async () => {
       const table = `CREATE TABLE t (a binary(2) DEFAULT 0xff00, b varbinary(3) NOT NULL DEFAULT 0x80c3a9,
-        c binary(1) NOT NULL DEFAULT '?', d varchar(2) NOT NULL DEFAULT '😀?');`;
+        c binary(1) NOT NULL DEFAULT '?', e binary(2) NOT NULL DEFAULT 0xfe00, d varchar(2) NOT NULL DEFAULT '😀?');`;
       const app = project({ "1_a.sql": migration(table) }, { url: await server.freshUrl() });
       const copy = await server.freshUrl();
       await app.ok("migrate");
       await app.ok("dump");
       await app.ok("load", "--db", copy);
-      const sql = "INSERT INTO t () VALUES (); SELECT CONCAT_WS(' ', HEX(a), HEX(b), HEX(c), HEX(d)) AS bytes FROM t";
-      expect((await server.query(copy, sql))[1]).toEqual([{ bytes: "FF00 80C3A9 3F F09F98803F" }]);
+      const sql =
+        "INSERT INTO t () VALUES (); SELECT CONCAT_WS(' ', HEX(a), HEX(b), HEX(c), HEX(d), HEX(e)) AS bytes FROM t";
+      expect((await server.query(copy, sql))[1]).toEqual([{ bytes: "FF00 80C3A9 3F F09F98803F FE00" }]);
     });
   });
 }
