@@ -17,7 +17,9 @@ export async function baselineOf({ session, origin }: Connection, historyTable: 
   const schema = await tools.read(session, { historyTable, url: origin.url });
   const { objects, cyclicObjects } = orderObjects(migratedObjects(schema));
   const lacking = schema.unsupported.map(idOf).sort();
+  const exposed = objects.filter(({ restricted }) => restricted).map(idOf);
   const warnings = [
+    exposed.length > 0 && `The baseline has no privileges, so anyone may run ${list(exposed)}. Add a REVOKE by hand.`,
     lacking.length > 0 && `The baseline lacks what Drift cannot write: ${list(lacking, 20)}. Add these by hand.`,
     cyclicObjects.length > 0 && `The baseline may not run: there is a cycle among ${list(cyclicObjects.map(idOf))}.`,
   ];

@@ -74,11 +74,14 @@ export function requireSchemaFile(path: string): void {
 
 /** Returns undefined unless the path is a file that can be read. Writing it then reports what is wrong. */
 function textOf(path: string): string | undefined {
-  try {
-    return statSync(path).isFile() ? readFileSync(path, "utf8").replaceAll("\r\n", "\n") : undefined;
-  } catch {
-    return undefined;
+  // A few bytes that are not UTF-8 must not hide the file's options or its history.
+  const leniently = (): string => readFileSync(path, "utf8").replaceAll("\r\n", "\n");
+  for (const read of [readTextFile, leniently]) {
+    try {
+      return statSync(path).isFile() ? read(path) : undefined;
+    } catch {}
   }
+  return undefined;
 }
 
 async function readSource(workspace: Workspace, existing: string, given: DumpOptions): Promise<Source> {

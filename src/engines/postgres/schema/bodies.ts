@@ -46,6 +46,11 @@ function namesInBody(routine: string): string[] {
   const body = [...postgres.tokens(routine)].find(
     ({ kind }, index, tokens) => kind === "string" && tokens[index - 1]?.text === "AS",
   );
-  const names = [...postgres.tokens(body?.value ?? "")].filter(isName);
+  // A name may also be in a string, as in 'public.users'::regclass.
+  const names = [...postgres.tokens(body?.value ?? "")]
+    .flatMap((token) =>
+      token.kind === "string" && !/\s/.test(token.value) ? [...postgres.tokens(token.value)] : token,
+    )
+    .filter(isName);
   return [...new Set(names.map(({ kind, value }) => (kind === "word" ? value.toLowerCase() : value)))];
 }

@@ -15,6 +15,7 @@ interface ObjectRow extends Acl {
   readonly column: string | null;
   /** Its owner is not set directly: it comes with a table, an extension or the server. */
   readonly ownerFollows: boolean;
+  readonly isPublicSchema: boolean;
   /** The table that owns this sequence. */
   readonly table: string | null;
 }
@@ -59,72 +60,86 @@ export async function readPrivileges(
   const historyOid = counterpart && history ? `${postgres.quoteString(history)}::regclass` : "NULL";
   const [{ runner } = { runner: "" }] = await catalog.rows<{ runner: string }>(`
     SELECT coalesce((SELECT relowner::regrole::text FROM pg_class WHERE oid = ${historyOid}), quote_ident(current_user)) AS runner`);
-  const roleOf = (role: string): string => (role === runner || role === counterpart?.runner ? RUNNER : role);
-  const oldest = Math.min(catalog.version, counterpart?.serverVersion ?? catalog.version);
+  const origin = { runner, serverVersion: catalog.version };
+  const portable = <Row extends Acl>(rows: Row[]): Row[] => rows.map((row) => withoutOrigin(row, origin, counterpart));
 
-  // These defaults changed in PostgreSQL 17 and 15, so two servers may differ in them after the same migrations.
-  const isComparable = ([grantee, privilege]: Grant, target: string): boolean =>
-    (privilege !== "MAINTAIN" || oldest >= 170000) &&
-    !(counterpart && oldest < 150000 && target === "SCHEMA public" && grantee === "PUBLIC" && privilege === "CREATE");
-  const statementsFor = (acls: readonly Acl[], target: string, column?: string | null): string[] => {
-    const merged = (side: "grants" | "initial"): Grant[] =>
-      acls
-        .flatMap((acl) => acl[side] ?? [])
-        .filter((grant) => isComparable(grant, target))
-        .map(([grantee, privilege, grantable]) => [roleOf(grantee), privilege, grantable]);
-    const { owner, all } = acls[0] as Acl;
-    const privileges = all.filter((privilege) => isComparable(["", privilege, false], target));
-    const acl = { owner: roleOf(owner), all: privileges, grants: merged("grants"), initial: merged("initial") };
-    return grantStatements(acl, target, column ?? undefined);
+  const byObject = groupBy(portable(await readObjects(catalog, runner)), ({ address }) => address);
+  const byScope = groupBy(portable(await readDefaults(catalog)), defaultsName);
+  const objects = [
+    ...[...byObject].flatMap(([address, rows]) => objectPrivileges(rows, creatorOf(address)) ?? []),
+    ...[...byScope.values()].map(defaultPrivileges),
+  ];
+  return { objects: objects.filter(({ definition }) => definition.length > 0), origin };
+}
+
+/** Replaces the runner's name, and leaves out what the two servers of a comparison would differ in by themselves. */
+function withoutOrigin<Row extends Acl>(row: Row, origin: Origin, counterpart: Partial<Origin> | undefined): Row {
+  const roleOf = (role: string): string => (role === origin.runner || role === counterpart?.runner ? RUNNER : role);
+  const oldest = Math.min(origin.serverVersion, counterpart?.serverVersion ?? origin.serverVersion);
+  const exists = (privilege: string): boolean => privilege !== "MAINTAIN" || oldest >= 170000;
+  // From PostgreSQL 15 on, a new database does not let everyone create objects in public.
+  const defaultsDiffer = counterpart && oldest < 150000 && "isPublicSchema" in row && row.isPublicSchema;
+  const portable = (grants: Acl["grants"]): Grant[] =>
+    (grants ?? [])
+      .filter(
+        ([grantee, privilege]) =>
+          exists(privilege) && !(defaultsDiffer && grantee === "PUBLIC" && privilege === "CREATE"),
+      )
+      .map(([grantee, privilege, grantable]) => [roleOf(grantee), privilege, grantable]);
+  const { owner, all, grants, initial } = row;
+  return {
+    ...row,
+    owner: roleOf(owner),
+    all: all.filter(exists),
+    grants: portable(grants),
+    initial: portable(initial),
   };
+}
 
-  const objects = [...groupBy(await readObjects(catalog, runner), ({ address }) => address)].flatMap(
-    ([address, rows]): SchemaObject[] => {
-      const { type, name, owner, ownerFollows, table } = rows[0] as ObjectRow;
-      const creator = creatorOf(address);
-      if (!creator && `${type} ${name}` !== "schema public") return [];
-      const keyword = ALTER_WORDS[type] ?? type.toUpperCase();
-      const target = `${RELATION.test(type) ? "TABLE" : keyword.replace("SERVER", "FOREIGN SERVER")} ${name}`;
-      const definition = present(
-        !ownerFollows && roleOf(owner) !== RUNNER && `ALTER ${keyword} ${name} OWNER TO ${owner}`,
-        ...rows.flatMap((row) => statementsFor([row], target, row.column)),
-      );
-      // A new owner needs its rights on the schema first, and a sequence gets its owner from its table.
-      const schema = /^("(?:[^"]|"")*"|[^.(]+)\./.exec(name)?.[1];
-      const earlier = present(schema && `privileges schema ${schema}`, table && `privileges table ${table}`);
-      const partOf = creator && idOf(creator);
-      const object: SchemaObject = {
-        kind: "privileges",
-        name: `${type} ${name}`,
-        table: RELATION.test(type) ? name : (table ?? undefined),
-        partOf,
-        definition,
-        dependencies: present(partOf, ...earlier),
-      };
-      return definition.length > 0 ? [object] : [];
-    },
+/** Takes the rows of one object and its columns. Returns undefined if the object is not part of the schema. */
+function objectPrivileges(rows: readonly ObjectRow[], creator: SchemaObject | undefined): SchemaObject | undefined {
+  const { type, name, owner, ownerFollows, table, isPublicSchema } = rows[0] as ObjectRow;
+  if (!creator && !isPublicSchema) return undefined;
+  const keyword = ALTER_WORDS[type] ?? type.toUpperCase();
+  const target = `${RELATION.test(type) ? "TABLE" : keyword.replace("SERVER", "FOREIGN SERVER")} ${name}`;
+  const schema = /^("(?:[^"]|"")*"|[^.(]+)\./.exec(name)?.[1];
+  const partOf = creator && idOf(creator);
+  return {
+    kind: "privileges",
+    name: `${type} ${name}`,
+    table: RELATION.test(type) ? name : (table ?? undefined),
+    partOf,
+    definition: present(
+      !ownerFollows && owner !== RUNNER && `ALTER ${keyword} ${name} OWNER TO ${owner}`,
+      ...rows.flatMap((row) => grantStatements(row, target, row.column ?? undefined)),
+    ),
+    // A new owner needs its rights on the schema first, and a sequence gets its owner from its table.
+    dependencies: present(partOf, schema && `privileges schema ${schema}`, table && `privileges table ${table}`),
+  };
+}
+
+function defaultsName({ objects, schema, owner }: DefaultRow): string {
+  return words(objects.toLowerCase(), schema && `in ${schema}`, owner !== RUNNER && `of ${owner}`);
+}
+
+/** There are several rows if the runners of both databases in a comparison have default privileges here. */
+function defaultPrivileges(rows: readonly DefaultRow[]): SchemaObject {
+  const row = rows[0] as DefaultRow;
+  const { objects, owner, schema } = row;
+  const start = words(
+    "ALTER DEFAULT PRIVILEGES",
+    owner !== RUNNER && `FOR ROLE ${owner}`,
+    schema && `IN SCHEMA ${schema}`,
   );
-
-  const scopeOf = ({ owner, schema }: DefaultRow): string =>
-    words(roleOf(owner) !== RUNNER && `FOR ROLE ${owner}`, schema && `IN SCHEMA ${schema}`);
-  const defaults = [
-    ...groupBy(await readDefaults(catalog), (row) => `${row.objects} ${scopeOf(row)}`).values(),
-  ].flatMap((rows): SchemaObject[] => {
-    const row = rows[0] as DefaultRow;
-    const { objects: kind, owner, schema } = row;
-    const definition = statementsFor(rows, kind).map((sql) => words("ALTER DEFAULT PRIVILEGES", scopeOf(row), sql));
-    const name = words(kind.toLowerCase(), schema && `in ${schema}`, roleOf(owner) !== RUNNER && `of ${owner}`);
-    const partOf = schema ? `schema ${schema}` : undefined;
-    const object: SchemaObject = {
-      kind: "default privileges",
-      name,
-      partOf,
-      definition,
-      dependencies: present(partOf),
-    };
-    return definition.length > 0 ? [object] : [];
-  });
-  return { objects: [...objects, ...defaults], origin: { runner, serverVersion: catalog.version } };
+  const statements = grantStatements({ ...row, grants: rows.flatMap(({ grants }) => grants ?? []) }, objects);
+  const partOf = schema ? `schema ${schema}` : undefined;
+  return {
+    kind: "default privileges",
+    name: defaultsName(row),
+    partOf,
+    definition: statements.map((statement) => `${start} ${statement}`),
+    dependencies: present(partOf),
+  };
 }
 
 /** A relation's own row comes before those of its columns. An extension's objects start with the grants that it gave. */
@@ -162,6 +177,7 @@ function readObjects(catalog: Catalog, runner: string): Promise<ObjectRow[]> {
       (SELECT quote_ident(attname) FROM pg_attribute WHERE (attrelid, attnum) = (x.oid, x.number) AND x.number > 0) AS column,
       d.refobjid::regclass::text AS table, d.refobjid IS NOT NULL OR NOT ${standsAlone("x", "'e'")}
         OR (${isPublic} AND (owner = 10 OR owner::regrole::text = 'pg_database_owner')) AS "ownerFollows",
+      ${isPublic} AS "isPublicSchema",
       ${aclOf({ owner: "owner", kind: "kind", grants: "coalesce(acl, acldefault(kind, owner))", initial })}
     FROM (${entries.join(" UNION ALL ")}) x (tableoid, oid, number, owner, acl, kind)
       LEFT JOIN pg_init_privs i ON (i.classoid, i.objoid, i.objsubid) = (x.tableoid, x.oid, x.number)
