@@ -19,7 +19,7 @@ export function writeHeader(source: keyof typeof HEADERS, { privileges, ignore =
 
 /** Returns the options that the file was written with. */
 export function rememberedScope(text: string): { privileges: boolean; ignore: string[] } {
-  const lines = text.split("\n\n", 1).flatMap((paragraph) => paragraph.split(/\s*\n/));
+  const lines = text.split(/\n\s*\n/, 1).flatMap((paragraph) => paragraph.split("\n").map((line) => line.trim()));
   const ignore = lines.filter((line) => line.startsWith(IGNORE)).map((line) => line.slice(IGNORE.length));
   return { privileges: lines.includes(PRIVILEGES), ignore };
 }

@@ -75,7 +75,9 @@ export function hasHistoryInOrder(text: string): boolean {
 
 /** Reads the history from a file that Drift or dbmate wrote. Returns undefined if it has none. */
 export function readHistory(text: string, dialect: Dialect): FileHistory | undefined {
-  const heading = [...text.matchAll(/^-- (?:Applied migrations(?: in (.*))?|Dbmate schema migrations)$/gm)].at(-1);
+  const heading = [...text.matchAll(/^-- (?:Applied migrations(?: in (.*))?|Dbmate schema migrations)[ \t]*$/gm)].at(
+    -1,
+  );
   if (!heading) return undefined;
   const tokens = [...dialect.tokens(text.slice(heading.index))];
   const into = tokens.findIndex((token) => isWord(token, "INTO"));
