@@ -1,14 +1,9 @@
 import type { CheckResult } from "./check/check.ts";
 import { Connection } from "./database/connection.ts";
 import { SettingsError } from "./errors.ts";
-import {
-  describe,
-  isPending,
-  type MigrationStatus,
-  type ProjectState,
-  pendingMigrations,
-  statusOf,
-} from "./history/status.ts";
+import { textOf } from "./history/diagnostic.ts";
+import { statusOf } from "./history/report.ts";
+import { describe, isPending, type MigrationStatus, type ProjectState, pendingMigrations } from "./history/status.ts";
 import { Context, type ContextOptions, type Folders } from "./migrations/context.ts";
 import { refuseIgnoredFiles } from "./migrations/ignored.ts";
 import type { SourceFile } from "./migrations/source-file.ts";
@@ -105,7 +100,10 @@ export class Migrator {
 
   /** Every migration that has a file or a record, in the flavor's order. */
   async status({ force }: Pick<RunOptions, "force"> = {}): Promise<MigrationStatus[]> {
-    return statusOf(await this.#workspace().readState(force));
+    const workspace = this.#workspace();
+    const project = await workspace.readState(force);
+    if (!force) for (const doubt of await workspace.doubtsIfEmpty(project)) workspace.warn(textOf(doubt));
+    return statusOf(project);
   }
 
   /** Whether anything is left to apply, a partial migration included. */

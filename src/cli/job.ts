@@ -143,6 +143,7 @@ export class Job {
       transaction: settings.get("transaction") as MigratorOptions["transaction"],
       queueTimeout: settings.get("queue-timeout"),
       lockTimeout: settings.get("lock-timeout") || undefined,
+      lock: settings.get("no-lock") ? false : undefined,
       lockRetries: settings.get("lock-retries"),
       env: settings.variables.all,
     };

@@ -69,6 +69,7 @@ export const OPTIONS = {
   "wait-timeout": { group: "Waiting", type: "duration", value: "TIME", variables: ["DBMATE_WAIT_TIMEOUT"], lasting: true, about: "How long to wait for it (60s)" },
   "wait-interval": { group: "Waiting", type: "duration", value: "TIME", variables: ["DBMATE_WAIT_INTERVAL"], lasting: true, about: "The pause between tries (1s)" },
   "queue-timeout": { group: "Waiting", type: "duration", value: "TIME", lasting: true, about: "How long to wait for another runner (15m)" },
+  "no-lock": { group: "Waiting", type: "switch", lasting: true, about: "Take no migration lock, on a server that allows none" },
   "lock-timeout": { group: "Waiting", type: "duration", value: "TIME", lasting: true, about: "How long a statement may wait for a table" },
   "lock-retries": { group: "Waiting", type: "count", value: "N", lasting: true, about: "How often to try again after that (0)" },
 

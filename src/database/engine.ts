@@ -71,6 +71,14 @@ export interface Engine {
   /** Rows are cheap to add and slow to change, so history tables that can grow by appending should. */
   readonly appendOnly: boolean;
 
+  /** The `code` of each `DatabaseError` that Drift acts on. */
+  readonly errorCodes?: {
+    /** The user lacks a right. */
+    readonly denied?: readonly string[];
+    /** The statement cannot run inside a transaction, and did nothing. */
+    readonly needsNoTransaction?: readonly string[];
+  };
+
   /** Opens one session. Throws `NoSuchDatabaseError` if the server is up and the database is not there. */
   open(url: string, options: OpenOptions): Promise<Session>;
   /** Borrows one session from an application's own connection or pool. Closing it gives it back as it was found. */
@@ -92,6 +100,13 @@ export interface Engine {
 /** `holder` says who has the lock, in words, where the engine can tell. */
 export type LockAttempt =
   { readonly acquired: true; release(): Promise<void> } | { readonly acquired: false; readonly holder?: string };
+
+/** The lock that a flavor's own tool takes on this engine. */
+export interface ToolLock {
+  readonly historyTable: string;
+  /** Its names or numbers, given where the history table is. */
+  names(place: { readonly database: string; readonly schema: string; readonly table: string }): readonly string[];
+}
 
 export interface TransactionProgress {
   /** The statement at this index has started; an error that follows is its error. */
@@ -150,6 +165,9 @@ export interface Session {
    */
   countQuick?(migrations: readonly (readonly Statement[])[]): number | Promise<number>;
 
+  /** How many of these migrations, counting from the first, can be in one transaction at all. By default all can. */
+  countCompatible?(migrations: readonly (readonly Statement[])[]): number;
+
   /** @deprecated Nothing calls it. */
   runQuick?(sql: readonly Statement[], rows: () => readonly RowChange[], progress: TransactionProgress): Promise<void>;
 
@@ -172,7 +190,7 @@ export interface Session {
    * Tries once, without waiting, for the lock that guards a journal table, which may not exist yet. The lock must not
    * outlive a killed process for long, nor be free while a statement of that process is still running.
    */
-  tryLock(journalTable: string): Promise<LockAttempt>;
+  tryLock(journalTable: string, toolLock?: ToolLock): Promise<LockAttempt>;
 
   /** Makes statements fail with `lockTimedOut` after waiting this long for a table. `undefined` lifts the limit. */
   limitLockWaits(milliseconds: number | undefined): Promise<void>;

@@ -1,3 +1,4 @@
+import { JOURNAL } from "../schema/objects.ts";
 import type { Value } from "./engine.ts";
 
 /** `key` is text of up to 255 characters that compares exactly; `serial` and `now` columns fill themselves. */
@@ -43,10 +44,53 @@ export interface Tables {
   describe(names: readonly string[]): Promise<Map<string, string[]>>;
   /** Creates a table that does not exist, and its schema if need be. */
   create(table: TableSpec): Promise<void>;
-  /** Reads every row with its columns as text. On a cluster it sees the latest write through any node. */
-  read(name: string): Promise<TextRow[]>;
+  /**
+   * Reads every row with its columns as text. On a cluster it sees the latest write through any node.
+   *
+   * @param wanted Rows that do not have these values may be left out.
+   */
+  read(name: string, wanted?: Readonly<Record<string, string>>): Promise<TextRow[]>;
   /** Applies the changes in order, inside the open transaction if there is one. The next read sees them. */
   write(changes: readonly RowChange[]): Promise<void>;
+
+  /**
+   * Why this user may not be seeing a table that has just been described, or not all of its rows.
+   *
+   * @param rows How many rows were read. Undefined if the table was not found.
+   */
+  whyHidden?(name: string, rows: number | undefined): Promise<{ reason: string; hint: string } | undefined>;
+
+  /**
+   * For an engine that can keep the journal away from the project's tables: where it is, or is to go, for a history
+   * table that has just been described.
+   *
+   * @param separate Tells whether a new journal should have a schema of its own.
+   */
+  locateJournal?(history: string, separate: () => boolean): Promise<JournalLocation>;
+
+  /** The tables of the same name in the database's other schemas, the likeliest first. */
+  namesakes?(history: string): Promise<string[]>;
+
+  /**
+   * Whether a name in a migration means a table that exists, and the same one as it did to the runner of `other`.
+   *
+   * @param name Its parts, as SQL.
+   */
+  isShared?(name: readonly string[], usage: { history: string; other: string; creates: boolean }): Promise<boolean>;
+}
+
+export const JOURNAL_TABLE: string = JOURNAL;
+/** Where the journal is, if it has a schema of its own. */
+export const JOURNAL_SCHEMA = "drift";
+
+export interface JournalLocation {
+  readonly table: string;
+  /** What tells this history's rows from those of others. */
+  readonly key: string;
+  readonly exists: boolean;
+  create(table: TableSpec): Promise<void>;
+  /** Gives the journal the rights that the history table has. */
+  alignRights(): Promise<void>;
 }
 
 export function isExpression(cell: Cell): cell is { readonly sql: string } {
@@ -93,4 +137,10 @@ export function changeSql({ table, action, cells }: RowChange, quotedName: strin
   }
   const insert = `INSERT INTO ${quotedName} (${columns.join(", ")}) VALUES (${operands.join(", ")})`;
   return { sql: action === "put" ? syntax.upsert(insert, table.key.map(syntax.quoteColumn), columns) : insert, values };
+}
+
+/** A `WHERE` clause that compares each column with a placeholder, or nothing if there are no columns. */
+export function whereSql(columns: readonly string[], syntax: TableSyntax): string {
+  const matches = columns.map((column, index) => `${syntax.quoteColumn(column)} = ${syntax.placeholder(index + 1)}`);
+  return matches.length > 0 ? ` WHERE ${matches.join(" AND ")}` : "";
 }

@@ -54,6 +54,7 @@ const DRIFT_WORDING: Wording = {
 
 /** What most tools do. Each flavor states where it differs. */
 export const USUAL = {
+  journal: "separate",
   rollbackSections: "top-down",
   rollbackUnit: "migration",
   transaction: "migration",

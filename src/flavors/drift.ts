@@ -66,6 +66,7 @@ export const drift: Flavor = {
   historyTable: "drift_migrations",
   ownsTable: (columns) => history.shape.columns.every(({ name }) => columns.includes(name)),
   history: () => history,
+  journal: "beside",
   rollbackUnit: "batch",
   transaction: "batch",
   urlConventions: { tls: "prefer", searchPath: "first", doubleSlash: "relative" },

@@ -1,4 +1,4 @@
-import type { Engine, UrlConventions } from "../database/engine.ts";
+import type { Engine, ToolLock, UrlConventions } from "../database/engine.ts";
 import type { Cell, Cells, RowChange, TableSpec, TextRow } from "../database/tables.ts";
 import type { UnorderedRowsFor } from "./unordered-rows.ts";
 
@@ -43,6 +43,12 @@ export interface Flavor {
   /** Whether a table with these columns, in lower case, is this tool's history. */
   ownsTable(columns: readonly string[]): boolean;
   history(engine: Engine): HistoryFormat;
+  /** The history names only the newest migration, and implies the rest. */
+  readonly holdsOneVersion?: true;
+  /** Where a new journal goes. `separate` is for another tool's project, which must not notice it. */
+  readonly journal: "beside" | "separate";
+  /** The lock that the tool itself takes, by engine name. Drift takes it as well. */
+  readonly locks?: Readonly<Record<string, ToolLock["names"]>>;
 
   /** What `rollback` undoes by default. */
   readonly rollbackUnit: "batch" | "migration";
@@ -60,7 +66,11 @@ export interface Flavor {
   readonly urlVariables: readonly string[];
   readonly urlConventions: UrlConventions;
   /** Settings that the tool takes from parameters of the URL. */
-  urlSettings?(parameters: ReadonlyMap<string, string>): { table?: string | undefined; transaction?: "none" };
+  urlSettings?(parameters: ReadonlyMap<string, string>): {
+    table?: string | undefined;
+    transaction?: "none";
+    lock?: false;
+  };
 
   readonly wording: Wording;
 }

@@ -81,6 +81,16 @@ function history({ appendOnly }: Engine): HistoryFormat {
   };
 }
 
+/** The CRC-32 of the names times a constant, as golang-migrate makes it. */
+function lockId(...names: string[]): string {
+  let crc = -1;
+  for (const byte of Buffer.from(names.join("\0"))) {
+    crc ^= byte;
+    for (let bit = 0; bit < 8; bit++) crc = (crc >>> 1) ^ (crc & 1 ? 0xedb88320 : 0);
+  }
+  return String(Math.imul(~crc, 1486364155) >>> 0);
+}
+
 export const golangMigrate: Flavor = {
   ...USUAL,
   name: "golang-migrate",
@@ -91,10 +101,17 @@ export const golangMigrate: Flavor = {
   historyTable: "schema_migrations",
   ownsTable: (columns) => columns.includes("version") && columns.includes("dirty"),
   history,
+  holdsOneVersion: true,
+  locks: {
+    // Given a URL, it names the database with the slash before it. Given a connection, it does not.
+    postgres: ({ database, schema, table }) => [database, `/${database}`].map((name) => lockId(schema, table, name)),
+    mysql: ({ database, table }) => [lockId(`${database}:${table}`)],
+  },
   lateFile: "refuse-migrate",
   urlConventions: { tls: "require", searchPath: "first", doubleSlash: "relative", mysqlCollation: GO_MYSQL_COLLATION },
   urlSettings: (parameters) => ({
     table: parameters.get("x-migrations-table"),
     ...(parameters.get("x-no-tx-wrap") === "true" && { transaction: "none" }),
+    ...(/^(1|t|true)$/i.test(parameters.get("x-no-lock") ?? "") && { lock: false }),
   }),
 };

@@ -83,6 +83,8 @@ export const goose: Flavor = {
   historyTable: "goose_db_version",
   ownsTable: (columns) => columns.includes("version_id") && columns.includes("is_applied"),
   history: () => history,
+  // Its session locker has had the first of these since version 3.26, and the second before.
+  locks: { postgres: () => ["4097083626", "5887940537704921958"] },
   lateFile: "refuse-migrate",
   urlConventions: { tls: "prefer", searchPath: "whole", doubleSlash: "relative", mysqlCollation: GO_MYSQL_COLLATION },
 };

@@ -1,86 +1,166 @@
 import type { Session } from "../database/engine.ts";
-import type { TableSpec } from "../database/tables.ts";
-import { HistoryError } from "../errors.ts";
+import type { JournalLocation, TableSpec } from "../database/tables.ts";
+import { DatabaseError, HistoryError, hasCode, reasonOf } from "../errors.ts";
 import type { Flavor, HistoryFormat } from "../flavors/flavor.ts";
 import { FLAVORS } from "../flavors/registry.ts";
 import type { Context } from "../migrations/context.ts";
 import { Journal, type JournalEntry } from "./journal.ts";
+import { usesJournalSchema } from "./own-objects.ts";
 import { type HistorySnapshot, reconcile } from "./snapshot.ts";
 
-/** The flavor's history table and the journal beside it. */
+/** The flavor's history table and its journal. What is known about them is as of the last `read`. */
 export class History {
   readonly table: TableSpec;
-  readonly journal: Journal;
   readonly format: HistoryFormat;
+  /** The journal's name when it is beside the history. The migration lock is named after this, wherever it is. */
+  readonly lockName: string;
   readonly #session: Session;
   readonly #context: Context;
-  /** The tables that the last `read` found. */
-  #found: ReadonlyMap<string, readonly string[]> = new Map();
+  readonly #warn: (message: string) => void;
+  #journal: Journal;
+  #location: JournalLocation | undefined;
+  #exists = false;
+  #journalExists = false;
+  #lacksSeed = false;
+  /** Why the journal cannot be read. */
+  #denial: string | undefined;
 
-  constructor(session: Session, context: Context, name = context.flavor.historyTable) {
+  constructor(session: Session, context: Context, name = context.flavor.historyTable, warn = (_: string): void => {}) {
     this.#session = session;
     this.#context = context;
+    this.#warn = warn;
     this.format = context.flavor.history(session.engine);
     this.table = { ...this.format.shape, name };
-    this.journal = new Journal(name);
+    this.#journal = Journal.beside(name);
+    this.lockName = this.#journal.table.name;
   }
 
-  get journalTable(): string {
-    return this.journal.table.name;
+  get journal(): Journal {
+    return this.#journal;
   }
 
-  /** Whether the last `read` found the history table. */
   get exists(): boolean {
-    return this.#found.has(this.table.name);
+    return this.#exists;
   }
 
-  /** Whether it found the journal as well. */
+  /** Whether the history table is as its own tool needs it. */
+  get isPrepared(): boolean {
+    return this.#exists && !this.#lacksSeed;
+  }
+
+  /** Whether `createMissing` has nothing to do. */
   get isComplete(): boolean {
-    return this.exists && this.#found.has(this.journalTable);
+    return this.isPrepared && this.#journalExists;
   }
 
-  /** @param force Goes on although another tool's history is there and this one is not. */
+  /** @param force Continues although another flavor's history is there and this one is not. */
   async read(force = false): Promise<HistorySnapshot> {
     const { tables } = this.#session;
-    const { flavor } = this.#context;
-    // A table that the user named shows that they know of the others.
-    const rivals = force || this.table.name !== flavor.historyTable ? [] : FLAVORS.filter((other) => other !== flavor);
-    const names = new Set([this.table.name, this.journalTable, ...rivals.map((rival) => rival.historyTable)]);
-    this.#found = await tables.describe([...names]);
+    const { name } = this.table;
+    const found = await tables.describe([name, this.lockName]);
+    const columns = found.get(name);
+    this.#exists = columns !== undefined;
+    if (columns) this.#requireOwnShape(columns);
+    const rows = columns ? await tables.read(name) : [];
+    this.#lacksSeed = rows.length === 0 && this.format.seed !== undefined;
 
-    if (this.exists) this.#requireOwnShape();
-    else for (const rival of rivals) await this.#refuseHistoryOf(rival);
+    const hidden = await tables.whyHidden?.(name, columns && rows.length);
+    if (hidden) throw new HistoryError(`The history in ${name} may be hidden: ${hidden.reason}.`, hidden);
+    // Whoever names the table knows that there are others.
+    if (!columns && !force && name === this.#context.flavor.historyTable) await this.#refuseOtherFlavors();
 
-    const rows = this.exists ? await tables.read(this.table.name) : [];
-    const journal = this.#found.has(this.journalTable) ? await this.readJournal() : new Map<string, JournalEntry>();
+    this.#location = await tables.locateJournal?.(name, () => this.#wantsSeparateJournal());
+    if (this.#location) this.#journal = new Journal(this.#location.table, this.#location.key);
+    this.#journalExists = this.#location?.exists ?? found.has(this.lockName);
+    const journal = await this.#readJournalIfAllowed();
     const content = this.format.read(rows, { files: this.#context.ids, journaled: [...journal.keys()] });
-    return reconcile(content, journal, this.format.setDirty !== undefined);
+    return reconcile(columns && content, journal, this.format.setDirty !== undefined);
   }
 
-  async readJournal(): Promise<Map<string, JournalEntry>> {
-    return this.journal.entriesIn(await this.#session.tables.read(this.journalTable));
+  /** @param journal This history's own rows, or a section of them. */
+  async readJournal(journal = this.#journal): Promise<Map<string, JournalEntry>> {
+    if (!this.#journalExists || this.#denial) return new Map();
+    return this.rereadJournal(journal);
   }
 
-  /** Creates whichever of the two tables the last `read` did not find. */
+  /** The same for a run that has written to the journal, which it may have created since the last `read`. */
+  async rereadJournal(journal = this.#journal): Promise<Map<string, JournalEntry>> {
+    return journal.entriesIn(await this.#session.tables.read(journal.table.name, journal.filter));
+  }
+
+  /** The names of the other histories that have a row with this id in the same journal. */
+  async othersWith(id: string): Promise<string[]> {
+    if (!this.#journalExists || this.#denial) return [];
+    const rows = await this.#session.tables.read(this.#journal.table.name, { id });
+    return this.#journal.otherHistoriesIn(rows.filter((row) => row.id === id));
+  }
+
+  /** Throws if the journal could not be read, because a run without it could repeat or skip statements. */
+  requireJournal(): void {
+    if (!this.#denial) return;
+    const { name } = this.#journal.table;
+    throw new HistoryError(`Drift cannot use its journal, ${name}: ${this.#denial}.`, {
+      hint: `Nothing was run. Grant this user SELECT, INSERT, UPDATE and DELETE on ${name}, and the use of its schema.`,
+    });
+  }
+
+  /** Creates whichever of the two tables is missing, and the rows that the history starts with. */
   async createMissing(): Promise<void> {
     const { tables } = this.#session;
-    if (!this.exists) {
-      await tables.create(this.table);
-      const seed = this.format.seed ?? [];
-      if (seed.length > 0) await tables.write(seed.map((cells) => ({ table: this.table, action: "insert", cells })));
+    const { table, format } = this;
+    const journal = this.#journal.table;
+    if (!this.#exists) await this.#creating(`history table ${table.name}`, tables.create(table));
+    if (this.#lacksSeed) await tables.write((format.seed ?? []).map((cells) => ({ table, action: "insert", cells })));
+    if (this.#journalExists) return;
+    await this.#creating(`journal ${journal.name}`, this.#location?.create(journal) ?? tables.create(journal));
+  }
+
+  /** Gives the journal the rights that the history table has now. */
+  async alignRights(): Promise<void> {
+    await this.#location?.alignRights();
+  }
+
+  #wantsSeparateJournal(): boolean {
+    return this.#context.flavor.journal === "separate" && !this.#context.migrations.some(usesJournalSchema);
+  }
+
+  async #readJournalIfAllowed(): Promise<Map<string, JournalEntry>> {
+    const { name } = this.#journal.table;
+    this.#denial = undefined;
+    try {
+      if (this.#journalExists) return await this.readJournal();
+      this.#denial = (await this.#session.tables.whyHidden?.(name, undefined))?.reason;
+    } catch (error) {
+      if (!this.#isDenial(error)) throw error;
+      this.#denial = reasonOf(error);
     }
-    if (!this.#found.has(this.journalTable)) await tables.create(this.journal.table);
+    if (this.#denial) {
+      this.#warn(`The journal ${name} cannot be read (${this.#denial}), so edited and partial migrations do not show.`);
+    }
+    return new Map();
   }
 
-  #hasTableOf(flavor: Flavor, name: string): boolean {
-    return flavor.ownsTable(this.#found.get(name)?.map((column) => column.toLowerCase()) ?? []);
+  async #creating(what: string, creation: Promise<void>): Promise<void> {
+    try {
+      await creation;
+    } catch (error) {
+      if (!this.#isDenial(error)) throw error;
+      throw new DatabaseError(`Drift cannot create its ${what}: ${reasonOf(error)}.`, {
+        code: error.code,
+        hint: "Grant this user the right to create tables there, or run Drift once as a user who has it. A new history can also go elsewhere, with --migrations-table SCHEMA.NAME.",
+      });
+    }
   }
 
-  #requireOwnShape(): void {
+  #isDenial(error: unknown): error is DatabaseError {
+    return hasCode(error, ...(this.#session.engine.errorCodes?.denied ?? []));
+  }
+
+  #requireOwnShape(columns: readonly string[]): void {
     const { name } = this.table;
     const { flavor } = this.#context;
-    if (this.#hasTableOf(flavor, name)) return;
-    const owner = FLAVORS.find((other) => this.#hasTableOf(other, name));
+    if (owns(flavor, columns)) return;
+    const owner = FLAVORS.find((other) => owns(other, columns));
     const another = "name another table with --migrations-table";
     throw new HistoryError(
       `The table ${name} ${owner ? `has the shape of a ${owner.name} history` : "is not a migration history"}, and this is a ${flavor.name} project.`,
@@ -92,16 +172,25 @@ export class History {
     );
   }
 
-  async #refuseHistoryOf(rival: Flavor): Promise<void> {
-    const name = rival.historyTable;
-    if (!this.#hasTableOf(rival, name)) return;
-    const rows = await this.#session.tables.read(name);
-    if (rival.history(this.#session.engine).read(rows, { files: [], journaled: [] }).entries.length === 0) return;
-    throw new HistoryError(
-      `This database has a ${rival.name} history in ${name}, but no ${this.table.name} for this ${this.#context.flavorName} project, so every migration would run again.`,
-      {
-        hint: `Use --flavor ${rival.name} if the files are ${rival.name}'s, "drift mark applied --to ID" if they have run already, or --force or --migrations-table NAME if the two histories are unrelated.`,
-      },
-    );
+  async #refuseOtherFlavors(): Promise<void> {
+    const { tables, engine } = this.#session;
+    const others = FLAVORS.filter(({ historyTable }) => historyTable !== this.table.name);
+    const found = await tables.describe([...new Set(others.map(({ historyTable }) => historyTable))]);
+    for (const other of others) {
+      const name = other.historyTable;
+      if (!owns(other, found.get(name) ?? [])) continue;
+      if (other.history(engine).read(await tables.read(name), { files: [], journaled: [] }).entries.length === 0)
+        continue;
+      throw new HistoryError(
+        `This database has a ${other.name} history in ${name}, but no ${this.table.name} for this ${this.#context.flavorName} project, so every migration would run again.`,
+        {
+          hint: `Use --flavor ${other.name} if the files are ${other.name}'s, "drift mark applied --to ID" if they have run already, or --force or --migrations-table NAME if the two histories are unrelated.`,
+        },
+      );
+    }
   }
+}
+
+function owns(flavor: Flavor, columns: readonly string[]): boolean {
+  return flavor.ownsTable(columns.map((column) => column.toLowerCase()));
 }

@@ -1,4 +1,4 @@
-import type { Cell, RowChange, TableSpec, TextRow } from "../database/tables.ts";
+import { type Cell, JOURNAL_TABLE, type RowChange, type TableSpec, type TextRow } from "../database/tables.ts";
 import { HistoryError } from "../errors.ts";
 import type { Direction } from "../flavors/flavor.ts";
 
@@ -46,15 +46,41 @@ const SHAPE: Omit<TableSpec, "name"> = {
   key: ["history_table", "id"],
 };
 
-/** One history's rows in `drift_journal`, which all the histories of a schema share. */
+/** Parts a history's key from the name of a section. */
+const SECTION = "#";
+
+/** One history's rows in `drift_journal`, which other histories may share. */
 export class Journal {
   readonly table: TableSpec;
   readonly #history: string;
 
-  constructor(historyTable: string) {
+  /** @param key What this history's rows have in `history_table`. */
+  constructor(table: string, key: string) {
+    this.table = { ...SHAPE, name: table };
+    this.#history = key;
+  }
+
+  static beside(historyTable: string): Journal {
     const nameStart = historyTable.indexOf(".") + 1;
-    this.table = { ...SHAPE, name: `${historyTable.slice(0, nameStart)}drift_journal` };
-    this.#history = historyTable.slice(nameStart);
+    return new Journal(historyTable.slice(0, nameStart) + JOURNAL_TABLE, historyTable.slice(nameStart));
+  }
+
+  /** More rows of this history, under a key of their own. Earlier releases take them for another history's. */
+  section(name: string): Journal {
+    return new Journal(this.table.name, this.#history + SECTION + name);
+  }
+
+  get filter(): Record<string, string> {
+    return { history_table: this.#history };
+  }
+
+  /** The table names of the other histories that these rows belong to. */
+  otherHistoriesIn(rows: readonly TextRow[]): string[] {
+    const schema = this.table.name.slice(0, -JOURNAL_TABLE.length);
+    return rows
+      .map((row) => String(row.history_table))
+      .filter((key) => key !== this.#history && !key.includes(SECTION))
+      .map((key) => (key.includes(".") ? key : schema + key));
   }
 
   entriesIn(rows: readonly TextRow[]): Map<string, JournalEntry> {

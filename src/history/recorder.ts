@@ -6,6 +6,7 @@ import type { Migration } from "../migrations/migration.ts";
 import type { Dialect } from "../sql/dialect.ts";
 import { formatTimestamp } from "../time.ts";
 import type { History } from "./history.ts";
+import { isEdited } from "./identity.ts";
 import type { JournalEntry, Progress } from "./journal.ts";
 import type { ProjectState } from "./status.ts";
 
@@ -21,8 +22,10 @@ export interface HistoryWrites {
 
 /** Works out the rows for a series of changes, each on the assumption that those before it succeed. */
 export class Recorder {
-  /** Drops stale journal rows, and journals what other tools applied. To be written before anything else. */
-  readonly housekeeping: RowChange[];
+  /** Journals what other tools applied, and files' new names. To be written before anything else. It deletes nothing. */
+  readonly housekeeping: RowChange[] = [];
+  /** The stale journal rows that no change has replaced so far. */
+  readonly #stale: Map<string, JournalEntry>;
   readonly #history: History;
   readonly #dialect: Dialect;
   readonly #entries = new Map<string, JournalEntry>();
@@ -35,27 +38,46 @@ export class Recorder {
     this.#history = history;
     this.#dialect = dialect;
     this.#appliedIds = history.format.setDirty ? [...snapshot.applied.keys()].sort(compareNumbers) : [];
-    this.housekeeping = snapshot.stale.map((id) => history.journal.remove(id));
+    this.#stale = new Map([...snapshot.stale].map(([id, row]) => [id, { ...row, progress: undefined }]));
+    // Progress from before the history table was dropped would hold again once there is a new one.
+    for (const [id, row] of this.#stale)
+      if (snapshot.stale.get(id)?.progress) this.housekeeping.push(history.journal.put(row));
 
     for (const { order = 0 } of snapshot.journal.values()) this.#lastOrder = Math.max(this.#lastOrder, order);
     for (const { id, batch, appliedAt, durationNs, journal } of snapshot.applied.values()) {
-      const entry = journal ?? {
-        ...this.#describe(id, context.byId.get(id)),
+      const file = context.byId.get(id);
+      const isRenamed = journal && file && journal.filename !== file.filename && !isEdited(file, journal, dialect);
+      const entry = (isRenamed ? { ...journal, filename: file.filename } : journal) ?? {
+        ...this.#describe(id, file),
         batch,
         order: ++this.#lastOrder,
         appliedAt,
         durationNs,
       };
       this.#entries.set(id, { ...entry, progress: undefined });
-      if (!journal) this.housekeeping.push(history.journal.put(entry));
+      this.#stale.delete(id);
+      if (entry !== journal) this.housekeeping.push(history.journal.put(entry));
     }
   }
 
-  writesFor({ migration, direction }: { migration: Migration; direction: Direction }): HistoryWrites {
-    return direction === "migrate" ? this.apply(migration) : this.revert(migration.id);
+  /** The stale rows go with the last of these, so a run that fails has deleted none. */
+  writesFor<T extends { migration: Migration; direction: Direction }>(steps: readonly T[]): Map<T, HistoryWrites> {
+    return new Map(
+      steps.map((step, index) => {
+        const writes = step.direction === "migrate" ? this.apply(step.migration) : this.revert(step.migration.id);
+        if (index < steps.length - 1) return [step, writes];
+        return [step, { ...writes, finished: (durationNs) => [...writes.finished(durationNs), ...this.removeStale()] }];
+      }),
+    );
   }
 
-  apply(migration: Migration): HistoryWrites {
+  /** Removes the stale rows. To be asked for after all changes, and written only if they all succeed. */
+  removeStale(): RowChange[] {
+    return [...this.#stale.keys()].map((id) => this.#history.journal.remove(id));
+  }
+
+  /** @param earlier The same migration under its old id. It keeps its place in the order of application. */
+  apply(migration: Migration, earlier?: JournalEntry): HistoryWrites {
     const { id, filename } = migration;
     const { format, journal, table } = this.#history;
     const objection = format.rejects(id);
@@ -67,21 +89,29 @@ export class Recorder {
       );
     }
 
-    const batch = this.#currentBatch();
-    const entry = { ...this.#describe(id, migration), batch, order: ++this.#lastOrder };
+    const batch = earlier?.batch ?? this.#currentBatch();
+    const entry = { ...this.#describe(id, migration), batch, order: earlier?.order ?? ++this.#lastOrder };
+    const stale = this.#stale.get(id);
+    this.#stale.delete(id);
     const before = this.#appliedIds.at(-1);
     if (format.setDirty)
       this.#appliedIds.splice(this.#appliedIds.findLastIndex((other) => compareNumbers(other, id) < 0) + 1, 0, id);
     const after = this.#appliedIds.at(-1) ?? id;
+    // Under a table that holds only the newest version, a lower row would read as applied.
+    const overtaken = format.setDirty
+      ? [...this.#stale.keys()].filter((other) => compareNumbers(other, after) < 0)
+      : [];
+    for (const other of overtaken) this.#stale.delete(other);
 
     return {
       finished: (durationNs) => {
         const appliedAt = formatTimestamp(new Date());
         const record = format.record({ id, batch, appliedAt, durationNs }, after);
-        return [...this.#inHistory(record), journal.put({ ...entry, appliedAt, durationNs })];
+        const row = journal.put({ ...entry, appliedAt, durationNs });
+        return [...this.#inHistory(record), row, ...overtaken.map((other) => journal.remove(other))];
       },
       reached: (progress) => [journal.put({ id, filename, progress }), ...this.#setDirty(true, after)],
-      untouched: () => [...this.#setDirty(false, before), journal.remove(id)],
+      untouched: () => [...this.#setDirty(false, before), stale ? journal.put(stale) : journal.remove(id)],
     };
   }
 
@@ -102,8 +132,9 @@ export class Recorder {
   }
 
   /** Records an applied migration's file as it is now, and forgets any unfinished rollback. */
-  accept(migration: Migration): RowChange[] {
-    const entry = { ...this.#entries.get(migration.id), ...this.#describe(migration.id, migration) };
+  accept(migration: Migration, earlier?: JournalEntry): RowChange[] {
+    const own = this.#entries.get(migration.id);
+    const entry = { ...own, ...this.#describe(migration.id, migration), order: earlier?.order ?? own?.order };
     return [...this.#setDirty(false, this.#appliedIds.at(-1)), this.#history.journal.put(entry)];
   }
 

@@ -1,7 +1,7 @@
 import { compareNumbers } from "../flavors/conventions.ts";
 import type { HistoryContent, HistoryEntry } from "../flavors/flavor.ts";
 import type { JournalEntry, Progress } from "./journal.ts";
-import type { PartialMigration } from "./status.ts";
+import type { PartialMigration } from "./partial.ts";
 
 export interface AppliedMigration extends HistoryEntry {
   /** Absent if another tool applied it and Drift has written nothing since. */
@@ -15,27 +15,29 @@ export interface HistorySnapshot {
   readonly partial: ReadonlyMap<string, PartialMigration<Progress>>;
   /** The journal's rows that still hold. */
   readonly journal: ReadonlyMap<string, JournalEntry>;
-  /** Ids whose journal rows another tool has overtaken. */
-  readonly stale: readonly string[];
+  /** The journal's rows that the history contradicts, most often because another tool has changed it. */
+  readonly stale: ReadonlyMap<string, JournalEntry>;
 }
 
 /**
- * The history table has the last word, since other tools change it without a thought for the journal.
+ * Where the two disagree the history table is right, since other tools change it and know nothing of the journal.
  *
- * @param tracksDirty The table can itself say that a migration is partial, so its silence means that none is.
+ * @param content Undefined if there is no history table. Any progress then belongs to one that has been dropped.
+ * @param tracksDirty The table can itself say that a migration is partial, so if it does not, none is.
  */
 export function reconcile(
-  { entries, dirty }: HistoryContent,
+  content: HistoryContent | undefined,
   rows: ReadonlyMap<string, JournalEntry>,
   tracksDirty: boolean,
 ): HistorySnapshot {
+  const { entries = [], dirty } = content ?? {};
   const recorded = new Map(entries.map((entry) => [entry.id, entry]));
   const partial = new Map<string, PartialMigration<Progress>>();
   // Drift dirties the newest version, which for a late file is not its own. Any other is the old tool's doing.
   const isDirty = (id: string): boolean =>
     dirty === id || (dirty !== undefined && rows.has(dirty) && compareNumbers(id, dirty) < 0);
   for (const { id, progress } of rows.values()) {
-    if (!progress) continue;
+    if (!progress || !content) continue;
     const holds = tracksDirty ? isDirty(id) : recorded.has(id) === (progress.direction === "rollback");
     if (holds) partial.set(id, { id, direction: progress.direction, progress });
   }
@@ -45,10 +47,10 @@ export function reconcile(
   for (const { id, direction } of partial.values()) if (direction === "migrate") recorded.delete(id);
 
   const journal = new Map<string, JournalEntry>();
-  const stale: string[] = [];
+  const stale = new Map<string, JournalEntry>();
   for (const row of rows.values()) {
     if (row.progress ? partial.has(row.id) : describes(row, recorded.get(row.id))) journal.set(row.id, row);
-    else stale.push(row.id);
+    else stale.set(row.id, row);
   }
 
   // Drift journals everything that is applied whenever it writes, so what has no row came later than what has one.

@@ -1,13 +1,11 @@
-import { MigrationError } from "../errors.ts";
+import { compareNumbers } from "../flavors/conventions.ts";
 import type { Direction } from "../flavors/flavor.ts";
-import { isComparable } from "../migrations/checksum.ts";
 import type { Context } from "../migrations/context.ts";
 import { labelOf, type Migration } from "../migrations/migration.ts";
-import { comparatorOf } from "../migrations/order.ts";
 import type { Dialect } from "../sql/dialect.ts";
-import { count } from "../text.ts";
 import { parseTimestamp } from "../time.ts";
-import type { Progress } from "./journal.ts";
+import type { Diagnostic } from "./diagnostic.ts";
+import { isEdited } from "./identity.ts";
 import type { HistorySnapshot } from "./snapshot.ts";
 
 export type MigrationState = "applied" | "pending" | "edited" | "missing" | "partial";
@@ -25,6 +23,12 @@ export interface MigrationStatus {
   readonly durationMs: number | undefined;
   /** How far a partial migration got, unless another tool left it so. */
   readonly progress: StatementProgress | undefined;
+  /** The id of the applied migration that this file seems to be, under a new name. */
+  readonly renamedFrom?: string | undefined;
+  /** The file that was applied under this id, if that was a different migration. The state is then `edited`. */
+  readonly appliedAs?: string | undefined;
+  /** In `status()`, what is unusual about it and what to do, in words. */
+  readonly note?: string | undefined;
 }
 
 export interface StatementProgress {
@@ -40,13 +44,6 @@ export interface ProjectState {
   readonly context: Context;
   readonly snapshot: HistorySnapshot;
   readonly dialect: Dialect;
-}
-
-/** Every migration that has a file or a record, in the flavor's order. */
-export function statusOf(project: ProjectState): MigrationStatus[] {
-  const { context, snapshot } = project;
-  const ids = new Set([...context.ids, ...snapshot.applied.keys(), ...snapshot.partial.keys()]);
-  return [...ids].map((id) => describe(id, project)).sort(comparatorOf(context.flavor));
 }
 
 export function describe(id: string, project: ProjectState): MigrationStatus {
@@ -90,56 +87,26 @@ export function missingIds({ context, snapshot }: ProjectState): string[] {
   return [...snapshot.applied.keys()].filter((id) => !context.byId.has(id));
 }
 
+/** The late files under a history that holds only the newest version. The other tool may have applied them unseen. */
+export function doubtfulFiles(project: ProjectState): (Diagnostic & { readonly id: string })[] {
+  const { context, snapshot } = project;
+  if (!context.flavor.holdsOneVersion) return [];
+  const newest = [...snapshot.applied.keys()].sort(compareNumbers).at(-1) ?? "0";
+  return pendingMigrations(project)
+    .filter(({ id }) => compareNumbers(id, newest) < 0 && !snapshot.partial.has(id))
+    .map(({ id, filename }) => ({
+      id,
+      message: `The history holds only the newest version, so it cannot tell whether ${context.flavorName} has applied ${filename}.`,
+      hint: `Look at the database, and if it has, run "drift mark applied ${id}".`,
+      fatal: false,
+    }));
+}
+
 export function stateOf(id: string, project: ProjectState): MigrationState {
   const { context, snapshot } = project;
   if (snapshot.partial.has(id)) return "partial";
   if (isPending(id, project)) return "pending";
   const migration = context.byId.get(id);
   if (!migration) return "missing";
-  return isEdited(migration, project) ? "edited" : "applied";
-}
-
-function isEdited(migration: Migration, { snapshot, dialect }: ProjectState): boolean {
-  const { checksum, fingerprint } = snapshot.journal.get(migration.id) ?? {};
-  if (checksum === undefined || !isComparable(checksum)) return false;
-  try {
-    return migration.fingerprint() !== fingerprint && migration.checksum(dialect) !== checksum;
-  } catch (error) {
-    // It could be read when it was applied.
-    if (error instanceof MigrationError) return true;
-    throw error;
-  }
-}
-
-export interface PartialMigration<P = Pick<Progress, "done" | "total" | "running">> {
-  readonly id: string;
-  readonly direction: Direction;
-  /** Absent if another tool left it halfway, without saying where. */
-  readonly progress: P | undefined;
-}
-
-export function describePartial(filename: string, { direction, progress }: PartialMigration): string {
-  if (!progress) return `${filename} is partial: another tool marked it dirty, and did not record how far it got.`;
-  const { done, total, running } = progress;
-  const subject = direction === "migrate" ? filename : `The rollback of ${filename}`;
-  const committed = `${done} of ${count(total, "statement")} ${done === 1 ? "is" : "are"} committed`;
-  return `${subject} is partial: ${committed}${running ? `, and whether statement ${done + 1} took effect is unknown` : ""}.`;
-}
-
-/** A bare `rollback` would go on to undo the rest of the batch. */
-export function resumeCommand(direction: Direction, at?: number | string): string {
-  const command = direction === "migrate" ? "drift migrate" : "drift rollback --steps 1";
-  return at === undefined ? `"${command}"` : `"${command} --resume-at ${at}"`;
-}
-
-export function recoveryHint({ id, direction, progress }: PartialMigration): string {
-  const [finished, undone] = direction === "migrate" ? ["applied", "pending"] : ["pending", "applied"];
-  const byHand = `Or finish it by hand and run "drift mark ${finished} ${id}", or undo it by hand and run "drift mark ${undone} ${id}".`;
-  const resume = (at?: number | string): string => resumeCommand(direction, at);
-  if (!progress)
-    return `Look at the database, and run ${resume("N")} with the first statement that has not run. ${byHand}`;
-
-  const next = progress.done + 1;
-  if (!progress.running) return `Fix the error, and ${resume()} resumes at statement ${next}. ${byHand}`;
-  return `Look at the database. If statement ${next} did not take effect, run ${resume(next)}; if it did, run ${resume(next + 1)}. ${byHand}`;
+  return isEdited(migration, snapshot.journal.get(id), project.dialect) ? "edited" : "applied";
 }

@@ -1,16 +1,17 @@
 // Which migrations run, and whether the files and the history allow it.
 
 import { HistoryError } from "../errors.ts";
-import { withoutLeadingZeros } from "../flavors/conventions.ts";
 import type { Direction } from "../flavors/flavor.ts";
+import { type Diagnostic, raise } from "../history/diagnostic.ts";
+import { identitiesOf, identityDiagnostics } from "../history/identity.ts";
+import { explainPartial } from "../history/partial.ts";
 import {
-  describePartial,
+  doubtfulFiles,
   filenameOf,
   isPending,
   missingIds,
   type ProjectState,
   pendingMigrations,
-  recoveryHint,
   stateOf,
 } from "../history/status.ts";
 import type { Migration } from "../migrations/migration.ts";
@@ -34,22 +35,18 @@ export interface PlanOptions extends Selection {
   readonly record?: boolean | undefined;
 }
 
-/** Something odd about the history, and whether it stops the run. */
-interface Diagnostic {
-  readonly message: string;
-  readonly hint: string;
-  readonly fatal: boolean;
-}
-
 export function planMigrate(project: ProjectState, options: PlanOptions): Plan {
   const { context, snapshot } = project;
   const chosen = selectUp(project, options, ({ id }) => runsAnyway(options) || isPending(id, project));
   const migrations = chosen.map((migration): PlannedMigration => ({ migration, direction: "migrate" }));
   requirePartialFirst(project, migrations[0] && { id: migrations[0].migration.id, direction: "migrate" });
-  requireNoRenumbering(project, chosen);
+  const identities = identitiesOf(project);
+  const concerns = (ids: readonly string[]): boolean =>
+    chosen.some(({ id }) => id === ids[0]) || (!options.ids && identities.replaced.has(ids[0] ?? ""));
 
   const refusesLate = context.flavor.lateFile !== "warn" && !options.force && !options.ids;
   const warnings = raise([
+    ...identityDiagnostics(project, identities, options).filter(({ ids }) => concerns(ids)),
     ...missingFiles(project, options),
     ...editedFiles(project, [...snapshot.applied.keys()], options),
     ...lateFiles(project, chosen, refusesLate || options.strict === true),
@@ -63,6 +60,7 @@ export function planRollback(project: ProjectState, options: PlanOptions): Plan 
   const { context, snapshot } = project;
   const ids = selectDown(project, options).filter((id) => runsAnyway(options) || snapshot.applied.has(id));
   requirePartialFirst(project, ids[0] === undefined ? undefined : { id: ids[0], direction: "rollback" });
+  raise(identityDiagnostics(project, identitiesOf(project)).filter((each) => each.ids.some((id) => ids.includes(id))));
   const migrations = ids.map(
     (id): PlannedMigration => ({ migration: requireFile(project, id), direction: "rollback" }),
   );
@@ -73,6 +71,7 @@ export function planRollback(project: ProjectState, options: PlanOptions): Plan 
     ...missingFiles(project, options),
     ...editedFiles(project, ids, options),
     ...(refusesLate ? lateFiles(project, pendingMigrations(project), true) : []),
+    ...(ids.length > 0 ? doubtfulFiles(project) : []),
   ]);
   return { migrations, warnings };
 }
@@ -90,32 +89,13 @@ function runsAnyway({ ids, record }: PlanOptions): boolean {
   return ids !== undefined && record === false;
 }
 
-function raise(diagnostics: readonly Diagnostic[]): string[] {
-  const fatal = diagnostics.find((diagnostic) => diagnostic.fatal);
-  if (fatal) throw new HistoryError(fatal.message, { hint: fatal.hint });
-  return diagnostics.map(({ message, hint }) => `${message} ${hint}`.trim());
-}
-
 /** Nothing may run on top of a half-done migration, except the rest of it. */
 function requirePartialFirst(project: ProjectState, first: { id: string; direction: Direction } | undefined): void {
   for (const partial of project.snapshot.partial.values()) {
     if (partial.id === first?.id && partial.direction === first.direction) continue;
     const restore = project.context.byId.has(partial.id) ? "" : "Its file is missing: restore it to resume. ";
-    throw new HistoryError(describePartial(filenameOf(partial.id, project), partial), {
-      hint: restore + recoveryHint(partial),
-    });
-  }
-}
-
-/** Where ids are text, padding a file's number makes an applied migration look new. */
-function requireNoRenumbering(project: ProjectState, chosen: readonly Migration[]): void {
-  const byNumber = new Map(missingIds(project).map((id) => [withoutLeadingZeros(id), id]));
-  for (const { id, filename } of chosen) {
-    const old = byNumber.get(withoutLeadingZeros(id));
-    if (old === undefined) continue;
-    throw new HistoryError(`${filename} looks like the applied migration ${old} under a new name.`, {
-      hint: `Rename it back, or run "drift mark applied ${id}" and "drift mark pending ${old}".`,
-    });
+    const { message, hint } = explainPartial(partial, project);
+    throw new HistoryError(message, { hint: restore + hint });
   }
 }
 
@@ -158,11 +138,14 @@ function lateFiles(project: ProjectState, chosen: readonly Migration[], fatal: b
   const lastIndex = context.migrations.findLastIndex(({ id }) => snapshot.applied.has(id));
   const earlier = new Set(context.migrations.slice(0, Math.max(lastIndex, 0)));
   const override = context.flavor.lateFile === "warn" ? "leave out --strict" : "go on with --force";
+  const doubts = doubtfulFiles(project);
   return chosen
     .filter((migration) => earlier.has(migration) && stateOf(migration.id, project) === "pending")
-    .map(({ filename }) => ({
-      message: `${filename} is out of order: it sorts before ${context.migrations[lastIndex]?.filename}, which is applied.`,
-      hint: fatal ? `Give it a later id, or ${override}.` : "",
-      fatal,
-    }));
+    .map(({ id, filename }) => {
+      const message = `${filename} is out of order: it sorts before ${context.migrations[lastIndex]?.filename}, which is applied.`;
+      const doubt = doubts.find((each) => each.id === id);
+      if (!doubt) return { message, hint: fatal ? `Give it a later id, or ${override}.` : "", fatal };
+      const hint = fatal ? `${doubt.hint} If not, give it a later id, or ${override}.` : "";
+      return { message: `${message} ${doubt.message}`, hint, fatal };
+    });
 }

@@ -2,8 +2,15 @@ import type { Engine } from "../database/engine.ts";
 import { HistoryError, MigrationError, SettingsError, type SourceLocation } from "../errors.ts";
 import type { Flavor } from "../flavors/flavor.ts";
 import type { Progress } from "../history/journal.ts";
-import type { PartialMigration, ProjectState } from "../history/status.ts";
-import { describePartial, recoveryHint, resumeCommand } from "../history/status.ts";
+import { type OwnObjects, withoutOwnObjects } from "../history/own-objects.ts";
+import {
+  describePartial,
+  explainPartial,
+  type PartialMigration,
+  recoveryHint,
+  resumeCommand,
+} from "../history/partial.ts";
+import type { ProjectState } from "../history/status.ts";
 import { joined } from "../lists.ts";
 import { RunningChecksum } from "../migrations/checksum.ts";
 import { markerText } from "../migrations/markers.ts";
@@ -25,6 +32,8 @@ export interface Step extends PlannedMigration {
   /** One transaction can hold all of it, together with its history row. */
   readonly atomic: boolean;
   readonly resume: Resume | undefined;
+  /** The statements that create or drop Drift's own objects, and what is sent in their place, if anything. */
+  readonly leftOut: ReadonlyMap<Statement, string | undefined>;
 }
 
 export interface Resume {
@@ -37,6 +46,7 @@ export interface StepSettings {
   readonly engine: Engine;
   readonly scope: TransactionScope;
   readonly substitution: Substitution;
+  readonly ownObjects: OwnObjects;
   readonly force?: boolean | undefined;
   readonly record?: boolean | undefined;
   /** The statement at which the user wants a partial migration to continue, counting from 1. */
@@ -44,15 +54,16 @@ export interface StepSettings {
 }
 
 /** Reads and checks every planned migration. Nothing has run yet if this throws. */
-export function prepareSteps(
-  { context, snapshot }: ProjectState,
-  { migrations }: Plan,
-  settings: StepSettings,
-): Step[] {
+export function prepareSteps(project: ProjectState, { migrations }: Plan, settings: StepSettings): Step[] {
+  const { context, snapshot } = project;
   // The plan has made sure that a partial migration comes first.
   const partial = migrations[0] && snapshot.partial.get(migrations[0].migration.id);
   if (settings.resumeAt !== undefined && !partial) {
     throw new SettingsError("There is no partial migration to resume.", { hint: "Leave out --resume-at." });
+  }
+  if (partial && !partial.progress && settings.resumeAt === undefined) {
+    const { message, hint } = explainPartial(partial, project);
+    throw new HistoryError(message, { hint });
   }
   if (partial && settings.record === false) {
     throw new SettingsError("A partial migration cannot be resumed without recording it.", {
@@ -75,14 +86,22 @@ function prepareStep(
   if (planned.direction === "rollback" && sections.length === 0 && !force) throw noRollback(planned, flavor);
 
   const statements = joined(sections.map((section) => section.statements));
-  const sent = sections.some(({ expand }) => expand)
+  const expanded = sections.some(({ expand }) => expand)
     ? sections.flatMap((section) => substitution.apply(section))
     : statements;
+  const leftOut = withoutOwnObjects(statements, engine.dialect, settings.ownObjects);
+  const replacing = (statement: Statement, index: number): Statement => {
+    if (!leftOut.has(statement)) return expanded[index] as Statement;
+    const [{ line, column, role }, rest] = [statement, leftOut.get(statement)];
+    // A statement that does nothing keeps the numbers of the others as they are in the file.
+    return { line, column, sql: rest ?? "SELECT 1", role: rest ? role : "session" };
+  };
+  const sent = leftOut.size > 0 ? statements.map(replacing) : expanded;
   const segments = segmentsOf(sections, scope, engine, flavor);
   const resume = partial && resumeOf({ ...planned, sections, statements }, partial, settings);
   const isOneTransaction = segments.length <= 1 && segments.every(({ transaction }) => transaction);
   const atomic = isOneTransaction && engine.transactions === "everything" && !resume;
-  return { ...planned, sections, statements, sent, segments, atomic, resume };
+  return { ...planned, sections, statements, sent, segments, atomic, resume, leftOut };
 }
 
 type Written = Pick<Step, "migration" | "direction" | "sections" | "statements">;

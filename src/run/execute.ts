@@ -1,6 +1,7 @@
 // Takes a request to its results: lock, read, plan, check, run.
 
-import { SettingsError } from "../errors.ts";
+import { reasonOf, SettingsError } from "../errors.ts";
+import { raise } from "../history/diagnostic.ts";
 import { type HistoryWrites, Recorder } from "../history/recorder.ts";
 import type { ProjectState } from "../history/status.ts";
 import { Substitution } from "../migrations/variables.ts";
@@ -49,24 +50,38 @@ async function planAndRun(workspace: Workspace, callbacks: Callbacks, request: R
   const project = await workspace.readState(force);
   const plan = request.plan(project, { ...request, strict: options.strict });
   const substitution = new Substitution(options.env ?? process.env);
-  const steps = prepareSteps(project, plan, { ...request, engine: session.engine, scope, substitution });
+  const { engine } = session;
+  const steps = prepareSteps(project, plan, {
+    ...request,
+    engine,
+    scope,
+    substitution,
+    ownObjects: workspace.ownObjects,
+  });
+  const doubts = record && !force && steps.length > 0 ? raise(await workspace.doubtsIfEmpty(project)) : [];
 
   const recorder = record && steps.length > 0 ? new Recorder(history, project) : undefined;
-  const writes = new Map<Step, HistoryWrites>(recorder && steps.map((step) => [step, recorder.writesFor(step)]));
-  for (const message of warningsOf(workspace, plan, steps)) workspace.warn(message);
+  const writes = recorder?.writesFor(steps) ?? new Map<Step, HistoryWrites>();
+  for (const message of [...doubts, ...warningsOf(workspace, plan, steps)]) workspace.warn(message);
 
   if (request.dryRun) return steps.map((step) => preview(step, project));
   if (steps.length === 0) {
-    if (request.prepares && record && !history.exists) await workspace.writeHistory([]);
+    if (request.prepares && record && !history.isPrepared) await workspace.writeHistory([]);
     return [];
   }
   const watcher = new Watcher(session, signal, emit, (text) => substitution.conceal(text));
-  return runSteps({ session, history, callbacks, watcher, signal, writes }, steps, {
+  if (recorder) history.requireJournal();
+  const results = await runSteps({ session, history, callbacks, watcher, signal, writes }, steps, {
     grouping: scope === "batch" ? "batch" : mayGroupCommits(workspace, callbacks, request) ? "quick" : "none",
     lockTimeout: options.lockTimeout,
     lockRetries: options.lockRetries ?? 0,
     setUp: async () => recorder && workspace.writeHistory(recorder.housekeeping),
   });
+  // A migration may have changed who can use the history.
+  await history.alignRights().catch((error: unknown) => {
+    workspace.warn(`The rights on ${history.journal.table.name} could not be set: ${reasonOf(error)}.`);
+  });
+  return results;
 }
 
 function scopeOf({ session: { engine }, context: { flavor }, options: { transaction } }: Workspace): TransactionScope {
@@ -95,7 +110,11 @@ function warningsOf({ session, context, options }: Workspace, plan: Plan, steps:
     ...plan.warnings,
     ...steps.flatMap(({ migration }) => migration.script(session.engine.dialect).warnings),
   ]);
-  for (const { migration, direction, sections } of steps) {
+  for (const { migration, direction, sections, leftOut } of steps) {
+    if (leftOut.size > 0) {
+      const lines = list([...new Set([...leftOut.keys()].map(({ line }) => String(line)))]);
+      warnings.add(`${migration.filename} creates or drops Drift's own objects. That is left out (line ${lines}).`);
+    }
     if (direction === "rollback" && sections.length === 0) {
       warnings.add(`${migration.filename} has no rollback, so it is only unrecorded: its work stays in the database.`);
     }
@@ -107,7 +126,13 @@ function warningsOf({ session, context, options }: Workspace, plan: Plan, steps:
   return warnings;
 }
 
-function preview({ migration, direction, statements, resume }: Step, { dialect }: ProjectState): MigrationResult {
-  const sql = statements.slice(resume?.done).map((statement) => dialect.print(statement).trimEnd());
+function preview(
+  { migration, direction, statements, resume, leftOut }: Step,
+  { dialect }: ProjectState,
+): MigrationResult {
+  const sql = statements.slice(resume?.done).flatMap((statement) => {
+    const text = leftOut.has(statement) ? leftOut.get(statement) : statement.sql;
+    return text ? dialect.print({ ...statement, sql: text }).trimEnd() : [];
+  });
   return { migration, direction, durationMs: 0, rowsAffected: 0, sql: sql.join("\n") };
 }

@@ -8,7 +8,7 @@ import {
   type SourceLocation,
 } from "../errors.ts";
 import type { Direction } from "../flavors/flavor.ts";
-import { describePartial, type PartialMigration, recoveryHint } from "../history/status.ts";
+import { describePartial, type PartialMigration, recoveryHint } from "../history/partial.ts";
 import type { Migration } from "../migrations/migration.ts";
 import { locate, type Step } from "../plan/step.ts";
 import { count, list } from "../text.ts";
@@ -137,8 +137,8 @@ function nextStep(failure: Failure): string {
     ? "Another session holds a lock that it needs; --lock-retries and --lock-timeout allow more time. "
     : "";
   if (state.partial) return patience + recoveryHint(partialOf(failure));
-  const isFilesFault = error instanceof DatabaseError && failure.index !== undefined && !interrupted && !waited;
+  const needsFixing = error instanceof DatabaseError && !interrupted && !waited;
   const rest = tally(planned.slice(completed.length)).map(([direction, n]) => `"drift ${direction} --steps ${n}"`);
   const command = undoes && completed.length > 0 ? rest.join(" and then ") : "the command again";
-  return patience + (isFilesFault ? `Fix the error and run ${command}.` : `Run ${command} when ready.`);
+  return patience + (needsFixing ? `Fix the error and run ${command}.` : `Run ${command} when ready.`);
 }

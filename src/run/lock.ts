@@ -1,43 +1,41 @@
-import type { Session } from "../database/engine.ts";
-import { QueueTimeoutError, SettingsError } from "../errors.ts";
-import { pause, throwIfInterrupted } from "../pause.ts";
+import type { LockAttempt, Session } from "../database/engine.ts";
+import { DatabaseError, QueueTimeoutError, reasonOf, SettingsError } from "../errors.ts";
+import { BackOff, throwIfInterrupted } from "../pause.ts";
 import type { Emit } from "./events.ts";
 
-export interface LockOptions {
+interface LockOptions<T> {
+  /** Tries once for the lock. Undefined if none is to be taken. */
+  readonly attempt: (() => Promise<LockAttempt>) | undefined;
+  /** Asked while another runner has the lock. Anything that it returns is the result, and ends the wait. */
+  readonly instead: (() => Promise<T | undefined>) | undefined;
   /** In milliseconds. */
-  readonly queueTimeout?: number | undefined;
-  readonly signal?: AbortSignal | undefined;
-  readonly emit?: Emit | undefined;
+  readonly queueTimeout: number | undefined;
+  readonly signal: AbortSignal | undefined;
+  readonly emit: Emit;
 }
 
-const DEFAULT_QUEUE_TIMEOUT_MS = 15 * 60_000;
-const FIRST_POLL_MS = 20;
-const LONGEST_POLL_MS = 500;
+export const DEFAULT_QUEUE_TIMEOUT_MS: number = 15 * 60_000;
 
 /**
  * Does `work` as the only runner. Waiting happens here and not on the server, where a waiting session would deadlock
  * with the holder's `CREATE INDEX CONCURRENTLY`.
  */
-export async function withLock<T>(
-  session: Session,
-  journalTable: string,
-  { queueTimeout = DEFAULT_QUEUE_TIMEOUT_MS, signal, emit }: LockOptions,
-  work: () => Promise<T>,
-): Promise<T> {
+export async function withLock<T>(session: Session, options: LockOptions<T>, work: () => Promise<T>): Promise<T> {
+  const { attempt, instead, queueTimeout = DEFAULT_QUEUE_TIMEOUT_MS, signal, emit } = options;
   if (session.inTransaction) {
     throw new SettingsError("The connection is inside a transaction.", {
       hint: "Commit or roll back first: migrations open and commit their own.",
     });
   }
   throwIfInterrupted(signal);
-  const deadline = performance.now() + queueTimeout;
-  let attempt = await session.tryLock(journalTable);
-  if (!attempt.acquired) emit?.({ type: "waiting", holder: attempt.holder });
+  if (!attempt) return work();
 
-  for (let poll = FIRST_POLL_MS; !attempt.acquired; poll = Math.min(poll * 1.5, LONGEST_POLL_MS)) {
-    const remaining = deadline - performance.now();
-    if (remaining <= 0) {
-      const holder = attempt.holder ? ` (${attempt.holder})` : "";
+  const backOff = new BackOff(queueTimeout, signal);
+  let lock = await attempt().catch(explainRefusal);
+  if (!lock.acquired) emit({ type: "waiting", holder: lock.holder });
+  while (!lock.acquired) {
+    if (!(await backOff.wait())) {
+      const holder = lock.holder ? ` (${lock.holder})` : "";
       throw new QueueTimeoutError(
         `Another runner${holder} still has the migration lock after ${queueTimeout / 1000}s.`,
         {
@@ -45,15 +43,24 @@ export async function withLock<T>(
         },
       );
     }
-    // The jitter keeps runners that started together from asking in step.
-    await pause(Math.min(poll * (0.5 + Math.random()), remaining), signal);
-    attempt = await session.tryLock(journalTable);
+    const result = await instead?.();
+    if (result !== undefined) return result;
+    lock = await attempt();
   }
 
   try {
     return await work();
   } finally {
     // Releasing fails when the session is gone, and the lock has then gone with it.
-    await attempt.release().catch(() => {});
+    await lock.release().catch(() => {});
   }
+}
+
+function explainRefusal(error: unknown): never {
+  if (!(error instanceof DatabaseError)) throw error;
+  throw new DatabaseError(`Drift cannot take the migration lock: ${reasonOf(error)}.`, {
+    code: error.code,
+    detail: error.detail,
+    hint: `${error.hint ?? ""} If this server allows no locks, pass --no-lock, and start only one runner at a time.`.trim(),
+  });
 }

@@ -3,14 +3,15 @@
 import type { RowChange } from "../database/tables.ts";
 import { HistoryError, SettingsError } from "../errors.ts";
 import { compareNumbers } from "../flavors/conventions.ts";
+import { identitiesOf } from "../history/identity.ts";
+import { explainPartial } from "../history/partial.ts";
 import { Recorder } from "../history/recorder.ts";
 import {
   describe,
-  describePartial,
   filenameOf,
+  isPending,
   type MigrationStatus,
   type ProjectState,
-  recoveryHint,
   stateOf,
 } from "../history/status.ts";
 import { checkSelection, selectDown, selectUp } from "../plan/selection.ts";
@@ -23,12 +24,17 @@ type Mark = "applied" | "pending";
 type Marking = (project: ProjectState, recorder: Recorder) => [id: string, changes: RowChange[]][];
 
 export function markApplied(workspace: Workspace, options: MarkOptions): Promise<MigrationStatus[]> {
-  return mark(workspace, "applied", options, (project, recorder) =>
-    selectUp(project, options, ({ id }) => stateOf(id, project) !== "applied").map((migration) => [
-      migration.id,
-      project.snapshot.applied.has(migration.id) ? recorder.accept(migration) : recorder.apply(migration).finished(0),
-    ]),
-  );
+  return mark(workspace, "applied", options, (project, recorder) => {
+    const { renames } = identitiesOf(project);
+    return selectUp(project, options, ({ id }) => stateOf(id, project) !== "applied").map((migration) => {
+      const earlier = renames.find(({ to }) => to === migration)?.from;
+      const isNew = isPending(migration.id, project);
+      return [
+        migration.id,
+        isNew ? recorder.apply(migration, earlier).finished(0) : recorder.accept(migration, earlier),
+      ];
+    });
+  });
 }
 
 export function markPending(workspace: Workspace, options: MarkOptions): Promise<MigrationStatus[]> {
@@ -60,7 +66,8 @@ async function mark(
     const ids = marked.map(([id]) => id);
     if (ids.length > 0 && workspace.history.format.setDirty) requireOneVersionFits(project, state, ids);
     if (ids.length > 0 && !options.dryRun) {
-      await workspace.writeHistory([...recorder.housekeeping, ...marked.flatMap(([, changes]) => changes)]);
+      const changes = marked.flatMap(([, rows]) => rows);
+      await workspace.writeHistory([...recorder.housekeeping, ...changes, ...recorder.removeStale()]);
     }
     return ids.map((id) => describe(id, project));
   };
@@ -72,9 +79,8 @@ function requireOneVersionFits(project: ProjectState, state: Mark, ids: readonly
   const { context, snapshot } = project;
   for (const partial of snapshot.partial.values()) {
     if (ids.includes(partial.id)) continue;
-    throw new HistoryError(describePartial(filenameOf(partial.id, project), partial), {
-      hint: recoveryHint(partial),
-    });
+    const { message, hint } = explainPartial(partial, project);
+    throw new HistoryError(message, { hint });
   }
 
   const before = [...snapshot.applied.keys()];
@@ -83,7 +89,10 @@ function requireOneVersionFits(project: ProjectState, state: Mark, ids: readonly
   // A late file has been a gap all along, which only the journal knows of.
   const inTurn = new Set(before.slice(0, before.indexOf(oldNewest)));
   const isLate = (id: string): boolean => compareNumbers(id, oldNewest) < 0 && !inTurn.has(id);
-  const gap = context.ids.find((id) => compareNumbers(id, newest) < 0 && !after.has(id) && !isLate(id));
+  const { replaced } = identitiesOf(project);
+  const gap = context.ids.find(
+    (id) => compareNumbers(id, newest) < 0 && !after.has(id) && !isLate(id) && !replaced.has(id),
+  );
   if (gap === undefined) return;
   throw new HistoryError(
     `${filenameOf(gap, project)} cannot be pending below an applied migration: a ${context.flavorName} history holds only the newest version.`,

@@ -48,7 +48,7 @@ export class ProgressWriter {
   /** A progress row is rolled back with its transaction, so the one that remains counts the committed statements. */
   async committed(): Promise<number> {
     if (!this.#written) return 0;
-    return (await this.#history.readJournal()).get(this.#step.migration.id)?.progress?.done ?? 0;
+    return (await this.#history.rereadJournal()).get(this.#step.migration.id)?.progress?.done ?? 0;
   }
 
   /** Keeps whatever values the statement at this index has just left in the session. */

@@ -87,8 +87,10 @@ async function nextGroup(
   const limit = { batch: steps.length, quick: GROUP_COMMIT_STEPS, none: 1 }[grouping];
   let size = 0;
   while (size < limit && steps[start + size]?.atomic) size++;
-  if (grouping === "quick" && size > 1) {
-    size = (await session.countQuick?.(steps.slice(start, start + size).map(({ sent }) => sent))) ?? 0;
+  if (size > 1) {
+    const candidates = steps.slice(start, start + size).map(({ sent }) => sent);
+    size =
+      (await (grouping === "quick" ? session.countQuick?.(candidates) : session.countCompatible?.(candidates))) ?? size;
   }
   return [steps[start] as Step, ...steps.slice(start + 1, start + size)];
 }

@@ -1,5 +1,6 @@
 import { HistoryError } from "../errors.ts";
-import { describePartial, filenameOf, type ProjectState, pendingMigrations, recoveryHint } from "../history/status.ts";
+import { explainPartial } from "../history/partial.ts";
+import { type ProjectState, pendingMigrations } from "../history/status.ts";
 import { Migration } from "../migrations/migration.ts";
 import type { SourceFile } from "../migrations/source-file.ts";
 import type { Plan } from "../plan/plan.ts";
@@ -20,9 +21,8 @@ export function runSeeds(
   const migration = Migration.fromParts("seeds", workspace.context.flavor, parts, "The seed data");
   const plan = (project: ProjectState): Plan => {
     for (const partial of project.snapshot.partial.values()) {
-      throw new HistoryError(describePartial(filenameOf(partial.id, project), partial), {
-        hint: recoveryHint(partial),
-      });
+      const { message, hint } = explainPartial(partial, project);
+      throw new HistoryError(message, { hint });
     }
     const pending = pendingMigrations(project).length;
     const warnings = pending > 0 ? [`The database is ${count(pending, "migration")} behind the files.`] : [];

@@ -1,9 +1,11 @@
 import type { Connection } from "../database/connection.ts";
 import type { OpenOptions, Session } from "../database/engine.ts";
-import type { RowChange } from "../database/tables.ts";
+import { JOURNAL_SCHEMA, JOURNAL_TABLE, type RowChange } from "../database/tables.ts";
 import { parametersOf } from "../database/url.ts";
 import { SettingsError } from "../errors.ts";
+import type { Diagnostic } from "../history/diagnostic.ts";
 import { History } from "../history/history.ts";
+import type { OwnObjects } from "../history/own-objects.ts";
 import type { ProjectState } from "../history/status.ts";
 import type { Context } from "../migrations/context.ts";
 import type { Environment } from "../migrations/variables.ts";
@@ -23,6 +25,8 @@ export interface MigratorOptions {
   readonly lockTimeout?: number | undefined;
   /** How often to try again after such a wait. None by default. */
   readonly lockRetries?: number | undefined;
+  /** With false, Drift takes no lock, for a server that refuses them. Only one runner may then work at a time. */
+  readonly lock?: boolean | undefined;
   /** The variables that migrations may name. By default, the process's environment. */
   readonly env?: Environment | undefined;
   readonly onEvent?: ((event: MigratorEvent) => void) | undefined;
@@ -54,8 +58,9 @@ export class Workspace {
     if (table !== undefined && /^$|^\.|\.$|(^|\.)drift_journal$/.test(table)) {
       throw new SettingsError(`The history table cannot be named "${table}".`, { hint: "Choose another name." });
     }
-    this.options = { ...options, table, transaction: options.transaction ?? fromUrl?.transaction };
-    this.history = new History(db.session, context, table);
+    const [transaction, lock] = [options.transaction ?? fromUrl?.transaction, options.lock ?? fromUrl?.lock];
+    this.options = { ...options, table, transaction, lock };
+    this.history = new History(db.session, context, table, this.warn);
     this.emit = options.onEvent ?? (() => {});
   }
 
@@ -66,10 +71,32 @@ export class Workspace {
     return { context: this.context, snapshot: await this.history.read(force), dialect: this.session.engine.dialect };
   }
 
-  /** Does `work` as the only runner on this database. */
-  locked<T>(signal: AbortSignal | undefined, work: () => Promise<T>): Promise<T> {
-    const options = { queueTimeout: this.options.queueTimeout, signal, emit: this.emit };
-    return this.#db.inTurn(() => withLock(this.session, this.history.journalTable, options, work));
+  /** What speaks against running the pending migrations, if the history is empty. */
+  async doubtsIfEmpty(project: ProjectState): Promise<Diagnostic[]> {
+    const { applied, partial } = project.snapshot;
+    if (applied.size + partial.size > 0 || project.context.isEmpty) return [];
+    return (await import("../history/empty.ts")).doubtsAboutEmptyHistory(this.session, this.history, project);
+  }
+
+  get ownObjects(): OwnObjects {
+    const { history, context } = this;
+    const table = history.table.name.replace(/^.*\./, "");
+    const inOwnSchema = history.journal.table.name === `${JOURNAL_SCHEMA}.${JOURNAL_TABLE}`;
+    return { tables: context.flavor.journal === "beside" ? [table] : [], schema: inOwnSchema };
+  }
+
+  /** Does `work` as the only runner on this database. The flavor's own tool is kept out too. */
+  locked<T>(
+    signal: AbortSignal | undefined,
+    work: () => Promise<T>,
+    instead?: () => Promise<T | undefined>,
+  ): Promise<T> {
+    const { session, history, emit } = this;
+    const names = this.context.flavor.locks?.[session.engine.name];
+    const toolLock = names && { historyTable: history.table.name, names };
+    const attempt = this.options.lock === false ? undefined : () => session.tryLock(history.lockName, toolLock);
+    const options = { attempt, instead, queueTimeout: this.options.queueTimeout, signal, emit };
+    return this.#db.inTurn(() => withLock(session, options, work));
   }
 
   /** Does `work` in a transaction, where the engine has them. */
@@ -81,12 +108,15 @@ export class Workspace {
   /** Creates Drift's tables if the last read did not find them, and then makes the changes. */
   async writeHistory(changes: readonly RowChange[]): Promise<void> {
     const { history, session } = this;
+    history.requireJournal();
     const write = async (): Promise<void> => {
       if (changes.length > 0) await session.tables.write(changes);
     };
-    if (history.isComplete) return changes.length > 0 ? this.atomically(write) : undefined;
-    if (session.engine.transactions === "everything") return this.atomically(() => history.createMissing().then(write));
-    await history.createMissing();
-    if (changes.length > 0) await this.atomically(write);
+    if (!history.isComplete && session.engine.transactions === "everything") {
+      await this.atomically(() => history.createMissing().then(write));
+    } else {
+      if (!history.isComplete) await history.createMissing();
+      if (changes.length > 0) await this.atomically(write);
+    }
   }
 }

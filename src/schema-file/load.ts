@@ -1,6 +1,7 @@
 import { cancellable } from "../database/connection.ts";
 import { type SchemaTools, schemaToolsOf } from "../database/schema-tools.ts";
 import { DatabaseError, HistoryError } from "../errors.ts";
+import { withoutOwnObjects } from "../history/own-objects.ts";
 import { SourceFile } from "../migrations/source-file.ts";
 import { throwIfInterrupted } from "../pause.ts";
 import type { Workspace } from "../run/workspace.ts";
@@ -18,7 +19,9 @@ export async function loadSchema(workspace: Workspace, path: string, { signal }:
   const tools = await schemaToolsOf(session.engine);
   const file = new SourceFile(path);
   const written = file.split<never>(session.engine.dialect);
-  const adapted = tools.adapt?.(written) ?? written;
+  const leftOut = withoutOwnObjects(written, session.engine.dialect, { tables: [], schema: false });
+  const wanted = written.filter((statement) => !leftOut.has(statement));
+  const adapted = tools.adapt?.(wanted) ?? wanted;
   const atomic =
     session.engine.transactions === "everything" &&
     options.transaction !== "none" &&
@@ -26,12 +29,12 @@ export async function loadSchema(workspace: Workspace, path: string, { signal }:
   const statements = atomic ? adapted.filter(({ role }) => role !== "begin" && role !== "commit") : adapted;
 
   return workspace.locked(signal, async () => {
-    await requireEmptyHistory(workspace);
+    const stale = await requireEmptyHistory(workspace);
     let done = 0;
     let running: Statement | undefined;
     try {
       if (atomic) await session.begin(statements);
-      await clearHistoryTables(workspace, tools);
+      await clearHistory(workspace, tools, stale);
       for (const statement of statements) {
         running = statement;
         throwIfInterrupted(signal);
@@ -57,27 +60,20 @@ export async function loadSchema(workspace: Workspace, path: string, { signal }:
   });
 }
 
-async function requireEmptyHistory({ history }: Workspace): Promise<void> {
-  const { applied, partial } = await history.read();
+/** Returns the ids of the journal rows that are left over. */
+async function requireEmptyHistory({ history }: Workspace): Promise<string[]> {
+  const { applied, partial, stale } = await history.read();
   const recorded = new Set([...applied.keys(), ...partial.keys()]).size;
-  if (!history.exists || recorded === 0) return;
+  if (!history.exists || recorded === 0) return [...stale.keys()];
   throw new HistoryError(`This database already records ${count(recorded, "migration")}, so nothing was loaded.`, {
     hint: START_EMPTY,
   });
 }
 
-/** Drops the tables that the file may create. A journal that has rows of other histories is kept. */
-async function clearHistoryTables({ session, history }: Workspace, tools: SchemaTools): Promise<void> {
-  const { journal, journalTable, table } = history;
-  const found = await session.tables.describe([table.name, journalTable]);
-  const rows = found.has(journalTable) ? await session.tables.read(journalTable) : [];
-  const stale = [...journal.entriesIn(rows).keys()];
-  if (stale.length < rows.length) {
-    found.delete(journalTable);
-    if (stale.length > 0) await session.tables.write(stale.map((id) => journal.remove(id)));
-  }
-  for (const name of found.keys()) {
-    const options = (await tools.dropOptions?.(session)) ?? "";
-    await session.exec(`DROP TABLE ${await tools.quoteTable(session, name)}${options}`);
-  }
+/** Drops the history table, which the file creates, and removes its rows from the journal. */
+async function clearHistory({ session, history }: Workspace, tools: SchemaTools, stale: string[]): Promise<void> {
+  if (stale.length > 0) await session.tables.write(stale.map((id) => history.journal.remove(id)));
+  if (!history.exists) return;
+  const options = (await tools.dropOptions?.(session)) ?? "";
+  await session.exec(`DROP TABLE ${await tools.quoteTable(session, history.table.name)}${options}`);
 }

@@ -26,6 +26,7 @@ export function guardedSession(session: Session, run: Session["run"]): Session {
     reset: () => session.reset(),
     tryLock: (journalTable) => session.tryLock(journalTable),
     limitLockWaits: (milliseconds) => session.limitLockWaits(milliseconds),
+    countCompatible: session.countCompatible?.bind(session),
     undoes: session.undoes?.bind(session),
     remember: session.remember?.bind(session),
     commitRows: session.commitRows?.bind(session),

@@ -6,15 +6,8 @@ import type { SchemaScope } from "../database/schema-tools.ts";
 import { schemeOf } from "../database/url.ts";
 import { engineFor, standardUrl } from "../engines/registry.ts";
 import { HistoryError, NoSuchDatabaseError, SettingsError } from "../errors.ts";
-import {
-  describePartial,
-  filenameOf,
-  missingIds,
-  type ProjectState,
-  pendingMigrations,
-  recoveryHint,
-  stateOf,
-} from "../history/status.ts";
+import { describePartial, recoveryHint } from "../history/partial.ts";
+import { filenameOf, missingIds, type ProjectState, pendingMigrations, stateOf } from "../history/status.ts";
 import type { Context } from "../migrations/context.ts";
 import type { Migration } from "../migrations/migration.ts";
 import type { MigratorOptions, Workspace } from "../run/workspace.ts";

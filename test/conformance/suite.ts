@@ -1,7 +1,9 @@
 import { describe } from "bun:test";
 import { commands } from "./commands.ts";
 import { crashes } from "./crashes.ts";
+import { emptyHistory } from "./empty-history.ts";
 import { histories } from "./histories.ts";
+import { identity } from "./identity.ts";
 import { recovery } from "./recovery.ts";
 
 /**
@@ -10,6 +12,6 @@ import { recovery } from "./recovery.ts";
  */
 export function conformance(server, traits) {
   describe.skipIf(!server.available)(`conformance: ${server.name}`, () => {
-    for (const part of [commands, histories, recovery, crashes]) part(server, traits);
+    for (const part of [commands, histories, identity, emptyHistory, recovery, crashes]) part(server, traits);
   });
 }

@@ -22,12 +22,12 @@ test.each([
   const entries = (ids?.split(" ") ?? []).map((id) => ({ id }));
   const journal = new Map(rows.map((row) => [row.id, row]));
   const { applied, partial, stale } = reconcile({ entries, dirty: dirty ?? undefined }, journal, dirty !== undefined);
-  const lists = Object.entries({ applied: [...applied.keys()], partial: [...partial.keys()], stale });
+  const lists = Object.entries({ applied: [...applied.keys()], partial: [...partial.keys()], stale: [...stale.keys()] });
   expect(lists.flatMap(([name, ids]) => (ids.length > 0 ? `${name} ${ids.join(" ")}` : [])).join("; ")).toBe(expected);
 });
 
 test("a journal row from before another tool applied the file again is stale", () => {
   const entries = [{ id: "1", batch: 1, appliedAt: "2026-01-02 00:00:00" }];
   const journal = new Map([["1", { id: "1", appliedAt: "2026-01-01 00:00:00" }]]);
-  expect(reconcile({ entries }, journal, false).stale).toEqual(["1"]);
+  expect([...reconcile({ entries }, journal, false).stale.keys()]).toEqual(["1"]);
 });

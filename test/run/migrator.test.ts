@@ -133,7 +133,7 @@ describe("late, edited and missing files", () => {
     const { of } = await setUp();
     await of(tableFiles("dbmate", ["9_a"])).apply();
     await expect(of(tableFiles("dbmate", ["09_a"])).apply()).rejects.toThrow(
-      "the applied migration 9 under a new name",
+      "the applied migration 9_a.sql under a new name",
     );
   });
 });

@@ -1,5 +1,5 @@
 import type { MigrationStatus } from "../../history/status.ts";
-import { describePartial, recoveryHint } from "../../history/status.ts";
+
 import type { Context } from "../../migrations/context.ts";
 import { printable } from "../../printable.ts";
 import { list } from "../../text.ts";
@@ -24,7 +24,7 @@ export async function run(invocation: Invocation): Promise<boolean> {
   output.document({ migrations: migrations.map(toJson) });
   if (!flags.quiet) {
     for (const warning of context.warnings) output.warn(warning);
-    for (const migration of migrations) if (migration.state === "partial") output.notice(explain(migration));
+    for (const { note } of migrations) if (note) output.notice(note);
   }
   const irregular = flags.strict ? irregularities(migrations, context) : [];
   if (irregular.length > 0 && !flags.quiet) output.notice(`--strict fails on ${list(irregular)}.`);
@@ -43,17 +43,8 @@ function irregularities(migrations: readonly MigrationStatus[], context: Context
   return context.ignored.some(({ looksLikeMigration }) => looksLikeMigration) ? [...found, "ignored files"] : found;
 }
 
-function explain({ id, filename, progress }: MigrationStatus): string {
-  const partial = {
-    id,
-    direction: progress?.direction ?? "migrate",
-    progress: progress && { ...progress, running: progress.outcomeUnknown },
-  };
-  const caution = progress?.outcomeUnknown ? "If no runner is at work on it now, it needs settling. " : "";
-  return `${describePartial(filename, partial)}\n${caution}${recoveryHint(partial)}`;
-}
-
-function toJson({ id, name, state, batch, appliedAt, durationMs, progress }: MigrationStatus): object {
+function toJson(status: MigrationStatus): object {
+  const { id, name, state, batch, appliedAt, durationMs, progress, renamedFrom, appliedAs, note } = status;
   return {
     id,
     name,
@@ -62,5 +53,8 @@ function toJson({ id, name, state, batch, appliedAt, durationMs, progress }: Mig
     appliedAt: appliedAt ?? null,
     durationMs: durationMs ?? null,
     progress,
+    renamedFrom,
+    appliedAs,
+    note,
   };
 }

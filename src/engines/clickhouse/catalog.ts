@@ -57,7 +57,7 @@ export class Catalog {
    * @param foreign The table is another tool's, and goes where that tool would put it if the place is free.
    */
   async create(name: string, template: string, foreign = false): Promise<void> {
-    const table = this.#resolve(name);
+    const table = this.resolve(name);
     if (table.database !== this.#server.target.database) await ensureDatabase(this.#server, table.database);
     const cluster = this.#cluster && (await this.#placeFor(table, this.#cluster, foreign));
     const sql = this.replicated ? replicatedTable(template, cluster) : template;
@@ -97,7 +97,7 @@ export class Catalog {
 
   async #lookUp(name: string): Promise<StoredTable | undefined> {
     const { history } = this.#server;
-    const resolved = this.#resolve(name);
+    const resolved = this.resolve(name);
     const [database, table] = [literal(resolved.database), literal(resolved.table)];
     const [found] = await history.rows<{ engine_full: string }>(
       `SELECT engine_full FROM system.tables WHERE database = ${database} AND name = ${table}`,
@@ -118,7 +118,7 @@ export class Catalog {
     };
   }
 
-  #resolve(name: string): TableName {
+  resolve(name: string): TableName {
     const [, database = this.#server.target.database, table = name] = /^([^.]+)\.(.+)$/s.exec(name) ?? [];
     return { database, table };
   }

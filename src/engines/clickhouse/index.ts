@@ -2,6 +2,7 @@ import type { Engine, OpenOptions, Session } from "../../database/engine.ts";
 import { DatabaseError, NoSuchDatabaseError, SettingsError } from "../../errors.ts";
 import { clickhouse } from "../../sql/clickhouse.ts";
 import { createDatabase, dropDatabase } from "./admin.ts";
+import { CODES } from "./errors.ts";
 import { Server } from "./server.ts";
 import { ClickHouseSession } from "./session.ts";
 import { parseClickHouseUrl } from "./url.ts";
@@ -13,6 +14,7 @@ export const engine: Engine = {
   transactions: "nothing",
   embedded: false,
   appendOnly: true,
+  errorCodes: { denied: [CODES.accessDenied] },
   open,
   databaseName: (url) => parseClickHouseUrl(url).database,
   createDatabase,

@@ -1,6 +1,6 @@
 import type { Cell, Cells, Column, ColumnType, RowChange, TableSpec, Tables, TextRow } from "../../database/tables.ts";
 import { isExpression } from "../../database/tables.ts";
-import { DatabaseError } from "../../errors.ts";
+import { DatabaseError, hasCode, reasonOf } from "../../errors.ts";
 import type { Catalog, StoredTable } from "./catalog.ts";
 import { CODES } from "./errors.ts";
 import { Mutations } from "./mutations.ts";
@@ -43,7 +43,10 @@ export class ClickHouseTables implements Tables {
 
   async describe(names: readonly string[]): Promise<Map<string, string[]>> {
     const described = new Map<string, string[]>();
-    for (const name of names) {
+    // One query rules out most of a long list.
+    const listed = `SELECT name FROM system.tables WHERE name IN (${names.map((name) => literal(name.replace(/^.*\./, "")))})`;
+    const present = names.length > 2 ? await this.#server.history.rows<{ name: string }>(listed) : undefined;
+    for (const name of names.filter((name) => present?.some((table) => name.endsWith(table.name)) ?? true)) {
       const table = await this.#refresh(name);
       if (table) described.set(name, visibleColumns(table));
     }
@@ -59,14 +62,36 @@ export class ClickHouseTables implements Tables {
     }
   }
 
-  async read(name: string): Promise<TextRow[]> {
+  /** A missing grant hides the table, and a row policy its rows, but not their number. */
+  async whyHidden(name: string, rows: number | undefined): Promise<{ reason: string; hint: string } | undefined> {
+    if (rows) return undefined;
+    const { database, table } = this.#catalog.resolve(name);
+    const from = identifier(database, table);
+    const stored = `SELECT total_rows FROM system.tables WHERE database = ${literal(database)} AND name = ${literal(table)}`;
+    const sql =
+      rows === undefined
+        ? `SELECT 0 AS n FROM ${from} LIMIT 0`
+        : `SELECT (${stored}) > count() AS n FROM ${from} WHERE NOT ignore(*)`;
+    try {
+      const [hidden] = await this.#server.history.rows<{ n: number | null }>(sql);
+      if (hidden?.n)
+        return { reason: "a row policy filters it", hint: `Give this user a policy on ${name} that shows every row.` };
+    } catch (error) {
+      if (!(error instanceof DatabaseError)) throw error;
+      if (hasCode(error, CODES.accessDenied))
+        return { reason: reasonOf(error), hint: `Grant this user SELECT on ${name}.` };
+    }
+    return undefined;
+  }
+
+  async read(name: string, wanted: Cells = {}): Promise<TextRow[]> {
     const table = await this.#upToDate(name);
     const columns = visibleColumns(table).map((column) =>
       table.columns.get(column)?.includes("DateTime")
         ? `toString(${identifier(column)}, 'UTC') AS ${identifier(column)}`
         : identifier(column),
     );
-    const rows = await this.#server.history.rows(`SELECT ${columns.join(", ")} FROM ${currentRows(table, {})}`);
+    const rows = await this.#server.history.rows(`SELECT ${columns.join(", ")} FROM ${currentRows(table, wanted)}`);
     return rows.map((row) => Object.fromEntries(Object.entries(row).map(([name, value]) => [name, toText(value)])));
   }
 

@@ -7,6 +7,7 @@ import { applySettings, connect } from "./connect.ts";
 import { CODES } from "./errors.ts";
 import type { RawConnection } from "./raw-connection.ts";
 import { type SessionSource, startSession } from "./session.ts";
+import { DENIED } from "./tables.ts";
 import { parseMysqlUrl } from "./url.ts";
 
 export const engine: Engine = {
@@ -16,6 +17,7 @@ export const engine: Engine = {
   transactions: "data",
   embedded: false,
   appendOnly: false,
+  errorCodes: { denied: DENIED },
   open,
   borrow: async (client) => start(await borrowSource(client)),
   databaseName,

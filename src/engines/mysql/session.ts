@@ -1,5 +1,5 @@
 import type { Activity } from "../../database/activity.ts";
-import type { Engine, ExecResult, LockAttempt, Notice, Row, Session, Value } from "../../database/engine.ts";
+import type { Engine, ExecResult, LockAttempt, Notice, Row, Session, ToolLock, Value } from "../../database/engine.ts";
 import type { RowChange } from "../../database/tables.ts";
 import { DatabaseError } from "../../errors.ts";
 import type { Statement } from "../../sql/dialect.ts";
@@ -65,7 +65,12 @@ class MysqlSession implements Session {
     this.#settings = settings;
     this.tables = new MysqlTables(source.connection, settings, server.database);
     this.#control = new ControlConnection(source.openAnother, server);
-    this.#lock = new MigrationLock(source.connection, this.#control, new IdleLimit(source.connection, server));
+    this.#lock = new MigrationLock(
+      source.connection,
+      this.#control,
+      new IdleLimit(source.connection, server),
+      server.connectionId,
+    );
     this.#executor = new Executor({
       connection: source.connection,
       server,
@@ -135,10 +140,10 @@ class MysqlSession implements Session {
     if (!this.#connection.lost) this.#resetPending = !(await this.#executor.reset());
   }
 
-  tryLock(journalTable: string): Promise<LockAttempt> {
+  tryLock(journalTable: string, toolLock?: ToolLock): Promise<LockAttempt> {
     // Whoever had the lock may have changed anything.
     this.#executor.forget();
-    return this.#lock.attempt(this.tables.quoted(journalTable));
+    return this.#lock.attempt(this.tables.quoted(journalTable), this.#namesOf(toolLock));
   }
 
   limitLockWaits(milliseconds: number | undefined): Promise<void> {
@@ -171,6 +176,12 @@ class MysqlSession implements Session {
     } finally {
       await Promise.all([this.#control.close(), this.#source.end(restored)]);
     }
+  }
+
+  #namesOf(toolLock: ToolLock | undefined): readonly string[] {
+    if (!toolLock) return [];
+    const [database, table] = this.tables.locate(toolLock.historyTable);
+    return toolLock.names({ database, schema: database, table });
   }
 
   #sendForApplication(sql: string, values: readonly Value[]): Promise<QueryResult[]> {

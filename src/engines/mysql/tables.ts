@@ -8,11 +8,16 @@ import {
   type TableSyntax,
   type Tables,
   type TextRow,
+  whereSql,
 } from "../../database/tables.ts";
+import { DatabaseError, hasCode, reasonOf } from "../../errors.ts";
 import { requireDatabase } from "./admin.ts";
 import { ALL_ROWS, identifier, literal } from "./quote.ts";
 import { BEGIN, COMMIT, type RawConnection, ROLLBACK } from "./raw-connection.ts";
 import type { SystemVariables } from "./settings.ts";
+
+/** The server's errors for a database, table or column that the user has no grant on. */
+export const DENIED: readonly string[] = ["1044", "1142", "1143"];
 
 const SYNTAX: TableSyntax = {
   engine: "mysql",
@@ -44,7 +49,7 @@ export class MysqlTables implements Tables {
 
   /** With its database, so that `USE` does not matter. */
   quoted(name: string): string {
-    return identifier(...this.#locate(name));
+    return identifier(...this.locate(name));
   }
 
   /** Those that this session has found or created. */
@@ -56,7 +61,7 @@ export class MysqlTables implements Tables {
     const described = new Map<string, string[]>();
     if (names.length === 0) return described;
     const selects = names.map((name, index) => {
-      const [schema, table] = this.#locate(name).map(literal);
+      const [schema, table] = this.locate(name).map(literal);
       return `SELECT ${index} AS which, ORDINAL_POSITION AS place, COLUMN_NAME AS name, DATA_TYPE AS kind
         FROM information_schema.COLUMNS WHERE TABLE_SCHEMA = ${schema} AND TABLE_NAME = ${table}`;
     });
@@ -75,7 +80,7 @@ export class MysqlTables implements Tables {
   }
 
   async create(table: TableSpec): Promise<void> {
-    const [schema] = this.#locate(table.name);
+    const [schema] = this.locate(table.name);
     // The server's default engine may have no transactions, and an older row format no room for a long key.
     const options = table.exact?.[SYNTAX.engine] ? "ENGINE=InnoDB" : "ENGINE=InnoDB ROW_FORMAT=DYNAMIC";
     const statements = createTableSql(table, this.quoted(table.name), SYNTAX).map((sql) =>
@@ -92,9 +97,23 @@ export class MysqlTables implements Tables {
     this.#zoned.set(table.name, zoned);
   }
 
-  read(name: string): Promise<TextRow[]> {
+  /** The catalog leaves out a table on which the user has no grant. Only trying to read it tells that from absence. */
+  async whyHidden(name: string, rows: number | undefined): Promise<{ reason: string; hint: string } | undefined> {
+    if (rows !== undefined) return undefined;
+    try {
+      await this.#connection.rows(`SELECT 1 FROM ${this.quoted(name)} LIMIT 0`);
+    } catch (error) {
+      if (!(error instanceof DatabaseError)) throw error;
+      if (hasCode(error, ...DENIED)) return { reason: reasonOf(error), hint: `Grant this user SELECT on ${name}.` };
+    }
+    return undefined;
+  }
+
+  read(name: string, wanted: Readonly<Record<string, string>> = {}): Promise<TextRow[]> {
+    const values = Object.values(wanted);
+    const where = whereSql(Object.keys(wanted), { ...SYNTAX, placeholder: (at) => literal(values[at - 1] ?? null) });
     const inUtc = this.#zoned.get(name) === false ? undefined : { time_zone: "+00:00" };
-    return this.#settings.runInternal(() => this.#connection.rows(`SELECT * FROM ${this.quoted(name)}`), inUtc);
+    return this.#settings.runInternal(() => this.#connection.rows(`SELECT * FROM ${this.quoted(name)}${where}`), inUtc);
   }
 
   /** Outside a transaction the changes are committed, together, even if a migration has turned autocommit off. */
@@ -121,7 +140,7 @@ export class MysqlTables implements Tables {
     return changeSql({ ...change, cells }, this.quoted(change.table.name), SYNTAX).sql;
   }
 
-  #locate(name: string): [schema: string, table: string] {
+  locate(name: string): [schema: string, table: string] {
     const dot = name.indexOf(".");
     return dot < 0 ? [requireDatabase(this.#database), name] : [name.slice(0, dot), name.slice(dot + 1)];
   }

@@ -21,6 +21,8 @@ export const CODES = {
   invalidPassword: "28P01",
   invalidTransactionEnd: "2D000",
   unknownDatabase: "3D000",
+  denied: "42501",
+  readOnlyTransaction: "25006",
   unknownObject: "42704",
   databaseExists: "42P04",
   objectInUse: "55006",

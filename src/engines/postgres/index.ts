@@ -5,7 +5,7 @@ import { createDatabase, dropDatabase, type Open } from "./admin.ts";
 import { borrowSource } from "./borrow.ts";
 import { connect } from "./connect.ts";
 import { CONTROL_TIMEOUT_MS } from "./control-connection.ts";
-import { connectionError } from "./errors.ts";
+import { CODES, connectionError } from "./errors.ts";
 import { startSession } from "./session.ts";
 import type { Settings } from "./snapshot.ts";
 import { type PostgresUrl, parsePostgresUrl } from "./url.ts";
@@ -17,6 +17,10 @@ export const engine: Engine = {
   transactions: "everything",
   embedded: false,
   appendOnly: false,
+  errorCodes: {
+    denied: [CODES.denied],
+    needsNoTransaction: [CODES.activeTransaction, CODES.invalidTransactionEnd, CODES.readOnlyTransaction],
+  },
   open: async (url, options) => open(parsePostgresUrl(url, options), options),
   borrow: async (client, conventions) => startSession(engine, await borrowSource(client, conventions)),
   databaseName,

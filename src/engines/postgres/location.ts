@@ -1,23 +1,20 @@
-import type { TableSpec } from "../../database/tables.ts";
+import { JOURNAL_TABLE, type TableSpec } from "../../database/tables.ts";
 import { compareText } from "../../text.ts";
+import { type HistoryMark, marksIn } from "./journal-comment.ts";
 import type { RawRow } from "./pipeline.ts";
 import type { SessionState } from "./state.ts";
-
-const JOURNAL = "drift_journal";
-const MARK = "Drift finds the history beside this table, whatever the default search_path becomes. Role: ";
-const OWN_PATH = " (own search_path)";
 
 export interface TableLocation {
   readonly schema: string;
   readonly table: string;
   /** Undefined while the table does not exist. */
   readonly columns?: string[] | undefined;
-  /** It is a journal that is to be marked as the one for the default search path. */
-  readonly wantsMark?: boolean;
+  readonly comment?: string | undefined;
+  readonly hasRowSecurity?: boolean;
+  readonly hasIndex?: boolean;
 }
 
-interface Found extends TableLocation {
-  readonly comment: string | undefined;
+interface FoundTable extends TableLocation {
   /** The spellings that matched, before the server cut them to length. */
   readonly spellings: readonly string[];
   /** Its schema's place on the search path, from 1, or 0. */
@@ -26,9 +23,9 @@ interface Found extends TableLocation {
 
 /** What the catalog says, as this session sees it. */
 interface CatalogView {
-  readonly found: readonly Found[];
+  readonly found: readonly FoundTable[];
   readonly currentSchema: string | undefined;
-  /** The schemas whose journals were made under this role's default search path, the likeliest first. */
+  /** The schemas whose histories were made under this role's default search path, the likeliest first. */
   readonly marked: readonly string[];
 }
 
@@ -38,11 +35,14 @@ const TABLES = `
     pg_catalog.to_json(pg_catalog.array_positions($1::name[], relname)),
     (SELECT description FROM pg_catalog.pg_description WHERE (objoid, classoid, objsubid) = (c.oid, c.tableoid, 0)),
     pg_catalog.to_json(ARRAY(
-      SELECT attname FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped ORDER BY attnum))
+      SELECT attname FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped ORDER BY attnum)),
+    relrowsecurity, relhasindex
   FROM pg_catalog.pg_class c
   WHERE relname = ANY ($1::name[]) AND relkind = ANY ('{r,p,v,f}') AND relpersistence <> 't'`;
 
-const VIEWER = "SELECT current_user, pg_catalog.to_json(pg_catalog.current_schemas(false))";
+const SESSION = `
+  SELECT current_user, pg_catalog.to_json(pg_catalog.current_schemas(false)), pg_catalog.current_database(),
+    pg_catalog.getdatabaseencoding()`;
 
 /** Whether the default search path is this role's own, so that other roles may well have histories of their own. */
 const OWNERSHIP = `
@@ -51,19 +51,23 @@ const OWNERSHIP = `
     WHERE setrole = pg_catalog.quote_ident(session_user)::regrole AND setting LIKE 'search_path=%')`;
 
 /**
- * Decides where Drift's tables are. Missing an existing history would replay it, and taking another schema's would
+ * Decides where a history table is. Missing an existing history would replay it, and taking another schema's would
  * skip migrations, so the order is:
  *
  * 1. the schema in the name;
- * 2. with the default search path, which a migration may have changed: where Drift put the journal under that default;
+ * 2. with the default search path, which a migration may have changed: where Drift found it under that default;
  * 3. the first schema on the search path that has the table;
  * 4. for a new table, the first schema of a stated search path, or the current schema, or `public`.
  */
 export class Locator {
+  database = "";
+  /** The database's encoding can hold any text. */
+  isUnicode = true;
   readonly #state: SessionState;
   readonly #wholePath: boolean;
   readonly #places = new Map<string, TableLocation>();
-  #historySchema: string | undefined;
+  /** The journals and the tables of each name, in every schema, as of the last look for that name. */
+  readonly #seen = new Map<string, readonly FoundTable[]>();
 
   /** @param wholePath Whether a table in a later schema of a stated search path counts. */
   constructor(state: SessionState, wholePath: boolean) {
@@ -84,35 +88,45 @@ export class Locator {
     return this.#places.get(name) as TableLocation;
   }
 
+  /** Fixes what a name means without asking the server. */
+  assign(name: string, location: TableLocation): void {
+    this.#places.set(name, location);
+  }
+
   created({ name, columns }: TableSpec): void {
     const place = this.#places.get(name);
     if (place) this.#places.set(name, { ...place, columns: columns.map((column) => column.name) });
   }
 
-  /**
-   * Looks at the catalog afresh. A table that was seen once is never looked for elsewhere, and the journal is beside
-   * the first table that is named with it.
-   */
+  /** The tables of this name in every schema, along the search path and then by schema. */
+  everywhere(name: string): readonly TableLocation[] {
+    return this.#seen.get(name) ?? [];
+  }
+
+  /** Looks at the catalog afresh. A table that was seen once is never looked for elsewhere. */
   async look(names: readonly string[]): Promise<Map<string, TableLocation>> {
-    const wanted = [...new Set([JOURNAL, ...names.flatMap((name) => parseName(name).tables)])];
-    const [tables, viewer] = await this.#state.runInternal([
+    const wanted = [...new Set([JOURNAL_TABLE, ...names.flatMap((name) => parseName(name).tables)])];
+    const [tables, session] = await this.#state.runInternal([
       { sql: TABLES, values: [wanted], collect: true, cancellable: true },
-      { sql: VIEWER, collect: true },
+      { sql: SESSION, collect: true },
     ]);
-    const [role, schemas] = viewer?.rows[0] ?? [];
+    const [role, schemas, database, encoding] = session?.rows[0] ?? [];
+    [this.database, this.isUnicode] = [String(database), encoding === "UTF8" || encoding === "SQL_ASCII"];
     const path: string[] = JSON.parse(schemas ?? "[]");
     const found = (tables?.rows ?? []).map((row) => toFound(row, wanted, path)).sort(byPath);
-    const view = { found, currentSchema: path[0], marked: await this.#markedSchemas(found, String(role)) };
-    const history = names.includes(JOURNAL) ? names.find((name) => name !== JOURNAL) : undefined;
-    if (history) this.#historySchema = this.#choose(history, view).schema;
+    for (const name of [JOURNAL_TABLE, ...names]) this.#seen.set(name, matching(found, name));
+    const view = { found, currentSchema: path[0], marked: await this.#markedSchemas(String(role)) };
     for (const name of names) this.#places.set(name, this.#choose(name, view));
     return new Map(names.map((name) => [name, this.#places.get(name) as TableLocation]));
   }
 
-  /** The comment that marks a journal. */
-  async mark(): Promise<string> {
-    const { role, ownPath } = await this.#ownership();
-    return `${MARK}${role}${ownPath ? OWN_PATH : ""}`;
+  /** What lets a later run find this history, if only the default search path leads to it. */
+  async markFor(name: string): Promise<Pick<HistoryMark, "role" | "ownPath"> | undefined> {
+    return this.#isByDefault(name) ? this.#ownership() : undefined;
+  }
+
+  #isByDefault(name: string): boolean {
+    return parseName(name).schemas.length === 0 && this.#state.statedSearchPath === undefined;
   }
 
   async #ownership(): Promise<{ role: string; ownPath: boolean }> {
@@ -121,24 +135,25 @@ export class Locator {
     return { role: String(role), ownPath: ownPath === "t" };
   }
 
-  /** This role's own journals, then those made under the default that all roles share. */
-  async #markedSchemas(found: readonly Found[], role: string): Promise<string[]> {
-    const marked = found.filter(({ table, comment }) => table === JOURNAL && comment?.startsWith(MARK));
-    const own = marked.filter(({ comment }) => comment?.replace(OWN_PATH, "") === MARK + role);
-    const shared = marked.filter((journal) => !own.includes(journal) && !journal.comment?.endsWith(OWN_PATH));
+  /** This role's own histories, then those made under the default that all roles share. */
+  async #markedSchemas(role: string): Promise<string[]> {
+    const marks = this.everywhere(JOURNAL_TABLE)
+      .flatMap(marksIn)
+      .filter((mark) => mark.role !== undefined);
+    const own = marks.filter((mark) => mark.role === role);
+    const shared = marks.filter((mark) => mark.role !== role && !mark.ownPath);
     const shares = shared.length > 0 && !(await this.#ownership()).ownPath;
     return [...own, ...(shares ? shared : [])].map(({ schema }) => schema);
   }
 
   #choose(name: string, { found, currentSchema, marked }: CatalogView): TableLocation {
     const { schemas, tables } = parseName(name);
-    const matches = tables.flatMap((spelling) => found.filter((table) => table.spellings.includes(spelling)));
+    const matches = matching(found, name);
     const known = this.#places.get(name);
-    const byDefault = schemas.length === 0 && this.#state.statedSearchPath === undefined;
+    const byDefault = this.#isByDefault(name);
 
     let candidates = schemas;
-    if (name === JOURNAL && this.#historySchema) candidates = [this.#historySchema];
-    else if (known?.columns) candidates = [known.schema];
+    if (known?.columns) candidates = [known.schema];
     else if (schemas.length === 0) {
       const onPath = matches.filter(({ rank }) => rank > 0).sort((a, b) => a.rank - b.rank);
       const later = onPath.filter(({ rank }) => byDefault || this.#wholePath || (rank === 1 && !this.firstSchema[0]));
@@ -146,17 +161,24 @@ export class Locator {
     }
 
     const [existing] = candidates.flatMap((candidate) => matches.filter(({ schema }) => schema === candidate));
-    if (existing) return existing;
-    const follows = name === JOURNAL ? this.#historySchema : undefined;
-    return {
-      schema: schemas[0] ?? follows ?? this.firstSchema[0] ?? currentSchema ?? "public",
-      table: tables[0] ?? name,
-      wantsMark: name === JOURNAL && byDefault,
-    };
+    return (
+      existing ?? { schema: schemas[0] ?? this.firstSchema[0] ?? currentSchema ?? "public", table: tables[0] ?? name }
+    );
   }
 }
 
-function toFound([schema, table, places, comment, columns]: RawRow, wanted: string[], path: string[]): Found {
+/** A name that `Locator` reads as exactly this table. */
+export function exactName({ schema, table }: TableLocation): string {
+  const part = (name: string): string => (/^[a-z_][a-z\d_]*$/.test(name) ? name : `"${name.replaceAll('"', '""')}"`);
+  return `${part(schema)}.${part(table)}`;
+}
+
+function matching(found: readonly FoundTable[], name: string): FoundTable[] {
+  return parseName(name).tables.flatMap((spelling) => found.filter((table) => table.spellings.includes(spelling)));
+}
+
+function toFound(row: RawRow, wanted: string[], path: string[]): FoundTable {
+  const [schema, table, places, comment, columns, hasRowSecurity, hasIndex] = row;
   const matched: number[] = JSON.parse(places ?? "[]");
   return {
     schema: String(schema),
@@ -165,11 +187,13 @@ function toFound([schema, table, places, comment, columns]: RawRow, wanted: stri
     rank: path.indexOf(String(schema)) + 1,
     comment: comment ?? undefined,
     columns: JSON.parse(columns ?? "[]"),
+    hasRowSecurity: hasRowSecurity === "t",
+    hasIndex: hasIndex === "t",
   };
 }
 
 /** Along the search path, and then by name. */
-function byPath(a: Found, b: Found): number {
+function byPath(a: FoundTable, b: FoundTable): number {
   return Number(a.rank === 0) - Number(b.rank === 0) || a.rank - b.rank || compareText(a.schema, b.schema);
 }
 

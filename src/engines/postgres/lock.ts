@@ -14,10 +14,17 @@ const ACQUIRE = `
   SELECT CASE WHEN NOT pg_catalog.pg_try_advisory_lock(${KEY}) THEN false
     WHEN pg_catalog.pg_try_advisory_lock_shared(${KEY}) THEN pg_catalog.pg_advisory_unlock(${KEY}) END`;
 
+/** A tool that waits for its own lock in exclusive mode is kept out by shared mode too. */
+const ACQUIRE_OTHERS = "SELECT id, pg_catalog.pg_try_advisory_lock_shared(id) FROM pg_catalog.unnest($1::bigint[]) id";
+const RELEASE_OTHERS = "SELECT pg_catalog.pg_advisory_unlock_shared(id) FROM pg_catalog.unnest($1::bigint[]) id";
+
 const HOLDER = `
-  SELECT ${DESCRIBE_ACTIVITY} FROM pg_catalog.pg_locks l JOIN pg_catalog.pg_stat_activity a USING (pid)
-  WHERE l.locktype = 'advisory' AND (l.classid, l.objid, l.objsubid) = (${KEY}, 2)
-    AND a.datname = pg_catalog.current_database()
+  SELECT ${DESCRIBE_ACTIVITY} || CASE WHEN a.state = 'active' THEN pg_catalog.format(', whose statement is still running after %ss',
+    pg_catalog.floor(EXTRACT(epoch FROM pg_catalog.clock_timestamp() - a.query_start))) ELSE '' END
+  FROM pg_catalog.pg_locks l JOIN pg_catalog.pg_stat_activity a USING (pid)
+  WHERE l.locktype = 'advisory' AND l.granted AND a.datname = pg_catalog.current_database()
+    AND ((l.classid, l.objid, l.objsubid) = (${KEY}, 2)
+      OR (l.objsubid = 1 AND (l.classid::bigint << 32) + l.objid::bigint = ANY ($1::bigint[])))
   ORDER BY a.backend_start LIMIT 1`;
 
 const DROPS_LOCKS = /advisory_unlock_all|\bdiscard\s+all\b/i;
@@ -39,6 +46,8 @@ export class MigrationLock {
   /** The process that holds it, while one of ours does. */
   #pid: number | undefined;
   #lockConnection: RawConnection | undefined;
+  /** The locks of the flavor's own tool, which are held along with Drift's. */
+  #others: readonly string[] = [];
 
   constructor(connection: RawConnection, openAnother: () => Promise<RawConnection>) {
     this.#connection = connection;
@@ -50,15 +59,19 @@ export class MigrationLock {
   }
 
   /** Never waits on the server: a waiting session would deadlock with the holder's `CREATE INDEX CONCURRENTLY`. */
-  async acquire(pid: number): Promise<boolean> {
+  async acquire(pid: number, others: readonly string[]): Promise<boolean> {
     // The server would grant it to the same session twice.
     if (this.held) return false;
     if ((await this.#connection.rows(ACQUIRE))[0]?.[0] === "t") this.#pid = pid;
+    if (!this.held || others.length === 0) return this.held;
+    const rows = await this.#connection.rows(ACQUIRE_OTHERS, others);
+    this.#others = rows.filter(([, taken]) => taken === "t").map(([id]) => String(id));
+    if (this.#others.length < others.length) await this.release();
     return this.held;
   }
 
-  async holder(): Promise<string | undefined> {
-    return (await this.#connection.rows(HOLDER))[0]?.[0] ?? undefined;
+  async holder(others: readonly string[] = []): Promise<string | undefined> {
+    return (await this.#connection.rows(HOLDER, others))[0]?.[0] ?? undefined;
   }
 
   /**
@@ -90,6 +103,7 @@ export class MigrationLock {
       if (version >= 140000) await lockConnection.rows("SET idle_session_timeout = 0");
       const take = (key: string): string => `pg_catalog.pg_try_advisory_lock_shared(${key})`;
       await lockConnection.rows(`SELECT CASE WHEN ${take(KEY)} THEN ${take(`${SPACE}, $1`)} END`, this.#pid ?? null);
+      await lockConnection.rows(ACQUIRE_OTHERS, this.#others);
     };
     try {
       this.#lockConnection = await this.#openAnother();
@@ -110,7 +124,11 @@ export class MigrationLock {
       );
       await lockConnection.close();
     }
-    await ignoringLoss(this.#connection.rows(`SELECT pg_catalog.pg_advisory_unlock_shared(${KEY})`));
+    const others = this.#others.length > 0 ? [{ sql: RELEASE_OTHERS, values: [this.#others] }] : [];
+    this.#others = [];
+    await ignoringLoss(
+      this.#connection.send([...others, { sql: `SELECT pg_catalog.pg_advisory_unlock_shared(${KEY})` }]),
+    );
   }
 }
 

@@ -6,6 +6,7 @@ import type {
   Notice,
   Row,
   Session,
+  ToolLock,
   TransactionProgress,
   Value,
 } from "../../database/engine.ts";
@@ -73,11 +74,23 @@ export class PostgresSession implements Session {
   /** A reset inside a transaction waits, so that deferred triggers still run under the migration's settings. */
   #resetIsDue = false;
   #migrationOpenedTransaction = false;
+  #migrationEnded = false;
 
   readonly tables: Tables = {
     describe: (names) => this.#inTurn(() => this.#store.describe(names)),
     create: (table) => this.#inTurn(() => this.#store.create(table)),
-    read: (name) => this.#inTurn(() => this.#store.read(name)),
+    read: (name, wanted) => this.#inTurn(() => this.#store.read(name, wanted)),
+    whyHidden: (name) => this.#inTurn(() => this.#store.whyHidden(name)),
+    namesakes: (history) => this.#inTurn(() => this.#store.namesakes(history)),
+    isShared: (name, usage) => this.#inTurn(() => this.#store.isShared(name, usage)),
+    locateJournal: async (history, separate) => {
+      const location = await this.#inTurn(() => this.#store.locateJournal(history, separate));
+      return {
+        ...location,
+        create: (table) => this.#inTurn(() => location.create(table)),
+        alignRights: () => this.#inTurn(() => location.alignRights()),
+      };
+    },
     write: (changes) => this.#inTurn(() => this.#write(changes)),
   };
 
@@ -169,7 +182,7 @@ export class PostgresSession implements Session {
       const unsent = await this.#executor.startTransaction(statements, progress);
       // What to reset in a shared session is only known once the statements have run.
       if (this.#state.shared && unsent.length > 0) await this.#connection.send(unsent.splice(0), "inside");
-      this.#resetIsDue = true;
+      [this.#resetIsDue, this.#migrationEnded] = [true, true];
       await this.#commitAfter(unsent, writes);
     });
   }
@@ -177,17 +190,19 @@ export class PostgresSession implements Session {
   reset(): Promise<void> {
     return this.#inTurn(async () => {
       this.#resetIsDue = this.#state.dirty;
+      this.#migrationEnded = true;
       if (!this.inTransaction) await this.#resetIfDue();
     });
   }
 
-  tryLock(): Promise<LockAttempt> {
+  tryLock(_journalTable: string, toolLock?: ToolLock): Promise<LockAttempt> {
     return this.#inTurn(async () => {
-      if (await this.#lock.acquire(this.#backend?.pid ?? 0)) {
+      const others = toolLock ? await this.#store.toolLockIds(toolLock) : [];
+      if (await this.#lock.acquire(this.#backend?.pid ?? 0, others)) {
         this.#executor.forget();
         return { acquired: true, release: () => this.#inTurn(() => this.#lock.release()) };
       }
-      const holder = await this.#lock.holder();
+      const holder = await this.#lock.holder(others);
       // Runners that wait must not use up the pool.
       if (this.#connection.pinned && !this.#lock.held && !this.#state.shared) await this.#leave();
       return { acquired: false, holder };
@@ -271,11 +286,14 @@ export class PostgresSession implements Session {
   }
 
   async #resetIfDue(): Promise<void> {
-    if (!this.#resetIsDue) return;
-    await this.#connection.send(await this.#state.resetQueries());
-    this.#resetIsDue = false;
-    // A rollback would undo the reset too.
-    this.#state.dirty = this.inTransaction;
+    if (this.#resetIsDue) {
+      await this.#connection.send(await this.#state.resetQueries());
+      this.#resetIsDue = false;
+      // A rollback would undo the reset too.
+      this.#state.dirty = this.inTransaction;
+    }
+    if (this.#migrationEnded) await this.#state.reloadDefaults();
+    this.#migrationEnded = false;
   }
 
   async #leave(): Promise<void> {

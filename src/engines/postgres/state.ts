@@ -1,5 +1,6 @@
-import type { Query, QueryResult } from "./pipeline.ts";
+import type { Query, QueryResult, RawRow } from "./pipeline.ts";
 import { COMMIT, type RawConnection, ROLLBACK } from "./raw-connection.ts";
+import type { Parameter } from "./request.ts";
 import { applySettings, readSettings, type SessionSnapshot, type Settings, takeSnapshot } from "./snapshot.ts";
 
 /** `DISCARD ALL` without its release of advisory locks, and allowed in a transaction. */
@@ -17,6 +18,27 @@ const INTERNAL_SETTINGS = ["statement_timeout", "lock_timeout", "search_path", "
 
 const CUSTOM_NAME = /\b(?:(?:re)?set\s+(?:session\s+|local\s+)?"?|set_config\s*\(\s*')([a-z_]\w*(?:\.[a-z_]\w*)+)/gi;
 
+const CHANGES_DEFAULTS = /\balter\s+(database|role|user)\b/i;
+
+/**
+ * What a new session would get from `ALTER DATABASE` and `ALTER ROLE`, where this one can follow: later rows take
+ * precedence. A setting that has been removed there goes back to the value that is built in.
+ */
+const DEFAULTS = `
+  SELECT name, value FROM (
+    SELECT pg_catalog.lower(pg_catalog.split_part(entry, '=', 1)), pg_catalog.substr(entry, pg_catalog.strpos(entry, '=') + 1),
+      1 + 2 * (setrole <> 0)::int + (setdatabase <> 0)::int
+    FROM pg_catalog.pg_db_role_setting, pg_catalog.unnest(setconfig) entry
+    WHERE setrole IN (0, pg_catalog.quote_ident(session_user)::regrole)
+      AND setdatabase IN (0, (SELECT oid FROM pg_catalog.pg_database WHERE datname = pg_catalog.current_database()))
+    UNION ALL SELECT pg_catalog.lower(name), boot_val, 0 FROM pg_catalog.pg_settings
+    WHERE source IN ('global', 'database', 'user', 'database user') OR (reset_val <> boot_val AND pg_catalog.lower(name) = ANY ($1::text[]))
+  ) AS defaults (name, value, rank)
+  WHERE name NOT IN ('role', 'session_authorization', 'client_encoding') AND NOT EXISTS (
+    SELECT FROM pg_catalog.pg_settings s WHERE pg_catalog.lower(s.name) = defaults.name AND (source = 'client'
+      OR NOT (context = 'user' OR (context = 'superuser' AND pg_catalog.current_setting('is_superuser')::boolean))))
+  ORDER BY rank`;
+
 const NOTHING: SessionSnapshot = { settings: new Map(), removals: new Set() };
 
 /** Keeps what migrations do to a session away from later migrations, from Drift's own SQL and from its next user. */
@@ -28,6 +50,8 @@ export class SessionState {
   /** What each migration starts from, apart from `#overrides`. */
   #home: SessionSnapshot = NOTHING;
   readonly #overrides = new Map<string, string>();
+  /** The defaults of the database and role. Undefined until a migration may have changed them. */
+  #defaults: Settings | undefined;
   readonly #customNames = new Set<string>();
   /** An application has state here, some of it invisible, so a wipe would do harm. */
   #shared: boolean;
@@ -53,7 +77,7 @@ export class SessionState {
   }
 
   get #settings(): Settings {
-    return new Map([...this.#home.settings, ...this.#overrides]);
+    return new Map([...(this.#defaults ?? []), ...this.#home.settings, ...this.#overrides]);
   }
 
   /** Takes a session over, and makes the wanted settings. */
@@ -88,6 +112,7 @@ export class SessionState {
 
   async beforeMigrationSql(sql: string): Promise<void> {
     this.dirty = true;
+    if (CHANGES_DEFAULTS.test(sql)) this.#defaults ??= new Map();
     if (this.#shared) await this.#saveCustomSettings(sql);
   }
 
@@ -96,8 +121,26 @@ export class SessionState {
     if (!this.#homeIsStale || this.dirty || this.#connection.inTransaction) return;
     const now = await takeSnapshot(this.#connection, this.#customNames);
     for (const name of this.#overrides.keys()) now.settings.set(name, this.#home.settings.get(name) ?? null);
+    for (const [name, value] of this.#defaults ?? []) {
+      if (now.settings.get(name) === value && !this.#home.settings.has(name)) now.settings.delete(name);
+    }
     this.#home = now;
     this.#homeIsStale = false;
+  }
+
+  /** Gives the next migration the settings that a new session would have. To be called after a reset. */
+  async reloadDefaults(): Promise<void> {
+    if (!this.#defaults) return;
+    const before = [...this.#defaults.keys()];
+    this.#defaults = new Map((await this.rows(DEFAULTS, before)).map(([name, value = null]) => [String(name), value]));
+    this.#wipe = undefined;
+    const names = [...new Set([...before, ...this.#defaults.keys()])];
+    if (names.length > 0) await this.#connection.send([applySettings(this.#pick(names), "session")]);
+  }
+
+  /** Runs one of Drift's own queries. */
+  async rows(sql: string, ...values: Parameter[]): Promise<RawRow[]> {
+    return (await this.runInternal([{ sql, values, collect: true }]))[0]?.rows ?? [];
   }
 
   /** Asks the server only if the session is shared. */

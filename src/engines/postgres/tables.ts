@@ -1,7 +1,17 @@
+import type { ToolLock } from "../../database/engine.ts";
 import type { RowChange, TableSpec, TextRow } from "../../database/tables.ts";
-import { changeSql, createTableSql, type TableSyntax } from "../../database/tables.ts";
+import {
+  changeSql,
+  createTableSql,
+  JOURNAL_TABLE,
+  type JournalLocation,
+  type TableSyntax,
+  whereSql,
+} from "../../database/tables.ts";
+import { DatabaseError } from "../../errors.ts";
 import { postgres } from "../../sql/postgres.ts";
-import { Locator, type TableLocation } from "./location.ts";
+import { locateJournal } from "./journal.ts";
+import { exactName, Locator, type TableLocation } from "./location.ts";
 import type { Query } from "./pipeline.ts";
 import type { SessionState } from "./state.ts";
 
@@ -26,6 +36,26 @@ const SYNTAX: TableSyntax = {
   upsert: (insert, key, columns) =>
     `${insert} ON CONFLICT (${key.join(", ")}) DO UPDATE SET ${columns.map((name) => `${name} = excluded.${name}`).join(", ")}`,
 };
+
+/** Whether row-level security applies to this role, and no policy simply shows it every row. */
+const HIDES_ROWS = `
+  SELECT pg_catalog.row_security_active($1::text::regclass::oid) AND (
+    SELECT pg_catalog.bool_or(polpermissive AND shows) AND pg_catalog.bool_and(polpermissive OR shows)
+    FROM pg_catalog.pg_policy, LATERAL (SELECT pg_catalog.pg_get_expr(polqual, polrelid) IS NOT DISTINCT FROM 'true') AS q (shows)
+    WHERE polrelid = $1::text::regclass AND polcmd IN ('r', '*') AND EXISTS (
+      SELECT FROM pg_catalog.unnest(polroles) r WHERE CASE r WHEN 0 THEN true ELSE pg_catalog.pg_has_role(r, 'USAGE') END)
+  ) IS NOT TRUE`;
+
+const IS_SHARED = `
+  SELECT ours IS NOT NULL AND ours = COALESCE(pg_catalog.to_regclass($2), ours) FROM pg_catalog.to_regclass($1) ours`;
+
+/** The server refuses to delete from a published table that has no key, as rambler's has not. */
+const NEEDS_IDENTITY = `
+  SELECT FROM pg_catalog.pg_publication_tables, pg_catalog.pg_class c
+  WHERE schemaname = $1 AND tablename = $2 AND c.oid = $3::text::regclass AND relreplident = 'd'`;
+
+/** Precedes the number of a character that the database's encoding may not have. */
+const ESCAPE = "\x1a";
 
 /** The SQL for Drift's own tables, always under their full names. The session decides when writes are sent. */
 export class PostgresTables {
@@ -53,35 +83,114 @@ export class PostgresTables {
     // IF NOT EXISTS would need the right to create schemas even where there is nothing to create.
     const sql = "SELECT name FROM pg_catalog.unnest($1::text[]) name WHERE pg_catalog.to_regnamespace(name) IS NULL";
     const [missing] = await this.#state.runInternal([{ sql, values: [schemas], collect: true }]);
-    const mark = place.wantsMark && (await this.#locator.mark());
+
     const statements = [
       ...(missing?.rows ?? []).map(([schema]) => `CREATE SCHEMA ${schema}`),
       ...createTableSql(table, name, SYNTAX),
-      ...(mark ? [`COMMENT ON TABLE ${name} IS ${postgres.quoteString(mark)}`] : []),
     ];
     await this.#state.runInternal(statements.map((sql) => ({ sql })));
     this.#locator.created(table);
   }
 
-  async read(name: string): Promise<TextRow[]> {
-    const sql = `SELECT * FROM ${await this.fullName(name)}`;
-    const [result] = await this.#state.runInternal([{ sql, collect: true, cancellable: true }], READABLE_TIMES);
+  async read(name: string, wanted: Readonly<Record<string, string>> = {}): Promise<TextRow[]> {
+    const place = await this.#locator.place(name);
+    const sql = `SELECT * FROM ${qualified(place)}${whereSql(Object.keys(wanted), SYNTAX)}`;
+    const query = { sql, values: Object.values(wanted), collect: true, cancellable: true };
+    const [result] = await this.#state.runInternal([query], READABLE_TIMES);
     const { fields = [], rows = [] } = result ?? {};
+    const decode = this.#escapes(place) ? unescapeText : (text: string | null) => text;
     return rows.map((row) =>
-      Object.fromEntries(fields.map(({ name, dataTypeID }, index) => [name, asText(row[index] ?? null, dataTypeID)])),
+      Object.fromEntries(
+        fields.map(({ name, dataTypeID }, index) => [name, decode(asText(row[index] ?? null, dataTypeID))]),
+      ),
     );
   }
 
   async writeQueries(changes: readonly RowChange[]): Promise<Query[]> {
     const queries: Query[] = [];
     for (const change of changes) {
-      queries.push(changeSql(change, await this.fullName(change.table.name), SYNTAX));
+      const place = await this.#locator.place(change.table.name);
+      const name = qualified(place);
+      const query = changeSql(this.#escapes(place) ? withEscapes(change) : change, name, SYNTAX);
+      const mayLackKey = change.action === "delete" && !place.hasIndex && place.table !== JOURNAL_TABLE;
+      if (mayLackKey && (await this.#state.rows(NEEDS_IDENTITY, place.schema, place.table, name)).length > 0) {
+        const identity = (kind: string): Query => ({ sql: `ALTER TABLE ${name} REPLICA IDENTITY ${kind}` });
+        queries.push(identity("FULL"), query, identity("DEFAULT"));
+      } else queries.push(query);
     }
     return queries;
   }
+
+  async whyHidden(name: string): Promise<{ reason: string; hint: string } | undefined> {
+    const place = await this.#locator.place(name);
+    if (!place.hasRowSecurity || (await this.#state.rows(HIDES_ROWS, qualified(place)))[0]?.[0] !== "t")
+      return undefined;
+    return {
+      reason: "row-level security applies to this role",
+      hint: `Connect as the table's owner, or give this role a policy that shows it every row: CREATE POLICY migrations ON ${qualified(place)} TO role_name USING (true).`,
+    };
+  }
+
+  locateJournal(history: string, separate: () => boolean): Promise<JournalLocation> {
+    return locateJournal({ tables: this, locator: this.#locator, state: this.#state }, history, separate);
+  }
+
+  async namesakes(history: string): Promise<string[]> {
+    const own = await this.#locator.place(history);
+    return this.#locator
+      .everywhere(history)
+      .filter(({ schema }) => schema !== own.schema)
+      .map(exactName);
+  }
+
+  async isShared(
+    name: readonly string[],
+    usage: { history: string; other: string; creates: boolean },
+  ): Promise<boolean> {
+    const written = name.join(".");
+    const beside = async (history: string): Promise<string> =>
+      name.length > 1 ? written : `${quote((await this.#locator.place(history)).schema)}.${written}`;
+    try {
+      const rows = await this.#state.rows(
+        IS_SHARED,
+        usage.creates ? await beside(usage.history) : written,
+        await beside(usage.other),
+      );
+      return rows[0]?.[0] === "t";
+    } catch (error) {
+      // The name is not one, or is in a schema that this role may not use.
+      if (error instanceof DatabaseError) return false;
+      throw error;
+    }
+  }
+
+  async toolLockIds({ historyTable, names }: ToolLock): Promise<readonly string[]> {
+    const { schema, table } = await this.#locator.place(historyTable);
+    return names({ database: this.#locator.database, schema, table });
+  }
+
+  #escapes({ table }: TableLocation): boolean {
+    return table === JOURNAL_TABLE && !this.#locator.isUnicode;
+  }
 }
 
-function qualified({ schema, table }: TableLocation): string {
+/** Leaves the key alone, which has to match the history's. */
+function withEscapes(change: RowChange): RowChange {
+  const escapeText = (text: string): string =>
+    text.replace(/[^\0-\x7f]/g, (unit) => ESCAPE + unit.charCodeAt(0).toString(16).padStart(4, "0"));
+  const cells = Object.entries(change.cells).map(([name, cell]) => [
+    name,
+    typeof cell === "string" && !change.table.key.includes(name) ? escapeText(cell) : cell,
+  ]);
+  return { ...change, cells: Object.fromEntries(cells) };
+}
+
+function unescapeText(text: string | null): string | null {
+  const pattern = new RegExp(`${ESCAPE}([\\da-f]{4})`, "g");
+  return text?.replace(pattern, (_, number: string) => String.fromCharCode(Number.parseInt(number, 16))) ?? null;
+}
+
+export function qualified({ schema, table }: TableLocation): string {
   return `${quote(schema)}.${quote(table)}`;
 }
 

@@ -76,6 +76,17 @@ export class SqliteSession implements Session {
     return firstSlow < 0 ? migrations.length : firstSlow;
   }
 
+  /** SQLite detaches a database only between transactions, so a second migration could not attach one by that name. */
+  countCompatible(migrations: readonly (readonly Statement[])[]): number {
+    const attaches = (statements: readonly Statement[]): boolean =>
+      statements.some((whole) =>
+        statementsIn(whole).some(({ role, sql }) => role === "session" && /^attach\b/i.test(sql)),
+      );
+    const first = migrations.findIndex(attaches);
+    const second = first < 0 ? -1 : migrations.findIndex((statements, index) => index > first && attaches(statements));
+    return second < 0 ? migrations.length : second;
+  }
+
   async reset(): Promise<void> {
     if (!this.#file.exists) return;
     this.#file.use(() => {

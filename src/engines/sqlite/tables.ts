@@ -1,6 +1,6 @@
 import type { Value } from "../../database/engine.ts";
 import type { RowChange, TableSpec, Tables, TextRow } from "../../database/tables.ts";
-import { changeSql, createTableSql, type TableSyntax } from "../../database/tables.ts";
+import { changeSql, createTableSql, type TableSyntax, whereSql } from "../../database/tables.ts";
 import { sqlite } from "../../sql/sqlite.ts";
 import type { SqliteFile } from "./file.ts";
 
@@ -39,13 +39,12 @@ export class SqliteTables implements Tables {
     }
   }
 
-  async read(name: string): Promise<TextRow[]> {
+  async read(name: string, wanted: Readonly<Record<string, string>> = {}): Promise<TextRow[]> {
     const columns = this.#columnsOf(name).map(
       (column) => `CAST(${sqlite.quoteIdentifier(column)} AS TEXT) AS ${sqlite.quoteIdentifier(column.toLowerCase())}`,
     );
-    return this.#file.use(
-      (connection) => connection.rawQuery(`SELECT ${columns.join(", ")} FROM ${inMain(name)}`) as TextRow[],
-    );
+    const sql = `SELECT ${columns.join(", ")} FROM ${inMain(name)}${whereSql(Object.keys(wanted), SYNTAX)}`;
+    return this.#file.use((connection) => connection.rawQuery(sql, Object.values(wanted)) as TextRow[]);
   }
 
   async write(changes: readonly RowChange[]): Promise<void> {

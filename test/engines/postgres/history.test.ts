@@ -31,7 +31,7 @@ describe.if(postgres.available)("where PostgreSQL's history is kept", () => {
     await app.query("CREATE SCHEMA app; CREATE TABLE Log (migration varchar(255)); INSERT INTO Log VALUES ('1_a.sql')");
     app.write({ "2_b.sql": "-- rambler up\nSELECT 1;\n" });
     await app.ok("migrate", ...PATH, "--migrations-table", "Log");
-    expect(await app.tables()).toEqual(["public.drift_journal", "public.log"]);
+    expect(await app.tables()).toEqual(["drift.drift_journal", "public.log"]);
   });
 
   test("apart for each tenant, as with dbmate", async () => {
