@@ -182,14 +182,14 @@ describe.skipIf(!postgres.available)("a PostgreSQL scratch database is like its 
     await quiet(`${url}&search_path=tenant`, contextOf(migration(postgres.users)));
   });
 
-  test("but not in what migrations change, which takes effect from the next run on", async () => {
+  test("and in what migrations change, which takes effect from the next file on", async () => {
     const url = await postgres.freshUrl();
     const move =
       "CREATE SCHEMA app; DO $$ BEGIN EXECUTE format('ALTER DATABASE %I SET search_path = app', current_database()); END $$";
     const context = contextOf(migration(move), migration("CREATE TABLE early ()"), migration("CREATE TABLE late ()"));
     await quiet(url, context, { to: "2" });
     await quiet(url, context);
-    expect(await query(url, "SELECT 'public.early'::regclass, 'app.late'::regclass")).toHaveLength(1);
+    expect(await query(url, "SELECT 'app.early'::regclass, 'app.late'::regclass")).toHaveLength(1);
   });
 });
 

@@ -76,7 +76,7 @@ describe.if(postgres.available)("PostgreSQL's session", () => {
     const args = ["--path", "database/migrations"];
     await app.drift("migrate", "--transaction", "none", ...args);
     expect(await app.states(...args)).toEqual({ "1_é.sql": "partial" });
-    expect(await app.query("TABLE drift_journal")).toHaveLength(1);
+    expect(await app.query("TABLE drift.drift_journal")).toHaveLength(1);
   });
 
   test("starts each migration from what the application has set", async () => {
