@@ -125,7 +125,7 @@ export class Executor {
   /** To be called when someone else may have changed the schema or the session. */
   forget(): void {
     this.#catalog.forget();
-    this.#dependencies.settings.forget();
+    this.#dependencies.settings.invalidate();
   }
 
   async renewTransactionModes(): Promise<void> {

@@ -4,7 +4,7 @@ import type { RowChange } from "../../database/tables.ts";
 import { DatabaseError } from "../../errors.ts";
 import type { Statement } from "../../sql/dialect.ts";
 import { ControlConnection } from "./control-connection.ts";
-import { CODES } from "./errors.ts";
+import { CODES, ignoreRefusal } from "./errors.ts";
 import { Executor } from "./executor.ts";
 import { IdleLimit } from "./idle-limit.ts";
 import { MigrationLock } from "./lock.ts";
@@ -170,7 +170,7 @@ class MysqlSession implements Session {
         await this.reset();
         await this.#lock.release();
         await this.#settings.lift();
-        await this.#connection.send(`SET SESSION last_insert_id = ${this.#server.lastInsertId}`);
+        await this.#connection.send(`SET SESSION last_insert_id = ${this.#server.lastInsertId}`).catch(ignoreRefusal);
         restored = true;
       }
     } finally {

@@ -112,13 +112,9 @@ export class SystemVariables {
     }
   }
 
+  /** Call this when the session's settings may have changed. */
   invalidate(): void {
     this.#internal = undefined;
-  }
-
-  /** Call this when someone else may have changed the session. */
-  forget(): void {
-    this.invalidate();
   }
 
   /** Returns the current values of the variables that migrations have changed, and of those in `also`. */
