@@ -3,7 +3,7 @@ import { execFileSync } from "node:child_process";
 import { Migrator } from "../../src/index.ts";
 import { exec, existing, query, withDatabase } from "../support/database.ts";
 import { migration, project } from "../support/project.ts";
-import { clickhouse } from "../support/servers/clickhouse.ts";
+import { clickhouse, currentClickhouse } from "../support/servers/clickhouse.ts";
 import { mysql, mysql57 } from "../support/servers/mysql.ts";
 import { postgres } from "../support/servers/postgres.ts";
 import { sqlite } from "../support/servers/sqlite.ts";
@@ -65,18 +65,14 @@ describe.concurrent("two branches that each add a migration merge", () => {
   }
 });
 
-for (const server of [sqlite, postgres, mysql, mysql57, clickhouse]) {
+for (const server of [sqlite, postgres, mysql, mysql57, clickhouse, currentClickhouse]) {
+  const appends = server === clickhouse || server === currentClickhouse;
   describe.concurrent.if(server.available)(`the rows that load gives on ${server.name}`, () => {
     const ids = [10, 20, 30, 40];
     test.each([
-      ["drift", "batch", `drift_migrations${server === clickhouse ? " FINAL" : ""} ORDER BY id`, [1, 2, 3, 4]],
-      ["goose", "version_id", `goose_db_version ORDER BY ${server === clickhouse ? "version_id" : "id"}`, [0, ...ids]],
-      [
-        "golang-migrate",
-        "version",
-        `schema_migrations${server === clickhouse ? " ORDER BY sequence DESC LIMIT 1" : ""}`,
-        [40],
-      ],
+      ["drift", "batch", `drift_migrations${appends ? " FINAL" : ""} ORDER BY id`, [1, 2, 3, 4]],
+      ["goose", "version_id", `goose_db_version ORDER BY ${appends ? "version_id" : "id"}`, [0, ...ids]],
+      ["golang-migrate", "version", `schema_migrations${appends ? " ORDER BY sequence DESC LIMIT 1" : ""}`, [40]],
     ])("are in %s's own shape and order", async (flavor, column, source, expected) => {
       const files = Object.assign({}, ...ids.map((id) => FILES[flavor](`${id}_m`, "SELECT 1")));
       const app = project(files, { url: await server.freshUrl(), env: env() });

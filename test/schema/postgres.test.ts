@@ -121,6 +121,7 @@ CREATE TRIGGER stamped BEFORE INSERT ON public.users FOR EACH ROW EXECUTE FUNCTI
       CREATE USER MAPPING FOR PUBLIC SERVER shop OPTIONS (password 's3cret');
       CREATE FOREIGN TABLE remote (n int) SERVER shop OPTIONS (password 's3cret');
       CREATE OPERATOR FAMILY mine USING btree;
+      CREATE TEXT SEARCH CONFIGURATION pg_catalog.polish (copy = simple);
       CREATE TABLE twice AS VALUES (1), (1)`);
     await expect(exec(url, "CREATE UNIQUE INDEX CONCURRENTLY broken ON twice (column1)")).rejects.toThrow("unique");
     const { warnings, text } = await dump(url);
@@ -130,6 +131,7 @@ CREATE TRIGGER stamped BEFORE INSERT ON public.users FOR EACH ROW EXECUTE FUNCTI
       "invalid index public.broken",
       "operator family public.mine USING btree",
       "secret option public.remote (password), shop (api_key) and shop (dsn)",
+      "text search configuration pg_catalog.polish",
       "user mapping public on server shop",
     ]);
   });
@@ -140,6 +142,18 @@ CREATE TRIGGER stamped BEFORE INSERT ON public.users FOR EACH ROW EXECUTE FUNCTI
       CREATE FUNCTION zone_of(int) RETURNS int LANGUAGE sql IMMUTABLE AS 'SELECT n FROM zones WHERE n = $1';
       CREATE TABLE areas (id int PRIMARY KEY, zone int GENERATED ALWAYS AS (zone_of(id)) STORED);
       ALTER TABLE zones ADD FOREIGN KEY (n) REFERENCES areas`);
+    const copy = await postgres.freshUrl();
+    await load(copy, (await dump(url)).file);
+    expect(pgDump(copy)).toBe(pgDump(url));
+  });
+
+  test("a partition's own foreign keys stay its own", async () => {
+    const url = await withSql(`
+      CREATE TABLE other (id int PRIMARY KEY);
+      CREATE TABLE p (k int NOT NULL UNIQUE, up int REFERENCES other) PARTITION BY LIST (k);
+      CREATE TABLE c PARTITION OF p DEFAULT;
+      ALTER TABLE c ADD PRIMARY KEY (k), ADD CONSTRAINT again FOREIGN KEY (up) REFERENCES other;
+      ALTER TABLE c ADD CONSTRAINT itself FOREIGN KEY (up) REFERENCES c`);
     const copy = await postgres.freshUrl();
     await load(copy, (await dump(url)).file);
     expect(pgDump(copy)).toBe(pgDump(url));

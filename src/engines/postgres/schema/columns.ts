@@ -15,6 +15,8 @@ const SERIALS: Readonly<Record<string, string>> = { smallint: "smallserial", int
 export interface Member {
   readonly line?: string | undefined;
   readonly after: readonly string[];
+  /** Those statements must wait until the partition is attached. */
+  readonly isLate?: boolean;
 }
 
 export interface TableMember extends Member {

@@ -74,6 +74,8 @@ export interface Constraint extends CatalogRow {
   readonly index: number;
   /** For `NOT NULL`: another table in the schema has a constraint of its own with the same name. */
   readonly nameShared: boolean | null;
+  /** It is a foreign key of a partition that has the same one from its parent too. */
+  readonly repeatsInherited: boolean;
 }
 
 /** A table or a view, with its columns, constraints, indexes and owned sequences. */
@@ -166,7 +168,9 @@ function readConstraints(catalog: Catalog, tables: readonly number[]): Promise<C
     SELECT ${addressOf("c")} AS address, conrelid AS table, quote_ident(conname) AS name, conname AS "bareName",
       contype AS type, pg_get_constraintdef(c.oid) AS definition, conislocal AS local, conkey[1] AS "firstColumn",
       conindid AS index, CASE WHEN contype = 'n' THEN EXISTS (SELECT FROM pg_constraint other WHERE other.conislocal
-        AND (other.conname, other.connamespace) = (c.conname, c.connamespace) AND other.oid <> c.oid) END AS "nameShared"
+        AND (other.conname, other.connamespace) = (c.conname, c.connamespace) AND other.oid <> c.oid) END AS "nameShared",
+      contype = 'f' AND (conrelid, confrelid, conkey) IN (
+        SELECT conrelid, confrelid, conkey FROM pg_constraint WHERE contype = 'f' AND conparentid <> 0) AS "repeatsInherited"
     FROM pg_constraint c
     WHERE ${among("conrelid", tables)} AND contype <> 't' AND (contype <> 'f' OR conparentid = 0)`);
 }

@@ -22,10 +22,9 @@ export function tableDraft(catalog: Catalog, table: Relation): Draft {
   const rows = inStableOrder(table);
   const columns = rows.map((column) => columnMember(catalog, table, column));
   const constraints = table.constraints.map((constraint) => constraintMember(catalog, table, constraint));
-  const late = constraints.filter((_, index) => wouldBeAttached(table, table.constraints[index] as Constraint));
   const members: TableMember[] = [
     ...columns,
-    ...constraints.filter((member) => !late.includes(member)),
+    ...constraints,
     // These must exist when the partition is attached, or the server would make them under names of its own choice.
     ...table.indexes
       .filter(({ root, constrained }) => root !== null && !constrained)
@@ -42,9 +41,9 @@ export function tableDraft(catalog: Catalog, table: Relation): Draft {
   const linesOf = (all: readonly Member[]): string[] => present(...all.map(({ line }) => line));
   const afterOf = (all: readonly Member[]): string[] => [
     ...catalog.comment(address, target),
-    ...all.flatMap(({ after }) => after),
+    ...all.flatMap(({ after, isLate }) => (isLate ? [] : after)),
     ...tableSettings(table),
-    ...late.flatMap(({ after }) => after),
+    ...all.flatMap(({ after, isLate }) => (isLate ? after : [])),
   ];
 
   const without = (parts: ReadonlySet<string>): string[] => {
@@ -56,7 +55,7 @@ export function tableDraft(catalog: Catalog, table: Relation): Draft {
     kind,
     name,
     partOf: partitionBound ? `table ${table.parents[0]}` : undefined,
-    addresses: [address, ...[...members, ...late].flatMap(({ addresses }) => addresses)],
+    addresses: [address, ...members.flatMap(({ addresses }) => addresses)],
     needs: members.flatMap(({ needs }) => needs ?? []),
     definition: without(new Set()),
     clauses: () => [
@@ -81,12 +80,19 @@ function attachments({ indexes }: Relation): string[] {
   return present(...indexes.map(({ name, parent }) => parent && `ALTER INDEX ${parent} ATTACH PARTITION ${name}`));
 }
 
-/**
- * Attaching a partition gives each index of the parent the first index that fits it. Returns true for a key of the
- * partition's own that would be taken in place of a later one. It must be added after the partition is attached.
- */
-function wouldBeAttached({ partitionBound, indexes, constraints }: Relation, constraint: Constraint): boolean {
-  if (partitionBound === null || (constraint.type !== "p" && constraint.type !== "u")) return false;
+/** Attaching a partition takes over those of its constraints that fit the parent's, so its own must be added afterwards. */
+function mustFollowAttaching(table: Relation, constraint: Constraint): boolean {
+  if (table.partitionBound === null) return false;
+  if (constraint.type !== "f") return hidesAttachedKey(table, constraint);
+  const refersToItself = table.indexes.some(({ oid }) => oid === constraint.index);
+  return (
+    constraint.repeatsInherited || (refersToItself && table.constraints.some((key) => hidesAttachedKey(table, key)))
+  );
+}
+
+/** Each index of the parent gets the first index that fits it, which must not be a key of the partition's own. */
+function hidesAttachedKey({ indexes, constraints }: Relation, constraint: Constraint): boolean {
+  if (constraint.type !== "p" && constraint.type !== "u") return false;
   const own = indexes.find(({ oid }) => oid === constraint.index);
   const earlier = constraints.slice(0, constraints.indexOf(constraint)).map(({ index }) => index);
   const isLaterTwin = ({ oid, parent, uniqueKey }: Index): boolean =>
@@ -129,7 +135,9 @@ function constraintMember(catalog: Catalog, table: Relation, constraint: Constra
 
   const line = `CONSTRAINT ${constraint.name} ${constraintText(constraint, index)}`;
   const added = [`ALTER TABLE ${table.name} ADD ${line}`, ...settings];
-  const member = { text: line, ...(fitsInline(table, constraint) ? { line, after: settings } : { after: added }) };
+  const isLate = mustFollowAttaching(table, constraint);
+  const placed = !isLate && fitsInline(table, constraint) ? { line, after: settings } : { after: added };
+  const member = { ...placed, text: line, isLate };
   if (type === "p" || type === "u" || type === "n") return { ...member, addresses: [address] };
   // Partitions inherit a constraint that is added to the parent later.
   const statements = constraint.local ? added : [];
@@ -144,7 +152,7 @@ function constraintText({ type, definition }: Constraint, index: Index | undefin
 
 /** `CREATE TABLE` ignores `NOT VALID`, and merges constraints that would make the same index. */
 function fitsInline(table: Relation, constraint: Constraint): boolean {
-  if (constraint.definition.endsWith(" NOT VALID") || wouldBeAttached(table, constraint)) return false;
+  if (constraint.definition.endsWith(" NOT VALID")) return false;
   if (constraint.type !== "u" && constraint.type !== "x") return true;
   const indexOf = ({ definition }: Constraint): string => definition.replace(/^PRIMARY KEY/, "UNIQUE");
   return table.constraints.find((other) => indexOf(other) === indexOf(constraint)) === constraint;

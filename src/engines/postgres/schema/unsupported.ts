@@ -19,8 +19,16 @@ const CATALOGS: readonly (readonly [catalog: string, namespace?: string | undefi
   ],
 ];
 
+/** Drift writes these kinds, except where a user has put one into the server's own schema. */
+const IN_PG_CATALOG = Object.entries({
+  pg_operator: "oprnamespace",
+  pg_proc: "pronamespace",
+  pg_ts_config: "cfgnamespace",
+  pg_ts_dict: "dictnamespace",
+}).map(([name, namespace]) => [name, undefined, `${namespace} = 'pg_catalog'::regnamespace`] as const);
+
 export function readUnsupported(catalog: Catalog): Promise<Schema["unsupported"]> {
-  const entries = CATALOGS.map(
+  const entries = [...CATALOGS, ...IN_PG_CATALOG].map(
     ([name, namespace, condition = "true"]) => `
       SELECT x.tableoid, x.oid FROM ${name} x WHERE x.oid >= ${FIRST_USER_OID} AND ${condition} AND ${standsAlone("x")}
         AND ${namespace ? catalog.inScope(namespace) : "true"}`,
