@@ -33,8 +33,8 @@ export function dropDatabase(url: string, options: OpenOptions): Promise<boolean
   });
 }
 
-async function withServer<T>(url: string, { signal }: OpenOptions, work: (server: Server) => Promise<T>): Promise<T> {
-  const server = await Server.connect(parseClickHouseUrl(url), signal);
+async function withServer<T>(url: string, options: OpenOptions, work: (server: Server) => Promise<T>): Promise<T> {
+  const server = await Server.connect(parseClickHouseUrl(url), options);
   try {
     return await work(server);
   } finally {

@@ -1,4 +1,5 @@
 import { DatabaseError, hasCode, SettingsError } from "../../errors.ts";
+import { list } from "../../text.ts";
 import { ensureDatabase } from "./admin.ts";
 import { CODES } from "./errors.ts";
 import { identifier, literal } from "./quote.ts";
@@ -24,6 +25,7 @@ export class Catalog {
   readonly #databaseEngine: string;
   /** The cluster for `ON CLUSTER`. A Replicated database refuses that clause. */
   readonly #cluster: Cluster | undefined;
+  readonly #lastFound = new Map<string, StoredTable | undefined>();
 
   constructor(server: Server, databaseEngine: string, readOnly: boolean) {
     this.#readOnly = readOnly;
@@ -44,12 +46,21 @@ export class Catalog {
   }
 
   async find(name: string): Promise<StoredTable | undefined> {
-    const found = await this.#lookUp(name);
-    if (found || this.#databaseEngine !== "Replicated") return found;
-    // Another node may have created it a moment ago.
-    const database = identifier(this.#server.target.database);
-    await this.#sync(this.#server.history, `SYSTEM SYNC DATABASE REPLICA ${database}`);
-    return this.#lookUp(name);
+    let found = await this.#lookUp(name);
+    this.#requireSharedTables();
+    if (!found && this.#databaseEngine === "Replicated") {
+      // Another node may have created it a moment ago.
+      const database = identifier(this.#server.target.database);
+      await this.#sync(this.#server.history, `SYSTEM SYNC DATABASE REPLICA ${database}`);
+      found = await this.#lookUp(name);
+    }
+    this.#lastFound.set(name, found);
+    return found;
+  }
+
+  /** Returns what `find` last did, without asking the server. */
+  lastFound(name: string): StoredTable | undefined {
+    return this.#lastFound.get(name);
   }
 
   /**
@@ -68,6 +79,15 @@ export class Catalog {
   /** Waits until this node has every row that any node has acknowledged. */
   async catchUp({ quotedName, engine }: StoredTable, connection: RawConnection, signal?: AbortSignal): Promise<void> {
     if (isReplicated(engine)) await this.#sync(connection, `SYSTEM SYNC REPLICA ${quotedName}`, signal);
+  }
+
+  /** Otherwise each node behind a load balancer would have its own history, and each migration would run again. */
+  #requireSharedTables(): void {
+    const { nodes } = this.#server.endpoint;
+    if (this.replicated || nodes.length < 2) return;
+    throw new SettingsError(`The URL leads to several nodes (${list(nodes)}), but Drift's tables would be on one.`, {
+      hint: "Add on_cluster to the URL, use a Replicated database, or connect to one node.",
+    });
   }
 
   async #placeFor(table: TableName, cluster: Cluster, foreign: boolean): Promise<Cluster> {

@@ -1,5 +1,5 @@
 import { formatAddress } from "../../database/url.ts";
-import { ConnectionError, ConnectionLostError, codeOf, DatabaseError, reasonOf } from "../../errors.ts";
+import { ConnectionError, ConnectionLostError, codeOf, DatabaseError, reasonOf, SettingsError } from "../../errors.ts";
 import type { ClickHouseUrl } from "./url.ts";
 
 /** The server's error numbers that Drift acts on. */
@@ -11,6 +11,9 @@ export const CODES = {
   databaseExists: "82",
   timeout: "159",
   readOnly: "164",
+  wrongPassword: "193",
+  passwordRequired: "194",
+  tooManyQueries: "202",
   queryIdTaken: "216",
   tableDropped: "218",
   insertUnknown: "319",
@@ -20,6 +23,7 @@ export const CODES = {
   cancelled: "394",
   lockTimeout: "473",
   accessDenied: "497",
+  loginFailed: "516",
   keeper: "999",
 } as const;
 
@@ -76,40 +80,46 @@ export function lostError(cause: unknown): ConnectionLostError {
   return new ConnectionLostError(`The connection to ClickHouse was lost: ${describe(cause)}.`, { cause });
 }
 
-export function sessionLostError(cause: DatabaseError): ConnectionLostError {
-  return new ConnectionLostError("ClickHouse no longer knows this session, so the statement was not run.", {
+/** Something other than ClickHouse has answered, or ClickHouse in a format that a query chose. */
+export class ForeignAnswerError extends SettingsError {}
+
+export function isUnanswered(error: unknown): boolean {
+  return error instanceof ConnectionLostError || error instanceof ForeignAnswerError;
+}
+
+export interface FailedRoute {
+  readonly port: number;
+  readonly error: unknown;
+}
+
+/** Explains why connecting failed. Of two routes, the first is HTTP and the second the native protocol. */
+export function connectionError(target: ClickHouseUrl, routes: readonly FailedRoute[]): ConnectionError {
+  const causes = routes.map(({ error }) => (error instanceof ConnectionLostError ? error.cause : error));
+  const cause = causes.at(-1);
+  const address = formatAddress(target.host, routes.at(-1)?.port ?? target.port);
+  const overHttp = routes.length > 1 ? ` HTTP on port ${target.port} failed too: ${describe(causes[0])}.` : "";
+  return new ConnectionError(`Cannot connect to ClickHouse at ${address}: ${describe(cause)}.${overHttp}`, {
     cause,
-    hint: "The server restarted, the session timed out, or a load balancer chose another node. Connect to one node.",
+    hint: connectionHint(target, causes),
   });
 }
 
-/** Explains why the first request failed. */
-export function connectionError(target: ClickHouseUrl, error: unknown): ConnectionError {
-  const opening = `Cannot connect to ClickHouse at ${formatAddress(target.host, target.port)}`;
-  if (error instanceof DatabaseError) {
-    return new ConnectionError(`${opening}: ${describe(error)}.`, {
-      cause: error,
-      hint: /password|user|authenticat/i.test(error.message) ? "Check the user and password in the URL." : undefined,
-    });
+function connectionHint({ nativePort, port, tls }: ClickHouseUrl, causes: readonly unknown[]): string | undefined {
+  const [first] = causes;
+  if (first instanceof DatabaseError) {
+    return /password|user|authenticat/i.test(first.message) ? "Check the user and password in the URL." : undefined;
   }
-  const cause = error instanceof ConnectionLostError ? error.cause : error;
-  return new ConnectionError(`${opening}: ${describe(cause)}.`, { cause, hint: connectionHint(target, cause) });
-}
-
-function connectionHint({ nativePort, port, tls }: ClickHouseUrl, cause: unknown): string {
-  if (/CERT|SIGNATURE/.test(codeOf(cause) ?? "")) {
+  if (causes.some((cause) => /CERT|SIGNATURE/.test(codeOf(cause) ?? ""))) {
     return "Name the certificate's authority with sslrootcert=FILE, and its host with tls_server_name if that differs.";
   }
-  const ownPort = "If the server has HTTP on another port, name it with http_port=PORT.";
   if (nativePort === undefined) {
     return `Check that the server is up, and that port ${port} speaks ${tls ? "HTTPS" : "HTTP without TLS"}.`;
   }
-  return nativePort === port
-    ? `Drift speaks HTTP, not the native protocol, and tried port ${port} as the URL has it. ${ownPort}`
-    : `Drift speaks HTTP, not the native protocol, so for port ${nativePort} it tried port ${port}. ${ownPort}`;
+  return `Check that the server is up, and that port ${nativePort} ${tls ? "has TLS" : "needs no TLS, or add secure=true"}.`;
 }
 
 /** Returns only the first line, because the rest of a login error is advice for the administrator. */
 function describe(cause: unknown): string {
+  if (cause instanceof Error && cause.name === "TimeoutError") return "the server did not answer in time";
   return reasonOf(cause).replace(/\.?\n.*/s, "");
 }

@@ -23,9 +23,9 @@ export const engine: Engine = {
   rehearsal: async () => (await import("./scratch.ts")).rehearsal,
 };
 
-async function open(url: string, { readOnly, signal }: OpenOptions): Promise<Session> {
+async function open(url: string, options: OpenOptions): Promise<Session> {
   const target = parseClickHouseUrl(url);
-  const server = await Server.connect(target, signal);
+  const server = await Server.connect(target, options);
   try {
     const databaseEngine = await server.databaseEngine(target.database);
     if (databaseEngine === undefined) {
@@ -33,7 +33,7 @@ async function open(url: string, { readOnly, signal }: OpenOptions): Promise<Ses
         hint: 'Create it with "drift create", or check its name in the URL and that the user has a grant on it.',
       });
     }
-    const session = new ClickHouseSession(engine, server, databaseEngine, readOnly);
+    const session = new ClickHouseSession(engine, server, databaseEngine, options.readOnly);
     // This checks the URL's settings now, and not in the middle of the first migration.
     await session.query("SELECT 1");
     return session;

@@ -1,39 +1,59 @@
-import { randomUUID } from "node:crypto";
 import type { Row } from "../../database/engine.ts";
-import { ConnectionLostError, hasCode } from "../../errors.ts";
-import { pause } from "../../pause.ts";
+import { ConnectionLostError } from "../../errors.ts";
 import { Queue } from "../../queue.ts";
-import { CODES, sessionLostError } from "./errors.ts";
-import type { Endpoint, Reply, RequestOptions } from "./http.ts";
+import { clickhouse } from "../../sql/clickhouse.ts";
+import type { Endpoint, PlacedSession } from "./endpoint.ts";
+import { offer } from "./offer.ts";
+import {
+  type Reply,
+  type Request,
+  type RequestOptions,
+  type ServerSession,
+  SessionGoneError,
+  type Setup,
+} from "./protocol.ts";
+import { identifier } from "./quote.ts";
+import { setStatement } from "./settings.ts";
+import type { ClickHouseUrl } from "./url.ts";
+import { Watchdog } from "./watchdog.ts";
 
-const LOCKED_PAUSE_MS = 10;
-const LOCKED_TRIES = 500;
+type Timeouts = Pick<ClickHouseUrl, "sessionSeconds" | "silenceSeconds">;
 
 /**
- * A session on the server, which HTTP requests join by its id. It takes one request at a time. Every request after
- * the first requires the session to exist, so another node, or a restarted one, refuses it.
+ * The opening words of statements that later ones depend on: they change the session, bring one node up to date, or
+ * may remove the database that each request would name.
+ */
+const NEEDS_SESSION =
+  /^(SET|USE|BEGIN|START|EXECUTE|SYSTEM SYNC|(DROP|DETACH|RENAME) DATABASE|\w+ (OR REPLACE )?TEMPORARY)\b/i;
+
+/**
+ * Runs statements one at a time in a session on the server, by either protocol. If the session ends between two
+ * statements, a new one takes its place, unless a statement has left something in it.
  */
 export class RawConnection {
   readonly #endpoint: Endpoint;
-  readonly #timeoutSeconds: number;
-  readonly #setup: () => readonly string[];
+  readonly #timeouts: Timeouts;
+  readonly #setup: () => Setup;
   readonly #queryId: string | undefined;
   readonly #keepAlive: NodeJS.Timeout;
   readonly #queue = new Queue();
-  #id: string | undefined;
+  #placed: PlacedSession | undefined;
+  /** The settings that `SET` has made in the session. Undefined while each request carries them. */
+  #applied: ReadonlyMap<string, string> | undefined;
+  #hasState = false;
   #lost: ConnectionLostError | undefined;
   #waiting = 0;
 
   /**
-   * @param setup The statements that each new session starts with.
+   * @param setup Asked before each statement, so a setting that it adds or changes takes effect at once.
    * @param queryId The id of all its statements, if others must be able to find the one that is running.
    */
-  constructor(endpoint: Endpoint, timeoutSeconds: number, setup: () => readonly string[], queryId?: string) {
+  constructor(endpoint: Endpoint, timeouts: Timeouts, setup: () => Setup, queryId?: string) {
     this.#endpoint = endpoint;
-    this.#timeoutSeconds = timeoutSeconds;
+    this.#timeouts = timeouts;
     this.#setup = setup;
     this.#queryId = queryId;
-    const interval = (timeoutSeconds * 1000) / 3;
+    const interval = (timeouts.sessionSeconds * 1000) / 3;
     this.#keepAlive = setInterval(() => this.#touch(interval), interval).unref();
   }
 
@@ -46,12 +66,10 @@ export class RawConnection {
     return this.#inTurn(async () => {
       if (this.#lost) throw this.#lost;
       try {
-        if (this.#id === undefined) await this.#start(options.signal);
-        return await this.#request(sql, options);
+        return await this.#sendWatched(sql, options);
       } catch (error) {
-        const failure = hasCode(error, CODES.sessionNotFound) ? sessionLostError(error) : error;
-        if (failure instanceof ConnectionLostError) this.#lost = failure;
-        throw failure;
+        if (error instanceof ConnectionLostError) this.#lost = error;
+        throw error;
       }
     });
   }
@@ -60,57 +78,89 @@ export class RawConnection {
     return (await this.send(sql, { rows: true, signal })).rows as T[];
   }
 
-  /** Abandons the session, which then times out. The next request starts a new one. */
+  /** Drops whatever statements have left in the session. */
   renew(): Promise<void> {
     return this.#inTurn(async () => {
-      this.#id = undefined;
+      if (this.#hasState) this.#leaveSession();
     });
   }
 
   close(): void {
     clearInterval(this.#keepAlive);
     this.#lost ??= new ConnectionLostError("The connection is closed.");
+    this.#leaveSession();
   }
 
-  async #start(signal: AbortSignal | undefined): Promise<void> {
-    const [first = "SELECT 1", ...rest] = this.#setup();
-    this.#id = randomUUID();
+  async #sendWatched(sql: string, options: RequestOptions): Promise<Reply> {
+    const queryId = options.queryId ?? this.#queryId ?? this.#endpoint.nextQueryId();
+    const watchdog = new Watchdog(this.#endpoint, this.#timeouts.silenceSeconds, queryId, sql.length);
+    const signals = [watchdog.signal, this.#endpoint.unreachable];
+    const signal = AbortSignal.any(options.signal ? [...signals, options.signal] : signals);
+    const request = { ...options, queryId, signal, onActivity: watchdog.noteActivity };
     try {
-      await this.#request(first, { signal, parameters: { session_check: 0 } });
-      for (const sql of rest) await this.#request(sql, { signal });
-    } catch (error) {
-      this.#id = undefined;
-      throw error;
-    }
-  }
-
-  async #request(sql: string, options: RequestOptions): Promise<Reply> {
-    const session = { session_id: `${this.#id}`, session_timeout: this.#timeoutSeconds, session_check: 1 };
-    const request = { queryId: this.#queryId, ...options, parameters: { ...session, ...options.parameters } };
-    for (let tries = 1; ; tries++) {
-      try {
-        return await this.#endpoint.send(sql, request);
-      } catch (error) {
-        if (!this.#cameTooEarly(error) || tries === LOCKED_TRIES) throw error;
+      for (let tries = 1; ; tries++) {
+        this.#placed ??= await this.#endpoint.openSession(signal);
+        watchdog.node = this.#placed.node;
+        try {
+          return await this.#sendInSession(this.#placed.session, sql, request, options.queryId === undefined);
+        } catch (error) {
+          if (!(error instanceof SessionGoneError) || this.#hasState || tries > 1) throw error;
+          this.#leaveSession();
+        }
       }
-      await pause(LOCKED_PAUSE_MS);
+    } finally {
+      watchdog.stop();
     }
   }
 
-  /** A server frees the session and the query id just after its answer. Until then it refuses to start a statement. */
-  #cameTooEarly(error: unknown): boolean {
-    if (hasCode(error, CODES.queryIdTaken)) return error.message.startsWith(`Query with id = ${this.#queryId} `);
-    return hasCode(error, CODES.sessionLocked);
+  async #sendInSession(session: ServerSession, sql: string, request: Request, ownId: boolean): Promise<Reply> {
+    const setup = this.#setup();
+    const leavesState = needsSession(sql);
+    if (this.#endpoint.protocol.carriesSetup && !this.#applied && !leavesState && !setup.needsSet) {
+      return offer(session, sql, { ...request, setup }, ownId);
+    }
+
+    const changed = [...setup.settings].filter(([name, value]) => this.#applied?.get(name) !== value);
+    const statements = [
+      ...(this.#applied || setup.database === undefined ? [] : [`USE ${identifier(setup.database)}`]),
+      ...(changed.length > 0 ? [setStatement(changed)] : []),
+    ];
+    for (const statement of statements) {
+      await offer(session, statement, { signal: request.signal, queryId: this.#endpoint.nextQueryId() });
+    }
+    this.#applied = setup.settings;
+    const reply = await offer(session, sql, request, ownId).catch((error: unknown) => {
+      // A CREATE TEMPORARY TABLE … AS SELECT that fails can leave its table.
+      if (!(error instanceof SessionGoneError)) this.#hasState ||= leavesState;
+      throw error;
+    });
+    this.#hasState ||= leavesState;
+    return reply;
+  }
+
+  #leaveSession(): void {
+    this.#placed?.session.close();
+    this.#placed = undefined;
+    this.#applied = undefined;
+    this.#hasState = false;
   }
 
   /** Keeps an idle session from timing out. If that fails, the next real request finds out. */
   #touch(timeout: number): void {
-    if (this.#waiting > 0 || this.#id === undefined || this.#lost) return;
-    this.#inTurn(() => this.#request("SELECT 1", { signal: AbortSignal.timeout(Math.ceil(timeout)) })).catch(() => {});
+    const session = this.#placed?.session;
+    if (this.#waiting > 0 || !session || this.#lost) return;
+    const signal = AbortSignal.timeout(Math.ceil(Math.min(timeout, this.#timeouts.silenceSeconds * 500)));
+    this.#inTurn(() => session.send("SELECT 1", { signal, queryId: this.#endpoint.nextQueryId() })).catch(() => {});
   }
 
   #inTurn<T>(work: () => Promise<T>): Promise<T> {
     this.#waiting++;
     return this.#queue.run(() => work().finally(() => this.#waiting--));
   }
+}
+
+function needsSession(sql: string): boolean {
+  const words: string[] = [];
+  for (const { text } of clickhouse.tokens(sql)) if (words.push(text) === 4) break;
+  return NEEDS_SESSION.test(words.join(" "));
 }

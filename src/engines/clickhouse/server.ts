@@ -1,11 +1,11 @@
-import { SettingsError } from "../../errors.ts";
-import { throwIfInterrupted } from "../../pause.ts";
-import { connectionError } from "./errors.ts";
-import { Endpoint } from "./http.ts";
+import type { OpenOptions } from "../../database/engine.ts";
+import type { Endpoint } from "./endpoint.ts";
 import { queryIds } from "./processes.ts";
+import type { Setup } from "./protocol.ts";
 import { literal } from "./quote.ts";
 import { RawConnection } from "./raw-connection.ts";
-import { ServerSettings, type SettingRow } from "./settings.ts";
+import { findRoute } from "./route.ts";
+import type { ServerSettings } from "./settings.ts";
 import type { ClickHouseUrl } from "./url.ts";
 
 /** A server that has accepted the URL's credentials. The database need not exist. */
@@ -24,19 +24,10 @@ export class Server {
     this.history = this.openConnection(queryIds(endpoint.runner).history);
   }
 
-  static async connect(target: ClickHouseUrl, signal: AbortSignal | undefined): Promise<Server> {
-    const endpoint = new Endpoint(target);
-    const expired = AbortSignal.timeout(target.connectSeconds * 1000);
-    try {
-      const timeout = AbortSignal.any([expired, signal ?? expired]);
-      const { rows } = await endpoint.send(ServerSettings.query, { rows: true, signal: timeout });
-      if (rows.length === 0) throw new SettingsError("The answer is empty, so it does not come from ClickHouse.");
-      return new Server(target, endpoint, new ServerSettings(rows as unknown as SettingRow[]));
-    } catch (error) {
-      await endpoint.close();
-      throwIfInterrupted(signal);
-      throw connectionError(target, error);
-    }
+  static async connect(target: ClickHouseUrl, { password, signal }: OpenOptions): Promise<Server> {
+    const login = { changes: password !== undefined, password: password ?? (async () => target.password ?? "") };
+    const { endpoint, settings } = await findRoute(target, login, signal);
+    return new Server(target, endpoint, settings);
   }
 
   /** This is a getter so that logging a session does not show the password. */
@@ -44,8 +35,8 @@ export class Server {
     return this.#target;
   }
 
-  openConnection(queryId?: string, setup = (): string[] => this.settings.forHistory()): RawConnection {
-    const connection = new RawConnection(this.endpoint, this.#target.sessionSeconds, setup, queryId);
+  openConnection(queryId?: string, setup = (): Setup => this.settings.forHistory()): RawConnection {
+    const connection = new RawConnection(this.endpoint, this.#target, setup, queryId);
     this.#connections.add(connection);
     return connection;
   }

@@ -8,7 +8,7 @@ import { Lease, tryLease } from "./lock.ts";
 import { Mutations } from "./mutations.ts";
 import { judgeFailure } from "./partial-effects.ts";
 import { queryIds, stopStatement } from "./processes.ts";
-import { bind, identifier } from "./quote.ts";
+import { bind } from "./quote.ts";
 import type { RawConnection } from "./raw-connection.ts";
 import { sendScript } from "./script.ts";
 import type { Server } from "./server.ts";
@@ -24,7 +24,7 @@ export class ClickHouseSession implements Session {
   readonly #mutations: Mutations;
   readonly #readOnly: boolean;
   #lease: Lease | undefined;
-  #lockWaits: readonly string[] = [];
+  #lockWaits: ReadonlyMap<string, string> = new Map();
   /** A migration has run in the server's session. */
   #used = false;
   #running = false;
@@ -36,18 +36,14 @@ export class ClickHouseSession implements Session {
     databaseEngine: string,
     readOnly: boolean,
   ) {
-    const { database, settings } = server.target;
     this.#server = server;
     this.#catalog = new Catalog(server, databaseEngine, readOnly);
     this.#mutations = new Mutations(server);
     this.#readOnly = readOnly;
     this.tables = new ClickHouseTables(server, this.#catalog, () => this.#mayWrite());
-    // Sent with each request, these would override a migration's own USE and SET.
-    this.#work = server.openConnection(queryIds(server.endpoint.runner).work, () => [
-      `USE ${identifier(database)}`,
-      ...this.#lockWaits,
-      ...server.settings.forStatements(settings, readOnly),
-    ]);
+    this.#work = server.openConnection(queryIds(server.endpoint.runner).work, () =>
+      server.settings.forStatements(server.target, readOnly, this.#lockWaits),
+    );
   }
 
   exec(sql: string, values: readonly Value[] = []): Promise<ExecResult> {
@@ -90,10 +86,8 @@ export class ClickHouseSession implements Session {
   }
 
   async limitLockWaits(milliseconds: number | undefined): Promise<void> {
-    if (milliseconds === undefined && this.#lockWaits.length === 0) return;
-    const statements = this.#server.settings.forLockWaits(milliseconds);
-    for (const sql of statements) await this.#work.send(sql);
-    this.#lockWaits = milliseconds === undefined ? [] : statements;
+    if (milliseconds === undefined && this.#lockWaits.size === 0) return;
+    this.#lockWaits = this.#server.settings.forLockWaits(this.#server.target, milliseconds);
   }
 
   async cancel(): Promise<void> {

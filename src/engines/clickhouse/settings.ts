@@ -1,4 +1,6 @@
+import type { Setup } from "./protocol.ts";
 import { identifier, literal } from "./quote.ts";
+import type { ClickHouseUrl } from "./url.ts";
 
 type Values = Readonly<Record<string, string>>;
 
@@ -50,11 +52,15 @@ const NAMES = [...Object.keys(FOR_HISTORY), "readonly", "lock_acquire_timeout"];
 
 /** The settings that a server has, and what this user may do with them. */
 export class ServerSettings {
-  static readonly query = `SELECT * FROM system.settings WHERE name IN (${NAMES.map(literal).join(", ")})`;
   readonly #current: ReadonlyMap<string, SettingRow>;
 
   constructor(rows: readonly SettingRow[]) {
     this.#current = new Map(rows.map((row) => [row.name, row]));
+  }
+
+  /** Returns the query for the constructor's rows, which also cover the names that the URL has. */
+  static query(fromUrl: Iterable<string>): string {
+    return `SELECT * FROM system.settings WHERE name IN (${[...NAMES, ...fromUrl].map(literal).join(", ")})`;
   }
 
   canChange(name: string): boolean {
@@ -62,25 +68,32 @@ export class ServerSettings {
     return setting !== undefined && !setting.readonly && this.#current.get("readonly")?.value !== "1";
   }
 
-  forHistory(): string[] {
-    return setStatements(this.#changes(FOR_HISTORY));
+  forHistory(): Setup {
+    return { settings: new Map(this.#changes(FOR_HISTORY)) };
   }
 
-  /** @param fromUrl These override Drift's own settings, and the server validates them. */
-  forStatements(fromUrl: ReadonlyMap<string, string>, readOnly: boolean): string[] {
-    const changes = this.#changes(FOR_STATEMENTS).filter(([name]) => !fromUrl.has(name));
+  /**
+   * The URL's settings override Drift's own, and the server validates them.
+   *
+   * @param lockWaits The result of `forLockWaits`.
+   */
+  forStatements(target: ClickHouseUrl, readOnly: boolean, lockWaits: Setup["settings"]): Setup {
+    const { database, settings: fromUrl } = target;
+    const settings = new Map([...this.#changes(FOR_STATEMENTS), ...fromUrl, ...lockWaits]);
     // Level 2 refuses writes and still lets a query choose its settings.
-    const guard = readOnly && this.#current.get("readonly")?.value === "0" && !fromUrl.has("readonly");
-    return setStatements([...changes, ...fromUrl, ...(guard ? [["readonly", "2"] as const] : [])]);
+    if (readOnly && this.#current.get("readonly")?.value === "0" && !fromUrl.has("readonly")) {
+      settings.set("readonly", "2");
+    }
+    return { database, settings, needsSet: [...fromUrl.keys()].some((name) => !this.#current.has(name)) };
   }
 
-  /** Returns the statements that set the lock timeout, or restore the server's own if there is no limit. */
-  forLockWaits(milliseconds: number | undefined): string[] {
+  /** Returns the setting for a lock timeout. If there is no limit, it restores the URL's or the server's own. */
+  forLockWaits({ settings: fromUrl }: ClickHouseUrl, milliseconds: number | undefined): Setup["settings"] {
     const name = "lock_acquire_timeout";
-    if (!this.canChange(name)) return [];
+    if (!this.canChange(name)) return new Map();
+    const own = fromUrl.get(name) ?? this.#current.get(name)?.value;
     // Zero would mean no limit.
-    const seconds = milliseconds === undefined ? this.#current.get(name)?.value : Math.max(milliseconds, 1) / 1000;
-    return setStatements([[name, `${seconds}`]]);
+    return new Map([[name, `${milliseconds === undefined ? own : Math.max(milliseconds, 1) / 1000}`]]);
   }
 
   #changes(wanted: Values): (readonly [string, string])[] {
@@ -93,14 +106,18 @@ export class ServerSettings {
   }
 }
 
-function setStatements(settings: readonly (readonly [string, string])[]): string[] {
-  const assignments = settings.map(([name, value]) => `${identifier(name)} = ${settingValue(name, value)}`);
-  return assignments.length > 0 ? [`SET ${assignments.join(", ")}`] : [];
+export function setStatement(settings: readonly (readonly [string, string])[]): string {
+  return `SET ${settings.map(([name, value]) => `${identifier(name)} = ${settingValue(name, value)}`).join(", ")}`;
+}
+
+/** Old servers do not know true and false. */
+export function settingText(text: string): string {
+  return /^(true|false)$/i.test(text) ? `${Number(/^t/i.test(text))}` : text;
 }
 
 function settingValue(name: string, text: string): string {
   // Its value is a version, which can look like a number.
   if (name === "compatibility") return literal(text);
-  if (/^(true|false)$/i.test(text)) return /^t/i.test(text) ? "1" : "0";
-  return /^-?\d+(\.\d+)?$/.test(text) && text.length < 20 ? text : literal(text);
+  const value = settingText(text);
+  return /^-?\d+(\.\d+)?$/.test(value) && value.length < 20 ? value : literal(value);
 }

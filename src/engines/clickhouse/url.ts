@@ -20,7 +20,7 @@ export interface ClickHouseUrl {
   readonly host: string;
   /** The port that HTTP goes to. */
   readonly port: number;
-  /** The URL is one for the native protocol, and `port` was worked out from this port of it. */
+  /** The port for the native protocol, which is used if HTTP does not answer. An HTTP URL has none. */
   readonly nativePort: number | undefined;
   readonly path: string;
   readonly tls: TlsSettings | undefined;
@@ -30,12 +30,20 @@ export interface ClickHouseUrl {
   readonly cluster: Cluster | undefined;
   readonly connectSeconds: number;
   readonly sessionSeconds: number;
+  readonly silenceSeconds: number;
   readonly leaseSeconds: number;
   readonly stalledMutationSeconds: number;
   /** The parameters that are sent with every request. */
   readonly requestParameters: Readonly<Record<string, string>>;
   /** The settings that every migration starts with. */
   readonly settings: ReadonlyMap<string, string>;
+}
+
+/** Where the password for each new connection comes from. */
+export interface Login {
+  /** It may be another each time. */
+  readonly changes: boolean;
+  password(): Promise<string>;
 }
 
 /** Options of the Go client. Drift ignores them, because the server would refuse them as settings. */
@@ -84,6 +92,7 @@ export function parseClickHouseUrl(url: string): ClickHouseUrl {
     cluster: parseCluster(take),
     connectSeconds: readSeconds(take, "dial_timeout", 30),
     sessionSeconds: readSeconds(take, "session_timeout", 300),
+    silenceSeconds: readSeconds(take, "silence_timeout", 60),
     leaseSeconds: readSeconds(take, "lock_lease", 10),
     stalledMutationSeconds: readSeconds(take, "mutation_stall_timeout", 60),
     requestParameters: Object.fromEntries(perRequest.filter(([, value]) => value)),
@@ -103,7 +112,7 @@ function parseAddress(
   const native = !/https?$/.test(scheme);
   const tls = parseTls(scheme.endsWith("https"), native && stated === 9440, take);
   const httpPort = take("http_port");
-  const nativePort = native && httpPort === undefined ? (stated ?? (tls ? 9440 : 9000)) : undefined;
+  const nativePort = native ? (stated ?? (tls ? 9440 : 9000)) : undefined;
   const isUsual = stated === undefined || nativePort === 9000 || nativePort === 9440;
   const port = httpPort === undefined ? (isUsual ? (tls ? 8443 : 8123) : stated) : parsePort(httpPort);
   const path = take("http_path") ?? "";

@@ -141,7 +141,7 @@ describe.each(servers)("a session on %s", (_name, server) => {
 
   test("sends a statement once when the connection is cut, and stays broken", async () => {
     const url = await server.freshUrl();
-    const proxy = await startProxy((await server.server()).port, {
+    const proxy = await startProxy(Number(new URL(url).port), {
       onRequest: (bytes, cut) => bytes.includes("VALUES (7)") && setTimeout(cut, 50),
     });
     const session = await open(changed(url, { port: proxy.port }));

@@ -2,12 +2,12 @@ import { engine } from "../../../src/engines/clickhouse/index.ts";
 import { afterAllFiles } from "../../support/cleanup.ts";
 import { FILES_OF } from "../../support/flavors.ts";
 import { project } from "../../support/project.ts";
-import { clickhouse, currentClickhouse } from "../../support/servers/clickhouse.ts";
+import { clickhouse, currentClickhouse, nativeClickhouse } from "../../support/servers/clickhouse.ts";
 
 export const OPTIONS = { tls: "disable", doubleSlash: "relative", readOnly: false, env: {} };
 
-/** The old server and the current engine, as rows for `describe.each`. */
-export const servers = [clickhouse, currentClickhouse]
+/** The old server by both protocols, and the current engine, as rows for `describe.each`. */
+export const servers = [clickhouse, nativeClickhouse, currentClickhouse]
   .filter(({ available }) => available)
   .map((server) => [server.name, server]);
 

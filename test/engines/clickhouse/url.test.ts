@@ -1,5 +1,4 @@
 import { expect, test } from "bun:test";
-import { connectionError } from "../../../src/engines/clickhouse/errors.ts";
 import { parseClickHouseUrl } from "../../../src/engines/clickhouse/url.ts";
 import { SettingsError } from "../../../src/errors.ts";
 
@@ -23,10 +22,13 @@ test.each([
   expect([target.port, target.tls !== undefined]).toEqual([port, secure]);
 });
 
-test("a failure to connect explains the port that was chosen", () => {
-  const error = connectionError(parseClickHouseUrl("clickhouse://u:secret@h:9000/d"), new Error("refused"));
-  expect(error.message).toBe("Cannot connect to ClickHouse at h:8123: refused.");
-  expect(error.hint).toMatch(/for port 9000 it tried port 8123.*http_port=/);
+test.each([
+  ["clickhouse://h", 9000],
+  ["clickhouse://h?secure", 9440],
+  ["tcp://h:19000?http_port=18123", 19000],
+  ["clickhouse+http://h:9000", undefined],
+])("%s has the native port %p", (url, port) => {
+  expect(parseClickHouseUrl(url).nativePort).toBe(port);
 });
 
 test("parameters override the parts of the URL", () => {

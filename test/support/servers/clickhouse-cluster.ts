@@ -33,6 +33,7 @@ export const zookeeperConfig = shared(async () => {
 /** What a node needs to serve replicated tables. */
 export async function replicaConfig(replica) {
   return `${await zookeeperConfig()}
+    <display_name>${replica}</display_name>
     <interserver_http_host>127.0.0.1</interserver_http_host>
     <interserver_http_port>${await freePort()}</interserver_http_port>
     <macros><cluster>duo</cluster><shard>one</shard><replica>${replica}</replica></macros>`;

@@ -16,7 +16,15 @@ function refusal(code, message) {
   return new Error(`Code: ${code}. DB::Exception: ${message}.`);
 }
 
+const NOT_SETTINGS = /^(query_id|session_\w+|default_format|wait_end_of_query|database)$/;
+
 async function run(connection, sql, parameters) {
+  // A server applies these to one request. Drift sends the same ones until it makes them by SET.
+  if (parameters.has("database")) await connection.queryAsync(`USE ${JSON.stringify(parameters.get("database"))}`);
+  const settings = [...parameters].filter(([name]) => !NOT_SETTINGS.test(name));
+  const assignments = settings.map(([name, value]) => `${name} = '${value}'`).join(", ");
+  if (assignments && assignments !== connection.assignments) await connection.queryAsync(`SET ${assignments}`);
+  connection.assignments = assignments;
   // chdb picks its own query ids, so the client's travels as a setting. A read-only session refuses that.
   await connection.queryAsync(`SET log_comment = '${parameters.get("query_id") ?? ""}'`).catch(() => {});
   const aboutQueries = /^KILL QUERY|system\.processes/.test(sql);

@@ -46,7 +46,7 @@ export async function startClickhouse({ config = "", nativePort } = {}) {
     cwd: folder,
     ready: () => sqlAt(port, "SELECT 1"),
   });
-  return { ...running, port, nativePort };
+  return { ...running, port, nativePort, folder };
 }
 
 /** Starts the current engine behind a test-only HTTP front. `config` is XML for the engine. */
@@ -61,7 +61,7 @@ export async function startCurrentClickhouse({ config = "" } = {}) {
   return { ...running, port };
 }
 
-function testServer(name, available, start) {
+function testServer(name, available, start, addressOf = ({ port }) => `clickhouse+http://default@127.0.0.1:${port}`) {
   const server = shared(start);
   const self = {
     name,
@@ -69,7 +69,7 @@ function testServer(name, available, start) {
     server,
     sql: async (sql) => sqlAt((await server()).port, sql),
     /** The short lease lets a killed runner's successor start soon. */
-    url: async (database) => `clickhouse+http://default@127.0.0.1:${(await server()).port}/${database}?lock_lease=3`,
+    url: async (database) => `${addressOf(await server())}/${database}?lock_lease=3`,
     async freshDatabase() {
       const database = uniqueName();
       await self.sql(`CREATE DATABASE ${database}`);
@@ -85,6 +85,13 @@ function testServer(name, available, start) {
 }
 
 export const clickhouse = testServer("clickhouse", installed("ClickHouse", program), startClickhouse);
+/** The same server through its native port. Drift tries HTTP on that port first, and is turned away. */
+export const nativeClickhouse = testServer(
+  "clickhouse over the native protocol",
+  clickhouse.available,
+  clickhouse.server,
+  ({ nativePort }) => `clickhouse://default@127.0.0.1:${nativePort}`,
+);
 export const currentClickhouse = testServer(
   "current clickhouse",
   installed("chdb", existsSync(chdb)),
