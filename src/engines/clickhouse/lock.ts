@@ -23,18 +23,26 @@ interface Claim extends Record<Exclude<LeaseEvent, "released"> | "live", 0 | 1> 
   readonly who: string;
   readonly onNode: string;
   readonly queryPrefix: string;
+  /** The seconds since it expired. */
+  readonly overdue: number;
 }
 
 const COLUMNS = "claim String, event String, expires DateTime, holder String, node String, runner String";
 const LOCAL_TABLE = `CREATE TABLE {table} (${COLUMNS}) ENGINE = Memory`;
 const CLUSTER_TABLE = `CREATE TABLE {table} (${COLUMNS}) ENGINE = ReplacingMergeTree(expires) ORDER BY (claim, event)`;
 
-/** How long the claimant with the lowest id waits for the others to withdraw. */
-const CONTEST_PAUSE_MS = 25;
-const CONTEST_ROUNDS = 20;
+/** The claimant with the lowest id looks this often whether the others have withdrawn. */
+const FIRST_CONTEST_PAUSE_MS = 25;
+const LONGEST_CONTEST_PAUSE_MS = 500;
+
+/** On a busy machine a lease is longer by this many times the delay that was just seen, up to a limit. */
+const DELAY_FACTOR = 4;
+const LONGEST_ALLOWANCE_SECONDS = 60;
 
 /** Tries once to take the lock. Returns the lease, or else a description of the holder if it is known. */
 export async function tryLease(server: Server, catalog: Catalog, name: string): Promise<Lease | string | undefined> {
+  const holder = await currentHolder(server, catalog.lastFound(name));
+  if (holder !== undefined) return holder;
   try {
     let table = await catalog.find(name);
     if (!table) await catalog.create(name, catalog.replicated ? CLUSTER_TABLE : LOCAL_TABLE);
@@ -47,6 +55,37 @@ export async function tryLease(server: Server, catalog: Catalog, name: string): 
   }
 }
 
+/** All that a waiting runner asks: one query. A replica that lags can only make it wait a little longer. */
+async function currentHolder({ history }: Server, table: StoredTable | undefined): Promise<string | undefined> {
+  try {
+    return table && liveClaim(await readClaims(history, table))?.who;
+  } catch (error) {
+    if (hasCode(error, CODES.unknownTable, CODES.tableDropped)) return undefined;
+    throw error;
+  }
+}
+
+function liveClaim(claims: readonly Claim[]): Claim | undefined {
+  return claims.find(({ live, held }) => live && held) ?? claims.find(({ live }) => live);
+}
+
+/** Returns the claims that are neither released, nor both expired and ousted. */
+function readClaims(connection: RawConnection, table: StoredTable, signal?: AbortSignal): Promise<Claim[]> {
+  return connection.rows<Claim>(
+    `SELECT claim AS id, anyIf(holder, event != 'ousted') AS who, anyIf(node, event != 'ousted') AS onNode,
+       anyIf(runner, event != 'ousted') AS queryPrefix, max(event != 'ousted' AND expires >= now()) AS live,
+       toInt64(now()) - toInt64(maxIf(expires, event != 'ousted')) AS overdue,
+       max(event = 'claimed') AS claimed, max(event = 'held') AS held, max(event = 'ousted') AS ousted
+     FROM ${table.quotedName} GROUP BY claim HAVING max(event = 'released') = 0 AND (live OR NOT ousted)`,
+    signal,
+  );
+}
+
+/** Returns the seconds to allow for a delay like the one since `started`. */
+function allowanceSince(started: number): number {
+  return Math.min(Math.floor((DELAY_FACTOR * (performance.now() - started)) / 1000), LONGEST_ALLOWANCE_SECONDS);
+}
+
 export class Lease {
   readonly #server: Server;
   readonly #catalog: Catalog;
@@ -57,6 +96,10 @@ export class Lease {
   #heartbeat: NodeJS.Timeout | undefined;
   #renewal: Promise<void> | undefined;
   #renewedAt = Number.NEGATIVE_INFINITY;
+  /** How long the last heartbeat holds the lock for, in milliseconds. */
+  #term = 1;
+  /** The seconds that the next heartbeat adds to the URL's lease. */
+  #allowance = 0;
   #lost = false;
 
   constructor(server: Server, catalog: Catalog, table: StoredTable) {
@@ -68,8 +111,11 @@ export class Lease {
   }
 
   async acquire(): Promise<Lease | string | undefined> {
+    const started = performance.now();
     const earlier = await this.#claims();
-    const live = earlier.find((claim) => claim.live && claim.held) ?? earlier.find((claim) => claim.live);
+    this.#allowance = allowanceSince(started);
+    // If this query was slow, the holder's heartbeat may be held up for the same reason.
+    const live = liveClaim(earlier) ?? earlier.find(({ overdue }) => overdue < this.#allowance);
     if (live) return live.who;
     for (const claim of earlier) {
       const obstacle = await this.#obstacleToOusting(claim);
@@ -132,11 +178,14 @@ export class Lease {
 
   /** Returns the claim that wins over this one. Of simultaneous claims, the lowest id waits for the rest. */
   async #contest(): Promise<Claim | undefined> {
-    for (let round = 1; ; round++) {
+    const deadline = performance.now() + this.#milliseconds / 2 + this.#allowance * 500;
+    for (let wait = FIRST_CONTEST_PAUSE_MS; ; wait = Math.min(wait * 1.5, LONGEST_CONTEST_PAUSE_MS)) {
+      const started = performance.now();
       const rivals = (await this.#claims()).filter(({ id }) => id !== this.#id);
+      this.#allowance = Math.max(this.#allowance, allowanceSince(started));
       const stronger = rivals.find(({ id, held }) => held || id < this.#id);
-      if (stronger || rivals.length === 0 || round === CONTEST_ROUNDS) return stronger ?? rivals[0];
-      await pause(CONTEST_PAUSE_MS);
+      if (stronger || !liveClaim(rivals) || performance.now() > deadline) return stronger ?? rivals[0];
+      await pause(wait);
     }
   }
 
@@ -156,7 +205,7 @@ export class Lease {
 
   /** Renews the lease first if half of it has passed, so that there is time to act on the answer. */
   async #holds(): Promise<boolean> {
-    const used = (): number => (performance.now() - this.#renewedAt) / this.#milliseconds;
+    const used = (): number => (performance.now() - this.#renewedAt) / this.#term;
     for (let tries = 0; !this.#lost && used() >= 0.5 && tries < 3; tries++) await this.#renew();
     return !this.#lost && used() < 1;
   }
@@ -165,16 +214,18 @@ export class Lease {
   #renew(): Promise<void> {
     this.#renewal ??= (async () => {
       const started = performance.now();
+      const term = this.#milliseconds + this.#allowance * 1000;
       // Unlike a statement, a heartbeat may safely be tried again on a new connection.
       if (this.#connection.lost && !this.#lost) {
         this.#server.closeConnection(this.#connection);
         this.#connection = this.#server.openConnection();
       }
       try {
-        const signal = AbortSignal.timeout(Math.max(this.#milliseconds, 30_000));
+        const signal = AbortSignal.timeout(Math.max(term, 30_000));
         await this.#write("held", this.#id, this.#connection, signal);
         const own = (await this.#claims(signal)).find(({ id }) => id === this.#id);
-        if (own?.claimed && !own.ousted) this.#renewedAt = started;
+        this.#allowance = Math.max(Math.floor(this.#allowance / 2), allowanceSince(started));
+        if (own?.claimed && !own.ousted) [this.#renewedAt, this.#term] = [started, term];
         else this.#lost = true;
       } catch (error) {
         if (!hasCode(error, CODES.unknownTable, CODES.tableDropped)) throw error;
@@ -187,16 +238,9 @@ export class Lease {
     return this.#renewal;
   }
 
-  /** Returns the claims that are neither released, nor both expired and ousted. */
   async #claims(signal?: AbortSignal): Promise<Claim[]> {
     await this.#catalog.catchUp(this.#table, this.#connection, signal);
-    return this.#connection.rows<Claim>(
-      `SELECT claim AS id, anyIf(holder, event != 'ousted') AS who, anyIf(node, event != 'ousted') AS onNode,
-         anyIf(runner, event != 'ousted') AS queryPrefix, max(event != 'ousted' AND expires >= now()) AS live,
-         max(event = 'claimed') AS claimed, max(event = 'held') AS held, max(event = 'ousted') AS ousted
-       FROM ${this.#table.quotedName} GROUP BY claim HAVING max(event = 'released') = 0 AND (live OR NOT ousted)`,
-      signal,
-    );
+    return readClaims(this.#connection, this.#table, signal);
   }
 
   async #write(
@@ -207,8 +251,9 @@ export class Lease {
   ): Promise<void> {
     const { target, endpoint } = this.#server;
     const holder = `process ${process.pid} on ${hostname()}`;
+    const seconds = target.leaseSeconds + this.#allowance;
     await connection.send(
-      `INSERT INTO ${this.#table.quotedName} SELECT ${literal(claim)}, ${literal(event)}, now() + ${target.leaseSeconds},
+      `INSERT INTO ${this.#table.quotedName} SELECT ${literal(claim)}, ${literal(event)}, now() + ${seconds},
          ${literal(holder)}, hostName(), ${literal(endpoint.runner)}`,
       { signal },
     );

@@ -1,6 +1,8 @@
 import { describe, expect, test } from "bun:test";
 import { ConnectionLostError } from "../../../src/errors.ts";
 import { Journal } from "../../../src/history/journal.ts";
+import { migration, project } from "../../support/project.ts";
+import { clickhouse, sqlAt, startClickhouse } from "../../support/servers/clickhouse.ts";
 import { startProxy } from "../../support/servers/proxy.ts";
 import { eventually } from "../../support/servers/server.ts";
 import { changed, column, failure, mostHolders, open, run, servers } from "./support.ts";
@@ -30,7 +32,7 @@ describe.each(servers)("the lock on %s", (_name, server) => {
 
   test.concurrent("is not handed over while a statement of a runner that has gone still runs", async () => {
     const url = changed(await server.freshUrl(), { lock_lease: 1 });
-    const proxy = await startProxy((await server.server()).port);
+    const proxy = await startProxy(Number(new URL(url).port));
     const [gone, next] = [await open(changed(url, { port: proxy.port })), await open(url)];
     await run(next, server.createTable("t"));
     const lock = await tryLock(gone);
@@ -58,5 +60,48 @@ describe.each(servers)("the lock on %s", (_name, server) => {
     expect(await failure(loser.tables.write([journal.put({ id: "1" })]))).toBeInstanceOf(ConnectionLostError);
     await lost.release();
     expect((await tryLock(loser)).acquired).toBe(false);
+  });
+});
+
+describe.skipIf(!clickhouse.available)("many runners", () => {
+  test("a waiting runner sends one query a try", async () => {
+    const url = changed(await clickhouse.freshUrl(), { lock_lease: 60 });
+    let queries = 0;
+    const proxy = await startProxy((await clickhouse.server()).port, {
+      onRequest: (bytes) => (queries += Number(bytes.includes("query_id="))),
+    });
+    const [holder, waiter] = [await open(url), await open(changed(url, { port: proxy.port }))];
+    await tryLock(holder);
+    await tryLock(waiter);
+    queries = 0;
+    for (let tries = 0; tries < 5; tries++) expect((await tryLock(waiter)).acquired).toBe(false);
+    expect(queries).toBe(5);
+  });
+
+  test("a holder whose queries are slower than its lease keeps the lock", async () => {
+    const url = changed(await clickhouse.freshUrl(), { lock_lease: 1 });
+    const proxy = await startProxy((await clickhouse.server()).port, { roundTripMs: 550 });
+    const [holder, other] = [await open(changed(url, { port: proxy.port })), await open(url)];
+    expect((await tryLock(holder)).acquired).toBe(true);
+    const work = run(holder, "SELECT 1");
+    for (let tries = 0; tries < 10; tries++) {
+      expect((await tryLock(other)).acquired).toBe(false);
+      await Bun.sleep(200);
+    }
+    await work;
+  });
+
+  test("20 that start together all finish, on a server that takes two queries at a time", async () => {
+    const { port, nativePort, stop } = await startClickhouse({
+      config: "<max_concurrent_queries>2</max_concurrent_queries>",
+    });
+    const ids = [1, 2, 3, 4, 5];
+    const files = ids.map((id) => [`${id}_m.sql`, migration(`INSERT INTO hits VALUES (${id});`, "")]);
+    await sqlAt(port, clickhouse.createTable("hits"));
+    const app = project(Object.fromEntries(files));
+    const urls = [port, nativePort].map((port) => `clickhouse://127.0.0.1:${port}/default`);
+    await Promise.all(Array.from({ length: 20 }, (_, index) => app.ok("migrate", "--db", urls[index % 2])));
+    expect(await sqlAt(port, "SELECT n FROM hits ORDER BY n")).toBe(ids.join("\n"));
+    await stop();
   });
 });
