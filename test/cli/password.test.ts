@@ -49,6 +49,7 @@ describe.if(postgres.available)("a password from a command, a file or a function
     delete app.env.PATH;
     const alone = project({ "1_a.sql": app.read("1_a.sql") });
     await alone.ok("check", "--scratch", scratch, "--password-file", app.path("secret"));
+    await alone.ok("dump", "--from-migrations", "--scratch", scratch, "--password-file", app.path("secret"));
   });
 
   test("comes from the strongest setting, and only a flag beats the URL's own", async () => {

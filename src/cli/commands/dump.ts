@@ -59,6 +59,7 @@ async function withoutDatabase<T>(
     {
       ...job.migratorOptions,
       ...options,
+      password: await job.passwordFor(options.scratch ?? ""),
       onEvent: (event) => event.type === "warning" && job.output.warnOnce(event.message),
     },
     dump,
