@@ -86,6 +86,8 @@ export function fromMysqlClient(rest: string): string {
 
 /** Leaves the text of every parameter that `change` does not touch as it is. */
 function rewrite(url: string, change: (parameters: Parameters) => void): string {
+  // This ? is probably part of a password. The engine refuses the URL, provided that it still sees the @.
+  if (/^[^:]*:\/\/[^/?]*\?.*@/s.test(url)) return url;
   const before = parametersOf(url);
   const after = new Map(before);
   change(after);

@@ -78,6 +78,7 @@ test.each([
   ["jdbc:mysql:///d?cloudSqlInstance=a:b:c", "cloudSqlInstance"],
   ["jdbc:mysql://h/d?sslMode=sometimes", "VERIFY_IDENTITY"],
   ["jdbc:mariadb://h/d?initSql=DELETE+FROM+t", "only set session variables"],
+  ["jdbc:mysql://u:123?x=y@h/d", "ambiguous"],
   ["mysql://h/d?sslidentity=a.p12", "sslidentity"],
   ["mysql://h/d?sslaccept=yes", "strict or accept_invalid_certs"],
   ["mysql://h/d?connect_timeout=soon", "connect_timeout"],
