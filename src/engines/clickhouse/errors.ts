@@ -20,6 +20,7 @@ export const CODES = {
   unfinished: "341",
   sessionNotFound: "372",
   sessionLocked: "373",
+  noDefinition: "390",
   cancelled: "394",
   lockTimeout: "473",
   accessDenied: "497",

@@ -1,8 +1,9 @@
 import type { Row } from "../../database/engine.ts";
-import { ConnectionLostError } from "../../errors.ts";
+import { ConnectionLostError, hasCode } from "../../errors.ts";
 import { Queue } from "../../queue.ts";
 import { clickhouse } from "../../sql/clickhouse.ts";
 import type { Endpoint, PlacedSession } from "./endpoint.ts";
+import { CODES } from "./errors.ts";
 import { offer } from "./offer.ts";
 import {
   type Reply,
@@ -25,6 +26,11 @@ type Timeouts = Pick<ClickHouseUrl, "sessionSeconds" | "silenceSeconds">;
  */
 const NEEDS_SESSION =
   /^(SET|USE|BEGIN|START|EXECUTE|SYSTEM SYNC|(DROP|DETACH|RENAME) DATABASE|\w+ (OR REPLACE )?TEMPORARY)\b/i;
+
+/** An old server fails to list a database's tables if one of them, such as the lock, is dropped at that moment. */
+const LISTS_TABLES = /^\s*SELECT [\w, ]+ FROM system\.(tables|columns)\b/;
+const DROPPED_MEANWHILE = [CODES.unknownTable, CODES.tableDropped, CODES.noDefinition];
+const LISTING_TRIES = 20;
 
 /**
  * Runs statements one at a time in a session on the server, by either protocol. If the session ends between two
@@ -75,7 +81,13 @@ export class RawConnection {
   }
 
   async rows<T = Row>(sql: string, signal?: AbortSignal): Promise<T[]> {
-    return (await this.send(sql, { rows: true, signal })).rows as T[];
+    for (let tries = 1; ; tries++) {
+      try {
+        return (await this.send(sql, { rows: true, signal })).rows as T[];
+      } catch (error) {
+        if (!hasCode(error, ...DROPPED_MEANWHILE) || !LISTS_TABLES.test(sql) || tries === LISTING_TRIES) throw error;
+      }
+    }
   }
 
   /** Drops whatever statements have left in the session. */

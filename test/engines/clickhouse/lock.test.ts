@@ -1,11 +1,13 @@
 import { describe, expect, test } from "bun:test";
+import { createServer } from "node:http";
+import { text } from "node:stream/consumers";
 import { ConnectionLostError } from "../../../src/errors.ts";
 import { Journal } from "../../../src/history/journal.ts";
 import { migration, project } from "../../support/project.ts";
 import { clickhouse, sqlAt, startClickhouse } from "../../support/servers/clickhouse.ts";
 import { startProxy } from "../../support/servers/proxy.ts";
 import { eventually } from "../../support/servers/server.ts";
-import { changed, column, failure, mostHolders, open, run, servers } from "./support.ts";
+import { changed, column, failure, listen, mostHolders, open, run, servers } from "./support.ts";
 
 const tryLock = (session) => session.tryLock("drift_journal");
 
@@ -78,7 +80,23 @@ describe.skipIf(!clickhouse.available)("many runners", () => {
     expect(queries).toBe(5);
   });
 
-  test("a holder whose queries are slower than its lease keeps the lock", async () => {
+  test("a table is found although the lock's table is dropped during the listing", async () => {
+    const { port } = await clickhouse.server();
+    // The real race is lost about once in 400 listings.
+    let failures = 2;
+    const racing = createServer(async (incoming, outgoing) => {
+      const body = await text(incoming);
+      const sql = body.includes("system.tables") && failures-- > 0 ? "SELECT * FROM drift_journal_lock" : body;
+      const answer = await fetch(`http://127.0.0.1:${port}${incoming.url}`, { method: "POST", body: sql });
+      outgoing.writeHead(answer.status).end(await answer.text());
+    });
+    const session = await open(changed(await clickhouse.freshUrl(), { port: await listen(racing) }));
+    await run(session, clickhouse.createTable("t"));
+    expect([...(await session.tables.describe(["t"])).keys()]).toEqual(["t"]);
+    expect(failures).toBeLessThan(0);
+  });
+
+  test.concurrent("a holder whose queries are slower than its lease keeps the lock", async () => {
     const url = changed(await clickhouse.freshUrl(), { lock_lease: 1 });
     const proxy = await startProxy((await clickhouse.server()).port, { roundTripMs: 550 });
     const [holder, other] = [await open(changed(url, { port: proxy.port })), await open(url)];
@@ -91,7 +109,7 @@ describe.skipIf(!clickhouse.available)("many runners", () => {
     await work;
   });
 
-  test("20 that start together all finish, on a server that takes two queries at a time", async () => {
+  test.concurrent("20 that start together all finish, on a server that takes two queries at a time", async () => {
     const { port, nativePort, stop } = await startClickhouse({
       config: "<max_concurrent_queries>2</max_concurrent_queries>",
     });

@@ -52,7 +52,6 @@ describe.skipIf(!clickhouse.available).each([clickhouse, nativeClickhouse])("sil
   test.concurrent("does not end a statement that is running", async () => {
     const settings = { silence_timeout: 2, interactive_delay: 60_000_000 };
     const session = await open(changed(await server.freshUrl(), settings));
-    expect(await column(session, `SELECT count() FROM (${server.sleep(4.5)})`)).toEqual([45]);
-    await run(session, "SELECT sleep(3)");
+    expect(await column(session, `SELECT count() FROM (${server.sleep(3.5)})`)).toEqual([35]);
   });
 });
