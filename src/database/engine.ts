@@ -70,6 +70,8 @@ export interface Engine {
   readonly embedded: boolean;
   /** Rows are cheap to add and slow to change, so history tables that can grow by appending should. */
   readonly appendOnly: boolean;
+  /** The table that holds the migration lock, if the engine needs one. Like the journal, it is Drift's own. */
+  readonly lockTable?: string;
 
   /** The `code` of each `DatabaseError` that Drift acts on. */
   readonly errorCodes?: {

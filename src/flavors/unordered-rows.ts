@@ -28,6 +28,12 @@ export const numberedBatches = byEngine({
   ...onRowStores(
     "UPDATE {table} SET batch = (SELECT count(*) FROM (SELECT DISTINCT id FROM {table}) AS earlier WHERE earlier.id <= {table}.id)",
   ),
+  // The statement above would take PostgreSQL seconds for a few thousand rows.
+  postgres: {
+    finish: [
+      "UPDATE {table} AS applied SET batch = n FROM (SELECT id, row_number() OVER (ORDER BY id) AS n FROM {table}) AS sorted WHERE sorted.id = applied.id",
+    ],
+  },
   clickhouse: {
     // The later row with an id replaces the earlier one.
     finish: [

@@ -1,6 +1,7 @@
 // A dump of a database that Drift has run on creates Drift's own tables, and people make first migrations and schema
 // files from such dumps. Those statements are left out, so that the project does not notice the journal.
 
+import type { Engine } from "../database/engine.ts";
 import { JOURNAL_SCHEMA, JOURNAL_TABLE } from "../database/tables.ts";
 import { MigrationError } from "../errors.ts";
 import type { Migration } from "../migrations/migration.ts";
@@ -32,11 +33,11 @@ export function usesJournalSchema({ files }: Migration): boolean {
 /** For each statement that creates or drops Drift's own objects, what is left to run of it. */
 export function withoutOwnObjects(
   statements: readonly Statement[],
-  dialect: Dialect,
+  { dialect, lockTable }: Pick<Engine, "dialect" | "lockTable">,
   own: OwnObjects,
 ): Map<Statement, string | undefined> {
   const suspects = statements.filter(({ sql, unsplit }) => !unsplit && /drift/i.test(sql));
-  const tables = [JOURNAL_TABLE, `${JOURNAL_TABLE}_lock`, ...own.tables];
+  const tables = [JOURNAL_TABLE, lockTable, ...own.tables];
   const ownsSchema = own.schema || suspects.some(({ sql }) => NAMES_JOURNAL_IN_SCHEMA.test(sql));
   const keyOf = (kind: string, name: QualifiedName | undefined): string | undefined => {
     const last = name?.at(-1);

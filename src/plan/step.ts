@@ -89,7 +89,7 @@ function prepareStep(
   const expanded = sections.some(({ expand }) => expand)
     ? sections.flatMap((section) => substitution.apply(section))
     : statements;
-  const leftOut = withoutOwnObjects(statements, engine.dialect, settings.ownObjects);
+  const leftOut = withoutOwnObjects(statements, engine, settings.ownObjects);
   const replacing = (statement: Statement, index: number): Statement => {
     if (!leftOut.has(statement)) return expanded[index] as Statement;
     const [{ line, column, role }, rest] = [statement, leftOut.get(statement)];

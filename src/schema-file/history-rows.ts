@@ -4,7 +4,7 @@ import type { SchemaTools } from "../database/schema-tools.ts";
 import type { Cells } from "../database/tables.ts";
 import { groupBy } from "../lists.ts";
 import type { Workspace } from "../run/workspace.ts";
-import type { Dialect, Token } from "../sql/dialect.ts";
+import type { Dialect, Statement, Token } from "../sql/dialect.ts";
 import { isName, isWord } from "../sql/tokens.ts";
 import { compareText } from "../text.ts";
 import { oneLine } from "./header.ts";
@@ -13,6 +13,8 @@ const HEADING = "-- Applied migrations";
 const EXPLANATION = "-- The id decides a line's section, so that two branches add their lines in different places.";
 /** Git reports a conflict where both branches insert between the same two lines. The count must be prime. */
 const SECTIONS = [..."abcdefghijklmnopq"];
+
+const ONE_ROW = /^(INSERT INTO .+?\) VALUES )(\(.*\))$/;
 
 /** What a schema file says about the history. */
 export interface FileHistory {
@@ -63,6 +65,22 @@ export function writeHistoryInOrder(
   if (!rows[0]) return [];
   const tuples = rows.map((row) => `    ${tuple(row, tools, dialect)}`);
   return [`${HEADING}\n${insertInto(table, rows[0], dialect)}\n${tuples.join(",\n")};`];
+}
+
+/** Joins the history's lines into one statement, because a request for each migration makes a load slow. */
+export function withJoinedHistory(statements: readonly Statement[], text: string): Statement[] {
+  const start = text.lastIndexOf(`\n${EXPLANATION}\n`);
+  if (start < 0) return [...statements];
+  const headingLine = text.slice(0, start).split("\n").length;
+  const joined: Statement[] = [];
+  for (const statement of statements) {
+    const previous = joined.at(-1);
+    const [, insert, row] = (statement.line > headingLine && ONE_ROW.exec(statement.sql)) || [];
+    if (insert && previous && previous.line > headingLine && previous.sql.startsWith(insert)) {
+      joined[joined.length - 1] = { ...previous, sql: `${previous.sql}, ${row}` };
+    } else joined.push(statement);
+  }
+  return joined;
 }
 
 export function hasSections(text: string): boolean {

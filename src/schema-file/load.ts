@@ -7,6 +7,7 @@ import { throwIfInterrupted } from "../pause.ts";
 import type { Workspace } from "../run/workspace.ts";
 import type { Statement } from "../sql/dialect.ts";
 import { count } from "../text.ts";
+import { withJoinedHistory } from "./history-rows.ts";
 import { SchemaLoadError, START_EMPTY } from "./load-error.ts";
 
 export interface LoadOptions {
@@ -19,8 +20,11 @@ export async function loadSchema(workspace: Workspace, path: string, { signal }:
   const tools = await schemaToolsOf(session.engine);
   const file = new SourceFile(path);
   const written = file.split<never>(session.engine.dialect);
-  const leftOut = withoutOwnObjects(written, session.engine.dialect, { tables: [], schema: false });
-  const wanted = written.filter((statement) => !leftOut.has(statement));
+  const leftOut = withoutOwnObjects(written, session.engine, { tables: [], schema: false });
+  const wanted = withJoinedHistory(
+    written.filter((statement) => !leftOut.has(statement)),
+    file.text,
+  );
   const adapted = tools.adapt?.(wanted) ?? wanted;
   const atomic =
     session.engine.transactions === "everything" &&

@@ -34,7 +34,7 @@ for (const server of [sqlite, postgres, oldestPostgres, mysql, clickhouse]) {
 }
 
 describe.if(postgres.available)("a schema named drift", () => {
-  const JOURNAL = "CREATE TABLE drift.drift_journal (id text PRIMARY KEY);";
+  const JOURNAL = "CREATE TABLE drift.drift_journal (LIKE public.drift_journal INCLUDING INDEXES);";
   test.each([
     ["is left out if it holds only a journal", JOURNAL, false],
     ["is the user's if it is empty", "", true],
@@ -51,3 +51,21 @@ describe.if(postgres.available)("a schema named drift", () => {
     expect((await app.drift("diff", "--scratch", app.url)).code).toBe(isWritten ? 1 : 0);
   });
 });
+
+test.if(postgres.available)(
+  "the journal's own schema is in no file and no difference of a dbmate project",
+  async () => {
+    const up = "CREATE TABLE a (n int); CREATE PUBLICATION p FOR TABLE a";
+    const files = { "1_a.sql": `-- migrate:up\n${up};\n-- migrate:down\nDROP PUBLICATION p; DROP TABLE a;\n` };
+    const app = project(files, { url: await postgres.freshUrl(), env });
+    await app.ok("check", "--scratch", app.url);
+    await app.ok("migrate");
+    await exec(app.url, "ALTER PUBLICATION p ADD TABLE drift.drift_journal; GRANT USAGE ON SCHEMA drift TO PUBLIC");
+    await app.ok("diff", "--privileges", "--scratch", app.url);
+    for (const flags of [[], ["--external-dump"]]) {
+      await app.ok("dump", "--privileges", ...flags);
+      expect(app.read(SCHEMA)).not.toMatch(/drift\.|SCHEMA.* drift/);
+    }
+    await app.ok("load", "--db", await postgres.freshUrl());
+  },
+);

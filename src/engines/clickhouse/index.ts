@@ -14,6 +14,7 @@ export const engine: Engine = {
   transactions: "nothing",
   embedded: false,
   appendOnly: true,
+  lockTable: "drift_journal_lock",
   errorCodes: { denied: [CODES.accessDenied] },
   open,
   databaseName: (url) => parseClickHouseUrl(url).database,

@@ -1,6 +1,6 @@
 import type { Session } from "../../database/engine.ts";
 import type { ReadOptions, SchemaTools } from "../../database/schema-tools.ts";
-import { idOf, JOURNAL, type ObjectKind, type Schema, type SchemaObject } from "../../schema/objects.ts";
+import { idOf, isJournal, type ObjectKind, type Schema, type SchemaObject } from "../../schema/objects.ts";
 import { orderObjects } from "../../schema/order.ts";
 import { parseTable, type TableGrammar } from "../../schema/parse-table.ts";
 import {
@@ -32,7 +32,6 @@ const { quoteIdentifier, quoteString } = clickhouse;
 
 /** The tables in which materialized views keep their rows. */
 const INNER = /^\.(tmp\.)?inner(_id)?\./;
-const OWN: ReadonlySet<string> = new Set([JOURNAL, `${JOURNAL}_lock`]);
 const CLAUSES =
   /^((ENGINE|PARTITION BY|PRIMARY KEY|ORDER BY|SAMPLE BY|TTL|SETTINGS|COMMENT|SELECT|FROM|PREWHERE|WHERE|GROUP BY|HAVING|UNION) |(SOURCE|LIFETIME|LAYOUT)\()/;
 const TABLE_GRAMMAR: TableGrammar = {
@@ -70,7 +69,8 @@ export const schemaTools: SchemaTools = {
 
 async function read(session: Session, { historyTable }: ReadOptions): Promise<Schema> {
   const database = await currentDatabase(session);
-  const entries = (await entriesOf(session, database)).filter(({ name }) => !INNER.test(name) && !OWN.has(name));
+  const isOwn = (name: string): boolean => isJournal(name) || name === session.engine.lockTable;
+  const entries = (await entriesOf(session, database)).filter(({ name }) => !INNER.test(name) && !isOwn(name));
   const source = { database, names: new Set(entries.map(({ name }) => name)) };
   const known = new Set((await session.query("SELECT name FROM system.settings")).map(({ name }) => name));
   const required = REQUIRED_SETTINGS.filter(({ setting }) => known.has(setting));

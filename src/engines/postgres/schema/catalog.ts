@@ -1,5 +1,5 @@
 import type { Session } from "../../../database/engine.ts";
-import { JOURNAL } from "../../../schema/objects.ts";
+import { JOURNAL_SCHEMA, JOURNAL_TABLE } from "../../../database/tables.ts";
 import { postgres } from "../../../sql/postgres.ts";
 
 /** Objects with lower OIDs were created by `initdb`. */
@@ -81,8 +81,8 @@ async function openCatalog(session: Session, searchPath: string | undefined): Pr
 
 /** An SQL condition that holds for the schema `drift` while the journal is the only object in it. */
 export function isJournalSchema(alias: string): string {
-  return `(${alias}.nspname = 'drift' AND (
-    SELECT coalesce(bool_and(c.relname IS NOT DISTINCT FROM '${JOURNAL}'), false) FROM pg_catalog.pg_depend d
+  return `(${alias}.nspname = '${JOURNAL_SCHEMA}' AND (
+    SELECT coalesce(bool_and(c.relname IS NOT DISTINCT FROM '${JOURNAL_TABLE}'), false) FROM pg_catalog.pg_depend d
       LEFT JOIN pg_catalog.pg_class c ON (c.tableoid, c.oid) = (d.classid, d.objid)
     WHERE (d.refclassid, d.refobjid, d.deptype) = (${alias}.tableoid, ${alias}.oid, 'n')))`;
 }
