@@ -1,5 +1,6 @@
 import type { Dialect, Statement } from "../sql/dialect.ts";
 import type { Activity } from "./activity.ts";
+import type { DdlWriter } from "./ddl-writer.ts";
 import type { SchemaTools } from "./schema-tools.ts";
 import type { RehearsalTools } from "./scratch-tools.ts";
 import type { Cell, RowChange, Tables } from "./tables.ts";
@@ -97,6 +98,8 @@ export interface Engine {
   schemaTools?(): Promise<SchemaTools>;
   /** Loads what makes a throwaway database and keeps statements inside it. `check` and `diff` need this too. */
   rehearsal?(): Promise<RehearsalTools>;
+  /** Loads what writes changes to a schema. Without it `generate` is refused. */
+  ddlWriter?(): Promise<DdlWriter>;
 }
 
 /** `holder` says who has the lock, in words, where the engine can tell. */

@@ -1,0 +1,42 @@
+// The interface that an engine implements for `generate`.
+
+import type { Schema } from "../schema/objects.ts";
+import type { Session } from "./engine.ts";
+
+/** Writes the statements that change a schema. They have no terminators, and may start with a `--` comment. */
+export interface DdlWriter {
+  /** Renames run first, and the schema is then read again, so `write` never meets one. */
+  rename(rename: Rename, schema: Schema): readonly string[];
+  /**
+   * Returns the steps that turn one schema into the other and keep the rows. The caller proves them, so a change that
+   * cannot be written may be left out. Throw a `DriftError` to explain why.
+   */
+  write(change: SchemaChange): readonly Step[] | Promise<readonly Step[]>;
+}
+
+export interface Rename {
+  /** The table's name at that moment, as `SchemaObject.name` has it. */
+  readonly table: string;
+  /** The column's name without quotes. Undefined if the table itself is renamed. */
+  readonly column?: string | undefined;
+  /** A column's new name without quotes, or a table's as `SchemaObject.name` has it. */
+  readonly to: string;
+}
+
+export interface SchemaChange {
+  readonly from: Schema;
+  readonly to: Schema;
+  /** A session on a scratch database that has the schema `from`. It may only be read. */
+  readonly session: Session;
+  /** The result is the rollback of one file, so it must be a single step. */
+  readonly isRollback: boolean;
+}
+
+/** The statements of one migration file. */
+export interface Step {
+  readonly statements: readonly string[];
+  /** The file must be marked to run outside a transaction. */
+  readonly noTransaction?: boolean | undefined;
+  /** A word for the file's name if there are several steps, such as `indexes`. */
+  readonly label?: string | undefined;
+}
