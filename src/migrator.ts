@@ -2,12 +2,20 @@ import type { CheckResult } from "./check/check.ts";
 import { Connection } from "./database/connection.ts";
 import { SettingsError } from "./errors.ts";
 import { textOf } from "./history/diagnostic.ts";
+import { pendingRepeatables, repeatableStatuses } from "./history/repeatables.ts";
 import { statusOf } from "./history/report.ts";
 import { describe, isPending, type MigrationStatus, type ProjectState, pendingMigrations } from "./history/status.ts";
 import { Context, type ContextOptions, type Folders } from "./migrations/context.ts";
 import { refuseIgnoredFiles } from "./migrations/ignored.ts";
 import type { SourceFile } from "./migrations/source-file.ts";
-import { planMigrate, planRedo, planRollback } from "./plan/plan.ts";
+import { planRollback } from "./plan/plan.ts";
+import {
+  planAfterLoad,
+  planApply,
+  planRedoAndRepeat,
+  repeatablesAfter,
+  withoutRepeatables,
+} from "./plan/repeatables.ts";
 import { checkSelection, type Selection, selectDown, selectUp } from "./plan/selection.ts";
 import type { AfterCallback, BeforeCallback, Callbacks, MigrationResult } from "./run/events.ts";
 import { noCallbacks } from "./run/events.ts";
@@ -45,15 +53,15 @@ export class Migrator {
     return new Migrator(db, Context.fromPath(folders, options), options);
   }
 
-  /** Applies what is pending, or the chosen migrations, as one batch. */
+  /** Applies what is pending, or the chosen migrations, as one batch. The repeatable files that have changed follow. */
   async apply(choice?: Choice<RunOptions>): Promise<MigrationResult[]> {
     refuseIgnoredFiles(this.context, this.#options.strict);
-    return execute(this.#workspace(), this.#callbacks, { ...optionsOf(choice), plan: planMigrate, prepares: true });
+    return execute(this.#workspace(), this.#callbacks, { ...optionsOf(choice), plan: planApply, prepares: true });
   }
 
   /** Undoes the chosen migrations, or else the flavor's unit: the last batch or the last migration. */
   rollback(choice?: Choice<RunOptions>): Promise<MigrationResult[]> {
-    return execute(this.#workspace(), this.#callbacks, { ...optionsOf(choice), plan: planRollback });
+    return execute(this.#workspace(), this.#callbacks, { ...optionsOf(choice), plan: planRollback, undoes: true });
   }
 
   /** Undoes everything. */
@@ -63,7 +71,7 @@ export class Migrator {
 
   /** Undoes the last migration, or the chosen ones, and applies them again. */
   redo(choice?: Choice<RunOptions>): Promise<MigrationResult[]> {
-    return execute(this.#workspace(), this.#callbacks, { ...optionsOf(choice), plan: planRedo });
+    return execute(this.#workspace(), this.#callbacks, { ...optionsOf(choice), plan: planRedoAndRepeat, undoes: true });
   }
 
   /** Records migrations as applied, just as their files are now. Returns those that changed, as they stood before. */
@@ -98,18 +106,18 @@ export class Migrator {
     return history.exists;
   }
 
-  /** Every migration that has a file or a record, in the flavor's order. */
+  /** Every migration that has a file or a record, in the flavor's order, and then the repeatable files. */
   async status({ force }: Pick<RunOptions, "force"> = {}): Promise<MigrationStatus[]> {
     const workspace = this.#workspace();
     const project = await workspace.readState(force);
     if (!force) for (const doubt of await workspace.doubtsIfEmpty(project)) workspace.warn(textOf(doubt));
-    return statusOf(project);
+    return [...statusOf(project), ...repeatableStatuses(project)];
   }
 
-  /** Whether anything is left to apply, a partial migration included. */
+  /** Whether anything is left to apply, including a partial migration or a repeatable file. */
   async hasPending(): Promise<boolean> {
     const project = await this.#readState();
-    return project.snapshot.partial.size > 0 || pendingMigrations(project).length > 0;
+    return project.snapshot.partial.size + pendingMigrations(project).length + pendingRepeatables(project).length > 0;
   }
 
   /** By the history alone, so the migration needs no file. */
@@ -131,7 +139,8 @@ export class Migrator {
   async applyPlan(selection: Selection = {}): Promise<string[]> {
     checkSelection(selection);
     const project = await this.#readState();
-    return selectUp(project, selection, ({ id }) => isPending(id, project)).map(({ id }) => id);
+    const chosen = selectUp(project, withoutRepeatables(project, selection), ({ id }) => isPending(id, project));
+    return [...chosen, ...repeatablesAfter(chosen, project, selection)].map(({ id }) => id);
   }
 
   /** The ids that `rollback` would undo, in order. */
@@ -157,9 +166,15 @@ export class Migrator {
     return this.#dumpWith(options, (workspace) => checkSchemaFile(workspace, path, options));
   }
 
-  /** Restores a schema file into a database with no applied migrations. Returns the ids that are then applied. */
+  /**
+   * Restores a schema file into a database with no applied migrations, and runs the repeatable files if no migration is
+   * pending then. Returns the ids of the applied migrations.
+   */
   async load(path: string, options?: LoadOptions): Promise<string[]> {
-    return (await import("./schema-file/load.ts")).loadSchema(this.#workspace(), path, options);
+    const applied = await (await import("./schema-file/load.ts")).loadSchema(this.#workspace(), path, options);
+    if (this.context.repeatables.length === 0) return applied;
+    await execute(this.#workspace(), this.#callbacks, { plan: planAfterLoad, signal: options?.signal });
+    return applied;
   }
 
   /** Takes each pending migration up, down and up on a throwaway database. This one is only read. */

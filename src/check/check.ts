@@ -10,6 +10,7 @@ import {
 } from "../scratch/replay-plan.ts";
 import { count } from "../text.ts";
 import { type Finding, unknownRules } from "./findings.ts";
+import { checkRepeatables } from "./repeatables.ts";
 import { RoundTripChecker } from "./round-trip-checker.ts";
 
 export interface CheckResult {
@@ -22,14 +23,14 @@ export async function checkDatabase(workspace: Workspace, options: CheckOptions 
   const plan = await planReplay(workspace, options);
   // A partial migration only gets a warning, because its author will want to check the fixed file.
   requireNoPartial(plan, true, workspace.warn);
-  return check(plan, options);
+  return checkRepeatables(plan, await check(plan, options));
 }
 
 export async function checkContext(context: Context, options: StandaloneOptions = {}): Promise<CheckResult> {
   const plan = await planStandaloneReplay(context, options);
   let failed = true;
   try {
-    const result = await check(plan, options);
+    const result = await checkRepeatables(plan, await check(plan, options));
     failed = result.findings.some(({ rule }) => rule === "migrate-fails");
     return result;
   } finally {

@@ -2,6 +2,7 @@ import { checkScope, readSchema } from "../database/schema-tools.ts";
 import type { Workspace } from "../run/workspace.ts";
 import { compareSchemas, type Difference } from "../schema/compare.ts";
 import { rehearse } from "../scratch/rehearsal.ts";
+import { replayRepeatablesForDiff } from "../scratch/repeatables.ts";
 import { type DiffOptions, planReplay, requireNoPartial } from "../scratch/replay-plan.ts";
 
 export async function diffDatabase(workspace: Workspace, options: DiffOptions = {}): Promise<Difference[]> {
@@ -15,10 +16,11 @@ export async function diffDatabase(workspace: Workspace, options: DiffOptions = 
   // Read the schema now, so that it matches the history even if someone migrates during the replay.
   const live = await readSchema(session, { ...plan.reading, ignore, privileges, counterpart: {} });
   const reading = { ignore, privileges, counterpart: live.origin };
-  return rehearse({ ...plan, pending: [] }, async (rehearsal) =>
-    compareSchemas(await rehearsal.database.schema(reading), live).map((difference) => ({
+  return rehearse({ ...plan, pending: [], withRepeatables: true }, async (rehearsal) => {
+    await replayRepeatablesForDiff(rehearsal.database, plan);
+    return compareSchemas(await rehearsal.database.schema(reading), live).map((difference) => ({
       ...difference,
       diff: rehearsal.conceal(difference.diff),
-    })),
-  );
+    }));
+  });
 }

@@ -39,9 +39,9 @@ export const COMMANDS: ReadonlyMap<string, Command> = new Map<string, Command>([
   ["init", { group: "Migrations", takes: ["baseline"], about: "Start a project, or with --baseline adopt a database in use", uses: ["flavor"], example: "--baseline --db postgres://localhost/app", load: () => import("./commands/init.ts") }],
   ["new", { group: "Migrations", operands: "NAME", aliases: ["n"], about: "Write an empty migration", uses: ["path", "flavor"], example: "create_users", load: () => import("./commands/new.ts") }],
   ["migrate", { group: "Migrations", takes: CHOOSING, about: "Apply what is pending", uses: LOCKS, example: "--lock-timeout 5s --lock-retries 3", load: () => migrating("migrate") }],
-  ["rollback", { group: "Migrations", takes: CHOOSING, about: "Undo the last batch (in other flavors, the last migration)", uses: LOCKS, example: "--steps 1", load: () => migrating("rollback") }],
+  ["rollback", { group: "Migrations", takes: [...CHOOSING, "as-applied"], about: "Undo the last batch (in other flavors, the last migration)", uses: LOCKS, example: "--steps 1", load: () => migrating("rollback") }],
   ["redo", { group: "Migrations", takes: CHOOSING, about: "Undo the last migration and apply it again", uses: LOCKS, example: "--steps 2", load: () => migrating("redo") }],
-  ["reset", { group: "Migrations", takes: RUNNING, about: "Undo every migration", uses: LOCKS, example: "--dry-run", load: () => migrating("reset") }],
+  ["reset", { group: "Migrations", takes: [...RUNNING, "as-applied"], about: "Undo every migration", uses: LOCKS, example: "--dry-run", load: () => migrating("reset") }],
   ["status", { group: "Migrations", takes: ["exit-code", "strict", "force"], about: "Show what is applied and what is pending", uses: ["quiet"], example: "--exit-code --strict", load: () => import("./commands/status.ts") }],
   ["mark", { group: "Migrations", operands: "applied|pending [ID…]", takes: ["to", "dry-run"], about: "Change the history, and run nothing", example: "applied --to 20260105090000", load: () => import("./commands/mark.ts") }],
 
@@ -62,7 +62,7 @@ export const COMMANDS: ReadonlyMap<string, Command> = new Map<string, Command>([
   ["version", { group: "Other", about: "Print the version", example: "--json", load: () => import("./commands/version.ts") }],
   ["help", { group: "Other", operands: "[COMMAND]", aliases: ["h"], about: "Explain Drift, or one command", example: "rollback", load: () => import("./commands/help.ts") }],
 
-  ["down", { group: "As in other tools", takes: CHOOSING, about: "Undo one migration", uses: LOCKS, example: "--dry-run", load: () => migrating("down") }],
+  ["down", { group: "As in other tools", takes: [...CHOOSING, "as-applied"], about: "Undo one migration", uses: LOCKS, example: "--dry-run", load: () => migrating("down") }],
   ["apply", { group: "As in other tools", takes: ONE_OR_ALL, about: "Apply one migration", uses: LOCKS, example: "--all", load: () => migrating("apply") }],
   ["reverse", { group: "As in other tools", takes: ONE_OR_ALL, about: "Undo one migration", uses: LOCKS, example: "--migration 20260105090000_create_users.sql", load: () => migrating("reverse") }],
 ]);

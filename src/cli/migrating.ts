@@ -32,7 +32,12 @@ export async function runMigrations(job: Job, operation: Operation, selection?: 
   const { settings, output, project, signal } = job;
   const { direction } = operation;
   const { wording } = project.context.flavor;
-  if (direction === "migrate" && project.context.isEmpty && wording.refusals) {
+  if (
+    direction === "migrate" &&
+    project.context.isEmpty &&
+    project.context.repeatables.length === 0 &&
+    wording.refusals
+  ) {
     refuseIgnoredFiles(project.context, false);
     throw new ContextError(wording.refusals.noFiles, { hint: `Drift looked in ${project.folders.join(" and ")}.` });
   }
@@ -46,6 +51,7 @@ export async function runMigrations(job: Job, operation: Operation, selection?: 
     to: settings.get("to"),
     steps: settings.get("steps"),
     ...selection,
+    asApplied: settings.get("as-applied"),
     force: settings.get("force"),
     resumeAt: settings.get("resume-at"),
     record: !settings.get("no-save"),
@@ -119,8 +125,7 @@ function printPreview({ output, project }: Job, { direction }: Operation, result
   output.document({ dryRun: true, migrations: results.map(toJson) });
 }
 
-function toJson({ migration: { id, name }, direction, durationMs, sql }: MigrationResult): object {
-  return sql === undefined
-    ? { id, name, direction, durationMs: Number(durationMs.toFixed(6)) }
-    : { id, name, direction, sql };
+function toJson({ migration: { id, name, isRepeatable }, direction, durationMs, sql }: MigrationResult): object {
+  const about = { id, name, ...(isRepeatable && { repeatable: true }), direction };
+  return sql === undefined ? { ...about, durationMs: Number(durationMs.toFixed(6)) } : { ...about, sql };
 }

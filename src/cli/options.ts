@@ -59,6 +59,7 @@ export const OPTIONS = {
   to: { group: "Running", type: "text", value: "ID", restricted: true, about: "Go as far as this migration, and leave it applied" },
   steps: { group: "Running", type: "count", value: "N", restricted: true, about: "At most this many migrations" },
   only: { group: "Running", type: "texts", value: "ID", restricted: true, about: "Just this migration, wherever it is in the order; may be repeated" },
+  "as-applied": { group: "Running", type: "switch", restricted: true, about: "Use the rollback that a migration had when it was applied, even if its file is gone" },
   "dry-run": { group: "Running", type: "switch", restricted: true, about: "Print what would be done, and change nothing" },
   strict: { group: "Running", type: "switch", restricted: true, variables: ["DBMATE_STRICT"], lasting: true, about: "Stop at an edited, late or ignored migration; status exits with 1 for those, and for a missing one" },
   force: { group: "Running", type: "switch", restricted: true, about: "Continue despite a late, missing or irreversible migration, or a protected database" },

@@ -4,8 +4,11 @@ import { DatabaseError, HistoryError, hasCode, reasonOf } from "../errors.ts";
 import type { Flavor, HistoryFormat } from "../flavors/flavor.ts";
 import { FLAVORS } from "../flavors/registry.ts";
 import type { Context } from "../migrations/context.ts";
+import type { Migration } from "../migrations/migration.ts";
 import { Journal, type JournalEntry } from "./journal.ts";
 import { usesJournalSchema } from "./own-objects.ts";
+import { REPEATABLES } from "./repeatables.ts";
+import { ROLLBACKS, rollbacksIn } from "./rollbacks.ts";
 import { type HistorySnapshot, reconcile } from "./snapshot.ts";
 
 /** The flavor's history table and its journal. What is known about them is as of the last `read`. */
@@ -83,7 +86,24 @@ export class History {
     return this.rereadJournal(journal);
   }
 
-  /** The same for a run that has written to the journal, which it may have created since the last `read`. */
+  /** Returns undefined if the history has lost migrations without Drift, because their work may be gone too. */
+  async readRepeatables({ stale }: HistorySnapshot): Promise<Map<string, JournalEntry> | undefined> {
+    if (this.#context.repeatables.length === 0 || !this.#exists || stale.size > 0) return undefined;
+    return this.readJournal(this.#journal.section(REPEATABLES));
+  }
+
+  async readRollbacks(snapshot: HistorySnapshot): Promise<Map<string, Migration>> {
+    if (!this.#journalExists || this.#denial) return new Map();
+    const { table, filter } = this.#journal.section(ROLLBACKS);
+    const rows = await this.#session.tables.read(table.name, filter);
+    // An engine from outside may ignore the filter.
+    return rollbacksIn(
+      rows.filter((row) => row.history_table === filter.history_table),
+      snapshot,
+    );
+  }
+
+  /** Like `readJournal`, for a run that has written to the journal, which it may have created since the last `read`. */
   async rereadJournal(journal = this.#journal): Promise<Map<string, JournalEntry>> {
     return journal.entriesIn(await this.#session.tables.read(journal.table.name, journal.filter));
   }

@@ -98,7 +98,7 @@ export function identityDiagnostics(
     .map(({ id, filename }) => ({
       ids: [id],
       message: `${context.byId.get(id)?.filename} is not the migration that was applied under the id ${id}. That was ${filename}.`,
-      hint: `Restore ${filename}, and roll it back or give one of the two a new id. If it is the same migration, renamed and edited, run "drift mark applied ${id}".`,
+      hint: `Undo ${filename} with "drift rollback --as-applied --only ${id}", or restore it and give one of the two a new id. If it is the same migration, renamed and edited, run "drift mark applied ${id}".`,
       fatal: true,
     }));
   return [...aboutRenames, ...aboutReplacements];

@@ -8,6 +8,8 @@ import { formatTimestamp } from "../time.ts";
 import type { History } from "./history.ts";
 import { isEdited } from "./identity.ts";
 import type { JournalEntry, Progress } from "./journal.ts";
+import { forgetRepeatables, repeatableWrites } from "./repeatables.ts";
+import { forgetRollback, rememberRollback } from "./rollbacks.ts";
 import type { ProjectState } from "./status.ts";
 
 /** The rows that record how far one migration got. */
@@ -31,10 +33,15 @@ export class Recorder {
   readonly #entries = new Map<string, JournalEntry>();
   /** Ascending. Kept only for a table that names the newest migration. */
   readonly #appliedIds: string[];
+  readonly #repeatables: ProjectState["repeatables"];
+  /** Makes the repeatable files pending if migrations were undone without Drift. To be written with the first change. */
+  readonly outdatedRepeatables: RowChange[];
   #lastOrder = 0;
   #batch: number | undefined;
 
-  constructor(history: History, { snapshot, context, dialect }: ProjectState) {
+  constructor(history: History, { snapshot, context, dialect, repeatables }: ProjectState) {
+    this.#repeatables = repeatables;
+    this.outdatedRepeatables = snapshot.stale.size > 0 ? [forgetRepeatables(history.journal)] : [];
     this.#history = history;
     this.#dialect = dialect;
     this.#appliedIds = history.format.setDirty ? [...snapshot.applied.keys()].sort(compareNumbers) : [];
@@ -62,18 +69,31 @@ export class Recorder {
 
   /** The stale rows go with the last of these, so a run that fails has deleted none. */
   writesFor<T extends { migration: Migration; direction: Direction }>(steps: readonly T[]): Map<T, HistoryWrites> {
+    const { journal } = this.#history;
+    const forgetting = steps[0]?.direction === "rollback" ? [forgetRepeatables(journal)] : this.outdatedRepeatables;
+    const previous = forgetting.length > 0 ? undefined : this.#repeatables;
     return new Map(
       steps.map((step, index) => {
-        const writes = step.direction === "migrate" ? this.apply(step.migration) : this.revert(step.migration.id);
-        if (index < steps.length - 1) return [step, writes];
-        return [step, { ...writes, finished: (durationNs) => [...writes.finished(durationNs), ...this.removeStale()] }];
+        const { migration, direction } = step;
+        const writes = migration.isRepeatable
+          ? repeatableWrites(journal, migration, previous?.get(migration.id), this.#dialect)
+          : direction === "migrate"
+            ? this.apply(migration)
+            : this.revert(migration.id);
+        const finished = (durationNs: Cell): RowChange[] => [
+          ...(index === 0 ? forgetting : []),
+          ...writes.finished(durationNs),
+          ...(index === steps.length - 1 ? this.removeStale() : []),
+        ];
+        return [step, { ...writes, finished }];
       }),
     );
   }
 
   /** Removes the stale rows. To be asked for after all changes, and written only if they all succeed. */
   removeStale(): RowChange[] {
-    return [...this.#stale.keys()].map((id) => this.#history.journal.remove(id));
+    const { journal } = this.#history;
+    return [...this.#stale.keys()].flatMap((id) => [journal.remove(id), forgetRollback(journal, id)]);
   }
 
   /** @param earlier The same migration under its old id. It keeps its place in the order of application. */
@@ -108,7 +128,8 @@ export class Recorder {
         const appliedAt = formatTimestamp(new Date());
         const record = format.record({ id, batch, appliedAt, durationNs }, after);
         const row = journal.put({ ...entry, appliedAt, durationNs });
-        return [...this.#inHistory(record), row, ...overtaken.map((other) => journal.remove(other))];
+        const rollback = rememberRollback(journal, migration, { ...entry, appliedAt }, this.#dialect);
+        return [...this.#inHistory(record), row, ...rollback, ...overtaken.map((other) => journal.remove(other))];
       },
       reached: (progress) => [journal.put({ id, filename, progress }), ...this.#setDirty(true, after)],
       untouched: () => [...this.#setDirty(false, before), stale ? journal.put(stale) : journal.remove(id)],
@@ -125,7 +146,7 @@ export class Recorder {
     this.#entries.delete(id);
 
     return {
-      finished: () => [...this.#inHistory(format.unrecord(id, after)), journal.remove(id)],
+      finished: () => [...this.#inHistory(format.unrecord(id, after)), journal.remove(id), forgetRollback(journal, id)],
       reached: (progress) => [journal.put({ id, ...entry, progress }), ...this.#setDirty(true, before)],
       untouched: () => [...this.#setDirty(false, before), journal.put({ id, ...entry })],
     };
@@ -135,7 +156,9 @@ export class Recorder {
   accept(migration: Migration, earlier?: JournalEntry): RowChange[] {
     const own = this.#entries.get(migration.id);
     const entry = { ...own, ...this.#describe(migration.id, migration), order: earlier?.order ?? own?.order };
-    return [...this.#setDirty(false, this.#appliedIds.at(-1)), this.#history.journal.put(entry)];
+    const { journal } = this.#history;
+    const rollback = [forgetRollback(journal, entry.id), ...rememberRollback(journal, migration, entry, this.#dialect)];
+    return [...this.#setDirty(false, this.#appliedIds.at(-1)), journal.put(entry), ...rollback];
   }
 
   /** Drops the record of a migration that stopped halfway up. */

@@ -6,6 +6,7 @@ import type { Dialect } from "../sql/dialect.ts";
 import { parseTimestamp } from "../time.ts";
 import type { Diagnostic } from "./diagnostic.ts";
 import { isEdited } from "./identity.ts";
+import type { JournalEntry } from "./journal.ts";
 import type { HistorySnapshot } from "./snapshot.ts";
 
 export type MigrationState = "applied" | "pending" | "edited" | "missing" | "partial";
@@ -27,6 +28,8 @@ export interface MigrationStatus {
   readonly renamedFrom?: string | undefined;
   /** The file that was applied under this id, if that was a different migration. The state is then `edited`. */
   readonly appliedAs?: string | undefined;
+  /** It is a repeatable file, which is `pending` when it is new or has changed. */
+  readonly repeatable?: true | undefined;
   /** In `status()`, what is unusual about it and what to do, in words. */
   readonly note?: string | undefined;
 }
@@ -44,6 +47,10 @@ export interface ProjectState {
   readonly context: Context;
   readonly snapshot: HistorySnapshot;
   readonly dialect: Dialect;
+  /** The records of repeatable files, by id. Absent if the project has none, or the records no longer hold. */
+  readonly repeatables?: ReadonlyMap<string, JournalEntry> | undefined;
+  /** The remembered rollbacks, by id. They are read only for a rollback. */
+  readonly rollbacks?: ReadonlyMap<string, Migration> | undefined;
 }
 
 export function describe(id: string, project: ProjectState): MigrationStatus {

@@ -9,6 +9,7 @@ import { listFolder, pathOf } from "./folder.ts";
 import { findIgnored, type Ignored, warningFor } from "./ignored.ts";
 import { Migration, type MigrationFile } from "./migration.ts";
 import { comparatorOf } from "./order.ts";
+import { findRepeatables, isInRepeatableFolder, type Repeatables } from "./repeatable.ts";
 import { SourceFile } from "./source-file.ts";
 
 export interface ContextOptions {
@@ -33,6 +34,8 @@ export class Context {
   #byId = new Map<string, Migration>();
   #sorted: Migration[] | undefined;
   #ignored: Ignored[] | undefined;
+  #embeddedRepeatables: readonly SourceFile[] = [];
+  #repeatables: Repeatables | undefined;
 
   constructor(options: ContextOptions = {}) {
     this.#options = options;
@@ -43,7 +46,7 @@ export class Context {
     return new Context(options).loadPath(folders);
   }
 
-  /** Builds a context from texts by file name, as a bundler gives them. Folders in the names are ignored. */
+  /** Builds a context from texts by file name, as a bundler gives them. Only the folder `repeatable/` has a meaning. */
   static fromSources(
     sources: Readonly<Record<string, string>> | Iterable<readonly [string, string]>,
     options?: ContextOptions,
@@ -53,10 +56,12 @@ export class Context {
       if (typeof text === "string") return new SourceFile(name, text);
       throw new ContextError(`The source of ${name} is not a string.`, { hint: "Have the bundler import it as text." });
     });
-    return new Context(options).#load(files);
+    const context = new Context(options);
+    context.#embeddedRepeatables = files.filter(isInRepeatableFolder);
+    return context.#load(files.filter((file) => !isInRepeatableFolder(file)));
   }
 
-  /** Adds the migrations that lie directly in one folder or several. */
+  /** Adds the migrations that lie directly in one folder or several, and the repeatable files beside those. */
   loadPath(folders: Folders): this {
     const paths = [folders].flat().map(pathOf);
     const byLocation = new Map(paths.map((folder) => [resolve(folder), folder]));
@@ -82,6 +87,11 @@ export class Context {
   get migrations(): readonly Migration[] {
     this.#sorted ??= [...this.#byId.values()].sort(comparatorOf(this.#flavor));
     return this.#sorted;
+  }
+
+  /** The repeatable files, in running order. They are not among `migrations` and `ids`. */
+  get repeatables(): readonly Migration[] {
+    return this.#findRepeatables().migrations;
   }
 
   get ids(): string[] {
@@ -128,7 +138,12 @@ export class Context {
 
   /** Names the files that will not run although they are SQL or look like migrations. */
   get warnings(): string[] {
-    return this.ignored.map(warningFor);
+    return [...this.ignored.map(warningFor), ...this.#findRepeatables().warnings];
+  }
+
+  #findRepeatables(): Repeatables {
+    this.#repeatables ??= findRepeatables([...this.#folders.values()], this.#embeddedRepeatables, this.#flavor);
+    return this.#repeatables;
   }
 
   /** New files can change the detected flavor, and with it every id, so all files are indexed again. */
@@ -139,7 +154,7 @@ export class Context {
     for (const migration of [...migrationsOf(files, flavor), ...this.#added]) this.#index(migration, byId);
 
     [this.#files, this.#flavor, this.#byId, this.#sorted] = [files, flavor, byId, undefined];
-    this.#ignored = undefined;
+    [this.#ignored, this.#repeatables] = [undefined, undefined];
     return this;
   }
 

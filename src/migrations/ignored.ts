@@ -133,7 +133,7 @@ function isMarkedLikeMigration(file: SourceFile): boolean {
 }
 
 /** Returns a test for the paths that a folder's ignore file lists. `*` stands for any text within one name. */
-function acceptedIn(folder: string): (path: string) => boolean {
+export function acceptedIn(folder: string): (path: string) => boolean {
   const file = join(folder, IGNORE_FILE);
   const lines = existsSync(file) ? readTextFile(file).split("\n") : [];
   const patterns = lines

@@ -114,6 +114,29 @@ export function readMarker(comment: Comment, flavor: Flavor): FoundMarker | unde
   return { effect, line, syntax, options: marker.options };
 }
 
+const REPEATABLE: MarkerSyntax = {
+  text: "drift:repeatable",
+  letters: "driftrepeatable",
+  kind: "migrate",
+  flavor: drift,
+};
+
+/** Returns the options of the marker that opens a repeatable file, if the text begins with that marker. */
+export function repeatableOptions(text: string): string | undefined {
+  return /^\s*--[^\S\n]*drift[^\S\n]*:[^\S\n]*repeatable(?!\S)(.*)/i.exec(text)?.[1]?.trim();
+}
+
+/** Like `readMarker`, for a repeatable file. Its marker opens its only section. */
+export function readRepeatableMarker(comment: Comment, flavor: Flavor): FoundMarker | undefined {
+  const { line, text } = comment;
+  const options = repeatableOptions(text);
+  if (options !== undefined) return { effect: "cut", line, syntax: REPEATABLE, options };
+  const syntax = parseMarker(text)?.syntax;
+  if (!syntax || !opensSection(syntax)) return readMarker(comment, flavor);
+  const hint = "Remove the marker, and any SQL that would undo the file: it is never rolled back.";
+  return { effect: "cut", line, fault: "A repeatable file has no sections.", hint };
+}
+
 /** Drift's own markers, other than those for sections, work in every flavor. */
 function isUsable(syntax: MarkerSyntax, flavor: Flavor): boolean {
   return syntax.flavor === flavor || (syntax.flavor === drift && !opensSection(syntax));

@@ -1,3 +1,4 @@
+import { basename } from "node:path";
 import type { Connection } from "../database/connection.ts";
 import { MigrationError } from "../errors.ts";
 import { drift } from "../flavors/drift.ts";
@@ -9,7 +10,7 @@ import { checksumOf, fingerprintOf } from "./checksum.ts";
 import { flavorOfFile } from "./detect.ts";
 import { pathOf } from "./folder.ts";
 import { flavorOfText, markerText } from "./markers.ts";
-import { parseScript, type Script, type Section } from "./script.ts";
+import { parseRepeatable, parseScript, type Script, type Section } from "./script.ts";
 import { SourceFile } from "./source-file.ts";
 import { Substitution } from "./variables.ts";
 
@@ -23,6 +24,8 @@ export class Migration {
   readonly id: string;
   readonly filename: string;
   #flavor: Flavor = drift;
+  #isRepeatable = false;
+  #isRemembered = false;
   readonly #parts: MigrationFile[] = [];
   #parsed: { readonly dialect: Dialect; readonly script: Script } | undefined;
 
@@ -56,8 +59,28 @@ export class Migration {
     return migration;
   }
 
+  /** @internal */
+  static repeatable(id: string, flavor: Flavor, file: SourceFile): Migration {
+    const migration = Migration.fromParts(id, flavor, [{ file }], id);
+    migration.#isRepeatable = true;
+    return migration;
+  }
+
+  /** @internal Only the rollback of an applied migration, as the journal remembers it. */
+  static remembered(id: string, flavor: Flavor, parts: readonly MigrationFile[], filename: string): Migration {
+    const migration = Migration.fromParts(id, flavor, parts, filename);
+    migration.#isRemembered = true;
+    return migration;
+  }
+
+  /** It is a repeatable file, which runs again whenever it changes. Its id is like `repeatable/views.sql`. */
+  get isRepeatable(): boolean {
+    return this.#isRepeatable;
+  }
+
   /** `create_users`, for `20220601204500_create_users.sql`. */
   get name(): string {
+    if (this.#isRepeatable) return basename(this.label);
     return this.#flavor.identify(this.filename)?.name ?? this.label;
   }
 
@@ -88,6 +111,16 @@ export class Migration {
   /** @internal */
   get files(): SourceFile[] {
     return this.#parts.map(({ file }) => file);
+  }
+
+  /** @internal */
+  get parts(): readonly MigrationFile[] {
+    return this.#parts;
+  }
+
+  /** @internal */
+  get flavor(): Flavor {
+    return this.#flavor;
   }
 
   /** @internal */
@@ -124,6 +157,7 @@ export class Migration {
 
   #parse(dialect: Dialect): Script {
     const scripts = this.#parts.map(({ file, direction, language }) => {
+      if (this.#isRepeatable) return parseRepeatable(file, this.#flavor, dialect);
       if (language === undefined) return parseScript(file, this.#flavor, dialect, direction);
       throw new MigrationError(
         `This migration is written in ${language}, which Drift cannot run.`,
@@ -135,7 +169,7 @@ export class Migration {
     });
     const sections = scripts.flatMap((script) => script.sections);
     const warnings = scripts.flatMap((script) => script.warnings);
-    if (sections.length > 0 && sections.every(({ direction }) => direction === "rollback")) {
+    if (!this.#isRemembered && sections.length > 0 && sections.every(({ direction }) => direction === "rollback")) {
       const absent = markerText(this.#flavor, "migrate");
       warnings.push(`${this.path} has no ${absent ? `"${absent}" section` : "up file"}, so applying it runs nothing.`);
     }

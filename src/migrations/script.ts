@@ -2,7 +2,7 @@ import { MigrationError } from "../errors.ts";
 import { drift } from "../flavors/drift.ts";
 import type { Direction, Flavor } from "../flavors/flavor.ts";
 import type { Dialect, Statement } from "../sql/dialect.ts";
-import { type FoundMarker, type MarkerSyntax, markerText, readMarker } from "./markers.ts";
+import { type FoundMarker, type MarkerSyntax, markerText, readMarker, readRepeatableMarker } from "./markers.ts";
 import type { SourceFile } from "./source-file.ts";
 import { type Expansion, expandBetweenMarkers, expandNamed } from "./variables.ts";
 
@@ -29,8 +29,17 @@ export interface Script {
 
 /** @param direction Given for a file that is all one direction, with no markers for sections. */
 export function parseScript(file: SourceFile, flavor: Flavor, dialect: Dialect, direction?: Direction): Script {
-  const builder = new ScriptBuilder(file, flavor, direction);
-  for (const piece of file.split(dialect, (comment) => readMarker(comment, flavor))) {
+  const pieces = file.split(dialect, (comment) => readMarker(comment, flavor));
+  return build(new ScriptBuilder(file, flavor, direction), pieces);
+}
+
+export function parseRepeatable(file: SourceFile, flavor: Flavor, dialect: Dialect): Script {
+  const pieces = file.split(dialect, (comment) => readRepeatableMarker(comment, flavor));
+  return build(new ScriptBuilder(file, flavor, undefined), pieces);
+}
+
+function build(builder: ScriptBuilder, pieces: readonly (Statement | FoundMarker)[]): Script {
+  for (const piece of pieces) {
     if ("sql" in piece) builder.addStatement(piece);
     else builder.addMarker(piece);
   }

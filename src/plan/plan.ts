@@ -9,14 +9,13 @@ import {
   doubtfulFiles,
   filenameOf,
   isPending,
-  missingIds,
   type ProjectState,
   pendingMigrations,
   stateOf,
 } from "../history/status.ts";
 import type { Migration } from "../migrations/migration.ts";
 import { surprisingOrder } from "../migrations/order.ts";
-import { list } from "../text.ts";
+import { chooseRemembered, describeRemembered, missingFiles, requireFile } from "./remembered.ts";
 import { type Selection, selectDown, selectUp } from "./selection.ts";
 
 export interface Plan {
@@ -33,6 +32,7 @@ export interface PlanOptions extends Selection {
   readonly strict?: boolean | undefined;
   readonly force?: boolean | undefined;
   readonly record?: boolean | undefined;
+  readonly asApplied?: boolean | undefined;
 }
 
 export function planMigrate(project: ProjectState, options: PlanOptions): Plan {
@@ -60,28 +60,36 @@ export function planRollback(project: ProjectState, options: PlanOptions): Plan 
   const { context, snapshot } = project;
   const ids = selectDown(project, options).filter((id) => runsAnyway(options) || snapshot.applied.has(id));
   requirePartialFirst(project, ids[0] === undefined ? undefined : { id: ids[0], direction: "rollback" });
-  raise(identityDiagnostics(project, identitiesOf(project)).filter((each) => each.ids.some((id) => ids.includes(id))));
+  const remembered = chooseRemembered(project, ids, options);
+  const byFile = ids.filter((id) => !remembered.has(id));
+  raise(
+    identityDiagnostics(project, identitiesOf(project)).filter((each) => each.ids.some((id) => byFile.includes(id))),
+  );
   const migrations = ids.map(
-    (id): PlannedMigration => ({ migration: requireFile(project, id), direction: "rollback" }),
+    (id): PlannedMigration => ({ migration: remembered.get(id) ?? requireFile(project, id), direction: "rollback" }),
   );
 
   const refusesLate = context.flavor.lateFile === "refuse-both" && !options.force && !options.ids;
 
   const warnings = raise([
     ...missingFiles(project, options),
-    ...editedFiles(project, ids, options),
+    ...editedFiles(project, options.strict && !options.asApplied ? ids : byFile, options),
     ...(refusesLate ? lateFiles(project, pendingMigrations(project), true) : []),
     ...(ids.length > 0 ? doubtfulFiles(project) : []),
   ]);
-  return { migrations, warnings };
+  return { migrations, warnings: [...warnings, ...describeRemembered(project, remembered, options)] };
 }
 
 /** Undoes the last migration, or the chosen ones, and applies them again. An edit is expected here. */
 export function planRedo(project: ProjectState, options: PlanOptions): Plan {
   const steps = options.ids || options.to !== undefined ? undefined : (options.steps ?? 1);
   const { migrations } = planRollback(project, { ...options, steps, strict: false });
-  const again = migrations.toReversed().map(({ migration }): PlannedMigration => ({ migration, direction: "migrate" }));
-  return { migrations: [...migrations, ...again], warnings: raise(missingFiles(project, options)) };
+  const ids = migrations.map(({ migration }) => migration.id);
+  const again = ids
+    .toReversed()
+    .map((id): PlannedMigration => ({ migration: project.context.get(id), direction: "migrate" }));
+  const remembered = describeRemembered(project, chooseRemembered(project, ids, options), options);
+  return { migrations: [...migrations, ...again], warnings: [...raise(missingFiles(project, options)), ...remembered] };
 }
 
 /** A file that is chosen by name and not recorded runs as a script, whatever the history says. */
@@ -99,36 +107,14 @@ function requirePartialFirst(project: ProjectState, first: { id: string; directi
   }
 }
 
-function requireFile(project: ProjectState, id: string): Migration {
-  const migration = project.context.byId.get(id);
-  if (migration) return migration;
-  throw new HistoryError(`Migration ${filenameOf(id, project)} cannot be rolled back, because its file is missing.`, {
-    hint: `Restore the file, or undo its work by hand and run "drift mark pending ${id}".`,
-  });
-}
-
-function missingFiles(project: ProjectState, { force, ids }: PlanOptions): Diagnostic[] {
-  const { context } = project;
-  const missing = missingIds(project);
-  if (missing.length === 0 || context.flavor.missingFile === "ignore") return [];
-  const fatal = context.flavor.missingFile === "refuse" && !force && !ids;
-  const names = list(missing.map((id) => filenameOf(id, project)));
-  const forget = `Restore the file, or forget it with "drift mark pending ${missing[0]}"`;
-  return [
-    {
-      message: `The file is missing for the applied migration${missing.length > 1 ? "s" : ""} ${names}.`,
-      hint: fatal ? `${forget}, or go on with --force.` : `${forget}.`,
-      fatal,
-    },
-  ];
-}
-
 function editedFiles(project: ProjectState, ids: readonly string[], { strict = false }: PlanOptions): Diagnostic[] {
+  const last = [...project.snapshot.applied.keys()].at(-1);
+  const redo = 'If it is still being written, "drift redo" applies the new version. Otherwise undo';
   return ids
     .filter((id) => stateOf(id, project) === "edited")
     .map((id) => ({
       message: `${filenameOf(id, project)} was edited after it was applied.`,
-      hint: `Undo the edit and put the change in a new migration, or accept it with "drift mark applied ${id}".`,
+      hint: `${id === last ? redo : "Undo"} the edit and put the change in a new migration, or accept it with "drift mark applied ${id}".`,
       fatal: strict,
     }));
 }

@@ -25,6 +25,8 @@ export interface RunOptions extends Selection {
   readonly force?: boolean | undefined;
   /** The statement, counting from 1, at which a partial migration carries on, whatever the journal says. */
   readonly resumeAt?: number | undefined;
+  /** Rolls back with the rollback that each migration had when it was applied, even if its file is gone. */
+  readonly asApplied?: boolean | undefined;
   /** With false, the SQL runs and the history is left alone. */
   readonly record?: boolean | undefined;
   /** Cancels the statement in flight. The history stays true. */
@@ -35,6 +37,8 @@ export interface Request extends RunOptions {
   plan(project: ProjectState, options: PlanOptions): Plan;
   /** Creates the history table even if there is nothing to run. */
   readonly prepares?: boolean;
+  /** The plan may use the remembered rollbacks. */
+  readonly undoes?: boolean;
 }
 
 export function execute(workspace: Workspace, callbacks: Callbacks, request: Request): Promise<MigrationResult[]> {
@@ -48,7 +52,8 @@ async function planAndRun(workspace: Workspace, callbacks: Callbacks, request: R
   checkSelection(request);
   const scope = scopeOf(workspace);
   const project = await workspace.readState(force);
-  const plan = request.plan(project, { ...request, strict: options.strict });
+  const rollbacks = request.undoes ? await history.readRollbacks(project.snapshot) : undefined;
+  const plan = request.plan({ ...project, rollbacks }, { ...request, strict: options.strict });
   const substitution = new Substitution(options.env ?? process.env);
   const { engine } = session;
   const steps = prepareSteps(project, plan, {

@@ -101,7 +101,7 @@ function describeState(failure: Failure): string {
     if (state.compound) sentences.push(`Statement ${state.done + 1} runs others, and some may be committed.`);
   } else {
     const state = step.direction === "migrate" ? "is not applied" : "is still applied";
-    const redone = undone.some(({ migration }) => migration === step.migration);
+    const redone = undone.some(({ migration }) => migration.id === step.migration.id);
     sentences.push(`${filename} ${redone ? "is still applied as it was" : state}: nothing of this attempt remains.`);
     const others = [...new Set(undone.map(({ migration }) => migration.filename))].filter((name) => name !== filename);
     if (others.length > 0)
@@ -136,6 +136,9 @@ function nextStep(failure: Failure): string {
   const patience = waited
     ? "Another session holds a lock that it needs; --lock-retries and --lock-timeout allow more time. "
     : "";
+  if (state.partial && failure.step.migration.isRepeatable) {
+    return `${patience}It stays pending, and the next "drift migrate" runs all of it again.`;
+  }
   if (state.partial) return patience + recoveryHint(partialOf(failure));
   const needsFixing = error instanceof DatabaseError && !interrupted && !waited;
   const rest = tally(planned.slice(completed.length)).map(([direction, n]) => `"drift ${direction} --steps ${n}"`);

@@ -66,7 +66,7 @@ async function mark(
     const ids = marked.map(([id]) => id);
     if (ids.length > 0 && workspace.history.format.setDirty) requireOneVersionFits(project, state, ids);
     if (ids.length > 0 && !options.dryRun) {
-      const changes = marked.flatMap(([, rows]) => rows);
+      const changes = [...recorder.outdatedRepeatables, ...marked.flatMap(([, rows]) => rows)];
       await workspace.writeHistory([...recorder.housekeeping, ...changes, ...recorder.removeStale()]);
     }
     return ids.map((id) => describe(id, project));

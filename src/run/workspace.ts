@@ -68,7 +68,9 @@ export class Workspace {
 
   /** @param force Goes on although only another tool's history is there. */
   async readState(force = false): Promise<ProjectState> {
-    return { context: this.context, snapshot: await this.history.read(force), dialect: this.session.engine.dialect };
+    const { context, history, session } = this;
+    const snapshot = await history.read(force);
+    return { context, snapshot, dialect: session.engine.dialect, repeatables: await history.readRepeatables(snapshot) };
   }
 
   /** What speaks against running the pending migrations, if the history is empty. */

@@ -2,6 +2,8 @@ import { cancellable } from "../database/connection.ts";
 import { type SchemaTools, schemaToolsOf } from "../database/schema-tools.ts";
 import { DatabaseError, HistoryError } from "../errors.ts";
 import { withoutOwnObjects } from "../history/own-objects.ts";
+import { forgetRepeatables } from "../history/repeatables.ts";
+import { forgetRollback } from "../history/rollbacks.ts";
 import { SourceFile } from "../migrations/source-file.ts";
 import { throwIfInterrupted } from "../pause.ts";
 import type { Workspace } from "../run/workspace.ts";
@@ -76,7 +78,9 @@ async function requireEmptyHistory({ history }: Workspace): Promise<string[]> {
 
 /** Drops the history table, which the file creates, and removes its rows from the journal. */
 async function clearHistory({ session, history }: Workspace, tools: SchemaTools, stale: string[]): Promise<void> {
-  if (stale.length > 0) await session.tables.write(stale.map((id) => history.journal.remove(id)));
+  const { journal } = history;
+  const removals = stale.flatMap((id) => [journal.remove(id), forgetRollback(journal, id)]);
+  if (stale.length > 0) await session.tables.write([...removals, forgetRepeatables(journal)]);
   if (!history.exists) return;
   const options = (await tools.dropOptions?.(session)) ?? "";
   await session.exec(`DROP TABLE ${await tools.quoteTable(session, history.table.name)}${options}`);

@@ -74,6 +74,12 @@ export class ScratchDatabase {
     await this.#run({ ids: [id], plan: planRollback });
   }
 
+  /** Runs a repeatable file, whether or not it has run before. */
+  async repeat(migration: Migration): Promise<void> {
+    this.#observer = undefined;
+    await this.#run({ plan: () => ({ migrations: [{ migration, direction: "migrate" }], warnings: [] }) });
+  }
+
   async schema(options?: Partial<ReadOptions>): Promise<Schema> {
     const { reading } = this.#settings;
     return readSchema(await this.#connect(), { ...reading, ...options, historyTable: this.#historyTable });

@@ -16,6 +16,8 @@ import { ScratchDatabase, type ScratchSettings } from "./database.ts";
 export interface ReplayPlan extends Pick<MigratorOptions, "env" | "transaction" | "onEvent"> {
   readonly engine: Engine;
   readonly context: Context;
+  /** The work will run repeatable files too, so the guard must know their statements. */
+  readonly withRepeatables?: boolean;
   readonly target: Original | undefined;
   readonly scratchUrl: string | undefined;
   readonly reading: ReadOptions;
@@ -36,6 +38,7 @@ export async function rehearse<T>(plan: ReplayPlan, work: (rehearsal: Rehearsal)
   }
   const substitution = new Substitution(plan.env ?? process.env);
   const sections = [
+    ...(plan.withRepeatables ? context.repeatables : []).flatMap((file) => file.sections("migrate", engine.dialect)),
     ...plan.batches.flat().flatMap((migration) => migration.sections("migrate", engine.dialect)),
     ...plan.pending.flatMap((migration) => migration.script(engine.dialect).sections),
   ];

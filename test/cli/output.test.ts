@@ -55,7 +55,7 @@ describe.concurrent("names are shown as text", () => {
       NAMES.map((name) => name.slice(2, -4)),
     );
     app.remove(NAMES[1]);
-    await run("status");
+    for (const line of ["status", "migrate", "rollback"]) await run(line);
     expect(all).toContain("2_b\\n::warning::x");
   });
 

@@ -55,9 +55,10 @@ export function emptyHistory(server) {
     await app.ok("migrate");
     await exec(app.url, "DROP TABLE drift_migrations");
     const journaled = () => withDatabase(app.url, async (db) => (await db.session.tables.read("drift_journal")).length);
+    const before = await journaled();
     expect((await app.drift("migrate")).stderr).toContain("The history table drift_migrations is gone");
     expect((await app.drift("migrate", "--force", "--transaction", "each")).stderr).toContain("2_b.sql:2");
-    expect(await journaled()).toBe(2);
+    expect([before, await journaled()]).toEqual([4, 4]);
   });
 
   test("goose's table gets its version 0 whenever it is empty", async () => {

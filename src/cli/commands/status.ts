@@ -26,7 +26,12 @@ export async function run(invocation: Invocation): Promise<boolean> {
     for (const warning of context.warnings) output.warn(warning);
     for (const { note } of migrations) if (note) output.notice(note);
   }
-  const irregular = flags.strict ? irregularities(migrations, context) : [];
+  const irregular = flags.strict
+    ? irregularities(
+        migrations.filter(({ repeatable }) => !repeatable),
+        context,
+      )
+    : [];
   if (irregular.length > 0 && !flags.quiet) output.notice(`--strict fails on ${list(irregular)}.`);
   if (irregular.length > 0) return false;
   const asks = flags["exit-code"] || flags.quiet;
@@ -44,7 +49,7 @@ function irregularities(migrations: readonly MigrationStatus[], context: Context
 }
 
 function toJson(status: MigrationStatus): object {
-  const { id, name, state, batch, appliedAt, durationMs, progress, renamedFrom, appliedAs, note } = status;
+  const { id, name, state, batch, appliedAt, durationMs, progress, renamedFrom, appliedAs, repeatable, note } = status;
   return {
     id,
     name,
@@ -55,6 +60,7 @@ function toJson(status: MigrationStatus): object {
     progress,
     renamedFrom,
     appliedAs,
+    repeatable,
     note,
   };
 }
