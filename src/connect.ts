@@ -3,12 +3,12 @@ import type { Engine, OpenOptions, Session } from "./database/engine.ts";
 import { checkedPassword, type PasswordFunction } from "./database/password.ts";
 import { parametersOf } from "./database/url.ts";
 import { engineFor, engineOwning, standardUrl } from "./engines/registry.ts";
-import { ConnectionError, NoSuchDatabaseError, SettingsError } from "./errors.ts";
+import { ConnectionError, NoSuchDatabaseError, QueueTimeoutError, ServerFullError, SettingsError } from "./errors.ts";
 import type { FlavorName } from "./flavors/flavor.ts";
 import { flavorNamed } from "./flavors/registry.ts";
-import { pause } from "./pause.ts";
+import { BackOff, pause } from "./pause.ts";
 
-export interface ConnectOptions {
+export interface ConnectOptions extends QueueOptions {
   /** Reads the URL as this tool does: its default for TLS, and its meaning of `sqlite://`. */
   readonly flavor?: FlavorName | undefined;
   /** Chooses the engine in place of the URL's scheme. */
@@ -28,6 +28,13 @@ export interface ConnectOptions {
   readonly onAbsent?: ((error: NoSuchDatabaseError) => void) | undefined;
 }
 
+export interface QueueOptions {
+  /** How long to wait, in milliseconds, if the server has no connection to spare. By default that is an error at once. */
+  readonly queueTimeout?: number | undefined;
+  /** Called when such a wait begins. */
+  readonly onQueued?: ((error: ConnectionError) => void) | undefined;
+}
+
 export interface WaitOptions extends ConnectOptions {
   /** In milliseconds; a minute by default. */
   readonly timeout?: number | undefined;
@@ -41,7 +48,7 @@ export interface WaitOptions extends ConnectOptions {
 export async function connect(target: string | URL | object, settings: ConnectOptions = {}): Promise<Connection> {
   if (typeof target !== "string" && !(target instanceof URL)) return borrow(target, settings);
   const { engine, url, options } = await resolve(target, settings);
-  const session = await withRetries(url, options, () => engine.open(url, options)).catch((error: unknown) => {
+  const session = await withRetries(url, settings, () => engine.open(url, options)).catch((error: unknown) => {
     if (!(error instanceof NoSuchDatabaseError) || !settings.onAbsent) throw error;
     settings.onAbsent(error);
     return absentSession(engine, error);
@@ -52,13 +59,13 @@ export async function connect(target: string | URL | object, settings: ConnectOp
 /** Returns false if the database was there already. */
 export async function createDatabase(target: string | URL, settings: ConnectOptions = {}): Promise<boolean> {
   const { engine, url, options } = await resolve(target, settings);
-  return withRetries(url, options, () => engine.createDatabase(url, options));
+  return withRetries(url, settings, () => engine.createDatabase(url, options));
 }
 
 /** Returns false if the database was not there. */
 export async function dropDatabase(target: string | URL, settings: ConnectOptions = {}): Promise<boolean> {
   const { engine, url, options } = await resolve(target, settings);
-  return withRetries(url, options, () => engine.dropDatabase(url, options));
+  return withRetries(url, settings, () => engine.dropDatabase(url, options));
 }
 
 /** Returns the engine and the database name of a URL, without connecting. */
@@ -128,7 +135,8 @@ async function borrow(client: unknown, settings: ConnectOptions): Promise<Connec
 }
 
 /** Honours the URL's `retry_attempts` (further tries) and `retry_delay` (seconds between them). */
-async function withRetries<T>(url: string, { signal }: OpenOptions, attempt: () => Promise<T>): Promise<T> {
+async function withRetries<T>(url: string, settings: ConnectOptions, attempt: () => Promise<T>): Promise<T> {
+  const { signal } = settings;
   const parameters = parametersOf(url);
   const setting = (name: string, fallback: number): number => {
     const text = parameters.get(name) ?? String(fallback);
@@ -138,7 +146,7 @@ async function withRetries<T>(url: string, { signal }: OpenOptions, attempt: () 
   const delay = setting("retry_delay", 1) * 1000;
   for (let left = setting("retry_attempts", 0); ; left--) {
     try {
-      return await attempt();
+      return await queuing(settings, attempt);
     } catch (error) {
       if (left < 1 || !(error instanceof ConnectionError) || error instanceof NoSuchDatabaseError) throw error;
     }
@@ -165,4 +173,25 @@ export function absentSession(engine: Engine, error: NoSuchDatabaseError): Sessi
     reset: nothing,
     close: nothing,
   };
+}
+
+/** Runners queue for a connection as they do for the lock. */
+async function queuing<T>(
+  { queueTimeout = 0, onQueued, signal }: ConnectOptions,
+  attempt: () => Promise<T>,
+): Promise<T> {
+  const backOff = new BackOff(queueTimeout, signal);
+  for (let isFirst = true; ; isFirst = false) {
+    try {
+      return await attempt();
+    } catch (error) {
+      if (!(error instanceof ServerFullError) || queueTimeout === 0) throw error;
+      if (isFirst) onQueued?.(error);
+      if (await backOff.wait()) continue;
+      throw new QueueTimeoutError(`No connection became free in ${queueTimeout / 1000}s. ${error.message}`, {
+        cause: error,
+        hint: "Nothing was run. Start fewer runners, or wait longer with --queue-timeout.",
+      });
+    }
+  }
 }

@@ -75,12 +75,17 @@ export class ConnectionLostError extends ConnectionError {
   override readonly name: string = "ConnectionLostError";
 }
 
+/** The server has no connection to spare. To callers it is a `ConnectionError` like any other. */
+export class ServerFullError extends ConnectionError {}
+
 export interface DatabaseErrorDetails extends ErrorDetails {
   readonly code?: string | undefined;
   readonly detail?: string | undefined;
   readonly offset?: number | undefined;
   readonly lockTimedOut?: boolean | undefined;
   readonly leftWork?: boolean | undefined;
+  /** @internal */
+  readonly leftObject?: boolean | undefined;
 }
 
 /** The engine refused a statement. The message, `detail` and `hint` are the engine's own where it gives them. */
@@ -95,6 +100,8 @@ export class DatabaseError extends DriftError {
   readonly lockTimedOut: boolean;
   /** Part of the statement, or of its transaction, may have taken effect all the same. */
   readonly leftWork: boolean;
+  /** @internal The statement did not take effect, but left an object behind, which another attempt clears away. */
+  readonly leftObject: boolean;
 
   constructor(message: string, details: DatabaseErrorDetails = {}) {
     super(message, details);
@@ -103,6 +110,7 @@ export class DatabaseError extends DriftError {
     this.offset = details.offset;
     this.lockTimedOut = details.lockTimedOut ?? false;
     this.leftWork = details.leftWork ?? false;
+    this.leftObject = details.leftObject ?? false;
   }
 }
 

@@ -111,7 +111,7 @@ export class Migrator {
     const workspace = this.#workspace();
     const project = await workspace.readState(force);
     if (!force) for (const doubt of await workspace.doubtsIfEmpty(project)) workspace.warn(textOf(doubt));
-    return [...statusOf(project), ...repeatableStatuses(project)];
+    return [...statusOf(project, await workspace.lockHolder()), ...repeatableStatuses(project)];
   }
 
   /** Whether anything is left to apply, including a partial migration or a repeatable file. */

@@ -1,4 +1,5 @@
 import { isAbsolute } from "node:path";
+import type { QueueOptions } from "../connect.ts";
 import { type ConnectOptions, connect, describeUrl, waitForDatabase } from "../connect.ts";
 import type { Engine } from "../database/engine.ts";
 import { standardUrl } from "../engines/registry.ts";
@@ -6,6 +7,7 @@ import { SettingsError } from "../errors.ts";
 import type { Wording } from "../flavors/flavor.ts";
 import type { Context } from "../migrations/context.ts";
 import { Migrator } from "../migrator.ts";
+import { DEFAULT_QUEUE_TIMEOUT_MS } from "../run/lock.ts";
 import type { MigratorOptions } from "../run/workspace.ts";
 import type { Invocation } from "./commands.ts";
 import type { Output } from "./output/output.ts";
@@ -17,6 +19,8 @@ import { Settings } from "./settings/settings.ts";
 
 /** Under npm or the package's launcher one Ctrl-C arrives twice: from the terminal, and passed on by the parent. */
 const ECHO_MS = 500;
+/** Whoever sends SIGTERM usually kills the process ten seconds later. */
+const STOP_WITHIN_MS = 8000;
 
 /** The database that the settings name. */
 export interface Database {
@@ -124,7 +128,7 @@ export class Job {
     if (!access.readOnly) await this.announce();
     const { wording = context.flavor.wording } = access;
     const progress = new ProgressReporter(this.output, wording, this.settings.get("verbose") ?? false);
-    const db = await connect(url, { ...options, ...access });
+    const db = await connect(url, { ...options, ...access, ...(!access.readOnly && this.queueOptions) });
     try {
       const events = { onEvent: progress.onEvent, onlyShowsEvents: true };
       return await work(new Migrator(db, context, { ...this.migratorOptions, ...access, ...events }));
@@ -133,6 +137,14 @@ export class Job {
       // The outcome is known by now, and a failure to disconnect does not change it.
       await db.close().catch(() => {});
     }
+  }
+
+  /** For a command that changes something. One that only reads had better fail at once. */
+  get queueOptions(): QueueOptions {
+    return {
+      queueTimeout: this.settings.get("queue-timeout") ?? DEFAULT_QUEUE_TIMEOUT_MS,
+      onQueued: ({ message }) => this.output.notice(`Waiting for a connection. ${message}`),
+    };
   }
 
   get migratorOptions(): MigratorOptions {
@@ -154,7 +166,13 @@ export class Job {
     if (this.#trapsSignals) return;
     this.#trapsSignals = true;
     let firstAt: number | undefined;
-    const interrupt = (): void => {
+    const giveUp = (): void => {
+      this.output.complain(
+        'Error: The server did not answer in time, so Drift has stopped without it.\nIts statement may still be running. "drift status" tells, and the next run waits for it.',
+      );
+      process.exit(2);
+    };
+    const interrupt = (name: string): void => {
       if (firstAt !== undefined) {
         if (performance.now() - firstAt > ECHO_MS) process.exit(2);
         return;
@@ -162,6 +180,7 @@ export class Job {
       firstAt = performance.now();
       this.output.notice("Stopping. Press Ctrl-C again to quit at once.");
       this.#interruption.abort();
+      if (name === "SIGTERM") setTimeout(giveUp, STOP_WITHIN_MS);
     };
     for (const name of ["SIGINT", "SIGTERM"]) process.on(name, interrupt);
   }

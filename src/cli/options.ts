@@ -64,7 +64,7 @@ export const OPTIONS = {
   strict: { group: "Running", type: "switch", restricted: true, variables: ["DBMATE_STRICT"], lasting: true, about: "Stop at an edited, late or ignored migration; status exits with 1 for those, and for a missing one" },
   force: { group: "Running", type: "switch", restricted: true, about: "Continue despite a late, missing or irreversible migration, or a protected database" },
   transaction: { group: "Running", type: "text", value: "MODE", choices: ["batch", "each", "none"], restricted: true, lasting: true, about: "What one transaction covers" },
-  "resume-at": { group: "Running", type: "count", value: "N", restricted: true, about: "Carry a partial migration on from this statement" },
+  "resume-at": { group: "Running", type: "text", value: "ID:N", restricted: true, about: "Continue this partial migration at statement N" },
 
   wait: { group: "Waiting", type: "switch", variables: ["DBMATE_WAIT"], lasting: true, about: "First wait for the server to come up" },
   "wait-timeout": { group: "Waiting", type: "duration", value: "TIME", variables: ["DBMATE_WAIT_TIMEOUT"], lasting: true, about: "How long to wait for it (60s)" },

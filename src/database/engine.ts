@@ -1,4 +1,5 @@
 import type { Dialect, Statement } from "../sql/dialect.ts";
+import type { ObjectEffect } from "../sql/effects.ts";
 import type { Activity } from "./activity.ts";
 import type { DdlWriter } from "./ddl-writer.ts";
 import type { SchemaTools } from "./schema-tools.ts";
@@ -113,6 +114,20 @@ export interface ToolLock {
   names(place: { readonly database: string; readonly schema: string; readonly table: string }): readonly string[];
 }
 
+/** The fingerprints of an object that does not exist, and of one that the engine cannot look up. */
+export const ABSENT = "";
+export const UNKNOWN_OBJECT = "?";
+
+/** Looks up the objects that statements name, as a statement would in the session's present state. */
+export interface ObjectCatalog {
+  /** For each object, a short text without commas that changes when its definition does. */
+  fingerprints(objects: readonly ObjectEffect[]): Promise<string[]>;
+  /** A cell that the server fills with those texts, and commas between them, so that no round trip is needed. */
+  readonly embed?: (before: string, objects: readonly ObjectEffect[], after: string) => Cell;
+  /** Whether the catalog is enough to show that this statement did, or did not, take effect. By default it is. */
+  proves?(statement: Statement, tookEffect: boolean): boolean;
+}
+
 export interface TransactionProgress {
   /** The statement at this index has started; an error that follows is its error. */
   started(index: number): void;
@@ -123,6 +138,8 @@ export interface TransactionProgress {
 export interface Session {
   readonly engine: Engine;
   readonly tables: Tables;
+  /** Lets a later run find out whether a statement took effect, and whether earlier work is still there. */
+  readonly objects?: ObjectCatalog | undefined;
   /** True from `begin`, or a statement that does the same, until the transaction ends, also after an error in it. */
   readonly inTransaction: boolean;
   /** Called with whatever the server says while the statements of migrations run. */
@@ -178,6 +195,14 @@ export interface Session {
 
   /** A shortcut for `begin`, `tables.write` and `commit` in one round trip. */
   commitRows?(changes: readonly RowChange[]): Promise<void>;
+  /** A shortcut for `tables.write` and `commit` in one round trip. */
+  commitWith?(changes: readonly RowChange[]): Promise<void>;
+
+  /**
+   * Whether a statement that is to run outside a transaction would do just the same in one of its own. It is then
+   * committed together with its progress row.
+   */
+  canWrap?(statement: Statement): boolean | Promise<boolean>;
 
   /**
    * Called after a statement of a migration that may have to be resumed. If it stored values in the session that
@@ -196,6 +221,8 @@ export interface Session {
    * outlive a killed process for long, nor be free while a statement of that process is still running.
    */
   tryLock(journalTable: string, toolLock?: ToolLock): Promise<LockAttempt>;
+  /** Who has that lock and since when, in words. It only reads. */
+  lockHolder?(journalTable: string): Promise<string | undefined>;
 
   /** Makes statements fail with `lockTimedOut` after waiting this long for a table. `undefined` lifts the limit. */
   limitLockWaits(milliseconds: number | undefined): Promise<void>;

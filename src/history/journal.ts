@@ -14,6 +14,16 @@ export interface Progress {
   readonly checksum: string;
   /** SQL that restores the session values that a finished statement stored, by the statement's index. */
   readonly saved?: Readonly<Record<number, string>> | undefined;
+  /** The next statement has failed, and may have done part of its work. */
+  readonly failed?: boolean | undefined;
+  /** The numbers that --resume-at has been given for this attempt. Each counts only once. */
+  readonly resumedAt?: readonly number[] | undefined;
+  /** Who wrote this, in words. */
+  readonly runner?: string | undefined;
+  /** The checksum of the statement that is running, if a later run may be able to tell how it ended. */
+  readonly statement?: string | undefined;
+  /** The fingerprints of the objects that it names, from just before it was sent, with commas between them. */
+  readonly before?: string | undefined;
 }
 
 /** What the flavor's own table cannot say about a migration. */

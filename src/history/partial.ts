@@ -6,7 +6,7 @@ import { count } from "../text.ts";
 import type { Progress } from "./journal.ts";
 import { filenameOf, type ProjectState } from "./status.ts";
 
-export interface PartialMigration<P = Pick<Progress, "done" | "total" | "running">> {
+export interface PartialMigration<P = Pick<Progress, "done" | "total" | "running" | "resumedAt" | "before">> {
   readonly id: string;
   readonly direction: Direction;
   /** Absent if another tool left it halfway, without saying where. */
@@ -22,20 +22,24 @@ export function describePartial(filename: string, { direction, progress }: Parti
 }
 
 /** A bare `rollback` would go on to undo the rest of the batch. */
-export function resumeCommand(direction: Direction, at?: number | string): string {
+export function resumeCommand({ id, direction, progress }: PartialMigration, at?: number | "N", force = false): string {
   const command = direction === "migrate" ? "drift migrate" : "drift rollback --steps 1";
-  return at === undefined ? `"${command}"` : `"${command} --resume-at ${at}"`;
+  if (at === undefined) return `"${command}"`;
+  const isUsed = at !== "N" && progress?.resumedAt?.includes(at);
+  return `"${command} --resume-at ${id}:${at}${force || isUsed ? " --force" : ""}"`;
 }
 
-export function recoveryHint({ id, direction, progress }: PartialMigration): string {
+export function recoveryHint(partial: PartialMigration): string {
+  const { id, direction, progress } = partial;
   const [finished, undone] = direction === "migrate" ? ["applied", "pending"] : ["pending", "applied"];
   const byHand = `Or finish it by hand and run "drift mark ${finished} ${id}", or undo it by hand and run "drift mark ${undone} ${id}".`;
-  const resume = (at?: number | string): string => resumeCommand(direction, at);
+  const resume = (at?: number | "N"): string => resumeCommand(partial, at);
   if (!progress)
     return `Look at the database, and run ${resume("N")} with the first statement that has not run. ${byHand}`;
 
   const next = progress.done + 1;
   if (!progress.running) return `Fix the error, and ${resume()} resumes at statement ${next}. ${byHand}`;
+  if (progress.before !== undefined) return `Run ${resume()}: it looks at the database, and continues if that tells.`;
   return `Look at the database. If statement ${next} did not take effect, run ${resume(next)}; if it did, run ${resume(next + 1)}. ${byHand}`;
 }
 

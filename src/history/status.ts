@@ -30,6 +30,8 @@ export interface MigrationStatus {
   readonly appliedAs?: string | undefined;
   /** It is a repeatable file, which is `pending` when it is new or has changed. */
   readonly repeatable?: true | undefined;
+  /** Who has the migration lock, in words, if this is the migration that the run in progress is at. */
+  readonly runner?: string | undefined;
   /** In `status()`, what is unusual about it and what to do, in words. */
   readonly note?: string | undefined;
 }

@@ -3,21 +3,14 @@ import { HistoryError, MigrationError, SettingsError, type SourceLocation } from
 import type { Flavor } from "../flavors/flavor.ts";
 import type { Progress } from "../history/journal.ts";
 import { type OwnObjects, withoutOwnObjects } from "../history/own-objects.ts";
-import {
-  describePartial,
-  explainPartial,
-  type PartialMigration,
-  recoveryHint,
-  resumeCommand,
-} from "../history/partial.ts";
+import { explainPartial, type PartialMigration } from "../history/partial.ts";
 import type { ProjectState } from "../history/status.ts";
 import { joined } from "../lists.ts";
-import { RunningChecksum } from "../migrations/checksum.ts";
+import type { Context } from "../migrations/context.ts";
 import { markerText } from "../migrations/markers.ts";
 import type { Section } from "../migrations/script.ts";
 import type { Substitution } from "../migrations/variables.ts";
 import type { Statement } from "../sql/dialect.ts";
-import { count } from "../text.ts";
 import type { Plan, PlannedMigration } from "./plan.ts";
 import { type Segment, segmentsOf, type TransactionScope } from "./segments.ts";
 
@@ -32,6 +25,8 @@ export interface Step extends PlannedMigration {
   /** One transaction can hold all of it, together with its history row. */
   readonly atomic: boolean;
   readonly resume: Resume | undefined;
+  /** The numbers that --resume-at has been given for it, in this run and in those that it continues. */
+  readonly resumedAt: readonly number[];
   /** The statements that create or drop Drift's own objects, and what is sent in their place, if anything. */
   readonly leftOut: ReadonlyMap<Statement, string | undefined>;
 }
@@ -42,6 +37,26 @@ export interface Resume {
   readonly saved: Readonly<Record<number, string>>;
 }
 
+/** The statement at which the user wants a partial migration to continue. */
+export interface ResumeAt {
+  /** Undefined for a bare number, which means whichever migration is partial. */
+  readonly id: string | undefined;
+  /** Counting from 1. */
+  readonly number: number;
+  /** As it was given. */
+  readonly text: string;
+}
+
+/** Reads `ID:N` or `N`. */
+export function parseResumeAt(given: number | string, context: Context): ResumeAt {
+  const text = String(given);
+  const [, id, number] = /^(?:(.+):)?0*([1-9]\d{0,8})$/s.exec(text) ?? [];
+  if (number) return { id: id && (context.find(id)?.id ?? id), number: Number(number), text };
+  throw new SettingsError(`--resume-at cannot be "${text}".`, {
+    hint: "Give the migration's id and a statement's number from 1 up, as in 20260105090000:3.",
+  });
+}
+
 export interface StepSettings {
   readonly engine: Engine;
   readonly scope: TransactionScope;
@@ -49,19 +64,19 @@ export interface StepSettings {
   readonly ownObjects: OwnObjects;
   readonly force?: boolean | undefined;
   readonly record?: boolean | undefined;
-  /** The statement at which the user wants a partial migration to continue, counting from 1. */
-  readonly resumeAt?: number | undefined;
+  readonly resumeAt: ResumeAt | undefined;
 }
 
-/** Reads and checks every planned migration. Nothing has run yet if this throws. */
+/** Reads and checks every planned migration. Where a partial one continues is decided afterwards. */
 export function prepareSteps(project: ProjectState, { migrations }: Plan, settings: StepSettings): Step[] {
   const { context, snapshot } = project;
   // The plan has made sure that a partial migration comes first.
   const partial = migrations[0] && snapshot.partial.get(migrations[0].migration.id);
-  if (settings.resumeAt !== undefined && !partial) {
+  const { resumeAt } = settings;
+  if (resumeAt && resumeAt.id === undefined && !partial) {
     throw new SettingsError("There is no partial migration to resume.", { hint: "Leave out --resume-at." });
   }
-  if (partial && !partial.progress && settings.resumeAt === undefined) {
+  if (partial && !partial.progress && !isFor(partial.id, resumeAt)) {
     const { message, hint } = explainPartial(partial, project);
     throw new HistoryError(message, { hint });
   }
@@ -98,10 +113,15 @@ function prepareStep(
   };
   const sent = leftOut.size > 0 ? statements.map(replacing) : expanded;
   const segments = segmentsOf(sections, scope, engine, flavor);
-  const resume = partial && resumeOf({ ...planned, sections, statements }, partial, settings);
+  const given = isFor(planned.migration.id, settings.resumeAt) ? [settings.resumeAt.number] : [];
+  const resumedAt = [...new Set([...(partial?.progress?.resumedAt ?? []), ...given])];
   const isOneTransaction = segments.length <= 1 && segments.every(({ transaction }) => transaction);
-  const atomic = isOneTransaction && engine.transactions === "everything" && !resume;
-  return { ...planned, sections, statements, sent, segments, atomic, resume, leftOut };
+  const atomic = isOneTransaction && engine.transactions === "everything" && !partial;
+  return { ...planned, sections, statements, sent, segments, atomic, resume: undefined, resumedAt, leftOut };
+}
+
+export function isFor(id: string, resumeAt: ResumeAt | undefined): resumeAt is ResumeAt {
+  return resumeAt !== undefined && (resumeAt.id ?? id) === id;
 }
 
 type Written = Pick<Step, "migration" | "direction" | "sections" | "statements">;
@@ -121,45 +141,6 @@ export function locate(step: Written, index: number, offset?: number): SourceLoc
   const section = sectionOf(step, index);
   if (!statement || !section) return { file: step.sections[0]?.file.path ?? step.migration.path };
   return section.file.locateIn(statement, offset);
-}
-
-function resumeOf(step: Written, partial: PartialMigration<Progress>, { engine, resumeAt }: StepSettings): Resume {
-  const { migration, direction, statements } = step;
-  const { progress } = partial;
-  const unchanged =
-    progress !== undefined &&
-    progress.done <= statements.length &&
-    new RunningChecksum(statements, engine.dialect).ofFirst(progress.done) === progress.checksum;
-  const saved = (unchanged && progress.saved) || {};
-
-  if (resumeAt !== undefined) {
-    if (Number.isInteger(resumeAt) && resumeAt >= 1 && resumeAt <= statements.length + 1) {
-      return { done: resumeAt - 1, saved };
-    }
-    throw new SettingsError(`${migration.filename} has ${count(statements.length, "statement")} to run.`, {
-      hint: `Give --resume-at a number from 1 to ${statements.length + 1}, which passes over them all.`,
-    });
-  }
-
-  const state = describePartial(migration.filename, partial);
-  if (!progress || progress.running) {
-    const { file, line, source } = progress && unchanged ? locate(step, progress.done) : { file: migration.path };
-    const where = source === undefined ? "" : ` It is at ${file}:${line}: ${source.trim().slice(0, 100)}`;
-    throw new HistoryError(state + where, { hint: recoveryHint(partial) });
-  }
-  const override = resumeCommand(direction, progress.done + 1);
-  if (!unchanged) {
-    throw new HistoryError(`${state} What was committed has since been changed in the file.`, {
-      hint: `Restore it, and fix only what comes after. To carry on with the file as it is, run ${override}.`,
-    });
-  }
-  const { lost } = engine.dialect.replay(statements.slice(0, progress.done), statements.slice(progress.done));
-  if (lost) {
-    throw new HistoryError(`${state} The rest needs what line ${lost.line} put in the session, and that is gone.`, {
-      hint: `Add statements that rebuild it, just before the one that failed, and run ${override}.`,
-    });
-  }
-  return { done: progress.done, saved };
 }
 
 function noRollback({ migration }: PlannedMigration, flavor: Flavor): MigrationError {

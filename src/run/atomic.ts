@@ -3,7 +3,7 @@ import { joined } from "../lists.ts";
 import type { Step } from "../plan/step.ts";
 import { hasAny, type MigrationResult } from "./events.ts";
 import { assess } from "./failure-state.ts";
-import { ProgressWriter } from "./progress.ts";
+
 import { type FailedAttempt, forEachStatement, type Outcome, type Run, Totals } from "./run.ts";
 
 export interface AtomicGroup {
@@ -86,7 +86,10 @@ async function recover(run: Run, step: Step, committing: boolean, error: unknown
   try {
     await session.rollback();
     await session.reset();
-    if (attempt(true).state.unknown) await new ProgressWriter(run, step).write(0, true);
+    if (attempt(true).state.unknown) {
+      const { ProgressWriter } = await import("./progress.ts");
+      await new ProgressWriter(run, step).writeFailure(0, true, true);
+    }
     return attempt(true);
   } catch {
     // The first error is the one to report.

@@ -1,6 +1,6 @@
 // Takes a request to its results: lock, read, plan, check, run.
 
-import { reasonOf, SettingsError } from "../errors.ts";
+import { DatabaseError, HistoryError, reasonOf, SettingsError } from "../errors.ts";
 import { raise } from "../history/diagnostic.ts";
 import { type HistoryWrites, Recorder } from "../history/recorder.ts";
 import type { ProjectState } from "../history/status.ts";
@@ -8,7 +8,7 @@ import { Substitution } from "../migrations/variables.ts";
 import type { Plan, PlanOptions } from "../plan/plan.ts";
 import type { TransactionScope } from "../plan/segments.ts";
 import { checkSelection, type Selection } from "../plan/selection.ts";
-import { prepareSteps, type Step } from "../plan/step.ts";
+import { isFor, parseResumeAt, prepareSteps, type Step } from "../plan/step.ts";
 import { list } from "../text.ts";
 import { type Callbacks, hasAny, type MigrationResult } from "./events.ts";
 import { runSteps } from "./runner.ts";
@@ -23,8 +23,11 @@ export interface RunOptions extends Selection {
    * missing file in a flavor that refuses them, and starts a history beside another tool's.
    */
   readonly force?: boolean | undefined;
-  /** The statement, counting from 1, at which a partial migration carries on, whatever the journal says. */
-  readonly resumeAt?: number | undefined;
+  /**
+   * The statement, counting from 1, at which a partial migration continues: `ID:N`, or a bare number. It settles one
+   * doubt, once, and overrides what the journal or the database shows only with `force`.
+   */
+  readonly resumeAt?: number | string | undefined;
   /** Rolls back with the rollback that each migration had when it was applied, even if its file is gone. */
   readonly asApplied?: boolean | undefined;
   /** With false, the SQL runs and the history is left alone. */
@@ -41,17 +44,48 @@ export interface Request extends RunOptions {
   readonly undoes?: boolean;
 }
 
-export function execute(workspace: Workspace, callbacks: Callbacks, request: Request): Promise<MigrationResult[]> {
-  const work = (): Promise<MigrationResult[]> => planAndRun(workspace, callbacks, request);
-  return request.dryRun ? work() : workspace.locked(request.signal, work);
+export async function execute(
+  workspace: Workspace,
+  callbacks: Callbacks,
+  request: Request,
+): Promise<MigrationResult[]> {
+  checkSelection(request);
+  const work = async (): Promise<MigrationResult[]> =>
+    planAndRun(workspace, await workspace.readState(request.force), callbacks, request);
+  const withoutLock = async (): Promise<MigrationResult[] | undefined> => {
+    const project = await finishedByOthers(workspace, request);
+    return project && planAndRun(workspace, project, callbacks, request);
+  };
+  return request.dryRun ? work() : workspace.locked(request.signal, work, request.prepares ? withoutLock : undefined);
 }
 
-async function planAndRun(workspace: Workspace, callbacks: Callbacks, request: Request): Promise<MigrationResult[]> {
+/** The state, if the runner that has the lock has left nothing for this request to do. */
+async function finishedByOthers(workspace: Workspace, request: Request): Promise<ProjectState | undefined> {
+  const { session, history } = workspace;
+  // An embedded database cannot be read while it is written to, and would block the process.
+  if (session.engine.embedded) await session.limitLockWaits(0);
+  try {
+    const project = await workspace.readState(request.force);
+    return history.isPrepared && request.plan(project, request).migrations.length === 0 ? project : undefined;
+  } catch (error) {
+    // The other runner may be halfway through a change.
+    if (error instanceof DatabaseError || error instanceof HistoryError) return undefined;
+    throw error;
+  } finally {
+    if (session.engine.embedded) await session.limitLockWaits(undefined);
+  }
+}
+
+async function planAndRun(
+  workspace: Workspace,
+  project: ProjectState,
+  callbacks: Callbacks,
+  request: Request,
+): Promise<MigrationResult[]> {
   const { session, history, options, emit } = workspace;
-  const { force, record = true, signal } = request;
-  checkSelection(request);
+  const { force = false, record = true, signal } = request;
   const scope = scopeOf(workspace);
-  const project = await workspace.readState(force);
+  const resumeAt = request.resumeAt === undefined ? undefined : parseResumeAt(request.resumeAt, project.context);
   const rollbacks = request.undoes ? await history.readRollbacks(project.snapshot) : undefined;
   const plan = request.plan({ ...project, rollbacks }, { ...request, strict: options.strict });
   const substitution = new Substitution(options.env ?? process.env);
@@ -61,8 +95,17 @@ async function planAndRun(workspace: Workspace, callbacks: Callbacks, request: R
     engine,
     scope,
     substitution,
+    resumeAt,
     ownObjects: workspace.ownObjects,
   });
+  const partial = steps[0] && project.snapshot.partial.get(steps[0].migration.id);
+  const applies = partial && isFor(partial.id, resumeAt);
+  if (resumeAt && !applies)
+    workspace.warn(`--resume-at ${resumeAt.text} is ignored, because ${resumeAt.id} is not partial.`);
+  if (partial && steps[0]) {
+    const { resumeStep } = await import("./recovery.ts");
+    steps[0] = await resumeStep(workspace, steps[0], partial, { resumeAt: applies ? resumeAt : undefined, force });
+  }
   const doubts = record && !force && steps.length > 0 ? raise(await workspace.doubtsIfEmpty(project)) : [];
 
   const recorder = record && steps.length > 0 ? new Recorder(history, project) : undefined;

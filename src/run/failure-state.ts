@@ -49,7 +49,8 @@ export function assess({ sent, atomic }: Step, engine: Engine, position: Positio
   const leftWork = error instanceof DatabaseError && error.leftWork;
   const unknown = leftWork || (exposed && !(recovered && failedAsAWhole(failed, engine, cause)));
   const compound = exposed && undo === "perhaps" && !failed.unsplit;
-  const partial = unknown || compound || !sent.slice(0, done).every(leavesNoTrace);
+  const leftObject = error instanceof DatabaseError && error.leftObject;
+  const partial = unknown || compound || leftObject || !sent.slice(0, done).every(leavesNoTrace);
   // In the migration's own transaction, a statement that commits takes those before it along.
   const committing = position.committing || (current !== undefined && current > done && undo !== "yes");
   return { done, partial, unknown, compound, recovered, commitInDoubt: committing && !recovered };

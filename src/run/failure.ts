@@ -82,8 +82,8 @@ function locationOf({ step, index, error }: Failure): SourceLocation {
   return locate(step, index, offset ?? (followsAnother ? 0 : undefined));
 }
 
-function partialOf({ step, state }: Failure): PartialMigration {
-  const progress = { done: state.done, total: step.statements.length, running: state.unknown };
+function partialOf({ step, state, progress: last }: Failure): PartialMigration {
+  const progress = { ...last, done: state.done, total: step.statements.length, running: state.unknown };
   return { id: step.migration.id, direction: step.direction, progress };
 }
 

@@ -1,24 +1,33 @@
+import { hostname } from "node:os";
 import type { Session } from "../database/engine.ts";
+import type { RowChange } from "../database/tables.ts";
+import { DatabaseError } from "../errors.ts";
 import type { History } from "../history/history.ts";
 import type { Progress } from "../history/journal.ts";
 import type { HistoryWrites } from "../history/recorder.ts";
-import { RunningChecksum } from "../migrations/checksum.ts";
+import { checksumOf, RunningChecksum } from "../migrations/checksum.ts";
 import type { Step } from "../plan/step.ts";
-import type { Statement } from "../sql/dialect.ts";
+import type { Dialect, Statement } from "../sql/dialect.ts";
+import { effectsOf, isIdempotent, type ObjectEffect } from "../sql/effects.ts";
+import { formatTimestamp } from "../time.ts";
 import type { Run } from "./run.ts";
 
-/** Writes a migration's progress to the journal, with the session state that a resumed run needs. */
+type Send = (rows: readonly RowChange[]) => Promise<void>;
+
+/** Writes a migration's progress to the journal, with what a later run needs in order to continue. */
 export class ProgressWriter {
   /** The journal may say something that the next row has to correct. */
   outdated: boolean;
-  #written = false;
+  /** The last row that this run has written. */
+  last: Progress | undefined;
   readonly #step: Step;
   readonly #session: Session;
   readonly #history: History;
   /** Undefined for a run that is not recorded. */
   readonly #writes: HistoryWrites | undefined;
   readonly #saved: Record<number, string>;
-  #checksum: RunningChecksum | undefined;
+  readonly #checksum: RunningChecksum;
+  readonly #runner = `process ${process.pid} on ${hostname()}, since ${formatTimestamp(new Date()).slice(0, 19)} UTC`;
 
   constructor({ session, history, writes }: Run, step: Step) {
     this.#step = step;
@@ -26,28 +35,50 @@ export class ProgressWriter {
     this.#history = history;
     this.#writes = writes.get(step);
     this.#saved = { ...step.resume?.saved };
+    this.#checksum = new RunningChecksum(step.statements, session.engine.dialect);
     this.outdated = step.resume !== undefined;
   }
 
-  /** @param running The statement after those that are done is about to be sent, and could not be taken back. */
-  async write(done: number, running: boolean): Promise<void> {
-    if (!this.#writes) return;
-    await this.#session.tables.write(this.#writes.reached(this.#progress(done, running)));
-    [this.#written, this.outdated] = [true, running];
+  /**
+   * @param running The statement after those that are done is about to be sent, and could not be taken back. The row
+   *   then says what the objects that it names are like beforehand.
+   * @param send Takes the rows, also if there are none.
+   */
+  async write(done: number, running: boolean, send: Send = this.#send): Promise<void> {
+    if (!this.#writes) return send([]);
+    const { dialect } = this.#session.engine;
+    const progress = this.#progress(done, running);
+    const [written, statement] = running ? [this.#step.statements[done], this.#step.sent[done]] : [];
+    if (!written || !statement) return this.#put(progress, send);
+
+    const effects = isIdempotent(statement, dialect) ? [] : this.#session.objects && effectsOf(statement, dialect);
+    if (!effects) return this.#put(progress, send);
+    const { inTransaction } = this.#session;
+    try {
+      await this.#putWithEvidence(
+        { ...progress, statement: checksumOf([written], dialect), before: "" },
+        effects,
+        send,
+      );
+    } catch (error) {
+      // A catalog that cannot be read is no reason to stop, unless the error has ended the transaction.
+      if (!(error instanceof DatabaseError) || this.#session.inTransaction !== inTransaction) throw error;
+      await this.#put(progress, send);
+    }
   }
 
-  /** Whether this run has written any progress row. */
-  get written(): boolean {
-    return this.#written;
+  /** @param leftWork The statement after those that are done has failed, and may have done part of its work. */
+  async writeFailure(done: number, unknown: boolean, leftWork: boolean): Promise<void> {
+    await this.#put({ ...this.#progress(done, unknown), failed: leftWork || undefined }, this.#send);
   }
 
   async erase(): Promise<void> {
-    if (this.#writes && this.#written) await this.#session.tables.write(this.#writes.untouched());
+    if (this.#writes && this.last) await this.#send(this.#writes.untouched());
   }
 
   /** A progress row is rolled back with its transaction, so the one that remains counts the committed statements. */
   async committed(): Promise<number> {
-    if (!this.#written) return 0;
+    if (!this.last) return 0;
     return (await this.#history.rereadJournal()).get(this.#step.migration.id)?.progress?.done ?? 0;
   }
 
@@ -61,27 +92,40 @@ export class ProgressWriter {
     else this.#saved[index] = sql;
   }
 
-  /** What gives a clean session the state that the first `done` statements set up, and whether that is all of it. */
   replay(done: number): { statements: Statement[]; complete: boolean } {
-    const { sent } = this.#step;
-    const finished = sent.slice(0, done);
-    const { indexes, lost } = this.#session.engine.dialect.replay(finished, sent.slice(done));
-    const again = new Set(indexes);
-    const statements = finished.flatMap((statement, index): Statement[] => {
-      const sql = this.#saved[index];
-      const restoring: Statement[] = sql
-        ? [{ line: statement.line, column: statement.column, sql, role: "session" }]
-        : [];
-      // Saved values stand in for a statement that did nothing but set them.
-      const repeats = again.has(index) && !(sql && statement.role === "session");
-      return repeats ? [statement, ...restoring] : restoring;
-    });
-    return { statements, complete: lost === undefined };
+    return statementsToReplay(this.#step, done, this.#saved, this.#session.engine.dialect);
+  }
+
+  readonly #send: Send = async (rows) => {
+    if (rows.length > 0) await this.#session.tables.write(rows);
+  };
+
+  async #put(progress: Progress, send: Send): Promise<void> {
+    if (!this.#writes) return;
+    [this.last, this.outdated] = [progress, true];
+    await send(this.#writes.reached(progress));
+    this.outdated = progress.running;
+  }
+
+  async #putWithEvidence(progress: Progress, effects: readonly ObjectEffect[], send: Send): Promise<void> {
+    const { objects } = this.#session;
+    if (!objects || effects.length === 0) return this.#put(progress, send);
+    const { embed } = objects;
+    if (!embed) return this.#put({ ...progress, before: (await objects.fingerprints(effects)).join() }, send);
+    // The JSON ends with the empty `before`, which the server fills in.
+    const filling = ({ cells, ...row }: RowChange): RowChange => {
+      const json = cells.progress;
+      return {
+        ...row,
+        cells:
+          typeof json === "string" ? { ...cells, progress: embed(json.slice(0, -2), effects, json.slice(-2)) } : cells,
+      };
+    };
+    return this.#put(progress, (rows) => send(rows.map(filling)));
   }
 
   #progress(done: number, running: boolean): Progress {
-    const { direction, statements } = this.#step;
-    this.#checksum ??= new RunningChecksum(statements, this.#session.engine.dialect);
+    const { direction, statements, resumedAt } = this.#step;
     const saved = Object.entries(this.#saved).filter(([index]) => Number(index) < done);
     return {
       direction,
@@ -90,6 +134,30 @@ export class ProgressWriter {
       running,
       checksum: this.#checksum.ofFirst(done),
       saved: saved.length > 0 ? Object.fromEntries(saved) : undefined,
+      resumedAt: resumedAt.length > 0 ? resumedAt : undefined,
+      runner: this.#runner,
     };
   }
+}
+
+/** What gives a clean session the state that the first `done` statements set up, and whether that is all of it. */
+export function statementsToReplay(
+  { sent }: Step,
+  done: number,
+  saved: Readonly<Record<number, string>>,
+  dialect: Dialect,
+): { statements: Statement[]; complete: boolean } {
+  const finished = sent.slice(0, done);
+  const { indexes, lost } = dialect.replay(finished, sent.slice(done));
+  const again = new Set(indexes);
+  const statements = finished.flatMap((statement, index): Statement[] => {
+    const sql = saved[index];
+    const restoring: Statement[] = sql
+      ? [{ line: statement.line, column: statement.column, sql, role: "session" }]
+      : [];
+    // Saved values take the place of a statement that did nothing but set them.
+    const repeats = again.has(index) && !(sql && statement.role === "session");
+    return repeats ? [statement, ...restoring] : restoring;
+  });
+  return { statements, complete: lost === undefined };
 }

@@ -2,6 +2,7 @@
 
 import type { ExecResult, Session } from "../database/engine.ts";
 import type { History } from "../history/history.ts";
+import type { Progress } from "../history/journal.ts";
 import type { HistoryWrites } from "../history/recorder.ts";
 import { pause, throwIfInterrupted } from "../pause.ts";
 import type { Segment } from "../plan/segments.ts";
@@ -36,6 +37,8 @@ export interface FailedAttempt {
   readonly undone: readonly Step[];
   /** Another attempt would neither repeat nor skip a statement. */
   readonly canRetry: boolean;
+  /** The last progress row that was written. */
+  readonly progress?: Progress | undefined;
 }
 
 /** Adds up what the statements of one migration did. */

@@ -4,7 +4,7 @@ import type { Step } from "../plan/step.ts";
 import { runAtomic } from "./atomic.ts";
 import type { MigrationResult } from "./events.ts";
 import { MigrationFailedError } from "./failure.ts";
-import { ResumableRun } from "./resumable.ts";
+
 import type { Outcome, Run } from "./run.ts";
 
 export interface RunnerOptions {
@@ -52,7 +52,9 @@ export async function runSteps(run: Run, steps: readonly Step[], options: Runner
           continue;
         }
       } else {
-        const resumable = group[0].atomic ? undefined : new ResumableRun(run, group[0]);
+        const resumable = group[0].atomic
+          ? undefined
+          : new (await import("./resumable.ts")).ResumableRun(run, group[0]);
         const attempt = (): Promise<Outcome> => resumable?.attempt() ?? runAtomic(run, { steps: group, setUp });
         outcome = await withRetries(run, attempt, options.lockRetries);
       }

@@ -2,7 +2,7 @@ import type { Connection } from "../database/connection.ts";
 import type { OpenOptions, Session } from "../database/engine.ts";
 import { JOURNAL_SCHEMA, JOURNAL_TABLE, type RowChange } from "../database/tables.ts";
 import { parametersOf } from "../database/url.ts";
-import { SettingsError } from "../errors.ts";
+import { DatabaseError, SettingsError } from "../errors.ts";
 import type { Diagnostic } from "../history/diagnostic.ts";
 import { History } from "../history/history.ts";
 import type { OwnObjects } from "../history/own-objects.ts";
@@ -99,6 +99,15 @@ export class Workspace {
     const attempt = this.options.lock === false ? undefined : () => session.tryLock(history.lockName, toolLock);
     const options = { attempt, instead, queueTimeout: this.options.queueTimeout, signal, emit };
     return this.#db.inTurn(() => withLock(session, options, work));
+  }
+
+  /** Who has the migration lock, if anyone does and the server tells. */
+  async lockHolder(): Promise<string | undefined> {
+    if (this.options.lock === false) return undefined;
+    return this.session.lockHolder?.(this.history.lockName).catch((error: unknown) => {
+      if (error instanceof DatabaseError) return undefined;
+      throw error;
+    });
   }
 
   /** Does `work` in a transaction, where the engine has them. */

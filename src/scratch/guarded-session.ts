@@ -30,6 +30,7 @@ export function guardedSession(session: Session, run: Session["run"]): Session {
     undoes: session.undoes?.bind(session),
     remember: session.remember?.bind(session),
     commitRows: session.commitRows?.bind(session),
+    commitWith: session.commitWith?.bind(session),
     cancel: session.cancel?.bind(session),
     close: () => session.close(),
   };

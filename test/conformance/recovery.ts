@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { existing, numbersIn } from "../support/database.ts";
+import { exec, existing, numbersIn } from "../support/database.ts";
 import { migration, project } from "../support/project.ts";
 import { testIf } from "./test-if.ts";
 
@@ -55,10 +55,39 @@ export function recovery(server, { undoes }) {
     expect(await app.states()).toEqual({ 1: "applied", 2: "pending" });
   });
 
-  test("--resume-at passes over a statement, and mark settles the rest", async () => {
+  test("--resume-at neither repeats nor skips a statement that the journal is sure of", async () => {
+    const app = await fresh({ ...hits, ...stepwise(steps(BROKEN)) });
+    await app.drift("migrate");
+    expect((await app.drift("migrate", "--resume-at", "1")).stderr).toContain(
+      "would repeat statement 1, which has run",
+    );
+    expect((await app.drift("migrate", "--resume-at", "3")).stderr).toContain(
+      "would skip statement 2, which has not run",
+    );
+    app.write(stepwise(steps(FIXED)));
+    for (let retry = 0; retry < 2; retry++)
+      expect((await app.ok("migrate", "--resume-at", "2:1")).stderr).toContain("is ignored");
+    expect(await numbersIn(app.url, "hits")).toEqual([1, 2, 3]);
+  });
+
+  test("a migration does not resume if what its finished statements made is gone", async () => {
+    const tables = (second) => stepwise(`${server.createTable("a")};\n${second};`);
+    const app = await fresh(tables(BROKEN));
+    await app.drift("migrate");
+    await exec(app.url, "DROP TABLE a");
+    const { code, stderr } = await app.write(tables(server.createTable("b"))).drift("migrate");
+    expect([code, stderr]).toEqual([2, expect.stringContaining("the table a, which statement 1 made, is gone")]);
+    await app.ok("mark", "pending", "2");
+    await app.ok("migrate");
+    expect(await existing(app.url, "a", "b")).toEqual(["a", "b"]);
+  });
+
+  test("--resume-at with --force passes over a statement, and mark settles the rest", async () => {
     const app = await fresh({ ...hits, ...stepwise(`${steps(BROKEN)}\n${BROKEN};`) });
     await app.drift("migrate");
-    expect((await app.drift("migrate", "--resume-at", "3")).stderr).toContain("3 of 4 statements are committed");
+    expect((await app.drift("migrate", "--resume-at", "3", "--force")).stderr).toContain(
+      "3 of 4 statements are committed",
+    );
     await app.ok("mark", "applied", "2");
     expect(await app.states()).toEqual({ 1: "applied", 2: "applied" });
     expect(await numbersIn(app.url, "hits")).toEqual([1, 3]);

@@ -2,6 +2,7 @@ import { describe } from "bun:test";
 import { commands } from "./commands.ts";
 import { crashes } from "./crashes.ts";
 import { emptyHistory } from "./empty-history.ts";
+import { faults } from "./faults.ts";
 import { histories } from "./histories.ts";
 import { identity } from "./identity.ts";
 import { recovery } from "./recovery.ts";
@@ -12,6 +13,6 @@ import { recovery } from "./recovery.ts";
  */
 export function conformance(server, traits) {
   describe.skipIf(!server.available)(`conformance: ${server.name}`, () => {
-    for (const part of [commands, histories, identity, emptyHistory, recovery, crashes]) part(server, traits);
+    for (const part of [commands, histories, identity, emptyHistory, recovery, crashes, faults]) part(server, traits);
   });
 }

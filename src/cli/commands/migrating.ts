@@ -19,5 +19,5 @@ export const ACTIONS = {
 
 async function create(job: Job): Promise<void> {
   const { url, options, name } = await job.target();
-  if (await createDatabase(url, options)) job.output.print(`Creating: ${name}`);
+  if (await createDatabase(url, { ...options, ...job.queueOptions })) job.output.print(`Creating: ${name}`);
 }

@@ -49,7 +49,8 @@ function irregularities(migrations: readonly MigrationStatus[], context: Context
 }
 
 function toJson(status: MigrationStatus): object {
-  const { id, name, state, batch, appliedAt, durationMs, progress, renamedFrom, appliedAs, repeatable, note } = status;
+  const { id, name, state, batch, appliedAt, durationMs, progress } = status;
+  const { renamedFrom, appliedAs, repeatable, runner, note } = status;
   return {
     id,
     name,
@@ -61,6 +62,7 @@ function toJson(status: MigrationStatus): object {
     renamedFrom,
     appliedAs,
     repeatable,
+    runner,
     note,
   };
 }

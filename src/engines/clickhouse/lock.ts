@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
 import { ConnectionLostError, DatabaseError, hasCode } from "../../errors.ts";
 import { pause } from "../../pause.ts";
+import { formatTimestamp } from "../../time.ts";
 import type { Catalog, StoredTable } from "./catalog.ts";
 import { CODES } from "./errors.ts";
 import { isRunning } from "./processes.ts";
@@ -55,6 +56,20 @@ export async function tryLease(server: Server, catalog: Catalog, name: string): 
   }
 }
 
+/** Who keeps other runners out, if anyone does. It writes nothing. */
+export async function leaseHolder({ history }: Server, catalog: Catalog, name: string): Promise<string | undefined> {
+  const table = await catalog.find(name);
+  const claims = table ? await readClaims(history, table) : [];
+  const live = liveClaim(claims);
+  if (live) return live.who;
+  for (const { who, onNode, queryPrefix } of claims) {
+    const sender = { node: onNode, runner: queryPrefix };
+    if (await isRunning(history, catalog.clusterName, sender))
+      return `${who}, which has gone, but whose last statement is still running`;
+  }
+  return undefined;
+}
+
 /** All that a waiting runner asks: one query. A replica that lags can only make it wait a little longer. */
 async function currentHolder({ history }: Server, table: StoredTable | undefined): Promise<string | undefined> {
   try {
@@ -91,6 +106,7 @@ export class Lease {
   readonly #catalog: Catalog;
   readonly #table: StoredTable;
   readonly #id: string = randomUUID();
+  readonly #since = formatTimestamp(new Date()).slice(0, 19);
   readonly #milliseconds: number;
   #connection: RawConnection;
   #heartbeat: NodeJS.Timeout | undefined;
@@ -250,7 +266,7 @@ export class Lease {
     signal?: AbortSignal,
   ): Promise<void> {
     const { target, endpoint } = this.#server;
-    const holder = `process ${process.pid} on ${hostname()}`;
+    const holder = `process ${process.pid} on ${hostname()}, since ${this.#since} UTC`;
     const seconds = target.leaseSeconds + this.#allowance;
     await connection.send(
       `INSERT INTO ${this.#table.quotedName} SELECT ${literal(claim)}, ${literal(event)}, now() + ${seconds},

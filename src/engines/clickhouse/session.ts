@@ -1,11 +1,12 @@
-import type { Engine, ExecResult, LockAttempt, Row, Session, Value } from "../../database/engine.ts";
+import type { Engine, ExecResult, LockAttempt, ObjectCatalog, Row, Session, Value } from "../../database/engine.ts";
 import type { Tables } from "../../database/tables.ts";
 import { DatabaseError, InterruptedError, SettingsError } from "../../errors.ts";
 import type { Statement } from "../../sql/dialect.ts";
 import { isOnCluster } from "./analysis.ts";
 import { Catalog } from "./catalog.ts";
-import { Lease, tryLease } from "./lock.ts";
+import { Lease, leaseHolder, tryLease } from "./lock.ts";
 import { Mutations } from "./mutations.ts";
+import { clickHouseObjects } from "./objects.ts";
 import { judgeFailure } from "./partial-effects.ts";
 import { queryIds, stopStatement } from "./processes.ts";
 import { bind } from "./quote.ts";
@@ -17,6 +18,7 @@ import { ClickHouseTables } from "./tables.ts";
 export class ClickHouseSession implements Session {
   readonly inTransaction = false;
   readonly tables: Tables;
+  readonly objects: ObjectCatalog;
   readonly #server: Server;
   readonly #catalog: Catalog;
   /** Where migrations and the application's own SQL run. */
@@ -44,6 +46,7 @@ export class ClickHouseSession implements Session {
     this.#work = server.openConnection(queryIds(server.endpoint.runner).work, () =>
       server.settings.forStatements(server.target, readOnly, this.#lockWaits),
     );
+    this.objects = clickHouseObjects(this.#work, this.#catalog.replicated);
   }
 
   exec(sql: string, values: readonly Value[] = []): Promise<ExecResult> {
@@ -83,6 +86,10 @@ export class ClickHouseSession implements Session {
     if (!(lease instanceof Lease)) return { acquired: false, ...(lease && { holder: lease }) };
     this.#lease = lease;
     return { acquired: true, release: () => this.#release() };
+  }
+
+  lockHolder(journalTable: string): Promise<string | undefined> {
+    return leaseHolder(this.#server, this.#catalog, `${journalTable}_lock`);
   }
 
   async limitLockWaits(milliseconds: number | undefined): Promise<void> {

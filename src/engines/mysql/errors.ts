@@ -7,6 +7,7 @@ import {
   messageOf,
   NoSuchDatabaseError,
   reasonOf,
+  ServerFullError,
 } from "../../errors.ts";
 import type { MysqlUrl } from "./url.ts";
 
@@ -130,7 +131,11 @@ export function connectionError(error: unknown, target: MysqlUrl, isToken: boole
     });
   }
   const { reason = reasonOf(error), hint = CONNECTION_HINTS[code] } = explainLogin(error, target, isToken) ?? {};
-  return new ConnectionError(`Cannot connect to MySQL at ${socket ?? formatAddress(host, port)}: ${reason}.`, { hint });
+  const isFull = code === "1040" || code === "1203" || (code === "1226" && reason.includes("max_user_connections"));
+  return new (isFull ? ServerFullError : ConnectionError)(
+    `Cannot connect to MySQL at ${socket ?? formatAddress(host, port)}: ${reason}.`,
+    { hint },
+  );
 }
 
 /** Replaces the driver's messages about login methods, which speak of its own options. */

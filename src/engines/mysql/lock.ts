@@ -43,6 +43,10 @@ export class MigrationLock {
     return { acquired: true, release: () => this.release() };
   }
 
+  get held(): boolean {
+    return this.#held !== undefined;
+  }
+
   holder(quotedTable: string): Promise<string | undefined> {
     return this.#holderOf([nameOf(quotedTable)]);
   }

@@ -81,6 +81,12 @@ export class RawConnection {
     return this.#lost !== undefined;
   }
 
+  /** Stands for the request that is waiting for its answer, once all of it has been sent. */
+  get pendingRequest(): unknown {
+    const { stream } = this.#driverConnection as unknown as { stream: { writableLength: number } };
+    return stream.writableLength > 0 ? undefined : this.#waiting.values().next().value;
+  }
+
   get multipleStatements(): boolean {
     return this.#driverConnection.config.multipleStatements === true;
   }
@@ -102,6 +108,9 @@ export class RawConnection {
 
   async sendVerbatim(sql: string, values: readonly Value[] = []): Promise<QueryResult[]> {
     this.#mayChain ||= /\bcompletion_type`?\s*:?=/i.test(sql);
+    const together = this.multipleStatements && values.length === 0 && sql.length < this.maxPacketBytes / 4;
+    if (together && this.#takeBegin())
+      return (await this.#request(sql, values, AS_VALUES, `${BEGIN};`)).answers.slice(1);
     return (await this.#request(sql, values, AS_VALUES)).answers;
   }
 
@@ -185,16 +194,16 @@ export class RawConnection {
     return pending;
   }
 
-  async #request(sql: string, values: readonly Value[], readOptions: ReadOptions): Promise<Reply> {
+  async #request(sql: string, values: readonly Value[], readOptions: ReadOptions, prefix = ""): Promise<Reply> {
     if (this.#takeBegin()) await this.send(BEGIN);
     const bytes = Buffer.byteLength(sql);
     if (bytes + 1 >= this.maxPacketBytes) throw packetError(bytes, this.maxPacketBytes);
     try {
-      return await this.#exchange(sql, values, readOptions);
+      return await this.#exchange(prefix + sql, values, readOptions);
     } catch (cause) {
       if (this.#lost) throw this.#lost;
       const error = statementError(cause, sql);
-      this.deadlocked ||= this.inTransaction && hasCode(error, CODES.deadlock);
+      this.deadlocked ||= (this.inTransaction || prefix !== "") && hasCode(error, CODES.deadlock);
       // An error has no status flags, and the server may have closed the connection after it.
       await this.#exchange("DO 0", [], readOptions).catch(this.abandon);
       throw this.#lost && !hasCode(error, CODES.packetTooLarge) ? lostError(cause) : error;

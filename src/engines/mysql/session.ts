@@ -1,16 +1,30 @@
 import type { Activity } from "../../database/activity.ts";
-import type { Engine, ExecResult, LockAttempt, Notice, Row, Session, ToolLock, Value } from "../../database/engine.ts";
+import type {
+  Engine,
+  ExecResult,
+  LockAttempt,
+  Notice,
+  ObjectCatalog,
+  Row,
+  Session,
+  ToolLock,
+  Value,
+} from "../../database/engine.ts";
+import { watchForSilence } from "../../database/silence.ts";
 import type { RowChange } from "../../database/tables.ts";
 import { DatabaseError } from "../../errors.ts";
 import type { Statement } from "../../sql/dialect.ts";
+import { analyse } from "./analysis.ts";
 import { ControlConnection } from "./control-connection.ts";
 import { CODES, ignoreRefusal } from "./errors.ts";
 import { Executor } from "./executor.ts";
 import { IdleLimit } from "./idle-limit.ts";
 import { MigrationLock } from "./lock.ts";
+import { mysqlObjects } from "./objects.ts";
 import { COMMIT, type QueryResult, type RawConnection, ROLLBACK, resultOf, sendScript } from "./raw-connection.ts";
 import { describeServer, type Server } from "./server.ts";
 import { SystemVariables } from "./settings.ts";
+import { askAbout } from "./silence.ts";
 import { MysqlTables } from "./tables.ts";
 
 /** Where a session comes from: a URL, or an application. */
@@ -45,6 +59,7 @@ export async function startSession(engine: Engine, source: SessionSource): Promi
 class MysqlSession implements Session {
   readonly engine: Engine;
   readonly tables: MysqlTables;
+  readonly objects: ObjectCatalog;
   onNotice: ((notice: Notice) => void) | undefined;
 
   readonly #source: SessionSource;
@@ -54,6 +69,7 @@ class MysqlSession implements Session {
   readonly #control: ControlConnection;
   readonly #lock: MigrationLock;
   readonly #executor: Executor;
+  readonly #stopWatching: () => void;
   #resetPending = false;
   #closed = false;
 
@@ -71,6 +87,15 @@ class MysqlSession implements Session {
       new IdleLimit(source.connection, server),
       server.connectionId,
     );
+    this.objects = mysqlObjects(source.connection, settings);
+    this.#stopWatching = watchForSilence({
+      request: () => source.connection.pendingRequest,
+      ask: () => askAbout(source.openAnother, server, this.#lock.held),
+      abandon: (reason) => {
+        source.connection.abandon(reason);
+        void this.#control.close();
+      },
+    });
     this.#executor = new Executor({
       connection: source.connection,
       server,
@@ -102,14 +127,18 @@ class MysqlSession implements Session {
     this.#connection.deadlocked = false;
   }
 
-  async commit(): Promise<void> {
+  commit(): Promise<void> {
+    return this.commitWith([]);
+  }
+
+  async commitWith(changes: readonly RowChange[]): Promise<void> {
     if (this.#connection.deadlocked) {
       await this.rollback();
       throw new DatabaseError("The server has rolled the transaction back to end a deadlock.", {
         code: CODES.deadlock,
       });
     }
-    await this.#connection.batch([COMMIT]);
+    await (changes.length > 0 ? this.tables.write(changes, true) : this.#connection.batch([COMMIT]));
     if (this.#resetPending) await this.reset();
   }
 
@@ -126,6 +155,14 @@ class MysqlSession implements Session {
 
   undoes(statement: Statement): Promise<"yes" | "no" | "perhaps"> {
     return this.#executor.undoes(statement);
+  }
+
+  /** With autocommit off, a write opens a transaction that is the migration's own. */
+  canWrap(statement: Statement): boolean {
+    return (
+      this.#connection.autocommit &&
+      /^(INSERT|REPLACE|UPDATE|DELETE|WITH|LOAD|SELECT|DO)\b/.test(analyse(statement).head)
+    );
   }
 
   run(statement: Statement): Promise<ExecResult> {
@@ -146,6 +183,10 @@ class MysqlSession implements Session {
     return this.#lock.attempt(this.tables.quoted(journalTable), this.#namesOf(toolLock));
   }
 
+  lockHolder(journalTable: string): Promise<string | undefined> {
+    return this.#lock.holder(this.tables.quoted(journalTable));
+  }
+
   limitLockWaits(milliseconds: number | undefined): Promise<void> {
     if (milliseconds === undefined) return this.#settings.lift(LOCK_WAITS);
     const seconds = String(Math.min(Math.max(Math.ceil(milliseconds / 1000), 1), LONGEST_LOCK_WAIT_SECONDS));
@@ -163,6 +204,7 @@ class MysqlSession implements Session {
   async close(): Promise<void> {
     if (this.#closed) return;
     this.#closed = true;
+    this.#stopWatching();
     let restored = false;
     try {
       if (this.#source.borrowed && !this.#connection.lost) {

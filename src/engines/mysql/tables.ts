@@ -117,17 +117,17 @@ export class MysqlTables implements Tables {
   }
 
   /** Outside a transaction the changes are committed, together, even if a migration has turned autocommit off. */
-  async write(changes: readonly RowChange[]): Promise<void> {
+  async write(changes: readonly RowChange[], alwaysCommits = false): Promise<void> {
     const connection = this.#connection;
     const statements = changes.map((change) => this.#sqlFor(change));
     const opens =
       !connection.inTransaction && connection.autocommit && statements.length > 1 && !connection.tablesLocked;
-    const commits = opens || (!connection.inTransaction && !connection.autocommit);
+    const commits = alwaysCommits || opens || (!connection.inTransaction && !connection.autocommit);
     await this.#settings.runInternal(async () => {
       try {
         await connection.batch([...(opens ? [BEGIN] : []), ...statements, ...(commits ? [COMMIT] : [])]);
       } catch (error) {
-        if (commits && connection.inTransaction) await connection.send(ROLLBACK);
+        if (commits && !alwaysCommits && connection.inTransaction) await connection.send(ROLLBACK);
         throw error;
       }
     });

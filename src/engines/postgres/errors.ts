@@ -7,6 +7,7 @@ import {
   DriftError,
   NoSuchDatabaseError,
   reasonOf,
+  ServerFullError,
 } from "../../errors.ts";
 import { describeAddress, isSocket, type PostgresUrl } from "./url.ts";
 
@@ -22,7 +23,8 @@ export const CODES = {
   invalidTransactionEnd: "2D000",
   unknownDatabase: "3D000",
   denied: "42501",
-  readOnlyTransaction: "25006",
+  tooManyConnections: "53300",
+  cancelled: "57014",
   unknownObject: "42704",
   databaseExists: "42P04",
   objectInUse: "55006",
@@ -88,10 +90,15 @@ export function connectionError(error: unknown, target: PostgresUrl): DriftError
       hint: 'Create it with "drift create", or check its name in the URL.',
     });
   }
-  return new ConnectionError(`Cannot connect to PostgreSQL at ${describeAddress(target)}: ${reason}.`, {
-    cause: error,
-    hint: connectionHint(code, target),
-  });
+  const isFull =
+    code === CODES.tooManyConnections || /no more connections allowed|too many (clients|connections)/.test(reason);
+  return new (isFull ? ServerFullError : ConnectionError)(
+    `Cannot connect to PostgreSQL at ${describeAddress(target)}: ${reason}.`,
+    {
+      cause: error,
+      hint: connectionHint(code, target),
+    },
+  );
 }
 
 function connectionHint(code: string | undefined, target: PostgresUrl): string | undefined {

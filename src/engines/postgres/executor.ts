@@ -3,7 +3,7 @@ import { DatabaseError } from "../../errors.ts";
 import type { Statement } from "../../sql/dialect.ts";
 import { postgres } from "../../sql/postgres.ts";
 import { lines, notCommitted } from "./errors.ts";
-import { buildIndex, HAS_INVALID_INDEX, type IndexBuild, indexBuildOf } from "./indexes.ts";
+import { buildIndex, HAS_INVALID_INDEX, type IndexBuild, indexBuildOf, reportingInvalidIndexes } from "./indexes.ts";
 import { type MigrationLock, ROUTINES_DROP_LOCKS } from "./lock.ts";
 import type { Query } from "./pipeline.ts";
 import { BEGIN, COMMIT, type Ending, type RawConnection, READ_UTF8, ROLLBACK } from "./raw-connection.ts";
@@ -18,9 +18,6 @@ const PROCEDURES_THAT_COMMIT = "SELECT FROM pg_catalog.pg_proc WHERE prokind = '
 const BATCH_QUERIES = 1000;
 const BATCH_CHARACTERS = 1 << 20;
 
-/** Has the server notice within a minute that a runner's host is gone, and free its lock. */
-const KEEPALIVE = { tcp_keepalives_idle: "30", tcp_keepalives_interval: "10", tcp_keepalives_count: "3" };
-
 /** Sends the statements of migrations. */
 export class Executor {
   readonly #connection: RawConnection;
@@ -29,6 +26,7 @@ export class Executor {
   readonly #onNotice: (notice: Notice) => void;
   #inspected = false;
   #mayHaveInvalidIndex = true;
+  #mayBeReadOnly = false;
 
   constructor(connection: RawConnection, state: SessionState, lock: MigrationLock, onNotice: (notice: Notice) => void) {
     this.#connection = connection;
@@ -50,6 +48,13 @@ export class Executor {
     } catch (error) {
       throw mayCommit && error instanceof DatabaseError ? await this.#admitCommits(statement, error) : error;
     }
+  }
+
+  /** A block or procedure that may commit must not be run twice to find that out. */
+  async canWrap({ sql }: Statement): Promise<boolean> {
+    // A read-only transaction could not hold the progress row.
+    if (this.#mayBeReadOnly) return false;
+    return !/^(do|call)\b/i.test(sql) || !(await this.#mayCommit(sql));
   }
 
   /** Opens a transaction and runs the statements in it. Returns the last queries unsent, to go with the commit. */
@@ -85,6 +90,8 @@ export class Executor {
     // Any query in a transaction would rule out the migration's own SET TRANSACTION.
     if (!this.#connection.inTransaction) await this.inspectDatabase();
     await this.#state.beforeMigrationSql(sql);
+    this.#mayBeReadOnly ||=
+      /\bdefault_transaction_read_only\W+(to\W+)?(on|t|y|1)|\bcharacteristics\b.*\bread\s+only\b/is.test(sql);
     await this.#lock.guardAgainst(sql);
   }
 
@@ -97,18 +104,21 @@ export class Executor {
     );
     this.#mayHaveInvalidIndex = invalidIndex === "t";
     if (dropsLocks === "t") await this.#lock.openLockConnection();
-    if (!this.#state.shared) await this.#state.override(KEEPALIVE);
+    await this.#lock.limitSilence();
   }
 
   /** Outside a transaction, a block or procedure can commit part of its work before it fails. */
   async #admitCommits({ sql }: Statement, error: DatabaseError): Promise<DatabaseError> {
-    const commits =
-      /\bcommit\b/i.test(sql) ||
-      (/\bcall\b/i.test(sql) && (await this.#connection.rows(PROCEDURES_THAT_COMMIT)).length > 0);
+    const commits = await this.#mayCommit(sql);
     // The server gives a position only for a fault that it finds before it runs anything.
     if (!commits || error.offset !== undefined) return error;
     const detail = lines(error.detail, "It may have committed some of its work before it failed.");
     return new DatabaseError(error.message, { code: error.code, hint: error.hint, detail, leftWork: true });
+  }
+
+  async #mayCommit(sql: string): Promise<boolean> {
+    if (/\bcommit\b/i.test(sql)) return true;
+    return /\bcall\b/i.test(sql) && (await this.#connection.rows(PROCEDURES_THAT_COMMIT)).length > 0;
   }
 
   #riskyBuild({ sql }: Statement): IndexBuild | undefined {
@@ -123,7 +133,9 @@ export class Executor {
     const send = (): Promise<ExecResult> => this.#send(statement);
     if (connection.pinned && !connection.inTransaction && streamsRows(statement.sql))
       return this.#copyInTransaction(send);
-    return build ? buildIndex(connection, build, send, this.#onNotice) : send();
+    const isConcurrent = statement.role === "standalone" && /\bconcurrently\b/i.test(statement.sql);
+    const watched = isConcurrent ? () => reportingInvalidIndexes(connection, build, send, this.#onNotice) : send;
+    return build ? buildIndex(connection, build, watched, this.#onNotice) : watched();
   }
 
   async #send(statement: Statement): Promise<ExecResult> {

@@ -19,7 +19,7 @@ export const engine: Engine = {
   appendOnly: false,
   errorCodes: {
     denied: [CODES.denied],
-    needsNoTransaction: [CODES.activeTransaction, CODES.invalidTransactionEnd, CODES.readOnlyTransaction],
+    needsNoTransaction: [CODES.activeTransaction, CODES.invalidTransactionEnd],
   },
   open: async (url, options) => open(parsePostgresUrl(url, options), options),
   borrow: async (client, conventions) => startSession(engine, await borrowSource(client, conventions)),

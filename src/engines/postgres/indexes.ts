@@ -3,6 +3,7 @@ import { DatabaseError } from "../../errors.ts";
 import { describeStatement, nameAsWritten } from "../../sql/describe.ts";
 import type { Token } from "../../sql/dialect.ts";
 import { postgres } from "../../sql/postgres.ts";
+import { CODES, lines } from "./errors.ts";
 import type { RawConnection } from "./raw-connection.ts";
 
 /** A `CREATE INDEX` that can leave an invalid index behind, or be satisfied by one. Names are as SQL spells them. */
@@ -99,6 +100,44 @@ export async function buildIndex<T>(
   const [invalid] = await find();
   if (invalid) throw unusable(invalid);
   return result;
+}
+
+/** The invalid indexes that nobody is building, and whether each is on the given table. */
+const ABANDONED = `
+  SELECT i.indexrelid::regclass, i.indrelid = pg_catalog.to_regclass($1)
+  FROM pg_catalog.pg_index i JOIN pg_catalog.pg_class c ON c.oid = i.indexrelid
+  WHERE NOT i.indisvalid AND c.relkind = 'i' AND NOT EXISTS (
+    SELECT FROM pg_catalog.pg_stat_progress_create_index JOIN pg_catalog.pg_locks l USING (pid) WHERE l.relation = i.indrelid)`;
+
+/** Runs a `CONCURRENTLY` statement. If it fails, the invalid index that it leaves is dropped, or else the error names it. */
+export async function reportingInvalidIndexes<T>(
+  connection: RawConnection,
+  build: IndexBuild | undefined,
+  run: () => Promise<T>,
+  onNotice: (notice: Notice) => void,
+): Promise<T> {
+  const before = new Set(
+    (await connection.rows("SELECT indexrelid::regclass FROM pg_catalog.pg_index WHERE NOT indisvalid")).flat(),
+  );
+  try {
+    return await run();
+  } catch (error) {
+    if (!(error instanceof DatabaseError)) throw error;
+    // Dropping would wait for the same sessions that the statement gave up on.
+    const mayDrop = build !== undefined && !error.lockTimedOut && error.code !== CODES.cancelled;
+    const left: string[] = [];
+    for (const [index, isOnTable] of await connection.rows(ABANDONED, build?.table ?? null)) {
+      if (before.has(index ?? null) || isOnTable === "f") continue;
+      const dropping = mayDrop && connection.send([{ sql: `DROP INDEX CONCURRENTLY ${index}`, cancellable: true }]);
+      if (dropping && (await dropping.catch(() => undefined))) {
+        onNotice({ severity: "NOTICE", message: `dropped the invalid index ${index}, left by a build that failed` });
+      } else left.push(String(index));
+    }
+    if (left.length === 0) throw error;
+    const fate = build ? "The next attempt drops it." : "Remove it with DROP INDEX CONCURRENTLY.";
+    const detail = lines(error.detail, ...left.map((index) => `The invalid index ${index} remains. ${fate}`));
+    throw new DatabaseError(error.message, { ...error, detail, leftObject: true });
+  }
 }
 
 function unusable({ name, builder }: InvalidIndex): DatabaseError {

@@ -4,6 +4,9 @@ import { CODES } from "./errors.ts";
 import type { Query } from "./pipeline.ts";
 import type { RawConnection } from "./raw-connection.ts";
 import { DESCRIBE_ACTIVITY, holdBackend } from "./server.ts";
+import { PING_EVERY_MS, silenceLimits } from "./silence.ts";
+import { applySettings } from "./snapshot.ts";
+import type { SessionState } from "./state.ts";
 
 /** "drif" in ASCII. With 0 it is the migration lock, and with a process id it marks that runner's lock connection. */
 const SPACE = 0x64726966;
@@ -33,6 +36,15 @@ const DROPS_LOCKS = /advisory_unlock_all|\bdiscard\s+all\b/i;
 export const ROUTINES_DROP_LOCKS =
   "EXISTS (SELECT FROM pg_catalog.pg_proc WHERE oid >= 16384 AND prosrc ILIKE '%advisory_unlock_all%')";
 
+/** What the lock needs from the session that holds it. */
+interface LockHolder {
+  /** The server's, as in `server_version_num`. */
+  readonly version: number;
+  readonly state: SessionState;
+  /** Sends an empty query once the session is free. */
+  ping(): Promise<unknown>;
+}
+
 /**
  * An advisory lock on the session that runs the migrations, so it lasts exactly as long as their statements can.
  *
@@ -48,8 +60,11 @@ export class MigrationLock {
   #lockConnection: RawConnection | undefined;
   /** The locks of the flavor's own tool, which are held along with Drift's. */
   #others: readonly string[] = [];
+  readonly #holder: LockHolder;
+  #pings: ReturnType<typeof setInterval> | undefined;
 
-  constructor(connection: RawConnection, openAnother: () => Promise<RawConnection>) {
+  constructor(connection: RawConnection, openAnother: () => Promise<RawConnection>, holder: LockHolder) {
+    this.#holder = holder;
     this.#connection = connection;
     this.#openAnother = openAnother;
   }
@@ -89,6 +104,15 @@ export class MigrationLock {
     ];
   }
 
+  /** From now until its release, the lock goes if this runner falls silent. */
+  async limitSilence(): Promise<void> {
+    if (!this.held || this.#pings) return;
+    const { version, state, ping } = this.#holder;
+    const pingBoth = (): void => void Promise.allSettled([ping(), this.#lockConnection?.rows("SELECT")]);
+    this.#pings = setInterval(pingBoth, PING_EVERY_MS).unref();
+    await state.override(silenceLimits(version));
+  }
+
   /** Opens the lock connection if this SQL may release every advisory lock. */
   async guardAgainst(sql: string): Promise<void> {
     if (DROPS_LOCKS.test(sql)) await this.openLockConnection();
@@ -100,7 +124,7 @@ export class MigrationLock {
     await this.#connection.send(this.proof());
     const hold = async (lockConnection: RawConnection): Promise<void> => {
       const { version } = await holdBackend(lockConnection);
-      if (version >= 140000) await lockConnection.rows("SET idle_session_timeout = 0");
+      await lockConnection.send([applySettings(new Map(Object.entries(silenceLimits(version))), "session")]);
       const take = (key: string): string => `pg_catalog.pg_try_advisory_lock_shared(${key})`;
       await lockConnection.rows(`SELECT CASE WHEN ${take(KEY)} THEN ${take(`${SPACE}, $1`)} END`, this.#pid ?? null);
       await lockConnection.rows(ACQUIRE_OTHERS, this.#others);
@@ -118,6 +142,14 @@ export class MigrationLock {
     const lockConnection = this.#lockConnection;
     this.#pid = undefined;
     this.#lockConnection = undefined;
+    if (this.#pings) {
+      const { version, state } = this.#holder;
+      clearInterval(this.#pings);
+      this.#pings = undefined;
+      await ignoringLoss(
+        state.override(Object.fromEntries(Object.keys(silenceLimits(version)).map((name) => [name, undefined]))),
+      );
+    }
     if (lockConnection) {
       await ignoringLoss(
         lockConnection.send([{ sql: "SELECT pg_catalog.pg_advisory_unlock_all()" }, { sql: "RESET ALL" }]),

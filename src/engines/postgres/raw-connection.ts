@@ -3,7 +3,7 @@ import { ConnectionLostError, reasonOf } from "../../errors.ts";
 import { statementError } from "./errors.ts";
 import { Pipeline, type Query, type QueryResult, type RawRow, type Reply, type Status } from "./pipeline.ts";
 import { type Parameter, prefixOf } from "./request.ts";
-import { type Encryption, requestCancel } from "./transport.ts";
+import { type Encryption, openSocket, requestCancel } from "./transport.ts";
 import type { Address } from "./url.ts";
 
 /** Whether queries that succeed leave a transaction open. */
@@ -14,6 +14,8 @@ interface Route {
   readonly address: Address;
   readonly encryption: Encryption;
 }
+
+const REACHABLE_WITHIN_MS = 4000;
 
 export const BEGIN: Query = { sql: "BEGIN" };
 export const COMMIT: Query = { sql: "COMMIT" };
@@ -58,6 +60,11 @@ export class RawConnection {
 
   get lost(): boolean {
     return this.#lost !== undefined;
+  }
+
+  /** Stands for the request that is waiting for its answer, once all of it has been sent. */
+  get pendingRequest(): unknown {
+    return this.client.connection.stream.writableLength > 0 ? undefined : this.#pipeline;
   }
 
   get pinned(): boolean {
@@ -119,6 +126,20 @@ export class RawConnection {
     if (!this.#cancellable) return;
     this.#cancelling = requestCancel(this.#route.address, this.#route.encryption, this.#cancelKey).catch(() => {});
     await this.#cancelling;
+  }
+
+  /** Whether anything at the server's address answers, which it does before a login. */
+  async isReachable(): Promise<boolean> {
+    const signal = AbortSignal.timeout(REACHABLE_WITHIN_MS);
+    const socket = await openSocket(this.#route.address, "if-offered", signal).catch(() => undefined);
+    socket?.destroy();
+    return !signal.aborted;
+  }
+
+  /** Fails the request in flight and all later ones. */
+  abandon(reason: string): void {
+    this.#break(new Error(reason));
+    this.client.connection.stream.destroy();
   }
 
   async close(): Promise<void> {

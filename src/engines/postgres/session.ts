@@ -4,12 +4,14 @@ import type {
   ExecResult,
   LockAttempt,
   Notice,
+  ObjectCatalog,
   Row,
   Session,
   ToolLock,
   TransactionProgress,
   Value,
 } from "../../database/engine.ts";
+import { watchForSilence } from "../../database/silence.ts";
 import type { Cell, RowChange, Tables } from "../../database/tables.ts";
 import { DatabaseError } from "../../errors.ts";
 import { Queue } from "../../queue.ts";
@@ -18,11 +20,12 @@ import { ControlConnection } from "./control-connection.ts";
 import { notCommitted } from "./errors.ts";
 import { Executor, streamsRows } from "./executor.ts";
 import { MigrationLock } from "./lock.ts";
+import { fingerprints } from "./objects.ts";
 import type { Query, QueryResult } from "./pipeline.ts";
-
 import { BEGIN, COMMIT, type RawConnection, ROLLBACK } from "./raw-connection.ts";
 import { resultOf, rowsOf } from "./results.ts";
 import { type Backend, holdBackend } from "./server.ts";
+import { sessionChecker } from "./silence.ts";
 import { readSettings, type Settings, takeSnapshot } from "./snapshot.ts";
 import { SessionState } from "./state.ts";
 import { PostgresTables } from "./tables.ts";
@@ -69,6 +72,7 @@ export class PostgresSession implements Session {
   readonly #executor: Executor;
   readonly #control: ControlConnection;
   readonly #queue = new Queue();
+  readonly #stopWatching: () => void;
   /** Undefined while a pooler has it back. */
   #backend: Backend | undefined;
   /** A reset inside a transaction waits, so that deferred triggers still run under the migration's settings. */
@@ -94,6 +98,10 @@ export class PostgresSession implements Session {
     write: (changes) => this.#inTurn(() => this.#write(changes)),
   };
 
+  readonly objects: ObjectCatalog = {
+    fingerprints: (objects) => this.#inTurn(() => fingerprints(this.#connection, objects)),
+  };
+
   constructor(engine: Engine, source: SessionSource, backend: Backend) {
     const { connection, borrowed, openAnother } = source;
     this.engine = engine;
@@ -101,7 +109,17 @@ export class PostgresSession implements Session {
     this.#connection = connection;
     this.#backend = backend;
     this.#state = new SessionState(connection, { borrowed, readOnly: source.readOnly || backend.readOnly });
-    this.#lock = new MigrationLock(connection, openAnother);
+    this.#lock = new MigrationLock(connection, openAnother, {
+      version: backend.version,
+      state: this.#state,
+      ping: () => this.#queue.run(() => connection.send([{ sql: "", simple: true }])),
+    });
+    const check = sessionChecker(connection, openAnother);
+    this.#stopWatching = watchForSilence({
+      request: () => connection.pendingRequest,
+      ask: async () => (this.#backend ? check(this.#backend.pid) : "unknown"),
+      abandon: (reason) => connection.abandon(reason),
+    });
     this.#store = new PostgresTables(this.#state, source.wholePath);
     this.#executor = new Executor(connection, this.#state, this.#lock, this.#notify);
     this.#control = new ControlConnection(openAnother);
@@ -157,6 +175,23 @@ export class PostgresSession implements Session {
         await this.#rollback();
       }
     });
+  }
+
+  commitWith(changes: readonly RowChange[]): Promise<void> {
+    return this.#inTurn(async () => {
+      await this.#connection.restoreEncoding();
+      const writes = await this.#store.writeQueries(changes);
+      // Without a reset, the migration's settings stay for its next statement.
+      await this.#commitAfter(this.#resetIsDue ? [] : [this.#deferredChecks, this.#state.internalSettings], writes);
+    });
+  }
+
+  canWrap(statement: Statement): Promise<boolean> {
+    return this.#inTurn(() => this.#executor.canWrap(statement));
+  }
+
+  lockHolder(): Promise<string | undefined> {
+    return this.#inTurn(() => this.#lock.holder());
   }
 
   rollback(): Promise<void> {
@@ -233,6 +268,7 @@ export class PostgresSession implements Session {
       } catch {
         clean = false;
       }
+      this.#stopWatching();
       await Promise.all([this.#control.close(), this.#source.end(clean)]);
     });
   }
@@ -271,7 +307,7 @@ export class PostgresSession implements Session {
   /** Sends the last statements, a reset if one is due, the history rows and `COMMIT` together. */
   async #commitAfter(statements: readonly Query[], writes: readonly Query[]): Promise<void> {
     const resets = this.#resetIsDue;
-    const deferred = { sql: "SET CONSTRAINTS ALL IMMEDIATE", cancellable: true, onNotice: this.#notify };
+    const deferred = this.#deferredChecks;
     if (resets && this.#state.shared) await this.#connection.send([deferred]);
     const reset = resets ? [...(this.#state.shared ? [] : [deferred]), ...(await this.#state.resetQueries())] : [];
     await this.#connection.send([...statements, ...reset, ...this.#lock.proof(), ...writes, COMMIT], "outside");
@@ -279,6 +315,11 @@ export class PostgresSession implements Session {
       this.#resetIsDue = false;
       this.#state.dirty = false;
     }
+  }
+
+  /** Runs deferred triggers while the migration's settings are still in force. */
+  get #deferredChecks(): Query {
+    return { sql: "SET CONSTRAINTS ALL IMMEDIATE", cancellable: true, onNotice: this.#notify };
   }
 
   async #rollback(): Promise<void> {

@@ -138,6 +138,11 @@ export class SessionState {
     if (names.length > 0) await this.#connection.send([applySettings(this.#pick(names), "session")]);
   }
 
+  /** Gives the rest of the transaction the settings that Drift's own SQL needs. */
+  get internalSettings(): Query {
+    return applySettings(this.#pick(INTERNAL_SETTINGS), "transaction");
+  }
+
   /** Runs one of Drift's own queries. */
   async rows(sql: string, ...values: Parameter[]): Promise<RawRow[]> {
     return (await this.runInternal([{ sql, values, collect: true }]))[0]?.rows ?? [];

@@ -1,6 +1,7 @@
 import { closeSync, fstatSync, openSync, realpathSync, statSync, unlinkSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { codeOf } from "../../errors.ts";
+import { formatTimestamp } from "../../time.ts";
 import { codeOfSqliteError } from "./errors.ts";
 import { RawConnection } from "./raw-connection.ts";
 
@@ -31,6 +32,8 @@ export function tryFileLock(path: string): (() => void) | undefined {
     connection = RawConnection.open(path);
     connection.run("PRAGMA busy_timeout = 0");
     connection.run("PRAGMA journal_mode = MEMORY");
+    // This is how `status` tells who has the lock, and the file's time since when.
+    connection.run(`PRAGMA synchronous = OFF; PRAGMA user_version = ${process.pid}`);
     connection.run("BEGIN IMMEDIATE");
   } catch (error) {
     const lostRace = /^SQLITE_BUSY/.test(codeOfSqliteError(error) ?? "") || !isStillAt(path, descriptor);
@@ -49,6 +52,29 @@ export function tryFileLock(path: string): (() => void) | undefined {
     close();
     if (!deleted) remove(path);
   };
+}
+
+/** A killed runner leaves the file behind, so only trying to lock it tells whether anyone has it. */
+export function fileLockHolder(path: string): string | undefined {
+  const since = statSync(path, { throwIfNoEntry: false })?.mtime;
+  if (!since) return undefined;
+  const holder = (pid: unknown): string =>
+    `${pid ? `process ${pid}` : "another runner"}, since ${formatTimestamp(since).slice(0, 19)} UTC`;
+  if (heldHere.has(path)) return holder(process.pid);
+  let [connection, pid]: [RawConnection | undefined, unknown] = [undefined, undefined];
+  try {
+    connection = RawConnection.open(path);
+    connection.run("PRAGMA busy_timeout = 0; PRAGMA journal_mode = MEMORY");
+    pid = connection.scalar("PRAGMA user_version");
+    connection.run("BEGIN IMMEDIATE");
+    // If the holder deleted the file a moment ago, opening has made a new one.
+    if (!pid && process.platform !== "win32") remove(path);
+    return undefined;
+  } catch (error) {
+    return /^SQLITE_BUSY/.test(codeOfSqliteError(error) ?? "") ? holder(pid) : undefined;
+  } finally {
+    connection?.close();
+  }
 }
 
 export function isReadOnlyPlace(error: unknown): boolean {

@@ -1,4 +1,4 @@
-import type { Engine, ExecResult, LockAttempt, Row, Session, Value } from "../../database/engine.ts";
+import type { Engine, ExecResult, LockAttempt, ObjectCatalog, Row, Session, Value } from "../../database/engine.ts";
 import { ConnectionError, DatabaseError, messageOf } from "../../errors.ts";
 import { describeStatement } from "../../sql/describe.ts";
 import type { Statement } from "../../sql/dialect.ts";
@@ -6,7 +6,8 @@ import { sqlite } from "../../sql/sqlite.ts";
 import { statementsIn } from "./analysis.ts";
 import { BUSY_TIMEOUT_MS, type SqliteFile } from "./file.ts";
 import { ForeignKeyGuard } from "./foreign-keys.ts";
-import { isReadOnlyPlace, lockPathOf, tryFileLock } from "./lock.ts";
+import { fileLockHolder, isReadOnlyPlace, lockPathOf, tryFileLock } from "./lock.ts";
+import { sqliteObjects } from "./objects.ts";
 import type { RawConnection } from "./raw-connection.ts";
 import { SessionState } from "./state.ts";
 import { SqliteTables } from "./tables.ts";
@@ -17,6 +18,7 @@ const SMALL_DATABASE = 32 * 1024 * 1024;
 export class SqliteSession implements Session {
   readonly engine: Engine;
   readonly tables: SqliteTables;
+  readonly objects: ObjectCatalog;
   readonly #file: SqliteFile;
   readonly #foreignKeys: ForeignKeyGuard;
   readonly #state: SessionState;
@@ -26,6 +28,7 @@ export class SqliteSession implements Session {
     this.engine = engine;
     this.#file = file;
     this.tables = new SqliteTables(file);
+    this.objects = sqliteObjects(file);
     this.#foreignKeys = new ForeignKeyGuard(() => file.connection);
     this.#state = new SessionState(() => file.connection);
   }
@@ -76,6 +79,13 @@ export class SqliteSession implements Session {
     return firstSlow < 0 ? migrations.length : firstSlow;
   }
 
+  /** Pragmas behave differently inside a transaction, and a savepoint would open one. */
+  canWrap(whole: Statement): boolean {
+    return statementsIn(whole).every(
+      ({ sql, role }) => role === "ordinary" && !/^(pragma|savepoint|release|rollback)\b/i.test(sql),
+    );
+  }
+
   /** SQLite detaches a database only between transactions, so a second migration could not attach one by that name. */
   countCompatible(migrations: readonly (readonly Statement[])[]): number {
     const attaches = (statements: readonly Statement[]): boolean =>
@@ -116,6 +126,10 @@ export class SqliteSession implements Session {
       restoreTimeout?.();
     };
     return { acquired: true, release };
+  }
+
+  async lockHolder(): Promise<string | undefined> {
+    return this.#file.isPrivate ? undefined : fileLockHolder(lockPathOf(this.#file.path));
   }
 
   async limitLockWaits(milliseconds: number | undefined): Promise<void> {
