@@ -1,5 +1,5 @@
 import { hostname } from "node:os";
-import type { Session } from "../database/engine.ts";
+import type { ObjectCatalog, Session } from "../database/engine.ts";
 import type { RowChange } from "../database/tables.ts";
 import { DatabaseError } from "../errors.ts";
 import type { History } from "../history/history.ts";
@@ -53,18 +53,27 @@ export class ProgressWriter {
 
     const effects = isIdempotent(statement, dialect) ? [] : this.#session.objects && effectsOf(statement, dialect);
     if (!effects) return this.#put(progress, send);
-    const { inTransaction } = this.#session;
-    try {
-      await this.#putWithEvidence(
-        { ...progress, statement: checksumOf([written], dialect), before: "" },
-        effects,
-        send,
-      );
-    } catch (error) {
-      // A catalog that cannot be read is no reason to stop, unless the error has ended the transaction.
-      if (!(error instanceof DatabaseError) || this.#session.inTransaction !== inTransaction) throw error;
-      await this.#put(progress, send);
-    }
+    const { objects, inTransaction } = this.#session;
+    const about = { ...progress, statement: checksumOf([written], dialect), before: "" };
+    if (!objects || effects.length === 0) return this.#put(about, send);
+
+    // A catalog that cannot be read is no reason to stop, unless the error has ended the transaction.
+    const succeeds = async (attempt: () => Promise<void>): Promise<boolean> => {
+      try {
+        await attempt();
+        return true;
+      } catch (error) {
+        if (error instanceof DatabaseError && this.#session.inTransaction === inTransaction) return false;
+        throw error;
+      }
+    };
+    const { embed } = objects;
+    // MySQL 5.7 cannot read some of its catalog in a statement that writes, and is then asked separately.
+    if (embed && (await succeeds(() => this.#put(about, (rows) => send(withFingerprints(rows, effects, embed))))))
+      return;
+    const askFirst = async (): Promise<void> =>
+      this.#put({ ...about, before: (await objects.fingerprints(effects)).join() }, send);
+    if (!(await succeeds(askFirst))) await this.#put(progress, send);
   }
 
   /** @param leftWork The statement after those that are done has failed, and may have done part of its work. */
@@ -107,23 +116,6 @@ export class ProgressWriter {
     this.outdated = progress.running;
   }
 
-  async #putWithEvidence(progress: Progress, effects: readonly ObjectEffect[], send: Send): Promise<void> {
-    const { objects } = this.#session;
-    if (!objects || effects.length === 0) return this.#put(progress, send);
-    const { embed } = objects;
-    if (!embed) return this.#put({ ...progress, before: (await objects.fingerprints(effects)).join() }, send);
-    // The JSON ends with the empty `before`, which the server fills in.
-    const filling = ({ cells, ...row }: RowChange): RowChange => {
-      const json = cells.progress;
-      return {
-        ...row,
-        cells:
-          typeof json === "string" ? { ...cells, progress: embed(json.slice(0, -2), effects, json.slice(-2)) } : cells,
-      };
-    };
-    return this.#put(progress, (rows) => send(rows.map(filling)));
-  }
-
   #progress(done: number, running: boolean): Progress {
     const { direction, statements, resumedAt } = this.#step;
     const saved = Object.entries(this.#saved).filter(([index]) => Number(index) < done);
@@ -138,6 +130,19 @@ export class ProgressWriter {
       runner: this.#runner,
     };
   }
+}
+
+/** The progress JSON ends with an empty `before`, which the server fills in as it writes the row. */
+function withFingerprints(
+  rows: readonly RowChange[],
+  effects: readonly ObjectEffect[],
+  embed: NonNullable<ObjectCatalog["embed"]>,
+): RowChange[] {
+  return rows.map((row) => {
+    const json = row.cells.progress;
+    if (typeof json !== "string") return row;
+    return { ...row, cells: { ...row.cells, progress: embed(json.slice(0, -2), effects, json.slice(-2)) } };
+  });
 }
 
 /** What gives a clean session the state that the first `done` statements set up, and whether that is all of it. */

@@ -224,7 +224,7 @@ describe("transactions", () => {
   test("a block of several statements that fails outside a transaction is never guessed at", async () => {
     const { of } = await setUp();
     const migrator = of({
-      "1_a.sql": migration("-- drift:begin\nCREATE TABLE a (n); oops;\n-- drift:end", "", "transaction:false"),
+      "1_a.sql": migration("-- drift:begin\nCREATE TABLE a (n); VACUUM; oops;\n-- drift:end", "", "transaction:false"),
     });
     expect((await failureOf(migrator.apply())).outcome).toBe("unknown");
     await expect(migrator.apply()).rejects.toThrow("whether statement 1 took effect is unknown");
