@@ -31,6 +31,8 @@ export interface UrlConventions {
   readonly doubleSlash: "relative" | "absolute";
   /** A MySQL connection's collation when the URL gives none. By default it is the server's own for `utf8mb4`. */
   readonly mysqlCollation?: string | undefined;
+  /** What a session sets unless the URL says otherwise, by engine name. MySQL's values are SQL, and SQLite's are pragmas. */
+  readonly sessionSettings?: Readonly<Record<string, Readonly<Record<string, string>>>> | undefined;
 }
 
 export interface OpenOptions extends UrlConventions {

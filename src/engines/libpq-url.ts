@@ -29,6 +29,11 @@ const ALIASES: readonly (readonly [alias: string, name: string, convert?: (value
   ["channelBinding", "channel_binding"],
   ["gssEncMode", "gssencmode"],
   ["sslMode", "sslmode"],
+  ["ssl-mode", "sslmode"],
+  ["ssl-root-cert", "sslrootcert"],
+  ["ssl-ca", "sslrootcert"],
+  ["ssl-cert", "sslcert"],
+  ["ssl-key", "sslkey"],
   ["readOnly", "default_transaction_read_only"],
   ["targetServerType", "target_session_attrs", (type) => SERVER_TYPES.get(type) ?? type],
 ];

@@ -13,7 +13,7 @@ const IGNORED = words(`
   advisory_locks idle_timeout max_connections min_connections pool read_timeout reaping_frequency reconnect strict
   write_timeout auth_plugin binary_prefix use_pure use_unicode serverVersion
   acquireTimeout bigNumberStrings connectionLimit dateStrings decimalNumbers enableKeepAlive idleTimeout maxIdle
-  multipleStatements namedPlaceholders queueLimit supportBigNumbers timezone waitForConnections
+  multipleStatements namedPlaceholders queueLimit supportBigNumbers waitForConnections
   allowMultiQueries autoReconnect cachePrepStmts characterEncoding characterSetResults connectionTimeZone
   createDatabaseIfNotExist enabledTLSProtocols nullCatalogMeansCurrent prepStmtCacheSize prepStmtCacheSqlLimit
   rewriteBatchedStatements serverTimezone socketTimeout tinyInt1isBit useJDBCCompliantTimezoneShift

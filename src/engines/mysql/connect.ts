@@ -4,6 +4,7 @@ import type { OpenOptions, UrlConventions } from "../../database/engine.ts";
 import { codeOf, DatabaseError, DriftError, hasCode, InterruptedError, reasonOf, SettingsError } from "../../errors.ts";
 import { CODES, connectionError } from "./errors.ts";
 import { loginOptions } from "./login.ts";
+import { literal } from "./quote.ts";
 import { destroy, RawConnection } from "./raw-connection.ts";
 import { sslOptions, verifyIdentity } from "./tls.ts";
 import type { MysqlUrl } from "./url.ts";
@@ -56,7 +57,7 @@ export function handshake(driverConnection: Connection, signal?: AbortSignal): P
 export async function applySettings(
   connection: RawConnection,
   target: MysqlUrl,
-  { mysqlCollation }: UrlConventions,
+  { mysqlCollation, sessionSettings }: UrlConventions,
 ): Promise<void> {
   const { charsets = [mysqlCollation?.split("_")[0] ?? "utf8mb4"], variables } = target;
   const collation = target.charsets ? target.collation : mysqlCollation;
@@ -70,7 +71,9 @@ export async function applySettings(
       }
     }
   }
-  for (const [name, value] of variables) {
+  const usual = new Map(Object.entries(sessionSettings?.mysql ?? {}));
+  if (usual.has("time_zone") && target.timezone) usual.set("time_zone", literal(target.timezone));
+  for (const [name, value] of new Map([...usual, ...variables])) {
     await connection.send(`SET SESSION ${name} = ${value}`).catch((error: unknown) => {
       throw refused(name, error);
     });

@@ -29,6 +29,8 @@ export interface MysqlUrl {
   readonly localFiles: boolean;
   readonly cleartextPasswords: boolean | undefined;
   readonly publicKeyRetrieval: boolean;
+  /** To most drivers this only says how to convert dates, but some make it the session's. */
+  readonly timezone: string | undefined;
   /** System variables for the session, each with its value as SQL. */
   readonly variables: ReadonlyMap<string, string>;
 }
@@ -89,6 +91,7 @@ export function parseMysqlUrl(url: string): MysqlUrl {
     localFiles: readFlag(take, "allowAllFiles") ?? false,
     cleartextPasswords: readFlag(take, "allowCleartextPasswords"),
     publicKeyRetrieval: readFlag(take, "allowPublicKeyRetrieval") ?? true,
+    timezone: (take("timezone") ?? take("time-zone"))?.replace(/^ /, "+"),
     // This comes last, because it takes all remaining parameters.
     variables: readVariables(parameters),
   };

@@ -11,8 +11,8 @@ const IGNORED = new RegExp(`^(${[
   // lib/pq and pgx
   "binary_parameters|disable_prepared_binary_result|(statement|description)_cache_\\w+|default_query_exec_mode",
   "prefer_simple_protocol|pool_\\w+",
-  // Prisma, node-postgres, Postgres.js, and the marks in Supabase's URLs
-  "connection_limit|pgbouncer|socket_timeout|max_(idle_)?connection_lifetime|uselibpqcompat|query_timeout",
+  // sqlx, Prisma, node-postgres, Postgres.js, and the marks in Supabase's URLs
+  "statement-cache-capacity|connection_limit|pgbouncer|socket_timeout|max_(idle_)?connection_lifetime|uselibpqcompat|query_timeout",
   "max|max_lifetime|idle_timeout|prepare|fetch_types|supa|workaround",
   // Rails, Doctrine and SQLAlchemy
   "pool|encoding|timeout|reconnect|reaping_frequency|advisory_locks|serverVersion|charset",

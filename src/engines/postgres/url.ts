@@ -61,9 +61,10 @@ const SETTING_VARIABLES = { timezone: "PGTZ", datestyle: "PGDATESTYLE", applicat
 /** Takes a parameter out of the URL, or else reads its variable. As in libpq, an empty value counts as absent. */
 type Take = (parameter: string, variable?: string) => string | undefined;
 
-type UrlOptions = Pick<OpenOptions, "env" | "tls" | "password">;
+type UrlOptions = Pick<OpenOptions, "env" | "tls" | "password" | "sessionSettings">;
 
-export function parsePostgresUrl(text: string, { env, tls, password }: UrlOptions): PostgresUrl {
+export function parsePostgresUrl(text: string, options: UrlOptions): PostgresUrl {
+  const { env, tls, password, sessionSettings } = options;
   const url = parseServerUrl(text);
   const { parameters } = url;
   const take: Take = (parameter, variable) =>
@@ -91,7 +92,7 @@ export function parsePostgresUrl(text: string, { env, tls, password }: UrlOption
     requireChannelBinding: take("channel_binding", "PGCHANNELBINDING") === "require",
     role: take("role"),
     // This comes last, because it takes all remaining parameters.
-    settings: parseSettings(take, parameters, env),
+    settings: new Map([...Object.entries(sessionSettings?.postgres ?? {}), ...parseSettings(take, parameters, env)]),
   };
 }
 
@@ -178,7 +179,7 @@ function parseSettings(take: Take, rest: ReadonlyMap<string, string>, env: OpenO
     if (env[variable]) settings.set(name, env[variable]);
   }
   for (const [name, value] of [...parseOptions(take("options", "PGOPTIONS") ?? ""), ...rest]) {
-    if (value !== "" && !isIgnored(name)) settings.set(name.toLowerCase(), value);
+    if (value !== "" && !isIgnored(name)) settings.set(name.replace(/^options\[(.*)\]$/, "$1").toLowerCase(), value);
   }
   return settings;
 }

@@ -58,7 +58,7 @@ export const rehearsal: RehearsalTools = {
 async function pragmasOf({ url, target, options }: ScratchRequest): Promise<Map<string, string>> {
   const stated = target ? target.url : url;
   if (stated) return new Map(parseSqliteUrl(stated, options).pragmas);
-  const pragmas = new Map<string, string>();
+  const pragmas = new Map(Object.entries(options.sessionSettings?.sqlite ?? {}));
   for (const name of PRAGMAS) {
     const [row] = (await target?.session?.query(`PRAGMA ${name}`)) ?? [];
     if (row) pragmas.set(name, String(row[name]));

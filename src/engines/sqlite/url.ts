@@ -58,7 +58,7 @@ export function parseSqliteUrl(url: string, conventions: UrlConventions): Sqlite
   const pragmas = new Map<string, string>();
   for (const { name, values, short = name } of PRAGMAS) {
     const [named, inList] = [take(name, `_${name}`, short), takeParameter(listed, name)];
-    const value = named ?? inList;
+    const value = named ?? inList ?? conventions.sessionSettings?.sqlite?.[name];
     if (value === undefined) continue;
     if (!values.test(value)) throw invalid(name, value, `Give a value that PRAGMA ${name} takes.`);
     pragmas.set(name, value);
