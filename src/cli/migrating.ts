@@ -41,7 +41,7 @@ export async function runMigrations(job: Job, operation: Operation, selection?: 
     refuseIgnoredFiles(project.context, false);
     throw new ContextError(wording.refusals.noFiles, { hint: `Drift looked in ${project.folders.join(" and ")}.` });
   }
-  if (direction === "rollback") await confirmIfProtected(job, "roll back");
+  if (direction === "rollback") await confirmIfProtected(job, "roll it back");
   if (settings.get("lock-retries") && !settings.get("lock-timeout")) {
     output.warnOnce("--lock-retries has no effect without --lock-timeout, unless the database sets a timeout itself.");
   }

@@ -6,9 +6,9 @@ import type { Job } from "./job.ts";
 /**
  * Stops a command that destroys data in a protected database, unless the user types its name or gave --force.
  *
- * @param verb What the command does to the database, such as `drop`.
+ * @param action What the command does to the database, such as `drop it`.
  */
-export async function confirmIfProtected(job: Job, verb: string): Promise<void> {
+export async function confirmIfProtected(job: Job, action: string): Promise<void> {
   const { settings, output } = job;
   if (!settings.get("protected") || settings.get("force") || settings.get("dry-run")) return;
   const { name } = await job.target();
@@ -16,11 +16,11 @@ export async function confirmIfProtected(job: Job, verb: string): Promise<void> 
   const subject = `The database ${name}${environment ? ` of the environment "${environment}"` : ""} is protected`;
   if (!isatty(0) || !isatty(2)) {
     throw new SettingsError(`${subject}, so nothing was done.`, {
-      hint: `To ${verb} it, run the command on a terminal and type its name, or add --force.`,
+      hint: `To ${action}, run the command on a terminal and type its name, or add --force.`,
     });
   }
   await job.announce();
-  output.prompt(`${subject}. Type its name to ${verb} it: `);
+  output.prompt(`${subject}. Type its name to ${action}: `);
   if ((await readLine(job.signal)) === name) return;
   throw new SettingsError(`That is not "${name}", so nothing was done.`, {
     hint: "Run the command again, and type the name exactly.",

@@ -84,6 +84,8 @@ export const JOURNAL_TABLE: string = JOURNAL;
 export const JOURNAL_SCHEMA = "drift";
 
 export interface JournalLocation {
+  /** Where the remembered rollbacks and the records of repeatable files are, if that is another journal. */
+  readonly sections?: { readonly table: string; readonly key: string } | undefined;
   readonly table: string;
   /** What tells this history's rows from those of others. */
   readonly key: string;

@@ -73,7 +73,7 @@ export class History {
     if (!columns && !force && name === this.#context.flavor.historyTable) await this.#refuseOtherFlavors();
 
     this.#location = await tables.locateJournal?.(name, () => this.#wantsSeparateJournal());
-    if (this.#location) this.#journal = new Journal(this.#location.table, this.#location.key);
+    if (this.#location) this.#journal = new Journal(this.#location.table, this.#location.key, this.#location.sections);
     this.#journalExists = this.#location?.exists ?? found.has(this.lockName);
     const journal = await this.#readJournalIfAllowed();
     const content = this.format.read(rows, { files: this.#context.ids, journaled: [...journal.keys()] });

@@ -63,9 +63,11 @@ const SECTION = "#";
 export class Journal {
   readonly table: TableSpec;
   readonly #history: string;
+  readonly #sections: { readonly table: string; readonly key: string };
 
   /** @param key What this history's rows have in `history_table`. */
-  constructor(table: string, key: string) {
+  constructor(table: string, key: string, sections = { table, key }) {
+    this.#sections = sections;
     this.table = { ...SHAPE, name: table };
     this.#history = key;
   }
@@ -77,7 +79,7 @@ export class Journal {
 
   /** More rows of this history, under a key of their own. Earlier releases take them for another history's. */
   section(name: string): Journal {
-    return new Journal(this.table.name, this.#history + SECTION + name);
+    return new Journal(this.#sections.table, this.#sections.key + SECTION + name);
   }
 
   get filter(): Record<string, string> {

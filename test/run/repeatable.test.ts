@@ -187,3 +187,20 @@ describe.concurrent("rehearsals with repeatable files", () => {
     expect(stderr).toContain("repeatable/new.sql is pending, so it is left out");
   });
 });
+
+test.skipIf(!postgres.available)(
+  "their records still count once 1.0.0 has made a journal beside the history",
+  async () => {
+    const app = await start(logging("a", 1), postgres, "dbmate");
+    await app.ok("migrate");
+    await exec(
+      app.url,
+      `CREATE TABLE drift_journal (LIKE drift.drift_journal INCLUDING INDEXES);
+     INSERT INTO drift_journal (history_table, id, applied_order) VALUES ('schema_migrations', '1', 1)`,
+    );
+    await app.ok("migrate");
+    expect(await app.log()).toEqual([1]);
+    for (const command of ["redo", "migrate"]) await app.ok(command);
+    expect(await app.log()).toEqual([1]);
+  },
+);

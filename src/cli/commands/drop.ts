@@ -13,7 +13,7 @@ export async function run(invocation: Invocation): Promise<void> {
       hint: "Run the command in the project's own folder, or name the database with --db.",
     });
   }
-  await confirmIfProtected(job, "drop");
+  await confirmIfProtected(job, "drop it");
   await job.announce();
   const dropped = await dropDatabase(url, options);
   job.output.print(`Dropping: ${name}`);

@@ -26,7 +26,7 @@ export async function run(invocation: Invocation): Promise<void> {
     finished: (_direction, _migration, duration) => `Seeded:  ${count(files.length, "file")} (${duration})`,
   };
 
-  await confirmIfProtected(job, "seed");
+  await confirmIfProtected(job, "seed it");
   const dryRun = flags["dry-run"];
   // Without onAbsent, SQLite would create an empty database to seed.
   const access = { readOnly: dryRun, onAbsent: refuse, wording };

@@ -74,5 +74,9 @@ export async function locateJournal(
     if (comment) await state.rows(`COMMENT ON TABLE ${qualified(journal)} IS ${postgres.quoteString(comment)}`);
     await align();
   };
-  return { table, key, exists: isSeparate ? isListed : beside !== undefined, create, alignRights: align };
+  // An earlier release's journal takes over the migrations, but it has none of the sections' rows.
+  const keepsSections = separate && isListed && !isSeparate && (await hasRows(separate, separateKey));
+  if (keepsSections) locator.assign(exactName(separate), separate);
+  const sections = keepsSections ? { table: exactName(separate), key: separateKey } : undefined;
+  return { table, key, sections, exists: isSeparate ? isListed : beside !== undefined, create, alignRights: align };
 }
