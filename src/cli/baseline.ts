@@ -1,6 +1,7 @@
 import { rmSync } from "node:fs";
 import { connect } from "../connect.ts";
 import { ContextError, HistoryError, SettingsError } from "../errors.ts";
+import { historyTableOf } from "../flavors/conventions.ts";
 import { Context } from "../migrations/context.ts";
 import { createMigration } from "../migrations/create.ts";
 import { Migrator } from "../migrator.ts";
@@ -45,7 +46,7 @@ async function readBaseline(job: Job): Promise<Baseline> {
       hint: "Use the project that has their files, or start a history of its own with --migrations-table NAME.",
     });
   }
-  const baseline = await baselineOf(db, job.migratorOptions.table ?? flavor.historyTable);
+  const baseline = await baselineOf(db, job.migratorOptions.table ?? historyTableOf(flavor, db.session.engine.name));
   if (baseline.sql !== "") return baseline;
   throw new SettingsError(`The database ${name} is empty, so there is no schema to adopt.`, {
     hint: 'Check the URL, or run "drift init" without --baseline.',

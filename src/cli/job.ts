@@ -72,7 +72,7 @@ export class Job {
     if (this.#target) return this.#target;
     const { settings, output, signal } = this;
     const { flavor } = this.project;
-    const url = await findDatabaseUrl(settings, flavor, output);
+    const url = await findDatabaseUrl(settings, flavor, output, this.project.toolConfig);
     if (!url) return undefined;
     const driver = settings.get("driver");
     const standard = standardUrl(url.value, driver);
@@ -123,13 +123,14 @@ export class Job {
       Pick<MigratorOptions, "strict"> & { wording?: Wording; context?: Context },
     work: (migrator: Migrator) => Promise<T>,
   ): Promise<T> {
-    const context = access.context ?? this.project.context;
+    let context = access.context ?? this.project.context;
     const { url, options } = await this.target();
     if (!access.readOnly) await this.announce();
     const { wording = context.flavor.wording } = access;
     const progress = new ProgressReporter(this.output, wording, this.settings.get("verbose") ?? false);
     const db = await connect(url, { ...options, ...access, ...(!access.readOnly && this.queueOptions) });
     try {
+      if (!access.context) context = await this.project.contextFor(db.session);
       const events = { onEvent: progress.onEvent, onlyShowsEvents: true };
       return await work(new Migrator(db, context, { ...this.migratorOptions, ...access, ...events }));
     } finally {

@@ -28,11 +28,13 @@ export type Cells = Readonly<Record<string, Cell>>;
 /** `put` replaces the row with the same key. `delete` removes the matching rows, or all rows if there are no cells. */
 export interface RowChange {
   readonly table: TableSpec;
-  readonly action: "insert" | "put" | "delete";
+  readonly action: "insert" | "put" | "delete" | "update";
   readonly cells: Cells;
+  /** The rows that an `update` changes. Only flavors that name their engines use that action. */
+  readonly where?: Cells;
 }
 
-/** Booleans are `1` or `0`, and times are `YYYY-MM-DD hh:mm:ss` with an optional fraction. */
+/** Booleans are `1` or `0`, a `BLOB` or `bytea` is lower-case hex, and times are `YYYY-MM-DD hh:mm:ss` with an optional fraction. */
 export type TextRow = Readonly<Record<string, string | null>>;
 
 /**
@@ -44,6 +46,8 @@ export interface Tables {
   describe(names: readonly string[]): Promise<Map<string, string[]>>;
   /** Creates a table that does not exist, and its schema if need be. */
   create(table: TableSpec): Promise<void>;
+  /** Drops a table that exists. Without it, a journal stays for good. */
+  drop?(name: string): Promise<void>;
   /**
    * Reads every row with its columns as text. On a cluster it sees the latest write through any node.
    *
@@ -126,17 +130,19 @@ export function createTableSql(table: TableSpec, quotedName: string, syntax: Tab
   return [`CREATE TABLE ${quotedName} (${parts.join(", ")})`];
 }
 
-export function changeSql({ table, action, cells }: RowChange, quotedName: string, syntax: TableSyntax): BoundSql {
+export function changeSql(change: RowChange, quotedName: string, syntax: TableSyntax): BoundSql {
+  const { table, action, cells, where = {} } = change;
   const values: Value[] = [];
-  const columns = Object.keys(cells).map(syntax.quoteColumn);
-  const operands = Object.values(cells).map((cell) =>
-    isExpression(cell) ? cell.sql : syntax.placeholder(values.push(cell)),
-  );
+  const operandOf = (cell: Cell): string => (isExpression(cell) ? cell.sql : syntax.placeholder(values.push(cell)));
+  const pairs = (some: Cells): string[] =>
+    Object.entries(some).map(([column, cell]) => `${syntax.quoteColumn(column)} = ${operandOf(cell)}`);
+  const matching = (some: Cells): string => (Object.keys(some).length > 0 ? ` WHERE ${pairs(some).join(" AND ")}` : "");
 
-  if (action === "delete") {
-    const matches = columns.map((column, index) => `${column} = ${operands[index]}`);
-    return { sql: `DELETE FROM ${quotedName}${matches.length > 0 ? ` WHERE ${matches.join(" AND ")}` : ""}`, values };
-  }
+  if (action === "delete") return { sql: `DELETE FROM ${quotedName}${matching(cells)}`, values };
+  if (action === "update")
+    return { sql: `UPDATE ${quotedName} SET ${pairs(cells).join(", ")}${matching(where)}`, values };
+  const columns = Object.keys(cells).map(syntax.quoteColumn);
+  const operands = Object.values(cells).map(operandOf);
   const insert = `INSERT INTO ${quotedName} (${columns.join(", ")}) VALUES (${operands.join(", ")})`;
   return { sql: action === "put" ? syntax.upsert(insert, table.key.map(syntax.quoteColumn), columns) : insert, values };
 }

@@ -27,6 +27,10 @@ export function compareNumbers(left: string, right: string): number {
   return a.length - b.length || compareText(a, b);
 }
 
+export function historyTableOf(flavor: Flavor, engine: string): string {
+  return flavor.historyTableOn?.[engine] ?? flavor.historyTable;
+}
+
 export function beyondInt64(id: string): string | undefined {
   return compareNumbers(id, LARGEST_INT64) > 0 ? `holds ids up to ${LARGEST_INT64}` : undefined;
 }

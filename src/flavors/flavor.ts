@@ -1,5 +1,7 @@
 import type { Engine, ToolLock, UrlConventions } from "../database/engine.ts";
 import type { Cell, Cells, RowChange, TableSpec, TextRow } from "../database/tables.ts";
+import type { Statement } from "../sql/dialect.ts";
+import type { Folder, FoundFiles, ProjectFile, ToolConfig, ToolSettings, Variables } from "./layout.ts";
 import type { UnorderedRowsFor } from "./unordered-rows.ts";
 
 export type Direction = "migrate" | "rollback";
@@ -12,6 +14,8 @@ export type MarkerKind = Direction | "begin" | "end" | "allow" | "no-transaction
 export interface FileIdentity {
   readonly id: string;
   readonly name: string;
+  /** How the migration is shown, if not by its file's name without the extension. */
+  readonly label?: string;
   /** The whole file is this direction, and needs no markers. */
   readonly direction?: Direction;
   /** It is a migration in this language, which Drift cannot run. */
@@ -28,9 +32,30 @@ export interface Flavor {
   readonly ownSettings?: RegExp;
   /** Values for the keys that a config file leaves out. */
   readonly configDefaults?: Readonly<Record<string, string>>;
+  /** Files or folders at the top of a project. If one of them is there, `readConfig` is asked. */
+  readonly projectFiles?: readonly string[];
+  /** The folder of a flavor with `readConfig` when there is no config. Unlike `folder`, it does not mark a project. */
+  readonly defaultFolder?: string;
+  /** Reads the tool's config as data. Returns undefined if `root` is not the top of one of its projects after all. */
+  readConfig?(root: string, variables: Variables): ToolConfig | undefined;
+  /** Whether a migrations folder is this tool's. It is not asked if the files have a flavor's markers. */
+  recognises?(folder: Folder): boolean;
+  /** Flavors whose files look the same, so that only `recognises` or the history table tells the two apart. */
+  readonly sharesLayoutWith?: readonly FlavorName[];
+  /** Finds the files, where they are not simply those in the folder. `identify` then gets their paths from it. */
+  find?(folders: readonly Folder[], settings: ToolSettings): FoundFiles;
+  /** The engines that the tool has a history table for. By default all. */
+  readonly engines?: readonly string[];
+
   /** Returns undefined for a file that is not a migration. */
   identify(filename: string): FileIdentity | undefined;
   readonly order: "numeric" | "by-name";
+  /** Takes the place of `order`. */
+  compareIds?(a: string, b: string): number;
+  /** The SQL that a file stands for, if that is not its text. Lines must stay where they are. */
+  sqlOf?(file: ProjectFile): string;
+  /** Returns false for a file that the tool runs outside a transaction although no marker says so. */
+  usesTransaction?(file: ProjectFile, statements: readonly Statement[]): boolean;
   /** The markers as the tool documents them, without the dashes. */
   readonly markers: Readonly<Record<string, MarkerKind>>;
   readonly rollbackSections: "top-down" | "bottom-up";
@@ -38,15 +63,24 @@ export interface Flavor {
   readonly transactionOptOut: string;
   /** The files of an empty migration: their texts by name. */
   template(id: string, name: string): Record<string, string>;
+  /** The id of a new migration, given all ids in order. By default it is the time, or the next number. */
+  nextId?(ids: readonly string[], now: Date): string;
+  /** Set if the tool keeps a model of the schema that a file of Drift's would not update: what to do instead. */
+  readonly writesOwnFiles?: string;
 
   readonly historyTable: string;
+  /** Its name on the engines where that differs. */
+  readonly historyTableOn?: Readonly<Record<string, string>>;
   /** Whether a table with these columns, in lower case, is this tool's history. */
   ownsTable(columns: readonly string[]): boolean;
-  history(engine: Engine): HistoryFormat;
+  /** @param migrations The project's files, by id. */
+  history(engine: Engine, migrations: ReadonlyMap<string, KnownMigration>): HistoryFormat;
   /** The history names only the newest migration, and implies the rest. */
   readonly holdsOneVersion?: true;
   /** Where a new journal goes. `separate` is for another tool's project, which must not notice it. */
   readonly journal: "beside" | "separate";
+  /** The tool objects to tables that it does not know, so a journal beside its history stays only while it is needed. */
+  readonly dropsJournal?: true;
   /** The lock that the tool itself takes, by engine name. Drift takes it as well. */
   readonly locks?: Readonly<Record<string, ToolLock["names"]>>;
 
@@ -92,6 +126,14 @@ interface Named {
   readonly label: string;
 }
 
+export interface KnownMigration {
+  readonly id: string;
+  readonly name: string;
+  readonly filename: string;
+  /** The one that applies it comes first. */
+  readonly files: readonly ProjectFile[];
+}
+
 /** An applied migration, with the details that the tool's own table holds. */
 export interface HistoryEntry {
   readonly id: string;
@@ -99,6 +141,8 @@ export interface HistoryEntry {
   /** UTC, as `YYYY-MM-DD hh:mm:ss` with an optional fraction. */
   readonly appliedAt?: string | undefined;
   readonly durationNs?: number | undefined;
+  /** Whether the file differs from the tool's own checksum. Undefined leaves that to the journal. */
+  readonly edited?: boolean | undefined;
 }
 
 export interface HistoryContent {
@@ -106,12 +150,16 @@ export interface HistoryContent {
   readonly entries: readonly HistoryEntry[];
   /** The migration that the table marks as failed halfway. */
   readonly dirty?: string | undefined;
+  /** The migrations that have a row of their own which says that they failed. They are not among `entries`. */
+  readonly failed?: readonly string[] | undefined;
 }
 
 /** The ids from which to work out what is applied, when the table holds only the newest one. */
 export interface KnownIds {
   readonly files: readonly string[];
   readonly journaled: readonly string[];
+  /** The table's columns in lower case, if it exists. */
+  readonly columns?: readonly string[] | undefined;
 }
 
 export interface NewEntry {
@@ -124,7 +172,10 @@ export interface NewEntry {
 
 export type HistoryChange = Omit<RowChange, "table">;
 
-/** A tool's history table on one engine. `newest` is the highest applied id once the change has been made. */
+/**
+ * A tool's history table on one engine. `newest` is the highest applied id once the change has been made. `read` comes
+ * before any change, so a format may keep what it needs of the rows. A change may be asked for again after a failure.
+ */
 export interface HistoryFormat {
   readonly shape: Omit<TableSpec, "name">;
   /** Rows that a new table starts with. */
@@ -136,8 +187,21 @@ export interface HistoryFormat {
   unrecord(id: string, newest: string | undefined): HistoryChange[];
   /** Marks or clears a migration that stopped halfway, if the table has a column for that. */
   setDirty?(dirty: boolean, newest: string | undefined): HistoryChange[];
+  /**
+   * For a table with a row for each failure. `started` comes with every step of a migration that no transaction covers,
+   * so it must be harmless to repeat, and `record` then follows it.
+   */
+  readonly failures?: {
+    started(id: string): HistoryChange[];
+    /** The migration has left no trace, or has been undone by hand. */
+    cleared(id: string): HistoryChange[];
+  };
+  /** Brings the tool's checksum of an applied migration up to date with its file. */
+  accept?(id: string): HistoryChange[];
   /** Returns rows that record these ids as applied, without values that differ between hosts. */
   portableRows(ids: readonly string[]): Cells[];
+  /** The id that the first value of such a row stands for, if it is not the id itself. */
+  idOf?(value: string): string;
   /** How to insert those rows one at a time, in any order. Without it the schema file has them in one statement. */
   readonly unorderedRows?: UnorderedRowsFor;
 }

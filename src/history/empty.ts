@@ -89,7 +89,7 @@ function isSame(file: Migration, entry: JournalEntry | undefined, { dialect }: P
 async function otherTools(session: Session, history: History, { context }: ProjectState): Promise<Diagnostic[]> {
   const own = history.table.name;
   // Whoever names the table knows that there are other histories, and small ids prove nothing to them.
-  const isNamed = own !== context.flavor.historyTable;
+  const { isNamed } = history;
   const candidates = TOOL_TABLES.filter(({ table }) => table !== own);
   const found = await session.tables.describe([...new Set(candidates.map(({ table }) => table))]);
   const diagnostics: Diagnostic[] = [];

@@ -1,12 +1,14 @@
 import type { Session } from "../database/engine.ts";
-import type { JournalLocation, TableSpec } from "../database/tables.ts";
-import { DatabaseError, HistoryError, hasCode, reasonOf } from "../errors.ts";
+import { JOURNAL_SCHEMA, JOURNAL_TABLE, type JournalLocation, type TableSpec } from "../database/tables.ts";
+import { DatabaseError, HistoryError, hasCode, reasonOf, SettingsError } from "../errors.ts";
+import { historyTableOf } from "../flavors/conventions.ts";
 import type { Flavor, HistoryFormat } from "../flavors/flavor.ts";
-import { FLAVORS } from "../flavors/registry.ts";
+import { FLAVORS, flavorNamed } from "../flavors/registry.ts";
 import type { Context } from "../migrations/context.ts";
 import type { Migration } from "../migrations/migration.ts";
 import { Journal, type JournalEntry } from "./journal.ts";
 import { usesJournalSchema } from "./own-objects.ts";
+import { owns } from "./owner.ts";
 import { REPEATABLES } from "./repeatables.ts";
 import { ROLLBACKS, rollbacksIn } from "./rollbacks.ts";
 import { type HistorySnapshot, reconcile } from "./snapshot.ts";
@@ -17,6 +19,8 @@ export class History {
   readonly format: HistoryFormat;
   /** The journal's name when it is beside the history. The migration lock is named after this, wherever it is. */
   readonly lockName: string;
+  /** The user has chosen another table than the usual one, and so knows that there may be other histories. */
+  readonly isNamed: boolean;
   readonly #session: Session;
   readonly #context: Context;
   readonly #warn: (message: string) => void;
@@ -28,11 +32,19 @@ export class History {
   /** Why the journal cannot be read. */
   #denial: string | undefined;
 
-  constructor(session: Session, context: Context, name = context.flavor.historyTable, warn = (_: string): void => {}) {
+  constructor(session: Session, context: Context, table?: string, warn = (_: string): void => {}) {
+    const [{ flavor }, { engine }] = [context, session];
+    if (flavor.engines && !flavor.engines.includes(engine.name)) {
+      throw new SettingsError(`This is a ${flavor.name} project, and that tool has no history on ${engine.name}.`, {
+        hint: "Check the database's URL, or choose another flavor with --flavor.",
+      });
+    }
+    const name = table ?? historyTableOf(flavor, engine.name);
+    this.isNamed = name !== historyTableOf(flavorNamed(flavor.name), engine.name);
     this.#session = session;
     this.#context = context;
     this.#warn = warn;
-    this.format = context.flavor.history(session.engine);
+    this.format = flavor.history(engine, context.byId);
     this.table = { ...this.format.shape, name };
     this.#journal = Journal.beside(name);
     this.lockName = this.#journal.table.name;
@@ -69,14 +81,18 @@ export class History {
 
     const hidden = await tables.whyHidden?.(name, columns && rows.length);
     if (hidden) throw new HistoryError(`The history in ${name} may be hidden: ${hidden.reason}.`, hidden);
-    // Whoever names the table knows that there are others.
-    if (!columns && !force && name === this.#context.flavor.historyTable) await this.#refuseOtherFlavors();
+    if (!columns && !force && !this.isNamed) await this.#refuseOtherFlavors();
 
     this.#location = await tables.locateJournal?.(name, () => this.#wantsSeparateJournal());
     if (this.#location) this.#journal = new Journal(this.#location.table, this.#location.key, this.#location.sections);
     this.#journalExists = this.#location?.exists ?? found.has(this.lockName);
     const journal = await this.#readJournalIfAllowed();
-    const content = this.format.read(rows, { files: this.#context.ids, journaled: [...journal.keys()] });
+    const known = {
+      files: this.#context.ids,
+      journaled: [...journal.keys()],
+      columns: columns?.map((column) => column.toLowerCase()),
+    };
+    const content = this.format.read(rows, known);
     return reconcile(columns && content, journal, this.format.setDirty !== undefined);
   }
 
@@ -140,6 +156,30 @@ export class History {
     await this.#location?.alignRights();
   }
 
+  /** Removes a journal that the flavor's tool would object to, unless a partial migration needs it. Needs the lock. */
+  async dropJournalIfIdle(): Promise<void> {
+    const { tables } = this.#session;
+    const { table } = this.#journal;
+    if (!this.#isJournalTemporary || !tables.drop || this.#denial) return;
+    if (!(await tables.describe([table.name])).has(table.name)) return;
+    if (
+      (await this.read(true)).partial.size > 0 &&
+      [...(await this.readJournal()).values()].some(({ progress }) => progress)
+    )
+      return;
+    const keys = new Set((await tables.read(table.name)).map((row) => String(row.history_table)));
+    const own = [...keys].filter((key) => this.#journal.owns(key));
+    if (own.length === keys.size) await tables.drop(table.name);
+    else await tables.write(own.map((key) => ({ table, action: "delete", cells: { history_table: key } })));
+  }
+
+  /** Repeatable files are recorded nowhere else, so a project that has them keeps its journal. */
+  get #isJournalTemporary(): boolean {
+    const { flavor, repeatables } = this.#context;
+    const isSeparate = this.#journal.table.name === `${JOURNAL_SCHEMA}.${JOURNAL_TABLE}`;
+    return flavor.dropsJournal === true && !isSeparate && repeatables.length === 0;
+  }
+
   #wantsSeparateJournal(): boolean {
     return this.#context.flavor.journal === "separate" && !this.#context.migrations.some(usesJournalSchema);
   }
@@ -151,6 +191,11 @@ export class History {
       if (this.#journalExists) return await this.readJournal();
       this.#denial = (await this.#session.tables.whyHidden?.(name, undefined))?.reason;
     } catch (error) {
+      // A runner that has just finished may have dropped it.
+      if (this.#isJournalTemporary && (await this.#session.tables.describe([name])).size === 0) {
+        this.#journalExists = false;
+        return new Map();
+      }
       if (!this.#isDenial(error)) throw error;
       this.#denial = reasonOf(error);
     }
@@ -194,12 +239,20 @@ export class History {
 
   async #refuseOtherFlavors(): Promise<void> {
     const { tables, engine } = this.#session;
-    const others = FLAVORS.filter(({ historyTable }) => historyTable !== this.table.name);
-    const found = await tables.describe([...new Set(others.map(({ historyTable }) => historyTable))]);
+    const tableOf = (flavor: Flavor): string => historyTableOf(flavor, engine.name);
+    // The histories of the tools that find their own files are compared with the migrations, in empty.ts.
+    const { alternatives } = this.#context;
+    const others = FLAVORS.filter(
+      (flavor) => tableOf(flavor) !== this.table.name && (!flavor.find || alternatives.includes(flavor)),
+    );
+    const found = await tables.describe([...new Set(others.map(tableOf))]);
     for (const other of others) {
-      const name = other.historyTable;
+      const name = tableOf(other);
       if (!owns(other, found.get(name) ?? [])) continue;
-      if (other.history(engine).read(await tables.read(name), { files: [], journaled: [] }).entries.length === 0)
+      if (
+        other.history(engine, new Map()).read(await tables.read(name), { files: [], journaled: [] }).entries.length ===
+        0
+      )
         continue;
       throw new HistoryError(
         `This database has a ${other.name} history in ${name}, but no ${this.table.name} for this ${this.#context.flavorName} project, so every migration would run again.`,
@@ -209,8 +262,4 @@ export class History {
       );
     }
   }
-}
-
-function owns(flavor: Flavor, columns: readonly string[]): boolean {
-  return flavor.ownsTable(columns.map((column) => column.toLowerCase()));
 }

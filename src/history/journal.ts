@@ -86,6 +86,11 @@ export class Journal {
     return { history_table: this.#history };
   }
 
+  /** Whether rows with this key in `history_table` are this history's, or a section of them. */
+  owns(key: string): boolean {
+    return key === this.#history || key.startsWith(this.#history + SECTION);
+  }
+
   /** The table names of the other histories that these rows belong to. */
   otherHistoriesIn(rows: readonly TextRow[]): string[] {
     const schema = this.table.name.slice(0, -JOURNAL_TABLE.length);

@@ -48,7 +48,10 @@ export function explainPartial(partial: PartialMigration, project: ProjectState)
   const { id, progress } = partial;
   const message = describePartial(filenameOf(id, project), partial);
   const { context, snapshot } = project;
-  const next = progress ? undefined : context.migrations.find((later) => compareNumbers(later.id, id) > 0);
+  const next =
+    progress || !context.flavor.holdsOneVersion
+      ? undefined
+      : context.migrations.find((later) => compareNumbers(later.id, id) > 0);
   if (!next) return { message, hint: recoveryHint(partial) };
 
   // The tool marks as dirty the version that it is going to, which on the way down is the one before.

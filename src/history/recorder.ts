@@ -131,8 +131,16 @@ export class Recorder {
         const rollback = rememberRollback(journal, migration, { ...entry, appliedAt }, this.#dialect);
         return [...this.#inHistory(record), row, ...rollback, ...overtaken.map((other) => journal.remove(other))];
       },
-      reached: (progress) => [journal.put({ id, filename, progress }), ...this.#setDirty(true, after)],
-      untouched: () => [...this.#setDirty(false, before), stale ? journal.put(stale) : journal.remove(id)],
+      reached: (progress) => [
+        journal.put({ id, filename, progress }),
+        ...this.#setDirty(true, after),
+        ...this.#inHistory(format.failures?.started(id) ?? []),
+      ],
+      untouched: () => [
+        ...this.#setDirty(false, before),
+        ...this.#clearFailure(id),
+        stale ? journal.put(stale) : journal.remove(id),
+      ],
     };
   }
 
@@ -156,14 +164,19 @@ export class Recorder {
   accept(migration: Migration, earlier?: JournalEntry): RowChange[] {
     const own = this.#entries.get(migration.id);
     const entry = { ...own, ...this.#describe(migration.id, migration), order: earlier?.order ?? own?.order };
-    const { journal } = this.#history;
+    const { journal, format } = this.#history;
+    const checksum = this.#inHistory(format.accept?.(migration.id) ?? []);
     const rollback = [forgetRollback(journal, entry.id), ...rememberRollback(journal, migration, entry, this.#dialect)];
-    return [...this.#setDirty(false, this.#appliedIds.at(-1)), journal.put(entry), ...rollback];
+    return [...this.#setDirty(false, this.#appliedIds.at(-1)), ...checksum, journal.put(entry), ...rollback];
   }
 
   /** Drops the record of a migration that stopped halfway up. */
   forget(id: string): RowChange[] {
-    return [...this.#setDirty(false, this.#appliedIds.at(-1)), this.#history.journal.remove(id)];
+    return [
+      ...this.#setDirty(false, this.#appliedIds.at(-1)),
+      ...this.#clearFailure(id),
+      this.#history.journal.remove(id),
+    ];
   }
 
   #currentBatch(): number {
@@ -184,6 +197,10 @@ export class Recorder {
 
   #setDirty(dirty: boolean, newest: string | undefined): RowChange[] {
     return this.#inHistory(this.#history.format.setDirty?.(dirty, newest) ?? []);
+  }
+
+  #clearFailure(id: string): RowChange[] {
+    return this.#inHistory(this.#history.format.failures?.cleared(id) ?? []);
   }
 
   #inHistory(changes: readonly HistoryChange[]): RowChange[] {

@@ -30,7 +30,7 @@ export function reconcile(
   rows: ReadonlyMap<string, JournalEntry>,
   tracksDirty: boolean,
 ): HistorySnapshot {
-  const { entries = [], dirty } = content ?? {};
+  const { entries = [], dirty, failed } = content ?? {};
   const recorded = new Map(entries.map((entry) => [entry.id, entry]));
   const partial = new Map<string, PartialMigration<Progress>>();
   // Drift dirties the newest version, which for a late file is not its own. Any other is the old tool's doing.
@@ -38,11 +38,17 @@ export function reconcile(
     dirty === id || (dirty !== undefined && rows.has(dirty) && compareNumbers(id, dirty) < 0);
   for (const { id, progress } of rows.values()) {
     if (!progress || !content) continue;
-    const holds = tracksDirty ? isDirty(id) : recorded.has(id) === (progress.direction === "rollback");
+    // A failure that the tool's own table no longer records has been settled with that tool.
+    const isUnfinished =
+      progress.direction === "rollback" ? recorded.has(id) : (failed?.includes(id) ?? !recorded.has(id));
+    const holds = tracksDirty ? isDirty(id) : isUnfinished;
     if (holds) partial.set(id, { id, direction: progress.direction, progress });
   }
   if (dirty !== undefined && partial.size === 0) {
     partial.set(dirty, { id: dirty, direction: "migrate", progress: undefined });
+  }
+  for (const id of failed ?? []) {
+    if (!partial.has(id)) partial.set(id, { id, direction: "migrate", progress: undefined });
   }
   for (const { id, direction } of partial.values()) if (direction === "migrate") recorded.delete(id);
 
@@ -72,6 +78,7 @@ function combine(entry: HistoryEntry, journal: JournalEntry | undefined): Applie
     batch: entry.batch ?? journal?.batch,
     appliedAt: journal?.appliedAt ?? entry.appliedAt,
     durationNs: entry.durationNs ?? journal?.durationNs,
+    edited: entry.edited,
     journal,
   };
 }

@@ -64,7 +64,7 @@ export function describe(id: string, project: ProjectState): MigrationStatus {
     id,
     name: context.byId.get(id)?.name ?? context.flavor.identify(filename)?.name ?? "",
     filename,
-    label: labelOf(filename),
+    label: context.byId.get(id)?.label ?? context.flavor.identify(filename)?.label ?? labelOf(filename),
     state: stateOf(id, project),
     batch: applied?.batch,
     appliedAt: parseTimestamp(applied?.appliedAt),
@@ -117,5 +117,6 @@ export function stateOf(id: string, project: ProjectState): MigrationState {
   if (isPending(id, project)) return "pending";
   const migration = context.byId.get(id);
   if (!migration) return "missing";
-  return isEdited(migration, snapshot.journal.get(id), project.dialect) ? "edited" : "applied";
+  const edited = snapshot.applied.get(id)?.edited ?? isEdited(migration, snapshot.journal.get(id), project.dialect);
+  return edited ? "edited" : "applied";
 }

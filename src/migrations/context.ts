@@ -3,20 +3,24 @@ import { ContextError } from "../errors.ts";
 import { splitNumberedStem, withoutLeadingZeros } from "../flavors/conventions.ts";
 import { drift } from "../flavors/drift.ts";
 import type { Flavor, FlavorName } from "../flavors/flavor.ts";
+import type { Folder, FoundFiles, ToolSettings } from "../flavors/layout.ts";
 import { flavorNamed } from "../flavors/registry.ts";
-import { detectFlavor } from "./detect.ts";
+import { possibleFlavors } from "./detect.ts";
 import { listFolder, pathOf } from "./folder.ts";
 import { findIgnored, type Ignored, warningFor } from "./ignored.ts";
 import { Migration, type MigrationFile } from "./migration.ts";
 import { comparatorOf } from "./order.ts";
 import { findRepeatables, isInRepeatableFolder, type Repeatables } from "./repeatable.ts";
 import { SourceFile } from "./source-file.ts";
+import { folderOnDisk, foldersOfSources } from "./tree.ts";
 
 export interface ContextOptions {
   /** Whose conventions the files follow. By default their markers decide. */
   readonly flavor?: FlavorName | undefined;
   /** The flavor to assume while no file shows one. */
   readonly defaultFlavor?: FlavorName | undefined;
+  /** Gives the settings of a flavor's own tool, which the command line takes from that tool's config. */
+  readonly toolSettings?: ToolSettings | ((flavor: FlavorName) => ToolSettings | undefined) | undefined;
 }
 
 /** One folder or several, as paths or `file:` URLs. */
@@ -31,6 +35,10 @@ export class Context {
   #files: readonly SourceFile[] = [];
   readonly #added: Migration[] = [];
   #flavor: Flavor;
+  #alternatives: readonly Flavor[] = [];
+  #trees: readonly Folder[] = [];
+  /** What the flavor found, if it finds its own files. */
+  #found: FoundFiles | undefined;
   #byId = new Map<string, Migration>();
   #sorted: Migration[] | undefined;
   #ignored: Ignored[] | undefined;
@@ -58,7 +66,12 @@ export class Context {
     });
     const context = new Context(options);
     context.#embeddedRepeatables = files.filter(isInRepeatableFolder);
-    return context.#load(files.filter((file) => !isInRepeatableFolder(file)));
+    const others = files.filter((file) => !isInRepeatableFolder(file));
+    const [inner, outer] = foldersOfSources(others) as [Folder, Folder?];
+    context.#load(others, [inner]);
+    if (!outer || !context.isEmpty) return context;
+    [context.#files, context.#trees] = [[], []];
+    return context.#load(others, [outer]);
   }
 
   /** Adds the migrations that lie directly in one folder or several, and the repeatable files beside those. */
@@ -67,7 +80,11 @@ export class Context {
     const byLocation = new Map(paths.map((folder) => [resolve(folder), folder]));
     const fresh = [...byLocation].filter(([location]) => !this.#folders.has(location));
     const listings = fresh.map(([, folder]) => listFolder(folder));
-    this.#load(listings.flatMap(({ files }) => files));
+    const trees = fresh.map(([, folder], index) => folderOnDisk(folder, listings[index]));
+    this.#load(
+      listings.flatMap(({ files }) => files),
+      trees,
+    );
     this.#subfolders.push(...listings.flatMap(({ subfolders }) => subfolders));
     for (const [location, folder] of fresh) this.#folders.set(location, folder);
     return this;
@@ -124,6 +141,16 @@ export class Context {
     return this.#flavor;
   }
 
+  /** @internal The other flavors that these files may have. */
+  get alternatives(): readonly Flavor[] {
+    return this.#alternatives;
+  }
+
+  /** @internal What the flavor needs beside the migrations, once they are embedded. */
+  get companions(): Record<string, string> {
+    return this.#found?.embedded?.() ?? {};
+  }
+
   /** @internal */
   get byId(): ReadonlyMap<string, Migration> {
     return this.#byId;
@@ -131,8 +158,12 @@ export class Context {
 
   /** @internal */
   get ignored(): readonly Ignored[] {
-    const listing = { files: this.#files, subfolders: this.#subfolders };
-    this.#ignored ??= findIgnored(listing, [...this.#folders.values()], this.#flavor);
+    const found = this.#found;
+    const listing = {
+      files: filesOf(found) ?? this.#files,
+      subfolders: found ? (found.unread ?? []) : this.#subfolders,
+    };
+    this.#ignored ??= findIgnored(listing, [...this.#folders.values()], this.#flavor, found?.skipped);
     return this.#ignored;
   }
 
@@ -147,13 +178,23 @@ export class Context {
   }
 
   /** New files can change the detected flavor, and with it every id, so all files are indexed again. */
-  #load(more: readonly SourceFile[]): this {
+  #load(more: readonly SourceFile[], moreTrees: readonly Folder[]): this {
     const files = [...this.#files, ...more];
-    const flavor = this.#options.flavor ? this.#flavor : (detectFlavor(files) ?? this.#flavor);
+    const trees = [...this.#trees, ...moreTrees];
+    const { flavor: chosen, toolSettings } = this.#options;
+    const current = flavorNamed(this.#flavor.name);
+    const [plain = current, ...alternatives] = chosen ? [] : possibleFlavors(files, trees, current);
+    const found = plain.find?.(
+      trees,
+      (typeof toolSettings === "function" ? toolSettings(plain.name) : toolSettings) ?? {},
+    );
+    const flavor = found?.overrides ? { ...plain, ...found.overrides } : plain;
     const byId = new Map<string, Migration>();
-    for (const migration of [...migrationsOf(files, flavor), ...this.#added]) this.#index(migration, byId);
+    for (const migration of [...migrationsOf(filesOf(found) ?? files, flavor), ...this.#added])
+      this.#index(migration, byId);
 
     [this.#files, this.#flavor, this.#byId, this.#sorted] = [files, flavor, byId, undefined];
+    [this.#trees, this.#found, this.#alternatives] = [trees, found, alternatives];
     [this.#ignored, this.#repeatables] = [undefined, undefined];
     return this;
   }
@@ -163,6 +204,10 @@ export class Context {
     if (other) throw sharedId(migration.id, other.path, migration.path);
     byId.set(migration.id, migration);
   }
+}
+
+function filesOf(found: FoundFiles | undefined): SourceFile[] | undefined {
+  return found?.files.filter((file) => file instanceof SourceFile);
 }
 
 function migrationsOf(files: readonly SourceFile[], flavor: Flavor): Migration[] {

@@ -21,12 +21,13 @@ export function createMigration(
   now = new Date(),
   sql?: string,
 ): string[] {
+  requireWritable(context);
   if (!/^[^\p{Cc}/\\:*?"<>|]+$/u.test(name) || name.trim() === "") {
     throw new SettingsError(`"${name}" cannot be part of a file name.`, {
       hint: "Use letters, digits and underscores, as in create_users.",
     });
   }
-  const id = nextId(context, now);
+  const id = context.flavor.nextId?.(context.ids, now) ?? nextId(context, now);
   const template = Object.entries(context.flavor.template(id, name.trim().replace(/\.sql$/, "")));
   const text = [markerText(context.flavor, "migrate"), sql].filter(Boolean).join("\n");
   const files = sql === undefined ? template : template.slice(0, 1).map(([file]) => [file, `${text}\n`] as const);
@@ -48,6 +49,15 @@ export function createMigration(
     });
   }
   return files.map(([file]) => join(folder, file));
+}
+
+/** Throws if the project's tool must write the migrations itself. */
+export function requireWritable({ flavor }: Context): void {
+  if (flavor.writesOwnFiles === undefined) return;
+  throw new ContextError(
+    `Drift writes no migrations in a ${flavor.name} project, because that tool's own model of the schema would fall out of step.`,
+    { hint: flavor.writesOwnFiles },
+  );
 }
 
 function nextId(context: Context, now: Date): string {

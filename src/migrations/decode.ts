@@ -26,10 +26,11 @@ export function readTextFile(path: string): string {
     );
   }
   if (!text.includes("\uFFFD") && !text.includes("\0")) return cleanText(text, path);
-  return decodeText(
-    read(path, () => readFileSync(path)),
-    path,
-  );
+  return decodeText(readBytes(path), path);
+}
+
+export function readBytes(path: string): Buffer {
+  return read(path, () => readFileSync(path));
 }
 
 /** Returns undefined if the file is too large. Most files fit the buffer, which saves a call to fstat. */

@@ -1,8 +1,26 @@
 import { ContextError, MigrationError } from "../errors.ts";
 import type { Flavor } from "../flavors/flavor.ts";
+import type { Folder } from "../flavors/layout.ts";
 import { FLAVORS } from "../flavors/registry.ts";
 import { flavorOfText } from "./markers.ts";
 import type { SourceFile } from "./source-file.ts";
+
+/**
+ * Returns the flavors that a project may have, the likeliest first. Where there are several, the history table decides.
+ *
+ * @param files Those directly in the folders.
+ * @param hinted The flavor to assume while nothing shows one.
+ */
+export function possibleFlavors(files: readonly SourceFile[], folders: readonly Folder[], hinted: Flavor): Flavor[] {
+  const detected = detectFlavor(files);
+  const resembles = (flavor: Flavor, other: Flavor): boolean => flavor.sharesLayoutWith?.includes(other.name) ?? false;
+  const candidates = FLAVORS.filter((flavor) => !detected || resembles(flavor, detected));
+  const recognised = candidates.filter((flavor) => folders.some((folder) => flavor.recognises?.(folder)));
+  const isHintUsable = hinted.find && candidates.includes(hinted) && (detected || recognised.includes(hinted));
+  const likeliest = (isHintUsable ? hinted : undefined) ?? recognised[0] ?? detected ?? hinted;
+  const alike = candidates.filter((flavor) => resembles(flavor, likeliest));
+  return [...new Set([likeliest, ...recognised, ...(detected ? [detected] : []), ...alike])];
+}
 
 /** Returns the flavor that the files are written in, or undefined if none of them shows it. */
 export function detectFlavor(files: readonly SourceFile[]): Flavor | undefined {
@@ -24,7 +42,7 @@ export function flavorOfFile(file: SourceFile): Flavor | undefined {
   if (!file.filename.endsWith(".sql")) return undefined;
   const marked = flavorOfReadable(file);
   if (marked?.identify(file.filename)) return marked;
-  return FLAVORS.find((flavor) => flavor.identify(file.filename)?.direction !== undefined);
+  return FLAVORS.find((flavor) => !flavor.find && flavor.identify(file.filename)?.direction !== undefined);
 }
 
 /** Ignores a file that cannot be read: it may be applied already, and is reported if it has to run. */

@@ -4,6 +4,7 @@ import { existsSync } from "node:fs";
 import { basename, dirname, join, relative, resolve, sep } from "node:path";
 import { ContextError } from "../errors.ts";
 import type { Flavor } from "../flavors/flavor.ts";
+import type { SkippedFile } from "../flavors/layout.ts";
 import { groupBy } from "../lists.ts";
 import { printable } from "../printable.ts";
 import { list } from "../text.ts";
@@ -40,7 +41,12 @@ const SKIPPED_FOLDER = /^(\..*|node_modules|vendor|seeds|repeatable)$/;
 const MAX_DEPTH = 3;
 
 /** @param folders The project's folders. Their own migrations run, even if one lies inside another. */
-export function findIgnored(listing: Listing, folders: readonly string[], flavor: Flavor): Ignored[] {
+export function findIgnored(
+  listing: Listing,
+  folders: readonly string[],
+  flavor: Flavor,
+  skipped: readonly SkippedFile[] = [],
+): Ignored[] {
   const names = new Set(listing.files.map(({ filename }) => filename));
   const loaded = new Set(folders.map((folder) => resolve(folder)));
   const found = [
@@ -50,16 +56,25 @@ export function findIgnored(listing: Listing, folders: readonly string[], flavor
     }),
     ...listing.subfolders.flatMap((folder) => searchSubfolder(folder, 1, loaded, flavor)),
   ];
-  if (found.length === 0) return [];
+  if (found.length + skipped.length === 0) return [];
 
   const accepted = folders.map(acceptedIn);
-  const reported = found.filter(([path]) => !accepted.some((accepts) => accepts(path)));
-  return [...groupBy(reported, ([, reason]) => reason)].flatMap(([reason, members]) => {
+  const isReported = (path: string): boolean => !accepted.some((accepts) => accepts(path));
+  const reported = found.filter(([path]) => isReported(path));
+  const ofTool = skipped
+    .filter(({ path }) => isReported(path))
+    .map(({ path, because, hint }) => ({
+      message: `${printable(path)} is ignored, because ${because}.`,
+      hint,
+      looksLikeMigration: true,
+    }));
+  const others = [...groupBy(reported, ([, reason]) => reason)].flatMap(([reason, members]) => {
     const paths = members.map(([path]) => printable(path));
     // A folder in another tool's layout has hundreds of these, and one line says it all.
     const groups = paths.length > 3 ? [paths] : paths.map((path) => [path]);
     return groups.map((group) => describe(reason, group, flavor));
   });
+  return [...ofTool, ...others];
 }
 
 /** Stops a run under `strict`, or when there is nothing else to run. Otherwise these files only get a warning. */

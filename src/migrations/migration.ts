@@ -86,7 +86,7 @@ export class Migration {
 
   /** `20220601204500_create_users`, for `20220601204500_create_users.sql`. */
   get label(): string {
-    return labelOf(this.filename);
+    return (this.#flavor.find && this.#flavor.identify(this.filename)?.label) || labelOf(this.filename);
   }
 
   /** Adds SQL, one statement or several, as a new section. */

@@ -8,6 +8,8 @@ interface Sortable {
 }
 
 export function comparatorOf(flavor: Flavor): (a: Sortable, b: Sortable) => number {
+  const { compareIds } = flavor;
+  if (compareIds) return (a, b) => compareIds(a.id, b.id);
   return flavor.order === "numeric"
     ? (a, b) => compareNumbers(a.id, b.id)
     : (a, b) => compareText(a.filename, b.filename);

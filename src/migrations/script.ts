@@ -3,7 +3,7 @@ import { drift } from "../flavors/drift.ts";
 import type { Direction, Flavor } from "../flavors/flavor.ts";
 import type { Dialect, Statement } from "../sql/dialect.ts";
 import { type FoundMarker, type MarkerSyntax, markerText, readMarker, readRepeatableMarker } from "./markers.ts";
-import type { SourceFile } from "./source-file.ts";
+import { SourceFile } from "./source-file.ts";
 import { type Expansion, expandBetweenMarkers, expandNamed } from "./variables.ts";
 
 /** The statements under one marker. */
@@ -28,7 +28,16 @@ export interface Script {
 }
 
 /** @param direction Given for a file that is all one direction, with no markers for sections. */
-export function parseScript(file: SourceFile, flavor: Flavor, dialect: Dialect, direction?: Direction): Script {
+export function parseScript(written: SourceFile, flavor: Flavor, dialect: Dialect, direction?: Direction): Script {
+  const file = flavor.sqlOf ? new SourceFile(written.path, flavor.sqlOf(written), written.filename) : written;
+  const script = buildScript(file, flavor, dialect, direction);
+  for (const section of script.sections) {
+    section.transaction &&= flavor.usesTransaction?.(written, section.statements) ?? true;
+  }
+  return script;
+}
+
+function buildScript(file: SourceFile, flavor: Flavor, dialect: Dialect, direction: Direction | undefined): Script {
   const pieces = file.split(dialect, (comment) => readMarker(comment, flavor));
   return build(new ScriptBuilder(file, flavor, direction), pieces);
 }

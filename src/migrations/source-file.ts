@@ -8,7 +8,7 @@ import {
   SqlSyntaxError,
   type Statement,
 } from "../sql/dialect.ts";
-import { cleanText, readTextFile } from "./decode.ts";
+import { cleanText, readBytes, readTextFile } from "./decode.ts";
 
 /** The text of a migration and where it came from. A file is read when its text is first needed. */
 export class SourceFile {
@@ -17,10 +17,19 @@ export class SourceFile {
   readonly #given: string | undefined;
   #text: string | undefined;
 
-  constructor(path: string, text?: string) {
+  /** @param filename Its path from the migrations folder, in a flavor that has subfolders. */
+  constructor(path: string, text?: string, filename = basename(path)) {
     this.path = path;
-    this.filename = basename(path);
+    this.filename = filename;
     this.#given = text;
+  }
+
+  named(filename: string): SourceFile {
+    return new SourceFile(this.path, this.#given, filename);
+  }
+
+  get bytes(): Buffer {
+    return this.#given === undefined ? readBytes(this.path) : Buffer.from(this.#given);
   }
 
   get text(): string {

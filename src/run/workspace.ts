@@ -2,7 +2,7 @@ import type { Connection } from "../database/connection.ts";
 import type { OpenOptions, Session } from "../database/engine.ts";
 import { JOURNAL_SCHEMA, JOURNAL_TABLE, type RowChange } from "../database/tables.ts";
 import { parametersOf } from "../database/url.ts";
-import { DatabaseError, SettingsError } from "../errors.ts";
+import { DatabaseError, reasonOf, SettingsError } from "../errors.ts";
 import type { Diagnostic } from "../history/diagnostic.ts";
 import { History } from "../history/history.ts";
 import type { OwnObjects } from "../history/own-objects.ts";
@@ -98,7 +98,8 @@ export class Workspace {
     const toolLock = names && { historyTable: history.table.name, names };
     const attempt = this.options.lock === false ? undefined : () => session.tryLock(history.lockName, toolLock);
     const options = { attempt, instead, queueTimeout: this.options.queueTimeout, signal, emit };
-    return this.#db.inTurn(() => withLock(session, options, work));
+    const workAndTidy = (): Promise<T> => work().finally(() => this.#dropJournalIfIdle());
+    return this.#db.inTurn(() => withLock(session, options, workAndTidy));
   }
 
   /** Who has the migration lock, if anyone does and the server tells. */
@@ -107,6 +108,15 @@ export class Workspace {
     return this.session.lockHolder?.(this.history.lockName).catch((error: unknown) => {
       if (error instanceof DatabaseError) return undefined;
       throw error;
+    });
+  }
+
+  /** A failure here must not hide how the work itself ended. */
+  #dropJournalIfIdle(): Promise<void> {
+    return this.history.dropJournalIfIdle().catch((error: unknown) => {
+      this.warn(
+        `${this.history.journal.table.name} could not be removed: ${reasonOf(error)}. The next run removes it.`,
+      );
     });
   }
 

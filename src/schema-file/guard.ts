@@ -15,7 +15,7 @@ export async function requireOwnFile(workspace: Workspace, text: string): Promis
   const project = await workspace.readState(true);
   const recorded = readHistory(text, dialect);
   const seeds = history.format.portableRows([]).map((row) => String(Object.values(row)[0]));
-  const ids = recorded?.ids.filter((id) => !seeds.includes(id)) ?? [];
+  const ids = recorded?.ids.filter((id) => !seeds.includes(id)).map((id) => history.format.idOf?.(id) ?? id) ?? [];
   const missing = missingMigrations(workspace, project, ids);
 
   const table = await (await schemaToolsOf(session.engine)).quoteTable(session, history.table.name);

@@ -1,7 +1,7 @@
 // The end of the schema file, which records the applied migrations.
 
 import type { SchemaTools } from "../database/schema-tools.ts";
-import type { Cells } from "../database/tables.ts";
+import { type Cells, isExpression } from "../database/tables.ts";
 import { groupBy } from "../lists.ts";
 import type { Workspace } from "../run/workspace.ts";
 import type { Dialect, Statement, Token } from "../sql/dialect.ts";
@@ -136,6 +136,7 @@ function insertInto(table: string, row: Cells, dialect: Dialect): string {
 
 function tuple(row: Cells, tools: SchemaTools, dialect: Dialect): string {
   const literals = Object.values(row).map((cell) => {
+    if (isExpression(cell)) return cell.sql;
     if (typeof cell === "boolean") return tools.booleans[cell ? 1 : 0];
     return typeof cell === "string" ? dialect.quoteString(cell) : String(cell ?? "NULL");
   });

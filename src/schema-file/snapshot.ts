@@ -73,7 +73,7 @@ export async function takeSnapshot(
 /** Sorts by id, because the order of application differs from host to host. */
 async function readRecorded({ history, context }: Workspace): Promise<{ applied: string[]; partial: string[] }> {
   const { applied, partial } = await history.read(true);
-  const compare = context.flavor.order === "numeric" ? compareNumbers : compareText;
+  const compare = context.flavor.compareIds ?? (context.flavor.order === "numeric" ? compareNumbers : compareText);
   return { applied: [...applied.keys()].sort(compare), partial: [...partial.keys()].sort(compare) };
 }
 

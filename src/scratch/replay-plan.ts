@@ -6,6 +6,7 @@ import type { SchemaScope } from "../database/schema-tools.ts";
 import { schemeOf } from "../database/url.ts";
 import { engineFor, standardUrl } from "../engines/registry.ts";
 import { HistoryError, NoSuchDatabaseError, SettingsError } from "../errors.ts";
+import { historyTableOf } from "../flavors/conventions.ts";
 import { describePartial, recoveryHint } from "../history/partial.ts";
 import { filenameOf, missingIds, type ProjectState, pendingMigrations, stateOf } from "../history/status.ts";
 import type { Context } from "../migrations/context.ts";
@@ -67,17 +68,18 @@ export async function planReplay(workspace: Workspace, options: CheckOptions): P
 
 /** Plans a rehearsal when no database is given. */
 export async function planStandaloneReplay(context: Context, options: StandaloneOptions): Promise<ReplayPlan> {
-  const { since, signal, env = process.env, table = context.flavor.historyTable } = options;
+  const { since, signal, env = process.env, table } = options;
   const scratchUrl = options.scratch && standardUrl(options.scratch);
   const warn: Warn = (message) => options.onEvent?.({ type: "warning", message });
+  const engine = await scratchEngine(scratchUrl);
   return {
     ...options,
     ...onlySql(selectSince(context, since), context, warn),
-    engine: await scratchEngine(scratchUrl),
+    engine,
     context,
     target: undefined,
     scratchUrl,
-    reading: { historyTable: table, url: scratchUrl },
+    reading: { historyTable: table ?? historyTableOf(context.flavor, engine.name), url: scratchUrl },
     openOptions: {
       ...context.flavor.urlConventions,
       readOnly: false,

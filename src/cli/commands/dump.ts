@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import { FLAVORS } from "../../flavors/registry.ts";
+import { flavorWithHistory } from "../../history/owner.ts";
 import { Context } from "../../migrations/context.ts";
 import type { Workspace } from "../../run/workspace.ts";
 import { checkSchemaFile, type DumpOptions, dumpSchema, requireSchemaFile } from "../../schema-file/dump.ts";
@@ -81,12 +82,8 @@ async function contextFor(job: Job): Promise<Context> {
   const context = project.contextSoFar;
   if (!context.isEmpty || settings.get("flavor")) return context;
 
-  const tableOf = (flavor: Context["flavor"]): string => settings.get("migrations-table") ?? flavor.historyTable;
-  const flavors = [context.flavor, ...FLAVORS];
-  const names = [...new Set(flavors.map(tableOf))];
-  const found = await job.withMigrator({ readOnly: true, context }, ({ db }) => db.session.tables.describe(names));
-  const owner = flavors.find((flavor) =>
-    flavor.ownsTable(found.get(tableOf(flavor))?.map((column) => column.toLowerCase()) ?? []),
+  const owner = await job.withMigrator({ readOnly: true, context }, ({ db }) =>
+    flavorWithHistory(db.session, [context.flavor, ...FLAVORS], settings.get("migrations-table")),
   );
   return owner ? new Context({ flavor: owner.name }) : context;
 }

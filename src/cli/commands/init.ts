@@ -22,7 +22,7 @@ export async function run(invocation: Invocation): Promise<void> {
     return;
   }
 
-  const url = await findDatabaseUrl(settings, project.flavor, output);
+  const url = await findDatabaseUrl(settings, project.flavor, output, project.toolConfig);
   const migrations = baseline ? await (await import("../baseline.ts")).adoptDatabase(job) : [];
   const files = [
     ...project.folders.flatMap((folder) => create(folder, () => mkdirSync(folder, { recursive: true }))),

@@ -2,6 +2,7 @@ import { parseServerUrl, redactUrls } from "../../database/url.ts";
 import { standardUrl } from "../../engines/registry.ts";
 import { SettingsError } from "../../errors.ts";
 import type { Flavor } from "../../flavors/flavor.ts";
+import type { ToolConfig } from "../../flavors/layout.ts";
 import { variablesOf } from "../options.ts";
 import type { Output } from "../output/output.ts";
 import type { Config, ConfigLayer } from "./config.ts";
@@ -21,6 +22,7 @@ export async function findDatabaseUrl(
   { flags, variables, config }: Settings,
   flavor: Flavor,
   output: Output,
+  tool?: ToolConfig,
 ): Promise<DatabaseUrl | undefined> {
   if (flags.db) return { value: flags.db, source: "the command line" };
   const named = flags.env ?? (config?.filename ? undefined : flags.e);
@@ -31,10 +33,10 @@ export async function findDatabaseUrl(
   const own = isChosen ? undefined : fromOwnVariables(variables);
   if (own) return own;
 
-  if (!config) return fromUsualVariables(variables, flavor, output);
+  if (!config) return fromTool(variables, flavor, output, tool);
   const { withConfigParameters } = await import("./config-url.ts");
   if (!layer) {
-    const found = fromUsualVariables(variables, flavor, output);
+    const found = fromTool(variables, flavor, output, tool);
     return found && { ...found, value: withConfigParameters(found.value, config.layers) };
   }
 
@@ -96,9 +98,24 @@ function fromNamedVariable(name: string, variables: Variables): Sourced<string> 
   });
 }
 
+/** Finds the database that the flavor's own tool would use. */
+function fromTool(
+  variables: Variables,
+  flavor: Flavor,
+  output: Output,
+  tool?: ToolConfig,
+): Sourced<string> | undefined {
+  const value = tool?.url?.();
+  const found =
+    tool && value !== undefined
+      ? { value, source: tool.source }
+      : fromUsualVariables(variables, tool?.urlVariables ?? flavor.urlVariables, output);
+  return found && { ...found, value: tool?.adaptUrl?.(found.value) ?? found.value };
+}
+
 function fromUsualVariables(
   variables: Variables,
-  { urlVariables }: Flavor,
+  urlVariables: readonly string[],
   output: Output,
 ): Sourced<string> | undefined {
   const found = variables.firstUrl(urlVariables);

@@ -1,22 +1,31 @@
 import { existsSync, readdirSync } from "node:fs";
 import { join, resolve, sep } from "node:path";
+import type { Session } from "../../database/engine.ts";
 import { ContextError } from "../../errors.ts";
 import { DEFAULT_FOLDER, drift } from "../../flavors/drift.ts";
 import type { Flavor } from "../../flavors/flavor.ts";
+import type { ToolConfig } from "../../flavors/layout.ts";
 import { FLAVORS, flavorNamed } from "../../flavors/registry.ts";
+import { flavorWithHistory } from "../../history/owner.ts";
 import { Context } from "../../migrations/context.ts";
-import { detectFlavor } from "../../migrations/detect.ts";
-import { filesIn } from "../../migrations/folder.ts";
+import { detectFlavor, flavorOfFile, possibleFlavors } from "../../migrations/detect.ts";
+import { filesIn, listFolder } from "../../migrations/folder.ts";
 import { labelOf } from "../../migrations/migration.ts";
+import { folderOnDisk } from "../../migrations/tree.ts";
 import type { Output } from "../output/output.ts";
 import type { Settings } from "./settings.ts";
+import { type ToolProject, toolProjectsIn, toolProjectsOf } from "./tool-project.ts";
+
+const USUAL_FOLDERS = FLAVORS.flatMap(({ folder }) => (folder && folder !== "." ? [folder] : []));
 
 /** Finds the project's migration folders and its flavor. */
 export class Project {
   readonly folders: readonly [string, ...string[]];
   readonly #settings: Settings;
   readonly #output: Output;
-  readonly #chosen: Flavor | undefined;
+  #chosen: Flavor | undefined;
+  /** The other tools whose configs name these folders. */
+  #tools: readonly ToolProject[] | undefined;
   #context: Context | undefined;
 
   constructor(settings: Settings, output: Output) {
@@ -24,7 +33,8 @@ export class Project {
     this.#output = output;
     const name = settings.get("flavor");
     this.#chosen = name === undefined ? undefined : flavorNamed(name);
-    const [first = this.#usualFolder(), ...others] = settings.get("path")?.flatMap(splitList) ?? [];
+    const named = settings.get("path")?.flatMap(splitList) ?? this.#toolFolders() ?? [];
+    const [first = this.#usualFolder(), ...others] = named;
     this.folders = [first, ...others];
     let names: string[] | undefined;
     output.multilineNames = () => (names ??= this.folders.flatMap(multilineNamesIn));
@@ -52,12 +62,74 @@ export class Project {
   /** Detects the flavor without loading the migrations, so that an error in them does not stop the command. */
   get flavor(): Flavor {
     if (this.#context) return this.#context.flavor;
-    const files = this.folders.filter((folder) => existsSync(folder)).flatMap(filesIn);
-    return this.#chosen ?? detectFlavor(files) ?? this.#hintedFlavor();
+    const listings = this.folders.filter((folder) => existsSync(folder)).map((path) => ({ path, ...listFolder(path) }));
+    const files = listings.flatMap((listing) => listing.files);
+    const trees = listings.map((listing) => folderOnDisk(listing.path, listing));
+    return this.#chosen ?? (possibleFlavors(files, trees, this.#hintedFlavor())[0] as Flavor);
+  }
+
+  get toolConfig(): ToolConfig | undefined {
+    return this.#configOf(this.flavor);
+  }
+
+  /** Where the files fit several flavors, the one whose history is in this database becomes the project's. */
+  async contextFor(session: Session): Promise<Context> {
+    const { flavor, alternatives } = this.context;
+    if (alternatives.length === 0) return this.context;
+    const owner = await flavorWithHistory(session, [flavor, ...alternatives], this.#settings.get("migrations-table"));
+    if (owner && owner !== flavor) {
+      [this.#chosen, this.#context] = [owner, undefined];
+      this.#output.setting("flavor", { value: owner.name, source: "the history table" });
+    }
+    return this.context;
+  }
+
+  #configOf(flavor: Flavor): ToolConfig | undefined {
+    if (!flavor.readConfig) return undefined;
+    const own = this.#toolsOfFolder().find((tool) => tool.flavor.name === flavor.name);
+    if (own) return own.config;
+    // The config here may compute its folder, or the user may have named a copy of it.
+    return flavor.readConfig(".", this.#settings.variables.all);
+  }
+
+  #toolsOfFolder(): readonly ToolProject[] {
+    this.#tools ??= toolProjectsOf(this.folders[0], FLAVORS, this.#settings.variables.all);
+    return this.#tools;
+  }
+
+  /** The folders of a tool that has a config or a layout of its own, unless one of the usual folders is in use. */
+  #toolFolders(): readonly string[] | undefined {
+    const chosen = this.#chosen;
+    const { all } = this.#settings.variables;
+    const isInUse = (folder: string): boolean => existsSync(folder) && filesIn(folder).some(flavorOfFile);
+    if (chosen ? !chosen.readConfig : this.#configuredFlavor() || USUAL_FOLDERS.some(isInUse)) return undefined;
+
+    const found = toolProjectsIn(".", chosen ? [chosen] : FLAVORS, all);
+    const holdsFiles = ({ config }: ToolProject): boolean =>
+      config.folders?.some((folder) => existsSync(folder)) ?? true;
+    const inUse = found.filter(holdsFiles);
+    const [first] = inUse.length > 0 || USUAL_FOLDERS.some((folder) => existsSync(folder)) ? inUse : found;
+    if (!first) return chosen?.defaultFolder === undefined ? undefined : [chosen.defaultFolder];
+    const { source, folders } = first.config;
+    const hint = "Name the migrations folder with --path.";
+    if (!folders)
+      throw new ContextError(`${source} computes its migrations folder, and Drift does not run it.`, { hint });
+    const other = inUse.find(({ config }) => resolve(config.folders?.[0] ?? "") !== resolve(folders[0] ?? ""));
+    if (other) {
+      throw new ContextError(`This is a project of both ${first.flavor.name} and ${other.flavor.name}.`, {
+        hint: "Choose one with --flavor or --path.",
+      });
+    }
+    this.#tools = inUse.length > 0 ? inUse : [first];
+    return folders;
   }
 
   #load(folders: readonly string[]): Context {
-    const context = Context.fromPath(folders, { flavor: this.#chosen?.name, defaultFlavor: this.#hintedFlavor().name });
+    const context = Context.fromPath(folders, {
+      flavor: this.#chosen?.name,
+      defaultFlavor: this.#hintedFlavor().name,
+      toolSettings: (name) => this.#configOf(flavorNamed(name))?.settings,
+    });
     const source = context.isEmpty ? "the folder and the config" : "the files";
     if (!this.#chosen) this.#output.setting("flavor", { value: context.flavorName, source });
     return context;
@@ -66,7 +138,8 @@ export class Project {
   /** Guesses the flavor from the config and the folder's name, for when the files do not show it. */
   #hintedFlavor(): Flavor {
     const path = resolve(this.folders[0]).replaceAll(sep, "/");
-    return this.#configuredFlavor() ?? FLAVORS.find(({ folder }) => folder && path.endsWith(`/${folder}`)) ?? drift;
+    const byFolder = FLAVORS.find(({ folder }) => folder && path.endsWith(`/${folder}`));
+    return this.#configuredFlavor() ?? this.#toolsOfFolder()[0]?.flavor ?? byFolder ?? drift;
   }
 
   /** The flavor whose own config file or variables are in use. */
@@ -81,7 +154,7 @@ export class Project {
     if (expected?.folder && (this.#chosen || existsSync(expected.folder))) return expected.folder;
 
     const holdsSql = (folder: string): boolean => filesIn(folder).some(({ filename }) => filename.endsWith(".sql"));
-    const present = FLAVORS.flatMap(({ folder }) => (folder && folder !== "." && existsSync(folder) ? [folder] : []));
+    const present = USUAL_FOLDERS.filter((folder) => existsSync(folder));
     const inUse = present.length > 1 ? present.filter(holdsSql) : present;
     if (inUse.length > 1) {
       throw new ContextError(`Both ${inUse.join(" and ")} hold migrations.`, { hint: "Choose one with --path." });

@@ -7,6 +7,7 @@ import { FLAVORS } from "../../flavors/registry.ts";
 import { readTextFile } from "../../migrations/decode.ts";
 import { OPTION_ENTRIES, type OptionValues, variablesOf } from "../options.ts";
 import { CONFIG_FILES } from "./config.ts";
+import { readable } from "./tool-project.ts";
 
 const MARKERS = [...CONFIG_FILES, ...FLAVORS.flatMap(({ folder }) => (folder && folder !== "." ? [folder] : []))];
 const LOCATING = [...variablesOf("path"), ...variablesOf("config"), "RAMBLER_DIRECTORY", "RAMBLER_DATABASE"];
@@ -52,7 +53,9 @@ export function flagsFromStart(start: string, flags: OptionValues): OptionValues
 
 function markerIn(folder: string): string | undefined {
   const envFile = join(folder, ".env");
-  return MARKERS.map((name) => join(folder, name)).find(statOf) ?? (setsAny(envFile, LOCATING) ? envFile : undefined);
+  const ofTools = FLAVORS.filter((flavor) => readable(folder, flavor, process.env).length > 0);
+  const names = [...MARKERS, ...ofTools.flatMap(({ projectFiles = [] }) => projectFiles)];
+  return names.map((name) => join(folder, name)).find(statOf) ?? (setsAny(envFile, LOCATING) ? envFile : undefined);
 }
 
 /** The search ends at the top of a repository, at the home folder and at the root. */

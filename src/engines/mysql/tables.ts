@@ -1,5 +1,6 @@
 import {
   type Cell,
+  type Cells,
   changeSql,
   createTableSql,
   isExpression,
@@ -40,6 +41,7 @@ export class MysqlTables implements Tables {
   readonly #database: string | undefined;
   /** The tables that are known to exist, and whether the session's time zone shows in their rows. */
   readonly #zoned = new Map<string, boolean>();
+  readonly #blobColumns = new Map<string, string[]>();
 
   constructor(connection: RawConnection, settings: SystemVariables, database: string | undefined) {
     this.#connection = connection;
@@ -74,6 +76,10 @@ export class MysqlTables implements Tables {
       const zoned = columns.some(({ kind }) => kind === "timestamp");
       const columnNames = columns.map((column) => String(column.name));
       this.#zoned.set(name, zoned);
+      this.#blobColumns.set(
+        name,
+        columns.flatMap((column) => (column.kind === "blob" ? String(column.name) : [])),
+      );
       described.set(name, columnNames);
     }
     return described;
@@ -97,6 +103,11 @@ export class MysqlTables implements Tables {
     this.#zoned.set(table.name, zoned);
   }
 
+  async drop(name: string): Promise<void> {
+    await this.#settings.runInternal(() => this.#connection.send(`DROP TABLE ${this.quoted(name)}`));
+    this.#zoned.delete(name);
+  }
+
   /** The catalog leaves out a table on which the user has no grant. Only trying to read it tells that from absence. */
   async whyHidden(name: string, rows: number | undefined): Promise<{ reason: string; hint: string } | undefined> {
     if (rows !== undefined) return undefined;
@@ -113,7 +124,11 @@ export class MysqlTables implements Tables {
     const values = Object.values(wanted);
     const where = whereSql(Object.keys(wanted), { ...SYNTAX, placeholder: (at) => literal(values[at - 1] ?? null) });
     const inUtc = this.#zoned.get(name) === false ? undefined : { time_zone: "+00:00" };
-    return this.#settings.runInternal(() => this.#connection.rows(`SELECT * FROM ${this.quoted(name)}${where}`), inUtc);
+    // Of two columns with one name, a row keeps the later.
+    const blobs = (this.#blobColumns.get(name) ?? []).map((column) => identifier(column));
+    const columns = ["*", ...blobs.map((column) => `LOWER(HEX(${column})) AS ${column}`)].join(", ");
+    const sql = `SELECT ${columns} FROM ${this.quoted(name)}${where}`;
+    return this.#settings.runInternal(() => this.#connection.rows(sql), inUtc);
   }
 
   /** Outside a transaction the changes are committed, together, even if a migration has turned autocommit off. */
@@ -136,8 +151,13 @@ export class MysqlTables implements Tables {
   /** Values are written out here, because the driver's escaping depends on the session's mode and character set. */
   #sqlFor(change: RowChange): string {
     const spell = (cell: Cell): Cell => (isExpression(cell) ? cell : { sql: literal(cell) });
-    const cells = Object.fromEntries(Object.entries(change.cells).map(([name, cell]) => [name, spell(cell)]));
-    return changeSql({ ...change, cells }, this.quoted(change.table.name), SYNTAX).sql;
+    const spellAll = (cells: Cells = {}): Cells =>
+      Object.fromEntries(Object.entries(cells).map(([name, cell]) => [name, spell(cell)]));
+    return changeSql(
+      { ...change, cells: spellAll(change.cells), where: spellAll(change.where) },
+      this.quoted(change.table.name),
+      SYNTAX,
+    ).sql;
   }
 
   locate(name: string): [schema: string, table: string] {

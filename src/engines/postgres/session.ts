@@ -83,6 +83,7 @@ export class PostgresSession implements Session {
   readonly tables: Tables = {
     describe: (names) => this.#inTurn(() => this.#store.describe(names)),
     create: (table) => this.#inTurn(() => this.#store.create(table)),
+    drop: (name) => this.#inTurn(() => this.#store.drop(name)),
     read: (name, wanted) => this.#inTurn(() => this.#store.read(name, wanted)),
     whyHidden: (name) => this.#inTurn(() => this.#store.whyHidden(name)),
     namesakes: (history) => this.#inTurn(() => this.#store.namesakes(history)),

@@ -16,8 +16,9 @@ import type { Query } from "./pipeline.ts";
 import type { SessionState } from "./state.ts";
 
 const BOOLEAN = 16;
+const BYTEA = 17;
 const TIMESTAMPTZ = 1184;
-const READABLE_TIMES = new Map(Object.entries({ datestyle: "ISO", timezone: "UTC" }));
+const READABLE_VALUES = new Map(Object.entries({ datestyle: "ISO", timezone: "UTC", bytea_output: "hex" }));
 
 const quote = (name: string): string => postgres.quoteIdentifier(name);
 
@@ -92,11 +93,15 @@ export class PostgresTables {
     this.#locator.created(table);
   }
 
+  async drop(name: string): Promise<void> {
+    await this.#state.rows(`DROP TABLE ${await this.fullName(name)}`);
+  }
+
   async read(name: string, wanted: Readonly<Record<string, string>> = {}): Promise<TextRow[]> {
     const place = await this.#locator.place(name);
     const sql = `SELECT * FROM ${qualified(place)}${whereSql(Object.keys(wanted), SYNTAX)}`;
     const query = { sql, values: Object.values(wanted), collect: true, cancellable: true };
-    const [result] = await this.#state.runInternal([query], READABLE_TIMES);
+    const [result] = await this.#state.runInternal([query], READABLE_VALUES);
     const { fields = [], rows = [] } = result ?? {};
     const decode = this.#escapes(place) ? unescapeText : (text: string | null) => text;
     return rows.map((row) =>
@@ -196,5 +201,6 @@ export function qualified({ schema, table }: TableLocation): string {
 
 function asText(value: string | null, type: number): string | null {
   if (value !== null && type === BOOLEAN) return value === "t" ? "1" : "0";
+  if (value !== null && type === BYTEA) return value.slice("\\x".length);
   return value !== null && type === TIMESTAMPTZ ? value.replace(/\+00$/, "") : value;
 }
