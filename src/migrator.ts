@@ -160,6 +160,12 @@ export class Migrator {
     return this.#dumpWith(options, (workspace) => dumpSchema(workspace, path, options));
   }
 
+  /** Writes the schema into a folder, a file for each object and no history. Returns their paths. */
+  async dumpSplit(folder: string, options?: DumpOptions): Promise<string[]> {
+    const { dumpSplit } = await import("./schema-file/split.ts");
+    return this.#dumpWith(options, (workspace) => dumpSplit(workspace, folder, options));
+  }
+
   /** What `dump` would change in the file, as a diff. Empty if the file is up to date. */
   async checkDump(path: string, options?: DumpOptions): Promise<string> {
     const { checkSchemaFile } = await import("./schema-file/dump.ts");

@@ -53,6 +53,7 @@ export const OPTIONS = {
   ignore: { group: "Project", type: "texts", value: "PATTERN", restricted: true, lasting: true, about: "Leave out objects such as events_* or extension:pg_*; may be repeated" },
   privileges: { group: "Project", type: "switch", restricted: true, lasting: true, about: "Include grants, default privileges and owners (PostgreSQL)" },
   "from-migrations": { group: "Project", type: "switch", restricted: true, about: "Take the schema from a throwaway database with all the migrations" },
+  split: { group: "Project", type: "file", value: "DIR", restricted: true, about: "Write a file for each object into this folder, and no history" },
   check: { group: "Project", type: "switch", restricted: true, about: "Compare with the schema file, and write nothing" },
   out: { group: "Project", type: "file", value: "FILE", restricted: true, about: "The module to write" },
 

@@ -4,8 +4,8 @@ import { SettingsError } from "../errors.ts";
 import { groupBy } from "../lists.ts";
 import { cleanText, readTextFile } from "../migrations/decode.ts";
 import type { Workspace } from "../run/workspace.ts";
-import { idOf, type ObjectName } from "../schema/objects.ts";
-import { orderObjects } from "../schema/order.ts";
+import { idOf, type ObjectName, type Schema } from "../schema/objects.ts";
+import { type Ordered, orderObjects } from "../schema/order.ts";
 import { list } from "../text.ts";
 import { oneLine, rememberedScope, wasWrittenByDrift, wasWrittenByDumper, writeHeader } from "./header.ts";
 import { hasHistoryInOrder, hasSections, writeHistory, writeHistoryInOrder } from "./history-rows.ts";
@@ -84,7 +84,7 @@ function textOf(path: string): string | undefined {
   return undefined;
 }
 
-async function readSource(workspace: Workspace, existing: string, given: DumpOptions): Promise<Source> {
+export async function readSource(workspace: Workspace, existing: string, given: DumpOptions): Promise<Source> {
   const { engine } = workspace.session;
   const remembered = rememberedScope(existing);
   const options = {
@@ -119,23 +119,37 @@ function renderSchema({ schema, workspace, tools, options }: Source): { paragrap
     return { paragraphs: [writeHeader("dumper", { privileges: options.privileges }), schema.sql], warnings };
   }
 
-  const { objects, cyclicObjects } = orderObjects(schema.objects);
+  const ordered = orderObjects(schema.objects);
   const wayOut = tools.dumper ? " Use --external-dump to have the engine's own dumper write the file." : "";
-  const warnings = namesByKind(schema.unsupported).map(
-    (what) => `The schema file lacks what Drift cannot write: ${what}.${wayOut}`,
+  const written = writeObjects(ordered.objects, tools, workspace.session.engine.dialect);
+  return {
+    paragraphs: [writeHeader("catalogs", options), ...written],
+    warnings: shortcomingsOf("The schema file", schema, ordered, options, wayOut),
+  };
+}
+
+/** Says how the written schema falls short of the database's. */
+export function shortcomingsOf(
+  subject: string,
+  { unsupported }: Schema,
+  { objects, cyclicObjects }: Ordered,
+  { privileges }: DumpOptions,
+  wayOut = "",
+): string[] {
+  const warnings = namesByKind(unsupported).map(
+    (what) => `${subject} lacks what Drift cannot write: ${what}.${wayOut}`,
   );
   if (cyclicObjects.length > 0) {
     const names = list(cyclicObjects.map(idOf));
-    warnings.push(`The schema file may not load: Drift cannot break a cycle among ${names}.${wayOut}`);
+    warnings.push(`${subject} may not load: Drift cannot break a cycle among ${names}.${wayOut}`);
   }
-  const exposed = options.privileges ? [] : objects.filter(({ restricted }) => restricted).map(idOf);
+  const exposed = privileges ? [] : objects.filter(({ restricted }) => restricted).map(idOf);
   if (exposed.length > 0) {
     warnings.push(
-      `The schema file has no privileges, so after a load anyone may run ${list(exposed)} with the owner's rights. "drift dump --privileges" keeps them.`,
+      `${subject} has no privileges, so after a load anyone may run ${list(exposed)} with the owner's rights. "drift dump --privileges" keeps them.`,
     );
   }
-  const written = writeObjects(objects, tools, workspace.session.engine.dialect);
-  return { paragraphs: [writeHeader("catalogs", options), ...written], warnings };
+  return warnings;
 }
 
 /** Returns one phrase for each kind, which names all its objects. */

@@ -1,10 +1,12 @@
 import { existsSync } from "node:fs";
+import { SettingsError } from "../../errors.ts";
 import { FLAVORS } from "../../flavors/registry.ts";
 import { flavorWithHistory } from "../../history/owner.ts";
 import { Context } from "../../migrations/context.ts";
 import type { Workspace } from "../../run/workspace.ts";
 import { checkSchemaFile, type DumpOptions, dumpSchema, requireSchemaFile } from "../../schema-file/dump.ts";
 import { wasWrittenByDrift, wasWrittenByDumper } from "../../schema-file/header.ts";
+import { count } from "../../text.ts";
 import type { Invocation } from "../commands.ts";
 import { Job } from "../job.ts";
 
@@ -23,6 +25,20 @@ export async function run(invocation: Invocation): Promise<boolean> {
     signal,
   };
   const standalone = options.fromMigrations && !(await job.findTarget());
+
+  const folder = settings.flags.split;
+  if (folder !== undefined) {
+    if (flags.check) throw new SettingsError("--check cannot be used with --split.", { hint: "Leave one out." });
+    const { dumpSplit } = await import("../../schema-file/split.ts");
+    // The lasting setting is about the schema file.
+    const split = { ...options, external: flags["external-dump"] };
+    const files = standalone
+      ? await withoutDatabase(job, split, (workspace) => dumpSplit(workspace, folder, split))
+      : await job.withMigrator(await accessFor(job, split), (migrator) => migrator.dumpSplit(folder, split));
+    output.print(`Writing: ${folder} (${count(files.length, "file")})`);
+    output.document({ folder, files });
+    return true;
+  }
 
   if (!flags.check) {
     const changed = standalone
