@@ -1,17 +1,25 @@
 // The interface that an engine implements for `generate`.
 
-import type { Schema } from "../schema/objects.ts";
+import type { Schema, SchemaObject } from "../schema/objects.ts";
 import type { Session } from "./engine.ts";
 
 /** Writes the statements that change a schema. They have no terminators, and may start with a `--` comment. */
 export interface DdlWriter {
-  /** Renames run first, and the schema is then read again, so `write` never meets one. */
-  rename(rename: Rename, schema: Schema): readonly string[];
+  /**
+   * Renames run first in both directions, and the schema is then read again, so `write` never meets one.
+   *
+   * @param session A session on a scratch database that has `schema`. It may only be read.
+   */
+  rename(rename: Rename, schema: Schema, session: Session): readonly string[] | Promise<readonly string[]>;
   /**
    * Returns the steps that turn one schema into the other and keep the rows. The caller proves them, so a change that
    * cannot be written may be left out. Throw a `DriftError` to explain why.
    */
   write(change: SchemaChange): readonly Step[] | Promise<readonly Step[]>;
+  /** Returns the values of an enum. They are renamed like the columns of a table. */
+  valuesOf?(object: SchemaObject): readonly string[] | undefined;
+  /** Schemas are read as this version of the server would have them, so that the result also runs on older ones. */
+  readonly serverVersion?: number;
 }
 
 export interface Rename {
@@ -28,7 +36,7 @@ export interface SchemaChange {
   readonly to: Schema;
   /** A session on a scratch database that has the schema `from`. It may only be read. */
   readonly session: Session;
-  /** The result is the rollback of one file, so it must be a single step. */
+  /** The result must be a single step, because it is the rollback of one file or an addition to one. */
   readonly isRollback: boolean;
 }
 
