@@ -1,4 +1,5 @@
-import { mkdtempSync, rmSync } from "node:fs";
+import { createHash } from "node:crypto";
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import type { Target } from "./release/targets.ts";
@@ -8,6 +9,7 @@ import { CHECKOUT, run } from "./run-program.ts";
 const FLAGS = [
   "--compile",
   "--minify",
+  "--conditions=drift-executable",
   // Leaves out the parts of the runtime that Drift never calls.
   "--trim",
   "--trim-locales=en",
@@ -23,6 +25,15 @@ const BYTECODE = ["--bytecode", "--format=esm", "--splitting", "--compile-jit-po
 
 /** Bun's compiler is experimental and cannot cross-build, so it is used only for the platform that the tests run on. */
 const COMPILED_AHEAD: Target = "linux-x64";
+
+/** The `imports` of package.json lead here under the condition `drift-executable`. */
+const EMBEDDED = join(CHECKOUT, "dist/embedded");
+const EMBEDDED_SOURCES = [
+  "bun.lock",
+  "scripts/embedded-postgres.ts",
+  "src/engines/postgres/scratch/embedded/files.ts",
+  "src/engines/postgres/scratch/embedded/pglite.ts",
+];
 
 let order: string | undefined;
 
@@ -60,5 +71,17 @@ function recordOrder(): string {
 }
 
 function build(outfile: string, flags: readonly string[]): void {
+  prepareEmbeddedPostgres();
   run([process.execPath, "build", ...FLAGS, ...flags, "src/cli/main.ts", "--outfile", resolve(outfile)]);
+}
+
+/** This takes seconds, so the result is kept until one of its sources changes. */
+function prepareEmbeddedPostgres(): void {
+  const hash = createHash("sha256");
+  for (const path of EMBEDDED_SOURCES) hash.update(readFileSync(join(CHECKOUT, path)));
+  const stamp = join(EMBEDDED, hash.digest("hex"));
+  if (existsSync(stamp)) return;
+  rmSync(EMBEDDED, { recursive: true, force: true });
+  run([process.execPath, "scripts/embedded-postgres.ts", EMBEDDED]);
+  writeFileSync(stamp, "");
 }

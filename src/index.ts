@@ -1,7 +1,7 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
 export type { CheckResult } from "./check/check.ts";
-export type { Finding } from "./check/findings.ts";
+export type { Finding, Warning } from "./check/findings.ts";
 export {
   type ConnectOptions,
   connect,

@@ -5,12 +5,19 @@ import { CHECKOUT } from "../run-program.ts";
 const read = (...path: string[]): string => readFileSync(join(CHECKOUT, ...path), "utf8").trim();
 const section = (title: string, text: string): string => `${"=".repeat(80)}\n${title}\n${"=".repeat(80)}\n\n${text}\n`;
 
+/** These go in as prepared files, so the bundler does not list them. */
+const EMBEDDED = ["node_modules/@electric-sql/pglite", "node_modules/@electric-sql/pglite-pgvector"];
+
 /** The licences of all that is in an executable. `inputs` are the files that the bundler read. */
 export function noticesFor(inputs: readonly string[]): string {
   const packages = new Set(inputs.flatMap((path) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(path) ?? []));
   return [
     "The drift executable contains the software below. Drift's own licence is in LICENSE.\n",
-    ...[...packages].sort().map(packageNotice),
+    ...[...new Set([...packages, ...EMBEDDED])].sort().map(packageNotice),
+    section(
+      "PostgreSQL, pgvector and the libraries that are compiled into PGlite",
+      read("scripts/release/licenses/PGlite.txt"),
+    ),
     section(
       `Bun ${Bun.version}`,
       read("node_modules/bun-types/docs/project/license.mdx").replace(/^---.*?---\s*/s, ""),

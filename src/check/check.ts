@@ -1,6 +1,7 @@
+import type { Scratch } from "../database/scratch-tools.ts";
 import type { Context } from "../migrations/context.ts";
 import type { Workspace } from "../run/workspace.ts";
-import { type ReplayPlan, rehearse } from "../scratch/rehearsal.ts";
+import { type ReplayPlan, rehearse, type ScratchInfo } from "../scratch/rehearsal.ts";
 import {
   type CheckOptions,
   planReplay,
@@ -9,14 +10,21 @@ import {
   type StandaloneOptions,
 } from "../scratch/replay-plan.ts";
 import { count } from "../text.ts";
-import { type Finding, unknownRules } from "./findings.ts";
+import { changedSinceBase, type Finding, unknownRules, WARNING_RULES, type Warning } from "./findings.ts";
+import { LockWatch } from "./lock-watch.ts";
 import { checkRepeatables } from "./repeatables.ts";
 import { RoundTripChecker } from "./round-trip-checker.ts";
 
 export interface CheckResult {
   readonly findings: readonly Finding[];
+  /** Risks that depend on rows or code that the rehearsal cannot see. */
+  readonly warnings: readonly Warning[];
   /** The ids of the migrations that were rehearsed. The list ends at one that cannot be applied. */
   readonly rehearsed: readonly string[];
+  /** What they were rehearsed on. Absent if there was nothing to rehearse. */
+  readonly scratch?: ScratchInfo;
+  /** The rules that could not apply, because no migration counts as deployed. */
+  readonly rulesOff: readonly string[];
 }
 
 export async function checkDatabase(workspace: Workspace, options: CheckOptions = {}): Promise<CheckResult> {
@@ -34,39 +42,66 @@ export async function checkContext(context: Context, options: StandaloneOptions 
     failed = result.findings.some(({ rule }) => rule === "migrate-fails");
     return result;
   } finally {
-    if (failed && options.scratch === undefined && !options.signal?.aborted) {
+    if (failed && (options.scratch ?? options.driver) === undefined && !options.signal?.aborted) {
       const message =
-        "No database was given, so the migrations were taken to be for SQLite. If not, pass --scratch URL.";
+        "No database was given, so the migrations were taken to be for SQLite. If not, pass --driver postgres or --scratch URL.";
       options.onEvent?.({ type: "warning", message });
     }
   }
 }
 
-async function check(plan: ReplayPlan, { onProgress }: CheckOptions): Promise<CheckResult> {
-  const { context, pending, engine, onEvent } = plan;
+async function check(plan: ReplayPlan, { onProgress, base = "", force }: CheckOptions): Promise<CheckResult> {
+  const { context, pending, engine, target, onEvent } = plan;
   const { dialect } = engine;
   const warn = (message: string | undefined): void => void (message && onEvent?.({ type: "warning", message }));
   for (const warning of context.warnings) warn(warning);
   for (const migration of pending) {
     for (const warning of [...migration.script(dialect).warnings, unknownRules(migration, dialect)]) warn(warning);
   }
-  if (pending.length === 0) return { findings: [], rehearsed: [] };
+  const findings: Finding[] = [];
+  for (const change of plan.baseChanges ?? []) {
+    if (force && !change.current) warn(`${change.path} is in ${base}, and was deleted.`);
+    else findings.push(...changedSinceBase(change, base, dialect));
+  }
+  if (pending.length === 0) return { findings, warnings: [], rehearsed: [], rulesOff: [] };
 
+  const hasDeployed = plan.batches.some(({ length }) => length > 0);
   return rehearse({ ...plan, reading: { ...plan.reading, privileges: true } }, async (rehearsal) => {
-    const checker = await RoundTripChecker.start(rehearsal, dialect);
-    const findings: Finding[] = [];
+    const { scratch, info } = rehearsal;
+    const hasTimeout =
+      plan.lockTimeout !== undefined ||
+      Boolean(target?.session && (await scratch.lockWaits?.areLimited(target.session)));
+    const locks = new LockWatch(scratch, { isBatch: plan.transaction === "batch", hasTimeout });
+    const checker = await RoundTripChecker.start(rehearsal, dialect, locks);
+    const warnings: Warning[] = [];
     const rehearsed: string[] = [];
     for (const migration of pending) {
       rehearsed.push(migration.id);
       onProgress?.(migration, rehearsed.length, pending.length);
-      const outcome = await checker.check(migration);
-      findings.push(...outcome.findings);
-      if (!outcome.blocks) continue;
       const left = pending.length - rehearsed.length;
+      // With nothing deployed, this is the project's whole history, of which only the last can be taken as new.
+      const outcome = await checker.check(migration, !hasDeployed && left > 0);
+      findings.push(...outcome.findings);
+      warnings.push(...outcome.warnings);
+      if (!outcome.blocks) continue;
       if (left > 0)
         warn(`${migration.filename} cannot be applied, which leaves ${count(left, "migration")} unchecked.`);
       break;
     }
-    return { findings, rehearsed };
+    const firstTimeout = warnings.find(({ rule }) => rule === "no-lock-timeout");
+    return {
+      findings,
+      warnings: warnings.filter((each) => each.rule !== "no-lock-timeout" || each === firstTimeout),
+      rehearsed,
+      scratch: info,
+      rulesOff: hasDeployed ? [] : rulesAboutDeployedTables(scratch),
+    };
   });
+}
+
+function rulesAboutDeployedTables({ burden, lockWaits }: Scratch): string[] {
+  return [
+    ...["data-loss", "fails-on-rows", ...(burden ? ["table-rewrite", "blocking-lock"] : [])],
+    ...WARNING_RULES.filter((rule) => rule !== "no-lock-timeout" || lockWaits),
+  ];
 }

@@ -4,8 +4,10 @@ import type { ColumnState, TableState } from "../database/scratch-tools.ts";
 import { accepting } from "../database/scratch-tools.ts";
 import { type Command, namesIn } from "../sql/commands.ts";
 import { list } from "../text.ts";
-import type { Finding, Place } from "./findings.ts";
+import type { Finding, Place, Warning } from "./findings.ts";
 import { matchColumns } from "./renames.ts";
+import { actsOn, empties } from "./row-changes.ts";
+import { placed, renamesIn, type TableChange, tighteningsIn, type Unplaced } from "./table-warnings.ts";
 
 /** A column that held data before the migration. */
 interface PopulatedColumn {
@@ -16,11 +18,19 @@ interface PopulatedColumn {
   copied?: boolean;
 }
 
+export interface Outcome {
+  readonly findings: readonly Finding[];
+  readonly warnings: readonly Warning[];
+  /** The columns that hold data now, by table. */
+  readonly populated: readonly [string, Set<string>][];
+  /** Set if the table is still there but its rows are not. */
+  readonly emptied?: { readonly label: string; readonly place: Place } | undefined;
+}
+
 const COPIES = /^(INSERT|REPLACE|WITH|CREATE (\w+ )*?TABLE)\b.* (SELECT .*FROM|AS TABLE)\b|^SELECT .* INTO\b/;
 const FILLS = /^(UPDATE|MERGE|CALL|PERFORM|SELECT|WITH)\b|^ALTER TABLE .*( TYPE .* USING|(?<! ON) UPDATE)\b/;
 /** A column that is added as NOT NULL fails on rows even if the same statement fills it later. */
 const ADDS_REQUIRED = /^ALTER TABLE .* ADD (?!.*\b(DEFAULT|CHECK)\b).*(?<! SET) NOT NULL/;
-const EMPTIES = /^TRUNCATE\b|^DELETE FROM (\S+ \. )?\S+$/;
 const LISTS_COLUMNS = /^(INSERT|REPLACE)\b[^(]*\( (?!SELECT\b)/;
 
 const IN_STEPS = "Give it a constant default. Or add it without NOT NULL, fill it in, and only then require it.";
@@ -33,23 +43,41 @@ export class Lineage {
   readonly #original: TableState;
   readonly #columns: PopulatedColumn[];
   #goneAt: Place | undefined;
+  #lastPlace: Place | undefined;
   /** The commands that read its rows into another table. */
   readonly #copies: { readonly command: Command; readonly place: Place }[] = [];
   /** The new columns that are still NULL in every row. */
   #unfilled = new Set<string>();
 
-  constructor(table: TableState, populated: ReadonlySet<string>) {
+  /** Where its rows were deleted, unless they were copied away before and put back afterwards. */
+  #emptiedAt: Place | undefined;
+  /** The old columns that the migration has given values, by their original names. */
+  readonly #filled = new Set<string>();
+  /** The statement after which each warning first applied, by its message. */
+  readonly #warnedAt = new Map<string, Place>();
+  readonly #ignoresTypes: boolean;
+
+  constructor(table: TableState, populated: ReadonlySet<string>, ignoresTypes = false) {
+    this.#ignoresTypes = ignoresTypes;
     this.current = table;
     this.#original = table;
     this.#columns = [...populated].map((name) => ({ original: name, name }));
+  }
+
+  get wasRenamed(): boolean {
+    return this.current !== undefined && this.current.label !== this.#original.label;
   }
 
   /** Records one statement, and returns a finding for each change that would fail on existing rows. */
   follow(before: TableState, after: TableState | undefined, commands: readonly Command[], place: Place): Finding[] {
     const own = commands.filter((command) => namesIn(command).includes(before.name.toLowerCase()));
     this.#noteCopies(own, place);
-    this.emptied ||= own.some(({ shape }) => EMPTIES.test(shape));
-    this.current = after;
+    if (after && !this.emptied && empties(commands, before, after)) [this.emptied, this.#emptiedAt] = [true, place];
+    const isRefill = (command: Command): boolean => COPIES.test(command.shape) && actsOn(command, before);
+    if (this.emptied && own.some(isRefill) && this.#copies.some(({ command }) => !isRefill(command))) {
+      [this.emptied, this.#emptiedAt] = [false, undefined];
+    }
+    [this.current, this.#lastPlace] = [after, place];
     if (!after) {
       this.#goneAt = place;
       return [];
@@ -61,6 +89,10 @@ export class Lineage {
       const successor = successors.get(old.name);
       if (successor) old.name = successor.name;
       else old.goneAt = place;
+    }
+
+    for (const { message } of this.#warningsFor(after, this.#successorsInPlace(after), () => false)) {
+      if (!this.#warnedAt.has(message)) this.#warnedAt.set(message, place);
     }
 
     const fills = commands.some(({ shape }) => FILLS.test(shape));
@@ -80,18 +112,19 @@ export class Lineage {
 
   /**
    * @param newTables The tables that the migration created and did not drop.
-   * @returns What was lost, and the columns that hold data now, by table.
+   * @param isTaken Whether a table or a view has this name now.
    */
-  conclude(newTables: readonly TableState[]): { findings: Finding[]; populated: [string, Set<string>][] } {
+  conclude(newTables: readonly TableState[], isTaken: (label: string) => boolean): Outcome {
     const { current } = this;
     const sameName = newTables.find(({ label }) => same(label, this.#original.label));
     const rebuilt = this.#copies.length > 0 ? sameName : undefined;
     if (!current && !rebuilt) {
       const fate = sameName ? "dropped and created again, without its rows" : "dropped, with all of its rows";
-      return {
-        findings: [dataLoss(`The table ${this.#original.label} is ${fate}.`, this.#goneAt as Place)],
-        populated: [],
-      };
+      const loss = dataLoss(`The table ${this.#original.label} is ${fate}.`, this.#goneAt as Place);
+      // A view that is created again still has its readers.
+      if (this.#original.derived)
+        return { findings: [], warnings: [], populated: sameName ? [[sameName.label, new Set()]] : [] };
+      return { findings: [loss], warnings: [], populated: [] };
     }
 
     const inCopy = rebuilt && this.#successorsIn(rebuilt);
@@ -102,10 +135,25 @@ export class Lineage {
     // If a complete copy has taken its name, a later migration may drop the original without a finding.
     if (current && inPlace && inCopy?.size !== this.#columns.length)
       populated.push([current.label, new Set(inPlace.values())]);
+    const place = this.#copies[0]?.place ?? this.#lastPlace;
+    const warnings = this.#warningsFor((rebuilt ?? current) as TableState, inCopy ?? inPlace ?? new Map(), isTaken);
     return {
+      warnings: warnings.map((each) => placed(each, this.#warnedAt.get(each.message) ?? (place as Place))),
+      emptied: this.#emptiedAt && !rebuilt ? { label: this.#original.label, place: this.#emptiedAt } : undefined,
       findings: [...this.#lossOf(lost, rebuilt ?? current), ...(rebuilt ? this.#unfilledIn(rebuilt) : [])],
       populated,
     };
+  }
+
+  #warningsFor(
+    after: TableState,
+    successors: Map<PopulatedColumn, string>,
+    isTaken: (label: string) => boolean,
+  ): Unplaced[] {
+    const names = new Map([...successors].map(([{ original }, name]) => [original, name]));
+    const change: TableChange = { before: this.#original, after, names, filled: this.#filled };
+    const hasRows = !this.emptied && !after.derived;
+    return [...renamesIn(change, isTaken), ...(hasRows ? tighteningsIn(change, this.#ignoresTypes) : [])];
   }
 
   #noteCopies(commands: readonly Command[], place: Place): void {
@@ -114,6 +162,7 @@ export class Lineage {
       if (copies) this.#copies.push({ command, place });
       if (!copies && !FILLS.test(command.shape)) continue;
       const names = namesIn(command);
+      for (const { original, name } of this.#columns) if (givesValue(command, name)) this.#filled.add(original);
       const takesAll = / (SELECT|DISTINCT|[.,]) \*| AS TABLE /.test(command.shape);
       for (const old of this.#columns)
         old.copied ||= !old.goneAt && (takesAll || names.includes(old.name.toLowerCase()));
@@ -173,6 +222,17 @@ export class Lineage {
       return dataLoss(`The ${noun} ${list(names)} of ${this.#original.label} ${verb} values.${remark}`, place);
     });
   }
+}
+
+/** An `UPDATE` that assigns the column, or a copy that replaces its NULLs. */
+function givesValue({ tokens, shape }: Command, column: string): boolean {
+  return tokens.some(({ value }, index) => {
+    if (!same(value, column)) return false;
+    const [call = "", previous = "", , next] = [-2, -1, 0, 1].map((offset) => tokens[index + offset]?.text);
+    return shape.startsWith("UPDATE ")
+      ? /^(SET|,)$/i.test(previous) && next === "="
+      : /^(COALESCE|IFNULL)$/i.test(call);
+  });
 }
 
 function same(a: string, b: string): boolean {

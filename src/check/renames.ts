@@ -88,6 +88,11 @@ function movesOf(tables: readonly TableState[], [command, other]: readonly Comma
     const [a = "", , b = ""] = command.tokens.slice(2).map(({ value }) => value.toLowerCase());
     return moves.set(a, b).set(b, a);
   }
+  const renamed = /^ALTER .* RENAME (?:TO |AS )?(?=\S+(?: ,|$))/.exec(command.shape)?.[0];
+  if (renamed) {
+    const next = command.tokens[renamed.trim().split(" ").length]?.value ?? "";
+    return moves.set(namesAfter("ALTER", command)[0] ?? "", next.toLowerCase());
+  }
   if (!command.shape.startsWith("RENAME TABLE ")) return moves;
   const names = namesOf(command);
   for (const table of tables) {

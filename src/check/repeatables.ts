@@ -17,7 +17,9 @@ export async function checkRepeatables(plan: ReplayPlan, result: CheckResult): P
   const hasWork = plan.context.repeatables.length > 0 && changed.length + plan.pending.length > 0;
   if (!hasWork || result.findings.some(({ rule }) => rule === RULE)) return result;
   const rehearsed = [...result.rehearsed];
+  let { scratch } = result;
   const findings = await rehearse({ ...plan, withRepeatables: true }, async (rehearsal) => {
+    scratch = rehearsal.info;
     const found: Finding[] = [];
     const { database } = rehearsal;
     /** Returns false if `work` failed. */
@@ -33,7 +35,7 @@ export async function checkRepeatables(plan: ReplayPlan, result: CheckResult): P
     for (const migration of plan.pending) {
       const what = "The migration fails where the repeatable files have run";
       const fix = "Drop what is in the way with IF EXISTS, and change its repeatable file so that it runs again.";
-      if (!(await attempt(migration, () => database.apply([migration]), what, fix))) return found;
+      if (!(await attempt(migration, () => database.apply([migration], { isOld: true }), what, fix))) return found;
     }
     for (const file of changed) {
       rehearsed.push(file.id);
@@ -48,13 +50,13 @@ export async function checkRepeatables(plan: ReplayPlan, result: CheckResult): P
     }
     return found;
   });
-  return { ...result, findings: [...result.findings, ...findings], rehearsed };
+  return { ...result, findings: [...result.findings, ...findings], rehearsed, ...(scratch && { scratch }) };
 }
 
 /** A deployment skips an unchanged file, so whatever running it would change is what the deployment gets wrong. */
 async function warnIfUndone(file: Migration, { database }: Rehearsal, { onEvent }: ReplayPlan): Promise<void> {
   const before = await database.schema();
-  await database.repeat(file);
+  await database.repeat(file, { isOld: true });
   const names = compareSchemas(before, await database.schema()).map(({ kind, name }) => `${kind} ${name}`);
   if (names.length === 0) return;
   const message = `${file.filename} is unchanged and will not run, which leaves ${list(names)} missing or out of date. Change the file too.`;

@@ -5,7 +5,8 @@ import { compareSchemas } from "../schema/compare.ts";
 import type { Schema } from "../schema/objects.ts";
 import type { Rehearsal } from "../scratch/rehearsal.ts";
 import type { Dialect } from "../sql/dialect.ts";
-import type { Finding, Place } from "./findings.ts";
+import { type Finding, OUTSIDE_DATABASE, type Place, type Warning } from "./findings.ts";
+import type { LockWatch } from "./lock-watch.ts";
 import {
   emptyRollback,
   failed,
@@ -18,6 +19,7 @@ import { type PopulatedColumns, populatedColumnsOf, TableWatch } from "./watch.t
 
 export interface CheckOutcome {
   readonly findings: readonly Finding[];
+  readonly warnings: readonly Warning[];
   /** The migration cannot be applied, so later ones cannot be checked. */
   readonly blocks: boolean;
 }
@@ -25,24 +27,29 @@ export interface CheckOutcome {
 export class RoundTripChecker {
   readonly #rehearsal: Rehearsal;
   readonly #dialect: Dialect;
+  readonly #locks: LockWatch;
   #populated: PopulatedColumns;
+  /** Whether the refused statements of the current migration are left out. */
+  #isOld = false;
   /** The database's schema, if it has been read since it last changed. */
   #schema: Schema | undefined;
   /** Rollbacks have run, so there may be rows that a deployment would not have, such as seeds inserted twice. */
   #hasRolledBack = false;
 
-  private constructor(rehearsal: Rehearsal, dialect: Dialect, populated: PopulatedColumns) {
+  private constructor(rehearsal: Rehearsal, dialect: Dialect, locks: LockWatch, populated: PopulatedColumns) {
+    this.#locks = locks;
     this.#rehearsal = rehearsal;
     this.#dialect = dialect;
     this.#populated = populated;
   }
 
-  static async start(rehearsal: Rehearsal, dialect: Dialect): Promise<RoundTripChecker> {
-    return new RoundTripChecker(rehearsal, dialect, populatedColumnsOf(await rehearsal.database.tables()));
+  static async start(rehearsal: Rehearsal, dialect: Dialect, locks: LockWatch): Promise<RoundTripChecker> {
+    return new RoundTripChecker(rehearsal, dialect, locks, populatedColumnsOf(await rehearsal.database.tables()));
   }
 
-  async check(migration: Migration): Promise<CheckOutcome> {
+  async check(migration: Migration, isOld: boolean): Promise<CheckOutcome> {
     const allowed = new Set(migration.script(this.#dialect).allowed);
+    this.#isOld = isOld || allowed.has(OUTSIDE_DATABASE);
     const [rollback] = migration.sections("rollback", this.#dialect);
     const before = rollback && (await this.#readSchema());
 
@@ -50,10 +57,10 @@ export class RoundTripChecker {
     if (failure) {
       const blocks = !allowed.has("migrate-fails");
       if (!blocks && failure.leftWork) await this.#rebuild();
-      const finding = failed("migrate-fails", "The migration fails", failure, "Fix the statement.");
-      return { findings: blocks ? [finding] : [], blocks };
+      const finding = failed("migrate-fails", "The migration fails", failure, this.#adviceOnFailure());
+      return { findings: blocks ? [finding] : [], warnings: [], blocks };
     }
-    const { findings, populated } = await watch.conclude();
+    const { findings, warnings, populated } = await watch.conclude();
     this.#populated = populated;
     this.#rehearsal.advance(migration);
 
@@ -61,11 +68,16 @@ export class RoundTripChecker {
       const place = { file: rollback.file.path, line: rollback.line };
       findings.push(...(await this.#goDownAndUp(migration, before, place)));
     } else findings.push(noRollback(migration));
-    const kept = findings.filter(({ rule }) => !allowed.has(rule));
-    return {
-      findings: kept.map((each) => ({ ...each, message: this.#rehearsal.conceal(each.message) })),
-      blocks: false,
-    };
+    const kept = <T extends Finding | Warning>(all: readonly T[]): T[] =>
+      all
+        .filter(({ rule }) => !allowed.has(rule))
+        .map((each) => ({ ...each, message: this.#rehearsal.conceal(each.message) }));
+    return { findings: kept(findings), warnings: kept(warnings), blocks: false };
+  }
+
+  #adviceOnFailure(): string {
+    if (!this.#rehearsal.info.embedded) return "Fix the statement.";
+    return "Fix the statement. If it needs a role or a table that your platform provides, use --scratch-setup; if another version, --scratch.";
   }
 
   async #goUp(migration: Migration): Promise<{ failure: RunFailure | undefined; watch: TableWatch }> {
@@ -73,10 +85,13 @@ export class RoundTripChecker {
     const watch = await TableWatch.start(this.#populated, {
       database,
       scratch,
+      locks: this.#locks,
       dialect: this.#dialect,
       file: migration.path,
     });
-    const failure = await this.#attempt(() => database.apply([migration], watch.observe));
+    const failure = await this.#attempt(() =>
+      database.apply([migration], { observer: watch.observe, isOld: this.#isOld }),
+    );
     if (!failure || !this.#hasRolledBack) return { failure, watch };
     await this.#rebuild();
     return this.#goUp(migration);
@@ -91,7 +106,7 @@ export class RoundTripChecker {
       if (changes.length > 0) return [emptyRollback(changes, place)];
     }
 
-    const down = await this.#attempt(() => database.rollBack(migration));
+    const down = await this.#attempt(() => database.rollBack(migration, { isOld: this.#isOld }));
     if (down) {
       if (down.leftWork) await this.#rebuild();
       else this.#schema = applied;
@@ -103,7 +118,7 @@ export class RoundTripChecker {
     const leftovers = compareSchemas(before, await this.#readSchema());
     const findings = leftovers.length > 0 ? [incompleteRollback(leftovers, place)] : [];
 
-    const again = await this.#attempt(() => database.apply([migration]));
+    const again = await this.#attempt(() => database.apply([migration], { isOld: this.#isOld }));
     if (again || compareSchemas(applied, await this.#readSchema()).length > 0) await this.#rebuild();
     // If rollback-incomplete is allowed, do not also report the failed second run that it causes.
     const isAccepted = findings.length > 0 && migration.script(this.#dialect).allowed.includes("rollback-incomplete");

@@ -51,10 +51,10 @@ export const COMMANDS: ReadonlyMap<string, Command> = new Map<string, Command>([
   ["wait", { group: "Database", about: "Wait for the server to come up", uses: ["wait-timeout", "wait-interval"], example: "--wait-timeout 2m", load: () => import("./commands/wait.ts") }],
   ["up", { group: "Database", takes: CHOOSING, about: "Create the database if need be, and migrate", uses: ["wait", ...LOCKS], example: "--wait", load: () => migrating("up") }],
 
-  ["dump", { group: "Schema", takes: ["check", "split", "from-migrations", "scratch", "ignore", "privileges"], passesOn: true, about: "Write the schema file, or with --check compare it", uses: ["schema-file", "external-dump"], example: "--check", load: () => import("./commands/dump.ts") }],
+  ["dump", { group: "Schema", takes: ["check", "split", "from-migrations", "scratch", "scratch-setup", "ignore", "privileges"], passesOn: true, about: "Write the schema file, or with --check compare it", uses: ["schema-file", "external-dump"], example: "--check", load: () => import("./commands/dump.ts") }],
   ["load", { group: "Schema", takes: ["transaction"], about: "Restore the schema file into an empty database", uses: ["schema-file"], example: "--db sqlite3:test.db", load: () => import("./commands/load.ts") }],
-  ["check", { group: "Schema", takes: ["scratch", "since", "force", "transaction"], about: "Rehearse what is pending on a throwaway database", example: "--scratch postgres://localhost/postgres", load: () => import("./commands/check.ts") }],
-  ["diff", { group: "Schema", takes: ["scratch", "ignore", "privileges", "force", "transaction"], about: "Compare the database with what its migrations give", example: "--environment production", load: () => import("./commands/diff.ts") }],
+  ["check", { group: "Schema", takes: ["scratch", "scratch-setup", "since", "base", "strict", "force", "transaction"], about: "Rehearse what is pending on a throwaway database", uses: ["driver", "lock-timeout"], example: "--driver postgres --base origin/main", load: () => import("./commands/check.ts") }],
+  ["diff", { group: "Schema", takes: ["scratch", "scratch-setup", "ignore", "privileges", "force", "transaction"], about: "Compare the database with what its migrations give", example: "--environment production", load: () => import("./commands/diff.ts") }],
 
   ["embed", { group: "Other", takes: ["out", "force"], about: "Write the migrations as a module, to the file that --out names", uses: ["path"], example: "--out src/migrations.ts", load: () => import("./commands/embed.ts") }],
   ["completion", { group: "Other", operands: "bash|zsh|fish", about: "Print a completion script for a shell", example: "zsh > ~/.zfunc/_drift", load: () => import("./commands/completion.ts") }],

@@ -21,6 +21,7 @@ import { Settings } from "./settings/settings.ts";
 const ECHO_MS = 500;
 /** Whoever sends SIGTERM usually kills the process ten seconds later. */
 const STOP_WITHIN_MS = 8000;
+const SIGNALS = ["SIGINT", "SIGTERM"];
 
 /** The database that the settings name. */
 export interface Database {
@@ -41,7 +42,7 @@ export class Job {
   readonly startedIn: string;
   readonly #interruption = new AbortController();
   #target: Database | undefined;
-  #trapsSignals = false;
+  #onSignal: ((name: string) => void) | undefined;
   #announced = false;
 
   private constructor(output: Output, settings: Settings, startedIn: string) {
@@ -164,8 +165,7 @@ export class Job {
 
   /** From now on Ctrl-C fires `signal`, and a second one ends the process. */
   trapSignals(): void {
-    if (this.#trapsSignals) return;
-    this.#trapsSignals = true;
+    if (this.#onSignal) return;
     let firstAt: number | undefined;
     const giveUp = (): void => {
       this.output.complain(
@@ -183,7 +183,14 @@ export class Job {
       this.#interruption.abort();
       if (name === "SIGTERM") setTimeout(giveUp, STOP_WITHIN_MS);
     };
-    for (const name of ["SIGINT", "SIGTERM"]) process.on(name, interrupt);
+    this.#onSignal = interrupt;
+    for (const name of SIGNALS) process.on(name, interrupt);
+  }
+
+  /** From now on Ctrl-C ends the process at once. */
+  releaseSignals(): void {
+    if (this.#onSignal) for (const name of SIGNALS) process.off(name, this.#onSignal);
+    this.#onSignal = undefined;
   }
 
   /** A database file that a flag names is relative to the folder in which the command was typed. */

@@ -62,7 +62,7 @@ export const OPTIONS = {
   only: { group: "Running", type: "texts", value: "ID", restricted: true, about: "Just this migration, wherever it is in the order; may be repeated" },
   "as-applied": { group: "Running", type: "switch", restricted: true, about: "Use the rollback that a migration had when it was applied, even if its file is gone" },
   "dry-run": { group: "Running", type: "switch", restricted: true, about: "Print what would be done, and change nothing" },
-  strict: { group: "Running", type: "switch", restricted: true, variables: ["DBMATE_STRICT"], lasting: true, about: "Stop at an edited, late or ignored migration; status exits with 1 for those, and for a missing one" },
+  strict: { group: "Running", type: "switch", restricted: true, variables: ["DBMATE_STRICT"], lasting: true, about: "Stop at an edited, late or ignored migration; status exits with 1 for those, and for a missing one; check fails on warnings" },
   force: { group: "Running", type: "switch", restricted: true, about: "Continue despite a late, missing or irreversible migration, or a protected database" },
   transaction: { group: "Running", type: "text", value: "MODE", choices: ["batch", "each", "none"], restricted: true, lasting: true, about: "What one transaction covers" },
   "resume-at": { group: "Running", type: "text", value: "ID:N", restricted: true, about: "Continue this partial migration at statement N" },
@@ -75,7 +75,9 @@ export const OPTIONS = {
   "lock-timeout": { group: "Waiting", type: "duration", value: "TIME", lasting: true, about: "How long a statement may wait for a table" },
   "lock-retries": { group: "Waiting", type: "count", value: "N", lasting: true, about: "How often to try again after that (0)" },
 
-  scratch: { group: "Rehearsal", type: "text", value: "URL", lasting: true, about: "A server on which Drift may create a throwaway database" },
+  scratch: { group: "Rehearsal", type: "text", value: "URL", lasting: true, about: "A server on which Drift may create a throwaway database, or same for the database's own" },
+  "scratch-setup": { group: "Rehearsal", type: "file", value: "FILE", lasting: true, about: "SQL that runs first there; by default scratch-setup.sql, beside the migrations folder" },
+  base: { group: "Rehearsal", type: "text", value: "GIT_REF", restricted: true, about: "Rehearse the migrations that this ref does not have" },
   since: { group: "Rehearsal", type: "text", value: "ID", restricted: true, about: "Rehearse the migrations after this one" },
 
   json: { group: "Output", type: "switch", about: "Print one JSON document, errors too" },

@@ -7,6 +7,9 @@ export class Refusal extends DriftError {
   override readonly name: string = "Refusal";
 }
 
+/** A statement that the embedded scratch database cannot run, although a server might. It is never left out. */
+export class Unsupported extends Refusal {}
+
 /** A refusal, with the file and line of its statement. */
 export class RefusedError extends MigrationError {
   override readonly name: string = "RefusedError";
@@ -14,6 +17,8 @@ export class RefusedError extends MigrationError {
 
 /** The severity of a notice about a statement that was skipped. */
 export const LEFT_OUT = "Left out";
+
+const WAY_OUT = 'To check the rest of the migration, add "-- drift:allow outside-database".';
 
 export const NOTHING_DONE: ExecResult = { rowsAffected: 0 };
 
@@ -29,13 +34,13 @@ export function refuseAny(commands: readonly Command[], patterns: readonly RegEx
 
 export function outside(what: string): Refusal {
   return new Refusal(`${what} would reach outside the scratch database, so Drift refuses to rehearse it.`, {
-    hint: "Keep migrations to their own database, and do this where the server is set up.",
+    hint: `Keep migrations to their own database, and do this where the server is set up. ${WAY_OUT}`,
   });
 }
 
 export function otherDatabase(name: string): Refusal {
   return new Refusal(`The statement names the database ${name}, so it would reach outside the scratch database.`, {
-    hint: "If it is the migration's own database, leave its name out. Work on any other belongs elsewhere.",
+    hint: `If it is the migration's own database, leave its name out. Work on any other belongs elsewhere. ${WAY_OUT}`,
   });
 }
 

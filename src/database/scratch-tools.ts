@@ -1,10 +1,13 @@
 // The interface that an engine implements for `check` and `diff`.
 
+import { groupBy } from "../lists.ts";
 import type { Command } from "../sql/commands.ts";
 import type { Statement } from "../sql/dialect.ts";
-import type { ExecResult, OpenOptions, Session } from "./engine.ts";
+import type { ExecResult, OpenOptions, Row, Session } from "./engine.ts";
 
 export interface RehearsalTools {
+  /** True if the engine needs a server for its databases, but can rehearse without one. */
+  readonly hasEmbeddedScratch?: boolean;
   /** Reads the target's settings that a scratch database must share. Creates nothing. */
   prepare(request: ScratchRequest): Promise<Scratch>;
 }
@@ -43,6 +46,10 @@ export interface Scratch {
   drop(name: string): Promise<unknown>;
   close?(): Promise<void>;
 
+  /** True if it is the engine's embedded stand-in for a server. */
+  readonly embedded?: boolean;
+  /** Returns the product and version behind a session, which may be the target's, such as `PostgreSQL 17.2`. */
+  version?(session: Session): Promise<string>;
   /** True if migrations change the settings of new sessions, so that each batch needs its own session. */
   readonly sessionsDiffer?: boolean;
   /** Returns the history table's name without a qualifier that points to another database. */
@@ -50,10 +57,29 @@ export interface Scratch {
 
   /** Calls `send` with the part of a statement that stays inside the database, or throws `Refusal`. */
   run(session: Session, statement: Statement, send: Send): Promise<ExecResult>;
+  /** Replaces the target's name with the scratch database's, wherever it certainly means the database. */
+  redirect?(session: Session, sql: string, name: string): Promise<string>;
+  /** Takes the place of `session.run` while `check` observes, for an engine that must be asked how it runs a statement. */
+  runObserved?(session: Session, statement: Statement): Promise<ExecResult>;
   /** Lists the user's tables, without changing the session. */
   tables(session: Session): Promise<TableState[]>;
   /** Tells whether the statement that just ran would have blocked other users of the table. */
   burden?(before: TableState, after: TableState, commands: readonly Command[]): Hazard | undefined;
+  /** Tells whether the statement that just ran read every row of the table. */
+  wasScanned?(before: TableState, after: TableState): boolean;
+  /** Absent if statements do not queue for locks on tables. */
+  readonly lockWaits?: LockWaits;
+  /** True if a column takes any value, whatever its declared type. */
+  readonly ignoresTypes?: boolean;
+}
+
+export interface LockWaits {
+  /** An example of a statement that limits the wait. */
+  readonly setting: string;
+  /** Tells whether the statement that just ran needed a lock that blocks the table's users. */
+  locks(before: TableState, after: TableState | undefined, commands: readonly Command[]): boolean;
+  /** Tells whether a session, which may be the target's, has a timeout for locks. */
+  areLimited(session: Session): Promise<boolean>;
 }
 
 export interface Named {
@@ -67,17 +93,45 @@ export interface TableState extends Named {
   /** The name that findings show. It is unique in the database. */
   readonly label: string;
   readonly columns: readonly ColumnState[];
+  readonly uniqueKeys?: readonly UniqueKey[];
+  /** It is a view, so it has no data of its own. */
+  readonly derived?: boolean;
+  /** Its name without a schema would mean another table, or none. */
+  readonly needsSchema?: boolean;
+  /** The file that holds its rows, which changes when it is rewritten or truncated. */
+  readonly file?: string;
+  /** The strongest lock that this session holds on it, if that blocks other sessions. */
+  readonly lock?: { readonly mode: string; readonly blocks: "writes" | "reads and writes" } | undefined;
+}
+
+export interface UniqueKey {
+  readonly columns: readonly string[];
+  /** The parts of the key that are not whole columns. */
+  readonly expression?: string | null | undefined;
+  /** The condition of a partial index. */
+  readonly condition?: string | null | undefined;
 }
 
 export interface ColumnState extends Named {
   readonly type: string;
   readonly notNull: boolean;
+  /** A validated constraint already rules out NULL. */
+  readonly checkedNotNull?: boolean;
   /** Existing rows get a value for it, for example from a default. */
   readonly filled: boolean;
   /** It is generated or inherited, so dropping it loses no data. */
   readonly computed: boolean;
   /** Why the engine would refuse to add it to a table with rows, such as `it is NOT NULL and has no default`. */
   readonly obstacle?: string | undefined;
+}
+
+/** @param rows One for each part of an index: its `name`, the column as `part` unless it is an expression, and any `condition`. */
+export function uniqueKeysOf(rows: readonly Row[]): UniqueKey[] {
+  return [...groupBy(rows, ({ name }) => String(name))].map(([name, parts]) => ({
+    columns: parts.flatMap(({ part }) => (part === null ? [] : [String(part)])),
+    expression: parts.some(({ part }) => part === null) ? `the expression in ${name}` : undefined,
+    condition: parts[0]?.condition as string | undefined,
+  }));
 }
 
 export const NO_DEFAULT = "it is NOT NULL and has no default";

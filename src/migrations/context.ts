@@ -151,6 +151,25 @@ export class Context {
     return this.#found?.embedded?.() ?? {};
   }
 
+  /** @internal Returns a context with other migrations, and the same flavor and repeatable files. */
+  withMigrations(migrations: readonly Migration[]): Context {
+    const copy = new Context({ flavor: this.flavorName });
+    copy.#flavor = this.#flavor;
+    copy.#repeatables = this.#findRepeatables();
+    for (const migration of migrations) copy.add(migration);
+    return copy;
+  }
+
+  /** @internal Reads other folders with the same flavor and settings. */
+  readAlike(folders: Folders): Context {
+    return Context.fromPath(folders, { ...this.#options, flavor: this.flavorName });
+  }
+
+  /** @internal */
+  get folders(): string[] {
+    return [...this.#folders.values()];
+  }
+
   /** @internal */
   get byId(): ReadonlyMap<string, Migration> {
     return this.#byId;

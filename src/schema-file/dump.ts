@@ -19,6 +19,8 @@ export interface DumpOptions extends SnapshotOptions {
   readonly fromMigrations?: boolean | undefined;
   /** With `fromMigrations`: the URL of a server on which that database may be created. */
   readonly scratch?: string | undefined;
+  /** The path of a SQL file that runs first on the scratch database. */
+  readonly scratchSetup?: string | undefined;
   /** @internal The user did not ask for this dump, so it refuses a file that is not this project's to change. */
   readonly automatic?: boolean;
 }

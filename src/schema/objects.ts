@@ -101,6 +101,8 @@ export interface Schema {
   canonical(clause: string): string;
   /** Returns an object's schema and its own name, without quotes or arguments. Absent if names are plain already. */
   readonly splitName?: ((object: ObjectName) => { readonly schema?: string; readonly name: string }) | undefined;
+  /** Present if the way in which the schema is written depends on the server's version. */
+  readonly serverVersion?: number | undefined;
   /** Present if privileges were read. */
   readonly origin?: Origin | undefined;
 }

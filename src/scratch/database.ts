@@ -1,10 +1,10 @@
 import { randomBytes } from "node:crypto";
 import { Connection } from "../database/connection.ts";
-import type { ExecResult, OpenOptions, Session } from "../database/engine.ts";
+import type { OpenOptions, Session } from "../database/engine.ts";
 import { LEFT_OUT, Refusal, RefusedError } from "../database/refusal.ts";
 import { type ReadOptions, readSchema } from "../database/schema-tools.ts";
 import type { Scratch, TableState } from "../database/scratch-tools.ts";
-import { DatabaseError, DriftError, messageOf, SettingsError } from "../errors.ts";
+import { DatabaseError, DriftError, MigrationError, messageOf, SettingsError } from "../errors.ts";
 import type { Context } from "../migrations/context.ts";
 import type { Migration } from "../migrations/migration.ts";
 import { throwIfInterrupted } from "../pause.ts";
@@ -16,8 +16,10 @@ import { MigrationFailedError } from "../run/failure.ts";
 import type { MigratorOptions } from "../run/workspace.ts";
 import { Workspace } from "../run/workspace.ts";
 import { isJournal, type Schema } from "../schema/objects.ts";
-import type { Statement } from "../sql/dialect.ts";
+import { SqlSyntaxError } from "../sql/dialect.ts";
+import { GuardedRunner, type RunnerOptions } from "./guarded-runner.ts";
 import { guardedSession } from "./guarded-session.ts";
+import type { Setup } from "./setup.ts";
 
 export interface ScratchSettings extends Pick<MigratorOptions, "env" | "transaction"> {
   readonly scratch: Scratch;
@@ -28,9 +30,6 @@ export interface ScratchSettings extends Pick<MigratorOptions, "env" | "transact
   readonly emit: Emit;
 }
 
-/** Wraps each statement, so that it can inspect the database before and after it calls `send`. */
-export type Observer = (statement: Statement, send: () => Promise<ExecResult>) => Promise<ExecResult>;
-
 const PREFIX = "drift_scratch_";
 
 /** One throwaway database. The real runner migrates it, and the engine's guard checks every statement. */
@@ -38,9 +37,9 @@ export class ScratchDatabase {
   readonly #name = `${PREFIX}${randomBytes(8).toString("hex")}`;
   readonly #settings: ScratchSettings;
   #session: Session | undefined;
-  #observer: Observer | undefined;
   #created = false;
-  #refused = false;
+  /** True once a statement that named the target was pointed here, so that stored code may hold this name. */
+  redirected = false;
 
   constructor(settings: ScratchSettings) {
     this.#settings = settings;
@@ -63,26 +62,62 @@ export class ScratchDatabase {
     }
   }
 
-  async apply(migrations: readonly Migration[], observer?: Observer): Promise<void> {
-    const ids = migrations.map(({ id }) => id);
-    this.#observer = observer;
-    await this.#run({ ids, plan: planMigrate, prepares: true });
+  /** Runs the set-up file. It describes the platform and is not checked, so a refused statement is left out. */
+  async setUp({ file, statements }: Setup): Promise<void> {
+    const session = await this.#connect();
+    const runner = this.#runnerOn(session, { isOld: true });
+    for (const statement of statements) {
+      session.onNotice = ({ severity, message }) => {
+        if (severity === LEFT_OUT)
+          this.#settings.emit({ type: "warning", message: `${file.path}:${statement.line}: ${message}` });
+      };
+      await runner.run(statement).catch((cause: unknown) => {
+        throwIfInterrupted(this.#settings.signal);
+        if (!(cause instanceof DatabaseError || cause instanceof Refusal)) throw cause;
+        const location = file.locateIn(statement, cause instanceof DatabaseError ? cause.offset : undefined);
+        throw new MigrationError(`The set-up file fails: ${cause.message}`, location, { cause, hint: cause.hint });
+      });
+    }
+    session.onNotice = undefined;
+    await session.reset();
+    if (this.#settings.scratch.sessionsDiffer) await this.disconnect();
   }
 
-  async rollBack({ id }: Migration): Promise<void> {
-    this.#observer = undefined;
-    await this.#run({ ids: [id], plan: planRollback });
+  /** Runs SQL that is not a migration, through the guard. Returns false at the first statement that fails. */
+  async attempt(statements: readonly string[]): Promise<boolean> {
+    const session = await this.#connect();
+    const runner = this.#runnerOn(session, { redirects: true });
+    try {
+      for (const statement of statements.flatMap((sql) => session.engine.dialect.split(sql)))
+        await runner.run(statement);
+      return true;
+    } catch (error) {
+      if (error instanceof DatabaseError || error instanceof Refusal || error instanceof SqlSyntaxError) return false;
+      throw error;
+    }
+  }
+
+  apply(migrations: readonly Migration[], options: RunnerOptions = {}): Promise<void> {
+    return this.#run({ ids: migrations.map(({ id }) => id), plan: planMigrate, prepares: true }, options);
+  }
+
+  rollBack({ id }: Migration, options: RunnerOptions = {}): Promise<void> {
+    return this.#run({ ids: [id], plan: planRollback }, options);
   }
 
   /** Runs a repeatable file, whether or not it has run before. */
-  async repeat(migration: Migration): Promise<void> {
-    this.#observer = undefined;
-    await this.#run({ plan: () => ({ migrations: [{ migration, direction: "migrate" }], warnings: [] }) });
+  repeat(migration: Migration, options: RunnerOptions = {}): Promise<void> {
+    return this.#run({ plan: () => ({ migrations: [{ migration, direction: "migrate" }], warnings: [] }) }, options);
   }
 
-  async schema(options?: Partial<ReadOptions>): Promise<Schema> {
+  /** Lends the session for a query that only reads. */
+  async inspect<T>(read: (session: Session) => Promise<T>): Promise<T> {
+    return read(await this.#connect());
+  }
+
+  async schema(): Promise<Schema> {
     const { reading } = this.#settings;
-    return readSchema(await this.#connect(), { ...reading, ...options, historyTable: this.#historyTable });
+    return readSchema(await this.#connect(), { ...reading, historyTable: this.#historyTable });
   }
 
   /** For dumping the database. Its URL is the target's, whose parameters limit what is read: do not connect to it. */
@@ -127,11 +162,12 @@ export class ScratchDatabase {
     return this.#session;
   }
 
-  async #run(request: Request): Promise<void> {
+  async #run(request: Request, runnerOptions: RunnerOptions): Promise<void> {
     const { context, env, transaction, openOptions, signal } = this.#settings;
     const session = await this.#connect();
+    const runner = this.#runnerOn(session, runnerOptions);
     const db = new Connection(
-      guardedSession(session, (statement) => this.#runGuarded(session, statement)),
+      guardedSession(session, (statement) => runner.run(statement)),
       { url: undefined, options: openOptions },
     );
     try {
@@ -139,24 +175,17 @@ export class ScratchDatabase {
       await execute(new Workspace(db, context, options), noCallbacks(), { ...request, force: true, signal });
     } catch (error) {
       throwIfInterrupted(signal);
-      if (!this.#refused || !(error instanceof MigrationFailedError)) throw error;
+      if (!runner.refused || !(error instanceof MigrationFailedError)) throw error;
       const { message, hint } = error.cause as DriftError;
       throw new RefusedError(message, error.location, { hint });
     }
   }
 
-  async #runGuarded(session: Session, whole: Statement): Promise<ExecResult> {
-    const send = (statement: Statement): Promise<ExecResult> => {
-      const run = (): Promise<ExecResult> => session.run(statement);
-      return this.#observer?.(statement, run) ?? run();
+  #runnerOn(session: Session, options: RunnerOptions): GuardedRunner {
+    const onRedirect = (): void => {
+      this.redirected = true;
     };
-    try {
-      return await this.#settings.scratch.run(session, whole, send);
-    } catch (error) {
-      // The runner may replace the error with one that hides secrets, so remember its type here.
-      this.#refused = error instanceof Refusal;
-      throw error;
-    }
+    return new GuardedRunner({ ...options, scratch: this.#settings.scratch, session, name: this.#name, onRedirect });
   }
 
   readonly #reportLeftOut = (event: MigratorEvent): void => {

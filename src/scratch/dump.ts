@@ -39,7 +39,7 @@ async function dumpReplayed<T>(plan: ReplayPlan, options: DumpOptions, dump: Dum
   await checkScope(plan.engine, options);
   for (const message of plan.context.warnings) plan.onEvent?.({ type: "warning", message });
   return rehearse({ ...plan, withRepeatables: true }, async ({ database }) => {
-    for (const file of plan.context.repeatables) await database.repeat(file);
+    for (const file of plan.context.repeatables) await database.repeat(file, { isOld: true });
     return dump(await database.workspace());
   });
 }

@@ -10,22 +10,44 @@ import type { Migration } from "../migrations/migration.ts";
 import { Substitution } from "../migrations/variables.ts";
 import { MigrationFailedError } from "../run/failure.ts";
 import type { MigratorOptions } from "../run/workspace.ts";
+import type { Schema } from "../schema/objects.ts";
 import { commandsOf, isRows } from "../sql/commands.ts";
 import { ScratchDatabase, type ScratchSettings } from "./database.ts";
+import type { BaseChange } from "./git-base.ts";
+import { readSetup, type Setup, withoutPlatform } from "./setup.ts";
 
-export interface ReplayPlan extends Pick<MigratorOptions, "env" | "transaction" | "onEvent"> {
+/** What a rehearsal runs on. */
+export interface ScratchInfo {
+  /** The product and its version, such as `PostgreSQL 17.2`. */
+  readonly engine: string;
+  /** True for the PostgreSQL inside Drift. */
+  readonly embedded: boolean;
+  /** The target's product and version, if they are not the same. */
+  readonly target?: string | undefined;
+}
+
+interface Settings extends ScratchSettings, Pick<ReplayPlan, "engine" | "target" | "batches" | "onScratch"> {
+  readonly setup: Setup | undefined;
+}
+
+export interface ReplayPlan extends Pick<MigratorOptions, "env" | "transaction" | "lockTimeout" | "onEvent"> {
   readonly engine: Engine;
   readonly context: Context;
   /** The work will run repeatable files too, so the guard must know their statements. */
   readonly withRepeatables?: boolean;
   readonly target: Original | undefined;
   readonly scratchUrl: string | undefined;
+  /** The path of the set-up file. */
+  readonly scratchSetup?: string | undefined;
+  readonly onScratch?: ((info: ScratchInfo) => void) | undefined;
   readonly reading: ReadOptions;
   readonly openOptions: OpenOptions;
   readonly signal: AbortSignal | undefined;
   /** The applied migrations in order, grouped by the run that applied them. */
   readonly batches: readonly (readonly Migration[])[];
   readonly pending: readonly Migration[];
+  /** The migrations of the base ref that were edited or deleted. */
+  readonly baseChanges?: readonly BaseChange[];
 }
 
 /** Replays the applied migrations on a scratch database, calls `work`, and cleans up even after an error. */
@@ -42,7 +64,8 @@ export async function rehearse<T>(plan: ReplayPlan, work: (rehearsal: Rehearsal)
     ...plan.batches.flat().flatMap((migration) => migration.sections("migrate", engine.dialect)),
     ...plan.pending.flatMap((migration) => migration.script(engine.dialect).sections),
   ];
-  const statements = sections.flatMap((section) => substitution.apply(section));
+  const setup = plan.scratchSetup === undefined ? undefined : readSetup(plan.scratchSetup, engine.dialect);
+  const statements = [...(setup?.statements ?? []), ...sections.flatMap((section) => substitution.apply(section))];
   const password = mayLendPassword(plan) ? plan.openOptions.password : undefined;
   const openOptions = { ...plan.openOptions, password, readOnly: false, mustExist: false, signal: undefined };
   const scratch = await (await engine.rehearsal()).prepare({
@@ -56,8 +79,8 @@ export async function rehearse<T>(plan: ReplayPlan, work: (rehearsal: Rehearsal)
 
   const asked = plan.transaction ?? context.flavor.transaction;
   const transaction = asked === "batch" ? "each" : plan.transaction;
-  const settings = { ...plan, scratch, openOptions, transaction, emit };
-  const rehearsal = new Rehearsal(settings, plan.batches, substitution);
+  const settings = { ...plan, scratch, openOptions, transaction, emit, setup };
+  const rehearsal = new Rehearsal(settings, substitution);
   try {
     await rehearsal.start();
     return await work(rehearsal);
@@ -67,20 +90,32 @@ export async function rehearse<T>(plan: ReplayPlan, work: (rehearsal: Rehearsal)
 }
 
 export class Rehearsal {
-  readonly #settings: ScratchSettings;
+  readonly #settings: Settings;
   readonly #substitution: Substitution;
   readonly #batches: (readonly Migration[])[];
   /** Every database that still has to be dropped. */
   readonly #databases = new Set<ScratchDatabase>();
   #database: ScratchDatabase;
+  #info: ScratchInfo;
+  /** The schema that the set-up file gives. */
+  #provided: Schema | undefined;
   /** A database that is never rolled back. `rebuild` copies it, which is faster than replaying everything. */
   #spare: { readonly database: ScratchDatabase; batches: number } | undefined;
 
-  constructor(settings: ScratchSettings, batches: ReplayPlan["batches"], substitution: Substitution) {
+  constructor(settings: Settings, substitution: Substitution) {
     this.#settings = settings;
     this.#substitution = substitution;
-    this.#batches = [...batches];
+    this.#batches = [...settings.batches];
     this.#database = this.#newDatabase();
+    this.#info = { engine: settings.engine.name, embedded: settings.scratch.embedded ?? false };
+  }
+
+  get engine(): Engine {
+    return this.#settings.engine;
+  }
+
+  get info(): ScratchInfo {
+    return this.#info;
   }
 
   get database(): ScratchDatabase {
@@ -97,8 +132,34 @@ export class Rehearsal {
   }
 
   async start(): Promise<void> {
-    await this.#database.create();
+    const { scratch, target, setup, onScratch } = this.#settings;
+    await this.#create(this.#database);
+    if (scratch.version) {
+      const engine = await this.#database.inspect(scratch.version);
+      const ofTarget = target?.session && (await scratch.version(target.session));
+      this.#info = { ...this.#info, engine, ...(ofTarget && ofTarget !== engine && { target: ofTarget }) };
+    }
+    onScratch?.(this.#info);
+    if (setup) this.#provided = await this.#database.schema();
     await this.#replay(this.#database, this.#batches);
+  }
+
+  /**
+   * Removes what the set-up file stands in for.
+   *
+   * @param migrated The scratch database's own schema, if `schema` is another.
+   */
+  withoutSetup(schema: Schema, migrated = schema): Schema {
+    return this.#provided ? withoutPlatform(schema, this.#provided, migrated) : schema;
+  }
+
+  /** Calls `work` with another scratch database, which has neither the set-up file nor any migration. */
+  async onEmptyDatabase<T>(work: (database: ScratchDatabase) => Promise<T>): Promise<T> {
+    const database = this.#newDatabase();
+    await database.create();
+    const result = await work(database);
+    await this.#discard(database);
+    return result;
   }
 
   /** Adds the migration to those that `rebuild` replays. */
@@ -110,11 +171,14 @@ export class Rehearsal {
   async rebuild(): Promise<void> {
     await this.#discard(this.#database);
     this.#database = this.#newDatabase();
-    if (!this.scratch.copy) return this.start();
+    if (!this.scratch.copy) {
+      await this.#create(this.#database);
+      return this.#replay(this.#database, this.#batches);
+    }
 
     if (!this.#spare) {
       this.#spare = { database: this.#newDatabase(), batches: 0 };
-      await this.#spare.database.create();
+      await this.#create(this.#spare.database);
     }
     await this.#replay(this.#spare.database, this.#batches.slice(this.#spare.batches));
     this.#spare.batches = this.#batches.length;
@@ -135,6 +199,12 @@ export class Rehearsal {
     return database;
   }
 
+  async #create(database: ScratchDatabase): Promise<void> {
+    const { setup } = this.#settings;
+    await database.create();
+    if (setup) await database.setUp(setup);
+  }
+
   #discard(database: ScratchDatabase): Promise<void> {
     this.#databases.delete(database);
     return database.drop();
@@ -145,14 +215,14 @@ export class Rehearsal {
     try {
       // Even with nothing to apply, this creates the history table, as the first run does.
       for (const batch of sessionsDiffer && batches.length > 0 ? batches : [batches.flat()]) {
-        await database.apply(batch);
+        await database.apply(batch, { isOld: true });
         if (sessionsDiffer) await database.disconnect();
       }
     } catch (error) {
       if (!(error instanceof MigrationFailedError && error.cause instanceof DriftError)) throw error;
       throw new MigrationError(`This migration cannot be replayed: ${error.cause.message}`, error.location, {
         cause: error.cause,
-        hint: "The applied migrations must run on an empty database. If one needs something that was made by hand, have it create that with IF NOT EXISTS.",
+        hint: `The applied migrations must run on an empty database. If one needs something that was made by hand or by a platform, create that in a file for --scratch-setup.${this.#info.embedded ? ` This ran on the embedded ${this.#info.engine}; if it needs another version, name a server with --scratch.` : ""}`,
       });
     }
   }

@@ -26,7 +26,7 @@ export async function replayRepeatables(
   const replayed: Migration[] = [];
   for (const file of context.repeatables.filter(({ id }) => repeatables?.has(id))) {
     try {
-      await database.repeat(file);
+      await database.repeat(file, { isOld: true });
       replayed.push(file);
     } catch (error) {
       if (!(error instanceof MigrationFailedError) || error.cause instanceof ConnectionError) throw error;

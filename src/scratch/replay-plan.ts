@@ -13,11 +13,15 @@ import type { Context } from "../migrations/context.ts";
 import type { Migration } from "../migrations/migration.ts";
 import type { MigratorOptions, Workspace } from "../run/workspace.ts";
 import { list } from "../text.ts";
-import type { ReplayPlan } from "./rehearsal.ts";
+import type { ReplayPlan, ScratchInfo } from "./rehearsal.ts";
 
 export interface DiffOptions extends SchemaScope {
-  /** The URL of a server on which a throwaway database may be created. SQLite needs none. */
+  /** A server on which a throwaway database may be created: a URL, or `same`. SQLite and PostgreSQL need none. */
   readonly scratch?: string | undefined;
+  /** The path of a SQL file that runs first, and supplies what the platform provides. */
+  readonly scratchSetup?: string | undefined;
+  /** Called once it is known what the rehearsal runs on. */
+  readonly onScratch?: ((info: ScratchInfo) => void) | undefined;
   /** Continues without the applied migrations that are missing or partial. */
   readonly force?: boolean | undefined;
   readonly signal?: AbortSignal | undefined;
@@ -26,25 +30,30 @@ export interface DiffOptions extends SchemaScope {
 export interface CheckOptions extends Omit<DiffOptions, keyof SchemaScope> {
   /** Rehearses the migrations after this one, whatever is applied. */
   readonly since?: string | undefined;
+  /** Rehearses the migrations that this git ref does not have, and reports those of its own that were changed. */
+  readonly base?: string | undefined;
   /** Called before each migration is rehearsed. `number` counts from 1. */
   readonly onProgress?: ((migration: Migration, number: number, total: number) => void) | undefined;
 }
 
 export type StandaloneOptions = Omit<CheckOptions, "force"> &
-  Pick<MigratorOptions, "table" | "transaction" | "env" | "onEvent"> & {
+  Pick<MigratorOptions, "table" | "transaction" | "lockTimeout" | "env" | "onEvent"> & {
+    /** The engine, if no scratch URL names it. By default it is SQLite. */
+    readonly driver?: string | undefined;
     /** Gives the password of a scratch URL that has none. */
     readonly password?: PasswordFunction | undefined;
     readonly sqliteExtensions?: readonly string[] | undefined;
   };
 
 type Warn = (message: string) => void;
-type ReplaySelection = Pick<ReplayPlan, "batches" | "pending">;
+type ReplaySelection = Pick<ReplayPlan, "batches" | "pending" | "context" | "baseChanges">;
 
 /** Plans a rehearsal from the database's history. */
 export async function planReplay(workspace: Workspace, options: CheckOptions): Promise<ReplayPlan & ProjectState> {
   const { session, context, url, history, openOptions, warn } = workspace;
   const { engine } = session;
-  const { scratch, since, force = false, signal } = options;
+  const { scratchSetup, onScratch, force = false, signal } = options;
+  const scratch = scratchUrlOf(options, url);
   await requireScratchFor(engine, scratch, url);
 
   const exists = await session.query("SELECT 1").then(
@@ -52,14 +61,16 @@ export async function planReplay(workspace: Workspace, options: CheckOptions): P
     (error: unknown) => (error instanceof NoSuchDatabaseError ? false : Promise.reject(error)),
   );
   const project = await workspace.readState(force);
-  const selection = since === undefined ? selectByHistory(project, force, warn) : selectSince(context, since);
+  const selection = (await selectByOptions(context, engine, options)) ?? selectByHistory(project, force, warn);
   return {
     ...workspace.options,
     ...project,
     ...onlySql(selection, context, warn),
     engine,
     target: { url, session: exists ? session : undefined },
-    scratchUrl: scratch && standardUrl(scratch),
+    scratchUrl: scratch,
+    scratchSetup,
+    onScratch,
     reading: { historyTable: history.table.name, url },
     openOptions,
     signal,
@@ -68,15 +79,15 @@ export async function planReplay(workspace: Workspace, options: CheckOptions): P
 
 /** Plans a rehearsal when no database is given. */
 export async function planStandaloneReplay(context: Context, options: StandaloneOptions): Promise<ReplayPlan> {
-  const { since, signal, env = process.env, table } = options;
-  const scratchUrl = options.scratch && standardUrl(options.scratch);
+  const { driver, signal, env = process.env, table } = options;
+  const scratchUrl = scratchUrlOf(options, undefined);
+  const engine = await scratchEngine(scratchUrl, driver);
+  if (scratchUrl === undefined) await requireScratchFor(engine, undefined);
   const warn: Warn = (message) => options.onEvent?.({ type: "warning", message });
-  const engine = await scratchEngine(scratchUrl);
   return {
     ...options,
-    ...onlySql(selectSince(context, since), context, warn),
+    ...onlySql((await selectByOptions(context, engine, options)) ?? selectSince(context, undefined), context, warn),
     engine,
-    context,
     target: undefined,
     scratchUrl,
     reading: { historyTable: table ?? historyTableOf(context.flavor, engine.name), url: scratchUrl },
@@ -91,19 +102,27 @@ export async function planStandaloneReplay(context: Context, options: Standalone
   };
 }
 
-/** Returns the engine of a scratch URL, or SQLite if there is no URL. */
-export function scratchEngine(url = "sqlite:"): Promise<Engine> {
-  return engineFor(standardUrl(url)).catch((error: unknown) => {
-    if (!(error instanceof SettingsError)) throw error;
+function scratchUrlOf({ scratch }: DiffOptions, targetUrl: string | undefined): string | undefined {
+  if (scratch?.trim() !== "same") return scratch && standardUrl(scratch);
+  if (targetUrl !== undefined) return targetUrl;
+  throw new SettingsError('The scratch server "same" is that of the database, but no URL was given for the database.', {
+    hint: "Pass --db URL, or give --scratch a URL.",
+  });
+}
+
+/** Returns the engine of a driver or a scratch URL, or SQLite if there is neither. */
+export function scratchEngine(url: string | undefined, driver?: string): Promise<Engine> {
+  return engineFor(standardUrl(url ?? "sqlite:", url && driver), driver).catch((error: unknown) => {
+    if (!(error instanceof SettingsError) || url === undefined) throw error;
     throw new SettingsError(`The scratch URL cannot be used. ${error.message}`, { hint: error.hint });
   });
 }
 
 async function requireScratchFor(engine: Engine, scratch: string | undefined, url = ""): Promise<void> {
   if (scratch === undefined) {
-    if (engine.embedded) return;
+    if (engine.embedded || (await engine.rehearsal?.())?.hasEmbeddedScratch) return;
     throw new SettingsError("The migrations must run on a throwaway database, and no server was given for one.", {
-      hint: `Pass --scratch URL, or set DRIFT_SCRATCH: a ${engine.name} server on which Drift may create a database and drop it again. The target itself is only read.`,
+      hint: `Pass --scratch URL, or set DRIFT_SCRATCH: a ${engine.name} server on which Drift may create a database and drop it again. --scratch same uses the server of the target, which itself is only read.`,
     });
   }
   // With --driver, a scheme may mean another engine than it usually does.
@@ -114,10 +133,26 @@ async function requireScratchFor(engine: Engine, scratch: string | undefined, ur
   });
 }
 
+/** Returns undefined if the options leave it to the history. */
+async function selectByOptions(
+  context: Context,
+  { dialect }: Engine,
+  { since, base }: CheckOptions,
+): Promise<ReplaySelection | undefined> {
+  if (base === undefined) return since === undefined ? undefined : selectSince(context, since);
+  if (since !== undefined) {
+    throw new SettingsError("--base and --since both say which migrations to check.", {
+      hint: "Give only one of them.",
+    });
+  }
+  const { deployed, changes, ...rest } = (await import("./git-base.ts")).readBase(context, base, dialect);
+  return { ...rest, batches: [deployed], baseChanges: changes };
+}
+
 function selectSince(context: Context, since: string | undefined): ReplaySelection {
   const isStart = since === undefined || (since === "0" && !context.find(since));
   const end = isStart ? 0 : context.migrations.indexOf(context.get(since)) + 1;
-  return { batches: [context.migrations.slice(0, end)], pending: context.migrations.slice(end) };
+  return { context, batches: [context.migrations.slice(0, end)], pending: context.migrations.slice(end) };
 }
 
 function selectByHistory(project: ProjectState, force: boolean, warn: Warn): ReplaySelection {
@@ -141,7 +176,7 @@ function selectByHistory(project: ProjectState, force: boolean, warn: Warn): Rep
     batches.at(-1)?.push(migration);
     last = batch;
   }
-  return { batches, pending: pendingMigrations(project) };
+  return { context, batches, pending: pendingMigrations(project) };
 }
 
 /** Refuses a partial migration, because a replay cannot stop at the same point. */
@@ -153,11 +188,11 @@ export function requireNoPartial(project: ProjectState, force: boolean, warn: Wa
   }
 }
 
-function onlySql({ batches, pending }: ReplaySelection, { flavor }: Context, warn: Warn): ReplaySelection {
+function onlySql({ batches, pending, ...rest }: ReplaySelection, { flavor }: Context, warn: Warn): ReplaySelection {
   const isSql = ({ filename }: Migration): boolean => {
     const language = flavor.identify(filename)?.language;
     if (language) warn(`${filename} is written in ${language}, so it is left out, and later files may miss its work.`);
     return language === undefined;
   };
-  return { batches: batches.map((batch) => batch.filter(isSql)), pending: pending.filter(isSql) };
+  return { ...rest, batches: batches.map((batch) => batch.filter(isSql)), pending: pending.filter(isSql) };
 }

@@ -8,6 +8,7 @@ import { isName } from "./tokens.ts";
 export interface Qualifier {
   /** The part before the first dot. */
   readonly name: string;
+  readonly token: Token;
   /** Set if only an object can be in this position, so the qualifier is a database. A `source` is only read. */
   readonly role: "source" | "object" | "doubtful";
   /** How many parts the whole name has. */
@@ -59,7 +60,8 @@ export function qualifiersOf({ tokens, shape }: Command): Qualifier[] {
       for (; keys[index + 1] === "."; index += 2) parts++;
       const role = keys[index + 1] === "=" ? undefined : scope.expects;
       const called = keys[index + 1] === "(";
-      if (!NO_DATABASE.test(token.value)) found.push({ name: token.value, role: role ?? "doubtful", parts, called });
+      if (!NO_DATABASE.test(token.value))
+        found.push({ name: token.value, token, role: role ?? "doubtful", parts, called });
       scope.expects = undefined;
     } else advance(scope, key, keys[index - 1] ?? "");
   }

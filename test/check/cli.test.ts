@@ -30,8 +30,10 @@ test("the manual's first example, which leaves the target as it was", async () =
 
 test("with no database, or one that does not exist, everything is checked and nothing created", async () => {
   const app = project(FILES);
-  expect((await app.ok("check")).stdout).toBe("Checked 2 migrations: no findings\n");
-  expect((await app.ok("check", "--db", "sqlite3:app.db")).stdout).toBe("Checked 2 migrations: no findings\n");
+  const summary =
+    /^Rehearsed on SQLite 3.*\n.* rules were off: data-loss, .*\nTurn them on with --base .*\nChecked 2 migrations: no findings\n$/;
+  expect((await app.ok("check")).stdout).toMatch(summary);
+  expect((await app.ok("check", "--db", "sqlite3:app.db")).stdout).toMatch(summary);
   expect((await app.ok("diff", "--db", "sqlite3:app.db")).stderr).toContain("does not exist yet");
   expect((await app.ok("check", "--since", "2")).stdout).toBe("Nothing to check\n");
   expect((await app.drift("check", "--since", "7")).stderr).toContain('no migration with the id "7"');
@@ -54,11 +56,14 @@ test("annotations are escaped, and keep out of the JSON document", async () => {
   expect(stderr).toMatch(annotation);
 });
 
-test.skipIf(!postgres.available)("a server needs a scratch server of its own engine that lets Drift in", async () => {
+test.skipIf(!postgres.available)("a scratch server must be of the same engine, and let Drift in", async () => {
   const app = project(FILES, { url: await postgres.freshUrl() });
-  for (const command of ["check", "diff"]) {
-    expect(await app.drift(command)).toMatchObject({ code: 2, stderr: expect.stringContaining("--scratch URL") });
-  }
+  expect(await project(FILES).drift("check", "--driver", "mysql")).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining("--scratch URL"),
+  });
+  expect((await project(FILES).drift("check", "--scratch", "same")).stderr).toContain("no URL was given");
+  expect((await app.ok("check", "--scratch", "same")).stdout).toStartWith("Rehearsed on PostgreSQL 1");
   expect((await app.drift("check", "--scratch", "sqlite3:other.db")).stderr).toContain(
     "for sqlite, but the database is postgres",
   );

@@ -134,7 +134,7 @@ describe("the history", () => {
     const url = await deployed(first, upOnly(`${add("a")}; SELEKT`, "transaction:false"));
     const fixed = contextOf(first, upOnly(`${add("a")}; SELECT 1`, "transaction:false"));
     await expect(on(sqlite, url, fixed, "diff")).rejects.toThrow("2_step.sql");
-    expect(await on(sqlite, url, fixed, "check")).toEqual({ findings: [], rehearsed: ["2"] });
+    expect(await on(sqlite, url, fixed, "check")).toMatchObject({ findings: [], rehearsed: ["2"] });
   });
 
   test("that leans on work by hand is an error and no finding", async () => {
@@ -203,7 +203,7 @@ test.skipIf(!mysql.available)(
     const table = `${databaseOf(other)}.history`;
     await on(mysql, url, context, "apply", { table, to: "1" });
     expect(await on(mysql, url, context, "diff", { table })).toEqual([]);
-    expect(await on(mysql, url, context, "check", { table })).toEqual({ findings: [], rehearsed: ["2"] });
+    expect(await on(mysql, url, context, "check", { table })).toMatchObject({ findings: [], rehearsed: ["2"] });
     expect(await query(other, "SELECT * FROM history")).toHaveLength(1);
   },
 );

@@ -3,7 +3,7 @@ import { Context, check, connect, Migrator } from "../../src/index.ts";
 import { temporaryFolder } from "../support/cleanup.ts";
 import { migration } from "../support/project.ts";
 import { clickhouse, currentClickhouse } from "../support/servers/clickhouse.ts";
-import { mysql } from "../support/servers/mysql.ts";
+import { mysql, mysql57 } from "../support/servers/mysql.ts";
 import { currentPostgres, postgres } from "../support/servers/postgres.ts";
 
 const USERS = "CREATE TABLE users (id INTEGER PRIMARY KEY, name TEXT, email TEXT)";
@@ -37,6 +37,8 @@ export const engines = {
   },
   postgres: onPostgres(postgres),
   currentPostgres: onPostgres(currentPostgres),
+  embedded: { ...onPostgres(postgres), name: "embedded postgres", driver: "postgres", scratch: async () => undefined },
+  mysql57: onServer(mysql57, "MySQL", "mysql", "SHOW DATABASES"),
   mysql: onServer(mysql, "MySQL", "mysql", "SHOW DATABASES"),
   clickhouse: onClickhouse(clickhouse),
   currentClickhouse: onClickhouse(currentClickhouse),
@@ -62,11 +64,12 @@ export async function checkAfter(engine, texts, { base = engine.users, ...option
   const warnings = [];
   const result = await check(contextOf(migration(base), ...[texts].flat()), {
     since: "1",
+    driver: engine.driver,
     scratch: await engine.scratch(),
     onEvent: ({ message }) => warnings.push(message),
     ...options,
   });
-  return { ...result, warnings, rules: result.findings.map(({ rule }) => rule) };
+  return { ...result, warnings, risks: result.warnings, rules: result.findings.map(({ rule }) => rule) };
 }
 
 /** A migration with no rollback, for the rules that look only at the way up. */

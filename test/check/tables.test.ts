@@ -20,7 +20,7 @@ function cases(engine, table, expectations) {
       });
     }
 
-    test("exactly those that are said to fail on rows do", async () => {
+    test.skipIf(engine === engines.embedded)("exactly those that are said to fail on rows do", async () => {
       const url = await engine.freshUrl();
       for (const [index, [sql, expected, options]] of expectations.entries()) {
         if (options || !/\bADD\b|NOT NULL/.test(sql)) continue;
@@ -56,7 +56,11 @@ const COMMON = [
   [rebuild("a TEXT, b INTEGER", "(id, a) SELECT id, a"), "data-loss"],
   [rebuild("a TEXT, b INTEGER", "(id, a, b) SELECT DISTINCT *"), ""],
   [rebuild("a TEXT, b INTEGER, c INTEGER NOT NULL", "SELECT id, a, b, 0"), ""],
-  ["DELETE FROM t; ALTER TABLE t ADD c INTEGER NOT NULL", ""],
+  ["DELETE FROM t; ALTER TABLE t ADD c INTEGER NOT NULL", "data-loss"],
+  ["DELETE FROM t WHERE 1 = 1", "data-loss"],
+  ["DELETE FROM t WHERE id = 1", ""],
+  ["DELETE FROM t; DROP TABLE t", "data-loss"],
+  ["CREATE TABLE t_kept AS SELECT * FROM t; DELETE FROM t; INSERT INTO t SELECT * FROM t_kept; DROP TABLE t_kept", ""],
 ];
 const SWAP =
   "ALTER TABLE t ADD c TEXT; UPDATE t SET c = b; ALTER TABLE t DROP COLUMN b; ALTER TABLE t RENAME COLUMN c TO b";
@@ -76,7 +80,7 @@ cases(engines.sqlite, TABLE, [
   ["ALTER TABLE t ADD c INTEGER AS (b + 1)", ""],
 ]);
 
-for (const engine of [engines.postgres, engines.currentPostgres]) {
+for (const engine of [engines.postgres, engines.currentPostgres, engines.embedded]) {
   cases(engine, TABLE, [
     ...COMMON,
     [SWAP, "blocking-lock"],
@@ -103,7 +107,9 @@ for (const engine of [engines.postgres, engines.currentPostgres]) {
     ["ALTER TABLE t ADD c serial", "table-rewrite"],
     ["ALTER TABLE t ADD c timestamptz DEFAULT now()", ""],
     ["VACUUM FULL t", "table-rewrite"],
-    ["TRUNCATE t", ""],
+    ["TRUNCATE t", "data-loss"],
+    ["CREATE TEMP TABLE t (n int); DELETE FROM t", ""],
+    ["CREATE SCHEMA t_side; CREATE TABLE t_side.t (n int); TRUNCATE t_side.t; DELETE FROM t_side.t", ""],
     ["ALTER TABLE t ALTER b SET NOT NULL", "blocking-lock"],
     ["ALTER TABLE t ADD CHECK (b > 0)", "blocking-lock"],
     ["ALTER TABLE t ADD CHECK (b > 0) NOT VALID", ""],
@@ -140,7 +146,7 @@ cases(engines.mysql, TABLE, [
   ["CREATE TABLE t_new (n INTEGER); RENAME TABLE t TO t_old, t_new TO t", ""],
   ["CREATE TABLE t_new LIKE t; RENAME TABLE t TO t_old, t_new TO t; DROP TABLE t_old", "data-loss"],
   ["CREATE TABLE t_new AS SELECT * FROM t; RENAME TABLE t TO t_old, t_new TO t; DROP TABLE t_old", ""],
-  ["ALTER TABLE t CHANGE b c BIGINT NOT NULL FIRST", ""],
+  ["ALTER TABLE t CHANGE b c BIGINT NOT NULL FIRST", "table-rewrite"],
   ["ALTER TABLE t DROP b, ADD c INTEGER", "data-loss"],
   ["ALTER TABLE t DROP b, ADD b INTEGER", "data-loss"],
   ["CREATE OR REPLACE TABLE t (id INTEGER, a TEXT, b INTEGER)", "data-loss"],
@@ -152,12 +158,42 @@ cases(engines.mysql, TABLE, [
   ["ALTER TABLE t ADD c INTEGER; ALTER TABLE t MODIFY c INTEGER NOT NULL", "fails-on-rows"],
 ]);
 
+for (const engine of [engines.mysql, engines.mysql57]) {
+  cases(engine, TABLE, [
+    ["TRUNCATE TABLE t", "data-loss"],
+    ["ALTER TABLE t MODIFY b BIGINT", "table-rewrite"],
+    ["ALTER TABLE t MODIFY a VARCHAR(10) -- shorter", "table-rewrite"],
+    ["ALTER TABLE t MODIFY a VARCHAR(30)", ""],
+    ["ALTER TABLE t DROP PRIMARY KEY", "table-rewrite"],
+    ["ALTER TABLE t CONVERT TO CHARACTER SET ucs2", "table-rewrite"],
+    ["ALTER TABLE t ADD FOREIGN KEY (b) REFERENCES t (id)", "table-rewrite"],
+    ["SET foreign_key_checks = 0; ALTER TABLE t ADD FOREIGN KEY (b) REFERENCES t (id)", ""],
+    ["ALTER TABLE t PARTITION BY HASH (id) PARTITIONS 2", "table-rewrite"],
+    ["ALTER TABLE t ADD c INT, ALGORITHM=COPY", "table-rewrite"],
+    ["ALTER TABLE t ADD c INT FIRST, ALTER b SET DEFAULT 1", ""],
+    ["ALTER TABLE t ADD INDEX (b)", ""],
+    ["ALTER TABLE t ADD INDEX (b), ALGORITHM=INPLACE, LOCK=NONE", ""],
+    ["ALTER TABLE t ADD INDEX (b), LOCK=EXCLUSIVE", "blocking-lock"],
+    ["CREATE INDEX t_b ON t (b); DROP INDEX t_b ON t", ""],
+    ["CREATE INDEX t_b ON t (b) LOCK = SHARED", "blocking-lock"],
+    ["CREATE FULLTEXT INDEX t_a ON t (a)", "blocking-lock"],
+    ["ALTER TABLE t CHANGE a c VARCHAR(20), COMMENT 'LOCK=SHARED'", ""],
+    ["ALTER TABLE t RENAME t_old", ""],
+    ["ALTER TABLE t ADD c INT, RENAME TO t_old", ""],
+    ["ALTER TABLE t ENGINE = MyISAM", "table-rewrite"],
+    ["ALTER TABLE t AUTO_INCREMENT = 5", ""],
+    ["-- drift:begin\nSELECT 1; ALTER TABLE t MODIFY b BIGINT;\n-- drift:end", "table-rewrite"],
+    ["CREATE TABLE t_new (n INT); ALTER TABLE t_new MODIFY n BIGINT", ""],
+  ]);
+}
+
 const MERGE_TREE = "CREATE TABLE t (id Int32, a String, b Int32) ENGINE = MergeTree() ORDER BY id";
 for (const engine of [engines.clickhouse, engines.currentClickhouse]) {
   cases(engine, MERGE_TREE, [
     ["DROP TABLE t", "data-loss"],
     ["ALTER TABLE t DROP COLUMN b, ADD COLUMN c Int32", "data-loss"],
     ["RENAME TABLE t TO t_old", ""],
+    ["TRUNCATE TABLE t", "data-loss"],
     ["CREATE TABLE t_new AS t; INSERT INTO t_new SELECT * FROM t; DROP TABLE t; RENAME TABLE t_new TO t", ""],
     ["ALTER TABLE t ADD COLUMN c Int32", ""],
     ...(engine === engines.currentClickhouse

@@ -30,7 +30,7 @@ export function describeArchives() {
       const executable = archive.endsWith(".zip") ? "drift.exe" : "drift";
       expect(readdirSync(folder).sort()).toEqual(["LICENSE", "NOTICES", executable]);
       expect(await succeed(["file", "--brief", executable], { cwd: folder })).toMatch(format);
-      expect(statSync(join((await release()).out, archive)).size).toBeLessThan(50e6);
+      expect(statSync(join((await release()).out, archive)).size).toBeLessThan(62e6);
     });
 
     test("are all in SHA256SUMS", async () => {
@@ -44,7 +44,9 @@ export function describeArchives() {
     test("pass on the licences of the packages, of theirs, and of Bun", async () => {
       const notices = readFileSync(join(await unpack("drift-linux-x64.tar.gz"), "NOTICES"), "utf8");
       const bundled = Object.keys(dependencies).filter((name) => !name.startsWith("@types/"));
-      for (const name of [...bundled, "pg-protocol", "Bun"]) expect(notices).toMatch(new RegExp(`^${name} \\d`, "m"));
+      for (const name of [...bundled, "pg-protocol", "@electric-sql/pglite", "@electric-sql/pglite-pgvector", "Bun"])
+        expect(notices).toMatch(new RegExp(`^${name} \\d`, "m"));
+      expect(notices).toContain("PostgreSQL Global Development Group");
       expect(notices).toContain("GNU LESSER GENERAL PUBLIC LICENSE");
     });
 

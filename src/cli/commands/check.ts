@@ -2,22 +2,30 @@ import { type CheckResult, checkContext } from "../../check/check.ts";
 import { type CheckOptions, scratchEngine } from "../../scratch/replay-plan.ts";
 import type { Invocation } from "../commands.ts";
 import { Job } from "../job.ts";
-import { annotate, describeCheck } from "../output/findings.ts";
+import { annotate, describeCheck, describeScratch } from "../output/findings.ts";
+import { scratchOptions } from "../scratch-options.ts";
 
 export async function run(invocation: Invocation): Promise<boolean> {
   const job = await Job.start(invocation);
   const { output } = job;
   const result = await check(job);
-  output.print(describeCheck(result, output.stdout));
+  const { scratch, rulesOff } = result;
+  // The summary of an ordinary check is one line, which scripts may rely on.
+  const namesEngine = scratch !== undefined && (scratch.embedded || rulesOff.length > 0 || !(await job.findTarget()));
+  if (scratch && !namesEngine && job.settings.get("scratch") && !output.mode.quiet && !output.mode.json)
+    output.notice(describeScratch(scratch));
+  output.print(describeCheck(result, output.stdout, namesEngine));
   output.document(result);
-  annotate(result.findings, output, process.env);
-  return result.findings.length === 0;
+  annotate(result, output, process.env);
+  // The setting of the same name is about the history, so only the flag makes warnings fail.
+  return result.findings.length === 0 && !(invocation.flags.strict && result.warnings.length > 0);
 }
 
 async function check(job: Job): Promise<CheckResult> {
   const { settings, output, project, signal } = job;
   const options: CheckOptions = {
-    scratch: settings.get("scratch"),
+    ...scratchOptions(job),
+    base: settings.get("base"),
     since: settings.get("since"),
     force: settings.get("force"),
     signal,
@@ -30,10 +38,13 @@ async function check(job: Job): Promise<CheckResult> {
     };
     return job.withMigrator({ readOnly: true, onAbsent }, (migrator) => migrator.check(options));
   }
-  if (!(await scratchEngine(options.scratch)).embedded) job.trapSignals();
+  const driver = settings.get("driver");
+  const isUrl = options.scratch !== undefined && options.scratch.trim() !== "same";
+  if (isUrl && !(await scratchEngine(options.scratch, driver)).embedded) job.trapSignals();
   return checkContext(project.context, {
     ...job.migratorOptions,
     ...options,
+    driver,
     password: await job.passwordFor(options.scratch ?? ""),
     sqliteExtensions: job.settings.get("sqlite-extension"),
     onEvent: (event) => event.type === "warning" && output.warnOnce(event.message),

@@ -9,6 +9,7 @@ import { wasWrittenByDrift, wasWrittenByDumper } from "../../schema-file/header.
 import { count } from "../../text.ts";
 import type { Invocation } from "../commands.ts";
 import { Job } from "../job.ts";
+import { scratchOptions } from "../scratch-options.ts";
 
 export async function run(invocation: Invocation): Promise<boolean> {
   const { output, flags, passedOn } = invocation;
@@ -21,7 +22,7 @@ export async function run(invocation: Invocation): Promise<boolean> {
     ignore: settings.get("ignore"),
     privileges: settings.get("privileges"),
     fromMigrations: flags["from-migrations"],
-    scratch: settings.get("scratch"),
+    ...scratchOptions(job),
     signal,
   };
   const standalone = options.fromMigrations && !(await job.findTarget());
@@ -77,6 +78,7 @@ async function withoutDatabase<T>(
       ...job.migratorOptions,
       ...options,
       password: await job.passwordFor(options.scratch ?? ""),
+      driver: job.settings.get("driver"),
       onEvent: (event) => event.type === "warning" && job.output.warnOnce(event.message),
     },
     dump,

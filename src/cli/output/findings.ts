@@ -1,23 +1,40 @@
 import { relative } from "node:path";
 import type { CheckResult } from "../../check/check.ts";
-import type { Finding } from "../../check/findings.ts";
+import type { Finding, Warning } from "../../check/findings.ts";
 import type { Environment } from "../../migrations/variables.ts";
 import type { Difference } from "../../schema/compare.ts";
+import type { ScratchInfo } from "../../scratch/rehearsal.ts";
 import { count } from "../../text.ts";
 import type { Output } from "./output.ts";
 import type { Stream } from "./stream.ts";
 
-export function describeCheck({ findings, rehearsed }: CheckResult, stream: Stream): string {
-  if (rehearsed.length === 0) return "Nothing to check";
-  const blocks = findings.map(({ rule, file, line, message, fix }) => {
+export function describeCheck(result: CheckResult, stream: Stream, namesEngine: boolean): string {
+  const { findings, warnings, rehearsed, scratch, rulesOff } = result;
+  if (rehearsed.length + findings.length === 0) return "Nothing to check";
+  const block = ({ file, line, message, fix }: Finding | Warning, label: string): string => {
     const [first, ...rest] = message.split("\n");
-    const heading = `${stream.paint("bold", `${file}:${line}:`)} ${stream.paint("red", rule)}: ${first}`;
+    const heading = `${stream.paint("bold", `${file}:${line}:`)} ${label}: ${first}`;
     return [heading, ...indent(rest, stream), `  ${stream.paint("cyan", "Fix:")} ${fix.replaceAll("\n", " ")}`].join(
       "\n",
     );
-  });
+  };
   const outcome = findings.length > 0 ? count(findings.length, "finding") : "no findings";
-  return [...blocks, `Checked ${count(rehearsed.length, "migration")}: ${outcome}`].join("\n\n");
+  const summary = [
+    scratch && namesEngine && describeScratch(scratch),
+    rulesOff.length > 0 &&
+      `No migration counts as deployed, so these rules were off: ${rulesOff.join(", ")}.\nTurn them on with --base GIT_REF, --since ID, or a database that has the deployed migrations.`,
+    warnings.length > 0 && `${count(warnings.length, "warning")}, which only --strict fails on.`,
+    `Checked ${count(rehearsed.length, "migration")}: ${outcome}`,
+  ];
+  return [
+    ...findings.map((each) => block(each, stream.paint("red", each.rule))),
+    ...warnings.map((each) => block(each, stream.paint("yellow", `warning: ${each.rule}`))),
+    summary.filter(Boolean).join("\n"),
+  ].join("\n\n");
+}
+
+export function describeScratch({ engine, embedded, target }: ScratchInfo): string {
+  return `Rehearsed on ${embedded ? "the embedded " : ""}${engine}${target ? `; the database runs ${target}` : ""}.`;
 }
 
 export function describeDifferences(differences: readonly Difference[], stream: Stream): string {
@@ -30,14 +47,15 @@ export function describeDifferences(differences: readonly Difference[], stream: 
 }
 
 /** Prints GitHub Actions annotations. */
-export function annotate(findings: readonly Finding[], output: Output, env: Environment): void {
+export function annotate({ findings, warnings }: CheckResult, output: Output, env: Environment): void {
   if (env.GITHUB_ACTIONS !== "true") return;
   const data = (text: string): string => text.replace(/[%\r\n]/g, encodeURIComponent);
   const property = (text: string): string => data(text).replace(/[:,]/g, encodeURIComponent);
-  for (const { rule, file, line, message, fix } of findings) {
+  for (const each of [...findings, ...warnings]) {
+    const { rule, file, line, message, fix } = each;
     const path = relative(env.GITHUB_WORKSPACE ?? "", file).replaceAll("\\", "/");
     const text = `file=${property(path)},line=${line},title=${rule}::${data(`${message}\nFix: ${fix}`)}`;
-    output.printCiCommand("::error ", text);
+    output.printCiCommand(findings.includes(each as Finding) ? "::error " : "::warning ", text);
   }
 }
 

@@ -3,11 +3,12 @@ import { NOTHING_DONE, otherDatabase, outside, Refusal, refuseAny, sayLeftOut } 
 import type { RehearsalTools, Send, TableState } from "../../database/scratch-tools.ts";
 import { withDatabase, withParameters } from "../../database/url.ts";
 import { groupBy } from "../../lists.ts";
+import { applyEdits } from "../../schema/stored-sql.ts";
 import { clickhouse } from "../../sql/clickhouse.ts";
 import { type Command, commandsOf } from "../../sql/commands.ts";
 import type { Statement, Token } from "../../sql/dialect.ts";
 import { qualifiersOf } from "../../sql/qualifiers.ts";
-import { isWord } from "../../sql/tokens.ts";
+import { endOf, isWord } from "../../sql/tokens.ts";
 import { engine } from "./index.ts";
 import { parseClickHouseUrl } from "./url.ts";
 
@@ -58,18 +59,31 @@ export const rehearsal: RehearsalTools = {
       new Map([...(original?.settings ?? []), ["readonly", undefined], ["on_cluster", undefined]]),
     );
     const urlOf = (name: string): string => withDatabase(server, name);
+    const names = new WeakMap<Session, string>();
     return {
       create: (name) => engine.createDatabase(urlOf(name), options),
-      open: (name) => engine.open(urlOf(name), options),
+      async open(name) {
+        const session = await engine.open(urlOf(name), options);
+        names.set(session, name);
+        return session;
+      },
       drop: (name) => engine.dropDatabase(urlOf(name), options),
       historyTable: (name) => name.replace(/^[^.]+\./, ""),
-      run: (session, statement, send) => run(session, statement, send, original?.database),
+      run: (session, statement, send) => run(session, statement, send, original?.database, names.get(session)),
+      redirect: async (_session, sql, name) => redirect(sql, original?.database, name),
       tables,
+      version: async (session) => `ClickHouse ${(await session.query("SELECT version() AS version"))[0]?.version}`,
     };
   },
 };
 
-async function run(session: Session, statement: Statement, send: Send, target?: string): Promise<ExecResult> {
+async function run(
+  session: Session,
+  statement: Statement,
+  send: Send,
+  target?: string,
+  own?: string,
+): Promise<ExecResult> {
   const { sql, unsplit } = statement;
   const commands = commandsOf(unsplit || /\bSELECT\b/i.test(sql) ? sql : sql.replace(ROWS, "$1"), clickhouse);
   const access = commands.map(({ shape }) => ACCESS.exec(shape)?.[0]).find(Boolean);
@@ -81,10 +95,34 @@ async function run(session: Session, statement: Statement, send: Send, target?: 
   refuseAny(commands, OUTSIDE);
   for (const command of commands) {
     refuseFixedPath(command);
-    const [database] = databasesIn(command, target);
+    const database = databasesIn(command, target).find((name) => name !== own);
     if (database !== undefined) throw otherDatabase(database);
   }
   return send(statement);
+}
+
+/** Replaces the target's name where it qualifies a table, or is an engine's argument for a database. */
+function redirect(sql: string, target: string | undefined, scratch: string): string {
+  if (!target || !sql.includes(target)) return sql;
+  const commands = commandsOf(/\bSELECT\b/i.test(sql) ? sql : sql.replace(ROWS, "$1"), clickhouse).filter(
+    ({ quoted }) => !quoted,
+  );
+  const tokens = commands.flatMap((command) => [
+    ...qualifiersOf(command).flatMap(({ role, parts, token }) => (role !== "doubtful" || parts > 2 ? [token] : [])),
+    ...command.tokens.flatMap((_, index) => databaseArgumentAt(command.tokens, index) ?? []),
+  ]);
+  const own = tokens.filter(({ value }) => value === target);
+  return applyEdits(
+    sql,
+    own.map((token) => [token.offset, endOf(token), token.kind === "string" ? `'${scratch}'` : scratch]),
+  );
+}
+
+function databaseArgumentAt(tokens: readonly Token[], index: number): Token | undefined {
+  const position = DATABASE_ARGUMENT.get(tokens[index]?.value.toLowerCase() ?? "");
+  if (position === undefined || tokens[index + 1]?.text !== "(") return undefined;
+  const given = argumentsAt(tokens, index + 2);
+  return given.length > 1 ? given[position] : undefined;
 }
 
 /** Finds database names by their position, because nested columns also have dots in their names. */
@@ -103,7 +141,7 @@ function databasesIn(command: Command, target: string | undefined): string[] {
     const callee = token.value.toLowerCase();
     const given = argumentsAt(tokens, index + 2);
     if (/^(dict|joinget)/.test(callee)) return /^(.*)\./.exec(given[0]?.value ?? "")?.slice(1) ?? [];
-    const database = given.length > 1 ? given[DATABASE_ARGUMENT.get(callee) ?? -1] : undefined;
+    const database = databaseArgumentAt(tokens, index);
     return database && database.value !== "" ? [database.value] : [];
   });
   return [...qualifiers.map(({ name }) => name), ...elsewhere];
@@ -141,7 +179,7 @@ async function tables(session: Session): Promise<TableState[]> {
     columns: rows.map(({ name, type, default_kind: kind }) => ({
       name: String(name),
       type: String(type),
-      notNull: false,
+      notNull: !/^(LowCardinality\()?Nullable\(/.test(String(type)),
       filled: true,
       computed: kind === "ALIAS" || kind === "EPHEMERAL",
     })),

@@ -34,6 +34,8 @@ import { PostgresTables } from "./tables.ts";
 export interface SessionSource {
   readonly connection: RawConnection;
   readonly borrowed: boolean;
+  /** `exec` and `query` leave no state in the session, so none has to be saved around migrations. */
+  readonly onlyDriftQueries?: boolean;
   readonly readOnly: boolean;
   /** Whether a history table in a later schema of a stated search path counts. */
   readonly wholePath: boolean;
@@ -288,7 +290,7 @@ export class PostgresSession implements Session {
       if (streamsRows(query.sql)) throw new DatabaseError("COPY with stdin or stdout works only in a migration file.");
       if (this.#connection.status !== "E") {
         await this.#resetIfDue();
-        await this.#state.beforeApplicationSql(query.sql);
+        if (!this.#source.onlyDriftQueries) await this.#state.beforeApplicationSql(query.sql);
       }
       return (
         await this.#connection.send([{ ...query, simple: !query.values?.length, cancellable: true }], "unknown")

@@ -6,6 +6,7 @@ import {
   type RehearsalTools,
   type ScratchRequest,
   type TableState,
+  uniqueKeysOf,
 } from "../../database/scratch-tools.ts";
 import { groupBy } from "../../lists.ts";
 import { commandsOf, keyOf } from "../../sql/commands.ts";
@@ -34,6 +35,13 @@ const COLUMNS = `
   LEFT JOIN pragma_table_xinfo(CASE t.type WHEN 'table' THEN m.name END, 'main') c
   WHERE m.type = 'table' AND m.name NOT GLOB 'sqlite_*'`;
 
+/** The primary key is read from the columns, because an `INTEGER PRIMARY KEY` has no index. */
+const UNIQUE_KEYS = `
+  SELECT m.name AS owner, i.name, c.name AS part, (
+    SELECT substr(sql, instr(upper(sql), 'WHERE')) FROM main.sqlite_master WHERE name = i.name AND i.partial) AS condition
+  FROM main.sqlite_master m, pragma_index_list(m.name, 'main') i, pragma_index_info(i.name, 'main') c
+  WHERE m.type = 'table' AND m.rootpage > 0 AND i."unique" AND i.origin <> 'pk'`;
+
 /** Values of `hidden`. */
 const [VIRTUAL, STORED] = [2, 3];
 
@@ -51,6 +59,8 @@ export const rehearsal: RehearsalTools = {
         return send(statement);
       },
       tables,
+      ignoresTypes: true,
+      version: async (session) => `SQLite ${(await session.query("SELECT sqlite_version() AS version"))[0]?.version}`,
     };
   },
 };
@@ -68,7 +78,11 @@ async function pragmasOf({ url, target, options }: ScratchRequest): Promise<Map<
 
 async function tables(session: Session): Promise<TableState[]> {
   const byTable = groupBy(await session.query(COLUMNS), ({ owner }) => String(owner));
+  const keys = groupBy(await session.query(UNIQUE_KEYS), ({ owner }) => String(owner));
+  const primaryKey = (rows: readonly Row[]): Row[] =>
+    rows.filter(({ pk }) => pk).map(({ name }) => ({ name: "", part: name }));
   return [...byTable].map(([name, rows]) => ({
+    uniqueKeys: uniqueKeysOf([...primaryKey(rows), ...(keys.get(name) ?? [])]),
     name,
     label: name,
     columns: rows.filter((row) => row.name !== null).map(columnOf),

@@ -38,14 +38,20 @@ const PREPARES = /^(PREPARE \S+ FROM|EXECUTE IMMEDIATE) (?!.*(?<!\b(CONCAT|CONCA
 export class StatementGuard {
   /** The server's databases, in lower case. */
   readonly #databases = new Set<string>();
+  /** The scratch databases, which a redirected statement names. */
+  readonly #own = new Set<string>();
   /** A routine builds qualified table names from a database name that it is given. */
   #buildsQualifiedNames = false;
 
+  readonly #target: string | undefined;
+
   constructor(target: string | undefined) {
+    this.#target = target;
     if (target) this.#databases.add(target.toLowerCase());
   }
 
-  async learn(session: Session): Promise<void> {
+  async learn(session: Session, own: string): Promise<void> {
+    this.#own.add(own);
     const rows = await session.query("SELECT SCHEMA_NAME AS name FROM information_schema.SCHEMATA");
     for (const { name } of rows) this.#databases.add(String(name).toLowerCase());
   }
@@ -68,6 +74,29 @@ export class StatementGuard {
     return send({ ...statement, sql: applyEdits(statement.sql, [...edits, ...definersIn(own)]) });
   }
 
+  /** Replaces the target's name where it stands for a database, except in dynamic SQL. */
+  redirect(sql: string, scratch: string): string {
+    if (!this.#target || !sql.includes(this.#target)) return sql;
+    const commands = commandsOf(sql, mysql).filter(({ quoted }) => !quoted);
+    const names = commands.flatMap((command) => {
+      const lead = /^(USE|ALTER (DATABASE|SCHEMA)) /.exec(command.shape)?.[1];
+      if (lead) return command.tokens[lead.split(" ").length] ?? [];
+      return qualifiersOf(command).flatMap((each) => (this.#isDatabase(each, commands) ? [each.token] : []));
+    });
+    const own = names.filter(({ value }) => value === this.#target);
+    // The session is in the scratch database already.
+    if (commands.length === 1 && commands[0]?.shape.startsWith("USE ") && own.length > 0) return "DO 0";
+    if (/^ALTER (DATABASE|SCHEMA) /.test(commands[0]?.shape ?? ""))
+      return applyEdits(
+        sql,
+        own.map((token) => blank([token], "")),
+      );
+    return applyEdits(
+      sql,
+      own.map((token) => [token.offset, endOf(token), scratch]),
+    );
+  }
+
   #refuseOutside(commands: readonly Command[]): void {
     refuseAny(commands, OUTSIDE);
     this.#buildsQualifiedNames ||= commands.some(({ shape }) => new RegExp(`${UNKNOWN}"? \\.`).test(shape));
@@ -84,6 +113,7 @@ export class StatementGuard {
 
   /** In doubt, a database's name means that database unless the statement also has a table or an alias of that name. */
   #isDatabase({ name, role, parts, called }: Qualifier, commands: readonly Command[]): boolean {
+    if (this.#own.has(name)) return false;
     if (READABLE.test(name) && (role !== "object" || /^information/i.test(name))) return called;
     if (role !== "doubtful" || parts > 2 || called) return true;
     const lower = name.toLowerCase();

@@ -5,6 +5,7 @@ import {
   type RehearsalTools,
   type ScratchRequest,
   type TableState,
+  uniqueKeysOf,
 } from "../../../database/scratch-tools.ts";
 import { parametersOf, withDatabase, withParameters } from "../../../database/url.ts";
 import { groupBy } from "../../../lists.ts";
@@ -12,6 +13,7 @@ import { engine } from "../index.ts";
 import { ALL_ROWS, literal } from "../quote.ts";
 import { parseMysqlUrl } from "../url.ts";
 import { StatementGuard } from "./guard.ts";
+import { lockWaits, TableChanges } from "./hazards.ts";
 
 /** Existing rows get zero or an empty text in a new `NOT NULL` column, so adding one only fails if it has a key. */
 const COLUMNS = `
@@ -27,6 +29,10 @@ const COLUMNS = `
     WHERE TABLE_SCHEMA = DATABASE() AND TABLE_TYPE IN ('BASE TABLE', 'SYSTEM VERSIONED'))
   ORDER BY ORDINAL_POSITION ${ALL_ROWS}`;
 
+const UNIQUE_KEYS = `
+  SELECT TABLE_NAME AS owner, INDEX_NAME AS name, COLUMN_NAME AS part FROM information_schema.STATISTICS
+  WHERE TABLE_SCHEMA = DATABASE() AND NON_UNIQUE = 0 ORDER BY SEQ_IN_INDEX ${ALL_ROWS}`;
+
 const ORIGINAL = "SELECT DATABASE() AS name, @@collation_database AS collation_name, @@SESSION.sql_mode AS mode";
 
 export const rehearsal: RehearsalTools = {
@@ -41,6 +47,7 @@ export const rehearsal: RehearsalTools = {
       ? undefined
       : original?.collation_name;
     const guard = new StatementGuard(targetName);
+    const changes = new TableChanges();
 
     return {
       create: (name) => engine.createDatabase(urlOf(name), options),
@@ -48,7 +55,7 @@ export const rehearsal: RehearsalTools = {
         const session = await engine.open(urlOf(name), options);
         try {
           if (collation) await session.exec(`ALTER DATABASE COLLATE ${literal(String(collation))}`);
-          await guard.learn(session);
+          await guard.learn(session, name);
           return session;
         } catch (error) {
           await session.close();
@@ -58,7 +65,12 @@ export const rehearsal: RehearsalTools = {
       drop: (name) => engine.dropDatabase(urlOf(name), options),
       historyTable: (name) => name.replace(/^[^.]*\./, ""),
       run: (session, statement, send) => guard.run(session, statement, send),
+      redirect: async (_session, sql, name) => guard.redirect(sql, name),
+      runObserved: (session, statement) => changes.run(session, statement),
+      burden: (before) => changes.hazard(before),
+      lockWaits,
       tables,
+      version,
     };
   },
 };
@@ -74,7 +86,18 @@ function sessionParameters({ target }: ScratchRequest, original: Row | undefined
 
 async function tables(session: Session): Promise<TableState[]> {
   const byTable = groupBy(await session.query(COLUMNS), ({ owner }) => String(owner));
-  return [...byTable].map(([name, rows]) => ({ name, label: name, columns: rows.map((row) => columnOf(row, rows)) }));
+  const keys = groupBy(await session.query(UNIQUE_KEYS), ({ owner }) => String(owner));
+  return [...byTable].map(([name, rows]) => ({
+    name,
+    label: name,
+    columns: rows.map((row) => columnOf(row, rows)),
+    uniqueKeys: uniqueKeysOf(keys.get(name) ?? []),
+  }));
+}
+
+async function version(session: Session): Promise<string> {
+  const text = String((await session.query("SELECT VERSION() AS version LIMIT 1"))[0]?.version);
+  return `${text.includes("MariaDB") ? "MariaDB" : "MySQL"} ${text.split("-")[0]}`;
 }
 
 function columnOf(row: Row, all: readonly Row[]): ColumnState {

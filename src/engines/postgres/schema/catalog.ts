@@ -15,6 +15,8 @@ const PRINTING = `
 export interface Catalog {
   /** As in `server_version_num`. */
   readonly version: number;
+  /** The version of the database that this one is compared with, if that is known. */
+  readonly counterpartVersion?: number | undefined;
   rows<Row>(sql: string): Promise<Row[]>;
   /** Returns an SQL condition that holds if the schema with this OID is to be read. */
   inScope(namespace: string): string;

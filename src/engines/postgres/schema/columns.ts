@@ -123,7 +123,9 @@ function notNullClause(catalog: Catalog, table: Relation, column: ColumnRow): st
   const usual =
     !constraint.nameShared && isDefaultName(constraint.bareName, table.bareName, unquoted(column.name), "not_null");
   const noInherit = constraint.definition.endsWith(" NO INHERIT");
-  return words(!usual && `CONSTRAINT ${constraint.name}`, "NOT NULL", noInherit && "NO INHERIT");
+  // An older server keeps no name to compare it with.
+  const named = !usual && (catalog.counterpartVersion ?? catalog.version) >= 180000;
+  return words(named && `CONSTRAINT ${constraint.name}`, "NOT NULL", noInherit && "NO INHERIT");
 }
 
 export function carriesNotNull(table: Relation, column: ColumnRow, { definition }: { definition: string }): boolean {

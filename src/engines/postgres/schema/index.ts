@@ -49,7 +49,7 @@ async function read(session: Session, options: ReadOptions): Promise<Schema> {
   const { historyTable, url = "" } = options;
   const history = await quoteTable(session, historyTable);
   return withCatalog(session, parametersOf(url).get("search_path"), (catalog) =>
-    readCatalog(catalog, history, options),
+    readCatalog({ ...catalog, counterpartVersion: options.counterpart?.serverVersion }, history, options),
   );
 }
 
@@ -105,6 +105,7 @@ async function readCatalog(catalog: Catalog, historyTable: string, options: Read
     history,
     canonical,
     splitName,
+    serverVersion: catalog.version,
     origin: privileges?.origin,
   };
 }

@@ -95,7 +95,10 @@ function domainDraft(catalog: Catalog, row: DomainRow): Draft {
     `CREATE DOMAIN ${name} AS ${row.type}`,
     row.collation && `COLLATE ${row.collation}`,
     row.default && `DEFAULT ${stable(row.default)}`,
-    notNull && notNull.bareName !== `${row.bareName}_not_null` && `CONSTRAINT ${notNull.name}`,
+    notNull &&
+      (catalog.counterpartVersion ?? catalog.version) >= 170000 &&
+      notNull.bareName !== `${row.bareName}_not_null` &&
+      `CONSTRAINT ${notNull.name}`,
     row.notNull && "NOT NULL",
   );
   const checks = row.constraints

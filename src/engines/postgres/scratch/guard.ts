@@ -24,6 +24,8 @@ const NEEDS_NO_TRANSACTION = ["2D000", "25001"];
 /** The role exists already, or is still in use. */
 const ROLE_IN_THE_WAY = ["42710", "2BP01"];
 
+const UNDO = "ROLLBACK TO drift_guard; RELEASE drift_guard";
+
 export class StatementGuard {
   readonly #roles: Roles;
   /** A routine or dynamic SQL might change a role, so even an insert might, through a trigger. */
@@ -31,17 +33,21 @@ export class StatementGuard {
   /** A routine or dynamic SQL visibly changes a role or a database. */
   readonly #hasSharedCode: boolean;
 
-  constructor(roles: Roles, commands: readonly Command[]) {
+  /** The server holds nothing else, and no migration does anything to a role or a database. */
+  readonly #hasNothingToProtect: boolean;
+
+  constructor(roles: Roles, commands: readonly Command[], isEmbedded: boolean) {
     const inner = commands.filter(({ quoted }) => quoted).map(({ shape }) => shape);
     this.#roles = roles;
     this.#hasSharedCode = inner.some((shape) => CHANGES_ROLES.test(shape) || SHARED_IN_TEXT.test(shape));
     this.#hasRiskyCode = this.#hasSharedCode || inner.some((shape) => MAY_CHANGE_SHARED.test(shape));
+    this.#hasNothingToProtect = isEmbedded && !roles.areUsed && !this.#hasSharedCode;
   }
 
   async run(session: Session, whole: Statement, send: Send): Promise<ExecResult> {
     const pieces = piecesOf(whole);
     if (pieces.length === 1 && pieces[0]?.role === "standalone") return send(whole);
-    if (pieces.length === 1 && controlsSession(pieces[0] as Statement)) return session.run(whole);
+    if (pieces.length === 1 && controlsSession(pieces[0] as Statement)) return runAsItIs(session, whole, send);
     const controls = pieces.some(({ role }) => role !== "ordinary" && role !== "session");
     if (controls) return this.#runUnguarded(whole, send);
     if (session.inTransaction) return this.#runPieces(session, whole, pieces, send);
@@ -80,7 +86,9 @@ export class StatementGuard {
     for (const piece of pieces) {
       position = whole.sql.indexOf(piece.sql, position);
       try {
-        result = await (controlsSession(piece) ? session.run(piece) : this.#runPiece(session, piece, send));
+        result = await (controlsSession(piece)
+          ? runAsItIs(session, piece, send)
+          : this.#runPiece(session, piece, send));
       } catch (error) {
         if (!(error instanceof DatabaseError) || piece === whole) throw error;
         throw new DatabaseError(error.message, { ...error, offset: position + (error.offset ?? 0) });
@@ -91,6 +99,7 @@ export class StatementGuard {
   }
 
   async #runPiece(session: Session, statement: Statement, send: Send): Promise<ExecResult> {
+    if (this.#hasNothingToProtect) return send(statement);
     if (STAYS_INSIDE.test(statement.sql) || (isRows(statement.sql) && !this.#hasRiskyCode)) return send(statement);
     const others = await this.#roles.others(session);
     const { sql, skipped } = withoutChangesTo(others, statement.sql);
@@ -99,9 +108,11 @@ export class StatementGuard {
 
     const before = await readShared(session);
     await session.exec("SAVEPOINT drift_guard");
-    const result = await send({ ...statement, sql }).catch((error: unknown) => {
+    const result = await send({ ...statement, sql }).catch(async (error: unknown) => {
       const role = /^role "(.*?)" (already exists|cannot be dropped)/.exec(String((error as Error).message))?.[1];
-      throw role && others.has(role) && ROLE_IN_THE_WAY.includes(codeOf(error) ?? "") ? changesRole([role]) : error;
+      if (!role || !others.has(role) || !ROLE_IN_THE_WAY.includes(codeOf(error) ?? "")) throw error;
+      await session.exec(UNDO);
+      throw changesRole([role]);
     });
     const change = compareShared(before, await readShared(session), this.#roles.own);
     const ownership = /^(DROP|REASSIGN)\s+OWNED\b/i.test(sql);
@@ -113,14 +124,34 @@ export class StatementGuard {
       return result;
     }
 
-    await session.exec("ROLLBACK TO drift_guard; RELEASE drift_guard");
+    await session.exec(UNDO);
     const [other] = change.others;
     if (other && !ownership)
       throw other.kind === "database" ? otherDatabase(other.name) : outside(`A change to the tablespace ${other.name}`);
     if (!ownership && (change.wroteInside || change.createdRoles.length > 0)) throw changesRole(change.roles);
+    if (ownership) await revokeInside(session, sql);
     sayRolesLeftOut(session, change.roles);
     return NOTHING_DONE;
   }
+}
+
+/** Does the usual part of a `DROP OWNED` that was rolled back, so that the grants do not seem left behind. */
+async function revokeInside(session: Session, sql: string): Promise<void> {
+  const roles = /^DROP\s+OWNED\s+BY\s+(.*?)(\s+(CASCADE|RESTRICT))?$/is.exec(sql)?.[1];
+  if (roles === undefined) return;
+  const schemas = await session.query(`
+    SELECT pg_catalog.quote_ident(nspname) AS name FROM pg_catalog.pg_namespace
+    WHERE nspname !~ '^(pg_|information_schema$)'`);
+  const names = schemas.map(({ name }) => name).join(", ");
+  if (!names) return;
+  for (const kind of ["ALL TABLES IN", "ALL SEQUENCES IN", "ALL ROUTINES IN", ""]) {
+    await session.exec(`REVOKE ALL ON ${kind} SCHEMA ${names} FROM ${roles}\nCASCADE`);
+  }
+}
+
+/** Of these statements, only `LOCK` does something that `check` must see. */
+function runAsItIs(session: Session, statement: Statement, send: Send): Promise<ExecResult> {
+  return /^LOCK\b/i.test(statement.sql) ? send(statement) : session.run(statement);
 }
 
 function controlsSession({ role, sql }: Statement): boolean {
@@ -154,6 +185,9 @@ function sayRolesLeftOut(session: Session, roles: readonly string[]): void {
 /** Matches a literal name. A computed one is usually `current_database()`, and otherwise the guard rolls it back. */
 const NAMED = `(?="?(?!${UNKNOWN})[^" ])`;
 
+/** Writing to such a table would change another server. The embedded PostgreSQL has no wrapper that could. */
+export const FOREIGN_TABLES = /^(CREATE FOREIGN TABLE|IMPORT FOREIGN SCHEMA)\b/;
+
 /** These commands affect more than one database, or cannot be rolled back. */
 export const OUTSIDE: readonly RegExp[] = [
   /^(ALTER SYSTEM|(CREATE|DROP) DATABASE|(CREATE|ALTER|DROP) (TABLESPACE|SUBSCRIPTION))\b/,
@@ -164,7 +198,6 @@ export const OUTSIDE: readonly RegExp[] = [
   new RegExp(`^ALTER (ROLE|USER) \\S+ (?<name>IN DATABASE) ${NAMED}`),
   new RegExp(`^(?<name>COPY)\\b.* (TO (''|${UNKNOWN})|(TO|FROM) PROGRAM (''|${UNKNOWN}))`),
   /^(PREPARE TRANSACTION(?= '')|(COMMIT|ROLLBACK) PREPARED)/,
-  /^(CREATE FOREIGN TABLE|IMPORT FOREIGN SCHEMA)\b/,
   /(?<!\bFUNCTION (\S+ \. )?"?)\b(?<name>DBLINK(_EXEC|_CONNECT(_U)?)?|LO_EXPORT|PG_FILE_(WRITE|RENAME|UNLINK)|SCHEDULE_IN_DATABASE)"? \(/,
   /\b(?<name>PG_(TERMINATE_BACKEND|CANCEL_BACKEND|RELOAD_CONF|PROMOTE|\w+_REPLICATION_SLOT|REPLICATION_ORIGIN_(CREATE|DROP)))"? \(/,
 ];

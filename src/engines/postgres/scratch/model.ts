@@ -2,10 +2,12 @@
 
 import type { Row, Session } from "../../../database/engine.ts";
 import type { ScratchRequest } from "../../../database/scratch-tools.ts";
+import { parametersOf } from "../../../database/url.ts";
 import { DatabaseError } from "../../../errors.ts";
 import { type Command, namesIn } from "../../../sql/commands.ts";
 import { postgres } from "../../../sql/postgres.ts";
 import { engine } from "../index.ts";
+import { nameOf } from "./roles.ts";
 
 export interface Model {
   readonly name: string | undefined;
@@ -14,18 +16,17 @@ export interface Model {
   readonly settings: ReadonlyMap<string, string>;
   /** The schemas on its search path. */
   readonly schemas: readonly string[];
+  /** The search path that the URL states. */
+  readonly searchPath: string | undefined;
+  readonly user?: string;
+  /** The server's roles that no migration creates. The embedded PostgreSQL gets roles of the same names. */
+  readonly roles: readonly string[];
   warn(message: string): void;
 }
 
-export interface Creation {
-  readonly name: string;
-  /** The database to copy. */
-  readonly original: string | undefined;
-  readonly admin: Session;
-  open(): Promise<Session>;
-}
-
 const { quoteIdentifier, quoteString } = postgres;
+
+const DEFAULT_SEARCH_PATH = '"$user", public';
 
 const databaseRow = (name: string): string => `
   SELECT datname AS name, pg_encoding_to_char(encoding) AS encoding, to_json(d)::text AS row,
@@ -42,11 +43,12 @@ const SETTINGS = `
       AND setdatabase IN (0, (SELECT oid FROM pg_catalog.pg_database WHERE datname = current_database()))) names
   WHERE name !~ '^(application_name|client_encoding)$|_timeout$|tablespace|transaction_read_only|^pg_?audit'`;
 
-export async function readModel({ target, options, commands, warn }: ScratchRequest): Promise<Model> {
+export async function readModel({ url, target, options, commands, warn }: ScratchRequest): Promise<Model> {
   const [database] = (await target?.session?.query(databaseRow("current_database()"))) ?? [];
+  const searchPath = parametersOf(target?.url ?? "").get("search_path");
   if (!database || !target?.session) {
     const name = target?.url === undefined ? undefined : engine.databaseName(target.url, options);
-    return { name, locale: undefined, settings: new Map(), schemas: [], warn };
+    return { name, locale: undefined, settings: new Map(), schemas: [], searchPath, roles: [], warn };
   }
   // Skip the schemas and settings that a migration creates, because earlier migrations ran without them.
   const namedBy = (pattern: RegExp): string[] => commands.filter(({ shape }) => pattern.test(shape)).flatMap(namesIn);
@@ -56,13 +58,22 @@ export async function readModel({ target, options, commands, warn }: ScratchRequ
   for (const { name, value } of await target.session.query(SETTINGS)) {
     const parts = String(name).toLowerCase().split(".");
     if (value === null || parts.every((part) => ownSettings.includes(part))) continue;
+    if (!url && name === "search_path" && value === DEFAULT_SEARCH_PATH) continue;
     settings.set(
       String(name),
-      String(value).replace('"$user"', () => quoteIdentifier(String(database.role))),
+      // Without a server, the scratch database has the same user.
+      url ? String(value).replace('"$user"', () => quoteIdentifier(String(database.role))) : String(value),
     );
   }
   const schemas: string[] = JSON.parse(String(database.schemas));
+  const roles = await target.session.query("SELECT rolname FROM pg_catalog.pg_roles WHERE rolname !~ '^pg_'");
+  const ownRoles = commands.flatMap(({ shape, tokens: [, , role] }) =>
+    role && /^CREATE (ROLE|USER|GROUP) /.test(shape) ? [nameOf(role)] : [],
+  );
   return {
+    searchPath,
+    user: String(database.role),
+    roles: roles.map(({ rolname }) => String(rolname)).filter((role) => !ownRoles.includes(role)),
     name: String(database.name),
     locale: localeOf(database),
     settings,
@@ -71,20 +82,21 @@ export async function readModel({ target, options, commands, warn }: ScratchRequ
   };
 }
 
-export async function createLike(model: Model, { name, original, admin, open }: Creation): Promise<void> {
+export async function createWithLocale(model: Model, admin: Session, name: string, original?: string): Promise<void> {
   const [usual] = await admin.query(databaseRow("'template1'"));
   const differs = model.locale !== undefined && model.locale !== (usual && localeOf(usual));
   const create = (clauses: string): Promise<unknown> => admin.exec(`CREATE DATABASE ${name} ${clauses}`);
   if (original) await create(`TEMPLATE ${original}`);
   else if (!differs) await create("");
   else await create(`TEMPLATE template0 ${model.locale}`).catch(warnOnError(model, "locale", () => create("")));
-  if (model.settings.size + model.schemas.length === 0) return;
+}
 
+/** Gives a new database the target's schemas and settings. */
+export async function applyModel(model: Model, name: string, open: () => Promise<Session>): Promise<void> {
+  if (model.settings.size + model.schemas.length === 0) return;
   const session = await open();
   try {
-    for (const schema of original ? [] : model.schemas) {
-      await session.exec(`CREATE SCHEMA IF NOT EXISTS ${quoteIdentifier(schema)}`);
-    }
+    for (const schema of model.schemas) await session.exec(`CREATE SCHEMA IF NOT EXISTS ${quoteIdentifier(schema)}`);
     for (const [setting, value] of model.settings) {
       // FROM CURRENT avoids having to know which settings are lists.
       const set = `SELECT set_config(${quoteString(setting)}, ${quoteString(value)}, true);

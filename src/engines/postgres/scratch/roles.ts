@@ -31,20 +31,18 @@ export class Roles {
   /** The OIDs of those that the rehearsal has created. */
   readonly own = new Set<string>();
 
-  private constructor(areUsed: boolean) {
-    this.areUsed = areUsed;
+  constructor(commands: readonly Command[]) {
+    this.areUsed = commands.some(({ shape }) => CHANGES_ROLES.test(shape));
   }
 
   /** Waits for other rehearsals that use roles, because they could drop a role that this one relies on. */
-  static async start(admin: Session, { commands, signal, warn }: ScratchRequest): Promise<Roles> {
-    const areUsed = commands.some(({ shape }) => CHANGES_ROLES.test(shape));
-    for (let tries = 0; areUsed; tries++) {
+  async waitForTurn(admin: Session, { signal, warn }: ScratchRequest): Promise<void> {
+    for (let tries = 0; this.areUsed; tries++) {
       const [lock] = await admin.query(`SELECT pg_catalog.pg_try_advisory_lock(${LOCK}) AS acquired`);
-      if (lock?.acquired) break;
+      if (lock?.acquired) return;
       if (tries === 0) warn("Waiting for another rehearsal that works with roles on the scratch server.");
       await pause(POLL_MS, signal);
     }
-    return new Roles(areUsed);
   }
 
   /** Returns the names of the roles that the rehearsal did not create. */
@@ -127,7 +125,7 @@ function listAt(tokens: readonly Token[], index: number): Token[] {
   return [token, ...(tokens[index + 1]?.text === "," ? listAt(tokens, index + 2) : [])];
 }
 
-function nameOf({ kind, value }: Token): string {
+export function nameOf({ kind, value }: Token): string {
   return kind === "word" ? value.toLowerCase() : value;
 }
 

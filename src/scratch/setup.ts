@@ -1,0 +1,63 @@
+// The set-up file stands in for what a platform provides before the first migration, such as `auth.users`.
+
+import { existsSync, statSync } from "node:fs";
+import { SettingsError } from "../errors.ts";
+import { SourceFile } from "../migrations/source-file.ts";
+import { idOf, type Schema, type SchemaObject } from "../schema/objects.ts";
+import type { Dialect, Statement } from "../sql/dialect.ts";
+
+export interface Setup {
+  readonly file: SourceFile;
+  readonly statements: readonly Statement[];
+}
+
+type Listed = Pick<SchemaObject, "name" | "table"> & { readonly kind: string };
+
+export function readSetup(path: string, dialect: Dialect): Setup {
+  if (!existsSync(path) || statSync(path).isDirectory()) {
+    throw new SettingsError(`There is no set-up file at ${path}.`, {
+      hint: "Give --scratch-setup the path of a SQL file.",
+    });
+  }
+  const file = new SourceFile(path);
+  return { file, statements: file.split<never>(dialect) };
+}
+
+/**
+ * Removes the platform's objects from a schema.
+ *
+ * The real platform has more than its stand-in: more indexes on its tables, and more tables in its schemas. Those are
+ * removed too. Triggers and policies on the stand-in's tables are kept, since that is how a project hooks into them.
+ *
+ * @param provided The schema after the set-up file.
+ * @param migrated The schema after the migrations as well.
+ */
+export function withoutPlatform(schema: Schema, provided: Schema, migrated: Schema): Schema {
+  const [ofSetup, ofScratch] = [provided, migrated].map((each) => new Set(allIn(each).map(idOf))) as [
+    Set<string>,
+    Set<string>,
+  ];
+  const tables = (each: Schema): string[] => each.objects.flatMap(({ kind, name }) => (kind === "table" ? [name] : []));
+  const setupTables = tables(provided);
+  const ownTables = tables(migrated).filter((name) => !setupTables.includes(name));
+  const isIn = (name: string, { name: namespace }: Listed): boolean => name.startsWith(`${namespace}.`);
+  // A schema that holds the project's tables is the project's, whoever created it.
+  const namespaces = provided.objects.filter(
+    (each) =>
+      each.kind === "schema" &&
+      setupTables.some((name) => isIn(name, each)) &&
+      !ownTables.some((name) => isIn(name, each)),
+  );
+
+  const isKept = (object: Listed): boolean => {
+    if (ofScratch.has(idOf(object))) return !ofSetup.has(idOf(object));
+    const { kind, name, table } = object;
+    if (table !== undefined && setupTables.includes(table)) return kind === "trigger" || kind === "policy";
+    return !namespaces.some((namespace) => isIn(table ?? name, namespace));
+  };
+  return { ...schema, objects: schema.objects.filter(isKept), unsupported: schema.unsupported.filter(isKept) };
+}
+
+function allIn({ objects, unsupported }: Schema): Listed[] {
+  return [...objects, ...unsupported];
+}

@@ -1,0 +1,85 @@
+import { describe, expect, test } from "bun:test";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { checkout, migration, project } from "../support/project.ts";
+import { oldestPostgres, postgres } from "../support/servers/postgres.ts";
+import { eventually } from "../support/servers/server.ts";
+import { checkAfter, contextOf, engines, exec, on, upOnly } from "./support.ts";
+
+const { embedded } = engines;
+
+test("the executable rehearses on it with no server, and with extensions", async () => {
+  const extensions = ["pgcrypto", "citext", "pg_trgm", '"uuid-ossp"', "vector"].map(
+    (name) => `CREATE EXTENSION ${name};`,
+  );
+  const app = project({
+    "1_a.sql":
+      migration(`${extensions.join("")} CREATE TABLE a (id uuid DEFAULT uuid_generate_v4(), name citext, v vector(2));
+      COPY a (name, v) FROM stdin;\nx\t[1,2]\n\\.\nSELECT digest('a', 'sha256')`),
+    "2_b.sql": migration("CREATE INDEX i ON a USING hnsw (v vector_l2_ops)", "DROP INDEX i"),
+  });
+  const { code, stdout, stderr } = await app.drift("check", "--driver", "postgres", "--since", "1");
+  expect([code, stderr]).toEqual([1, ""]);
+  expect(stdout).toMatch(
+    /^database\/migrations\/2_b\.sql:2: blocking-lock: .*^Rehearsed on the embedded PostgreSQL \d+\.\d+\.$/ms,
+  );
+  expect(app.list()).toEqual(["database"]);
+});
+
+test.skipIf(!postgres.available)("Ctrl-C ends a statement that would never finish", async () => {
+  const endless = "DROP ROLE IF EXISTS pg_monitor; DO $$ BEGIN LOOP END LOOP; END $$";
+  const running = project({ "1_a.sql": migration(endless) }, { url: await postgres.freshUrl() }).start("check");
+  await eventually(() => running.output.stderr.includes("not rehearsed"));
+  running.kill("SIGINT");
+  expect((await running.done).signal).toBe("SIGINT");
+});
+
+test.each([
+  "CREATE EXTENSION postgis",
+  'CREATE TABLE t (a text COLLATE "sv_SE.utf8")',
+  "CREATE UNLOGGED TABLE t (n int) PARTITION BY LIST (n)",
+  `SELECT ${"1 + ".repeat(50_000)}1`,
+])("what it cannot run is no finding, and names --scratch (%#)", async (sql) => {
+  const error = await checkAfter(embedded, upOnly(sql)).catch((error) => error);
+  expect(error.message).toStartWith("2_step.sql:2: The embedded PostgreSQL cannot rehearse");
+  expect(error.hint).toContain("--scratch URL");
+});
+
+test("a broken rollback or COPY is a finding, and the check goes on with a clean copy", async () => {
+  const { rules, rehearsed } = await checkAfter(embedded, [
+    migration("CREATE TABLE a (n int)", "DROP TABLE users"),
+    migration("INSERT INTO a SELECT id FROM users", ""),
+    upOnly("COPY a FROM stdin;\nx\n\\."),
+  ]);
+  expect([rules, rehearsed]).toEqual([
+    ["rollback-incomplete", "migrate-fails", "migrate-fails"],
+    ["2", "3", "4"],
+  ]);
+  expect(process.exitCode ?? 0).toBe(0);
+});
+
+describe.skipIf(!postgres.available)("with a target", () => {
+  test("it has the target's user, roles and search path", async () => {
+    const url = await postgres.freshUrl();
+    await exec(url, "CREATE ROLE embedded_reader; CREATE SCHEMA app");
+    const sql = "CREATE TABLE a (n int); GRANT SELECT ON app.a TO embedded_reader; ALTER TABLE a OWNER TO postgres";
+    const [withPath, context] = [`${url}${url.includes("?") ? "&" : "?"}search_path=app`, contextOf(migration(sql))];
+    await on(embedded, withPath, context, "apply");
+    expect(await on(embedded, withPath, context, "diff", { privileges: true })).toEqual([]);
+  });
+
+  for (const server of [postgres, oldestPostgres]) {
+    test.skipIf(!server.available)(`diff is quiet against ${server.name}, and still sees a change`, async () => {
+      const url = await server.freshUrl();
+      const fixture = readFileSync(join(checkout, "test/schema/fixtures/postgres.sql"), "utf8");
+      const view =
+        "CREATE TABLE plain (n int, s varchar(5)); CREATE VIEW spelled AS SELECT n FROM plain WHERE s IN ('a', 'b')";
+      // Old versions merge the two keys of that table, which is a real difference.
+      const context = contextOf(migration(view), migration(fixture.replace(/^.*\bkeyed.*$/gm, "")));
+      await on(embedded, url, context, "apply");
+      expect(await on(embedded, url, context, "diff")).toEqual([]);
+      await exec(url, "CREATE OR REPLACE VIEW spelled AS SELECT n FROM plain WHERE s IN ('a', 'c')");
+      expect(await on(embedded, url, context, "diff")).toMatchObject([{ change: "changed", name: "public.spelled" }]);
+    });
+  }
+});
