@@ -6,7 +6,7 @@ import { type Rehearsal, type ReplayPlan, rehearse } from "../scratch/rehearsal.
 import { changedRepeatables, replayRepeatables } from "../scratch/repeatables.ts";
 import { list } from "../text.ts";
 import type { CheckResult } from "./check.ts";
-import type { Finding } from "./findings.ts";
+import { type Finding, OUTSIDE_DATABASE } from "./findings.ts";
 import { failed, failureOf } from "./round-trip-findings.ts";
 
 const RULE = "migrate-fails";
@@ -39,7 +39,8 @@ export async function checkRepeatables(plan: ReplayPlan, result: CheckResult): P
     }
     for (const file of changed) {
       rehearsed.push(file.id);
-      const repeat = (): Promise<void> => database.repeat(file);
+      const isOld = file.script(plan.engine.dialect).allowed.includes(OUTSIDE_DATABASE);
+      const repeat = (): Promise<void> => database.repeat(file, { isOld });
       if (!(await attempt(file, repeat, "The repeatable file fails", "Fix the statement."))) return found;
       const fix = "Use CREATE OR REPLACE, DROP … IF EXISTS, or an INSERT that allows for the row being there.";
       await attempt(file, repeat, "The repeatable file fails when it runs a second time", fix);

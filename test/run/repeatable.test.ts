@@ -177,6 +177,14 @@ describe.concurrent("rehearsals with repeatable files", () => {
     expect((await app.ok("check")).stderr).toContain("leaves view v missing");
   });
 
+  test("check keeps a file inside the scratch database, and honours drift:allow", async () => {
+    const attach = "ATTACH 'other.db' AS other;";
+    const app = await start(repeatable("a", attach));
+    expect((await app.drift("check")).code).toBe(2);
+    await app.write(repeatable("a", `-- drift:allow outside-database\n${attach}`)).ok("check");
+    expect(app.has("other.db")).toBe(false);
+  });
+
   test("diff and dump --from-migrations have what they make", async () => {
     const app = await start(VIEW);
     for (const args of [["migrate"], ["diff"], ["dump"], ["dump", "--check", "--from-migrations"]])
