@@ -25,6 +25,7 @@ export const engine: Engine = {
   dropDatabase,
   schemaTools: async () => (await import("./schema/index.ts")).schemaTools,
   rehearsal: async () => (await import("./scratch/index.ts")).rehearsal,
+  ddlWriter: async () => (await import("./generate/index.ts")).ddlWriter,
 };
 
 async function open(url: string, options: OpenOptions): Promise<Session> {

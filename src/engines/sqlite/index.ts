@@ -40,4 +40,5 @@ export const engine: Engine = {
   dropDatabase: async (url, options) => dropFile(parseSqliteUrl(url, options)),
   schemaTools: async () => (await import("./schema.ts")).schemaTools,
   rehearsal: async () => (await import("./scratch.ts")).rehearsal,
+  ddlWriter: async () => (await import("./generate/index.ts")).ddlWriter,
 };

@@ -158,7 +158,7 @@ export function withoutCounter(sql: string): string {
   return before && value ? applyEdits(sql, [[endOf(before), endOf(value), ""]]) : sql;
 }
 
-function settingsOf(shown: Shown): Record<string, string> {
+export function settingsOf(shown: Shown): Record<string, string> {
   const {
     sql,
     sql_mode: mode,
