@@ -42,7 +42,12 @@ export async function checkContext(context: Context, options: StandaloneOptions 
     failed = result.findings.some(({ rule }) => rule === "migrate-fails");
     return result;
   } finally {
-    if (failed && (options.scratch ?? options.driver) === undefined && !options.signal?.aborted) {
+    if (
+      failed &&
+      plan.engine.embedded &&
+      (options.scratch ?? options.driver) === undefined &&
+      !options.signal?.aborted
+    ) {
       const message =
         "No database was given, so the migrations were taken to be for SQLite. If not, pass --driver postgres or --scratch URL.";
       options.onEvent?.({ type: "warning", message });

@@ -129,9 +129,15 @@ export class Job {
     if (!access.readOnly) await this.announce();
     const { wording = context.flavor.wording } = access;
     const progress = new ProgressReporter(this.output, wording, this.settings.get("verbose") ?? false);
-    const db = await connect(url, { ...options, ...access, ...(!access.readOnly && this.queueOptions) });
+    const settings = { ...options, ...access, ...(!access.readOnly && this.queueOptions) };
+    let db = await connect(url, settings);
     try {
       if (!access.context) context = await this.project.contextFor(db.session);
+      // The history table has shown the flavor to be one whose sessions differ.
+      if (context.flavorName !== options.flavor && context.flavor.urlConventions.sessionSettings) {
+        await db.close();
+        db = await connect(url, { ...settings, flavor: context.flavorName });
+      }
       const events = { onEvent: progress.onEvent, onlyShowsEvents: true };
       return await work(new Migrator(db, context, { ...this.migratorOptions, ...access, ...events }));
     } finally {

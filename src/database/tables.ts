@@ -17,7 +17,7 @@ export interface TableSpec {
   readonly columns: readonly Column[];
   /** The columns that identify a row. */
   readonly key: readonly string[];
-  /** Another tool's own statements for creating it, by engine name, with `{table}` for the quoted name. */
+  /** Another tool's own statements for creating it, by engine name, with `{table}` for the quoted name. `{table_pk}` is its name without a schema, followed by `_pk`. */
   readonly exact?: Readonly<Record<string, readonly string[]>>;
 }
 
@@ -121,7 +121,9 @@ export interface BoundSql {
 
 export function createTableSql(table: TableSpec, quotedName: string, syntax: TableSyntax): string[] {
   const exact = table.exact?.[syntax.engine];
-  if (exact) return exact.map((template) => template.replaceAll("{table}", () => quotedName));
+  const named = (_: string, suffix: string): string =>
+    suffix ? syntax.quoteColumn(table.name.replace(/^.*\./, "") + suffix) : quotedName;
+  if (exact) return exact.map((template) => template.replace(/\{table(\w*)\}/g, named));
 
   const parts = table.columns.map(
     ({ name, type, nullable }) => `${syntax.quoteColumn(name)} ${syntax.types[type]}${nullable ? "" : " NOT NULL"}`,

@@ -1,7 +1,9 @@
 // Helpers and wording that several flavors share.
 
+import { join } from "node:path";
 import { compareText } from "../text.ts";
 import type { FileIdentity, Flavor, Wording } from "./flavor.ts";
+import type { Folder, FoundFiles } from "./layout.ts";
 
 const LARGEST_INT64 = "9223372036854775807";
 
@@ -45,6 +47,29 @@ export function snakeCase(name: string): string {
     .replace(/(\p{Lu})(?=\p{Lu}\p{Ll})|([\p{Ll}\d])(?=\p{Lu})/gu, "$1$2_")
     .replace(/\s+/g, "_")
     .toLowerCase();
+}
+
+/** The time in UTC as 14 digits. */
+export function timestampOf(date: Date): string {
+  return date.toISOString().replace(/\D/g, "").slice(0, 14);
+}
+
+/** The files directly in the folders, for a tool that passes over subfolders. */
+export function plainFiles(folders: readonly Folder[]): FoundFiles {
+  return {
+    files: folders.flatMap((folder) => folder.list().files.map((name) => folder.file(name))),
+    unread: folders.flatMap(({ path, list }) => (path ? list().subfolders.map((name) => join(path, name)) : [])),
+  };
+}
+
+/** Unsigned. Node's own is in `node:zlib`, which every command would then have to load. */
+export function crc32(bytes: Uint8Array): number {
+  let crc = -1;
+  for (const byte of bytes) {
+    crc ^= byte;
+    for (let bit = 0; bit < 8; bit++) crc = (crc >>> 1) ^ (crc & 1 ? 0xedb88320 : 0);
+  }
+  return ~crc >>> 0;
 }
 
 const DRIFT_WORDING: Wording = {

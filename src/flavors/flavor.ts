@@ -1,11 +1,11 @@
-import type { Engine, ToolLock, UrlConventions } from "../database/engine.ts";
+import type { Engine, Session, ToolLock, UrlConventions } from "../database/engine.ts";
 import type { Cell, Cells, RowChange, TableSpec, TextRow } from "../database/tables.ts";
 import type { Statement } from "../sql/dialect.ts";
 import type { Folder, FoundFiles, ProjectFile, ToolConfig, ToolSettings, Variables } from "./layout.ts";
 import type { UnorderedRowsFor } from "./unordered-rows.ts";
 
 export type Direction = "migrate" | "rollback";
-export type FlavorName = "drift" | "dbmate" | "rambler" | "goose" | "golang-migrate";
+export type FlavorName = "drift" | "dbmate" | "rambler" | "goose" | "golang-migrate" | "sqlx";
 
 /** What a marker comment does. `no-transaction` covers the whole file; the `variables` pair covers the lines between. */
 export type MarkerKind = Direction | "begin" | "end" | "allow" | "no-transaction" | "variables-on" | "variables-off";
@@ -20,6 +20,8 @@ export interface FileIdentity {
   readonly direction?: Direction;
   /** It is a migration in this language, which Drift cannot run. */
   readonly language?: string;
+  /** It runs after the migrations, and again whenever it changes. The history table records it. */
+  readonly repeatable?: true;
 }
 
 /** One tool's conventions. Whatever differs between tools is a property or a method here. */
@@ -42,6 +44,8 @@ export interface Flavor {
   recognises?(folder: Folder): boolean;
   /** Flavors whose files look the same, so that only `recognises` or the history table tells the two apart. */
   readonly sharesLayoutWith?: readonly FlavorName[];
+  /** Its files are numbered SQL and nothing more, so it is a candidate wherever the files show no flavor. */
+  readonly hasPlainFiles?: true;
   /** Finds the files, where they are not simply those in the folder. `identify` then gets their paths from it. */
   find?(folders: readonly Folder[], settings: ToolSettings): FoundFiles;
   /** The engines that the tool has a history table for. By default all. */
@@ -54,6 +58,14 @@ export interface Flavor {
   compareIds?(a: string, b: string): number;
   /** The SQL that a file stands for, if that is not its text. Lines must stay where they are. */
   sqlOf?(file: ProjectFile): string;
+  /** Fills in the placeholders of one of a file's statements, just before it is sent. */
+  expand?(file: ProjectFile, sql: string, lookup: Lookup): string;
+  /** Asks the database for values that `expand` can look up, and that the history's `read` is given. It only reads. */
+  inspect?(session: Session, isScratch: boolean): Promise<Variables>;
+  /** The SQL that the tool runs around the migrations, in order. */
+  hooks?(engine: string): readonly Hook[];
+  /** What a scratch database needs before the first migration. */
+  platform?(): Promise<Platform>;
   /** Returns false for a file that the tool runs outside a transaction although no marker says so. */
   usesTransaction?(file: ProjectFile, statements: readonly Statement[]): boolean;
   /** The markers as the tool documents them, without the dashes. */
@@ -92,6 +104,8 @@ export interface Flavor {
   readonly lateFile: "warn" | "refuse-migrate" | "refuse-both";
   /** What to do about an applied migration whose file is gone. `status` always shows it. */
   readonly missingFile: "ignore" | "warn" | "refuse";
+  /** An edited file stops `migrate`, and is not just a warning. */
+  readonly refusesEdits?: boolean;
   /** When the schema file is rewritten after a change. */
   readonly schemaFile: "always" | "once-written";
   /** Where the tool itself keeps that file, wherever the migrations are. */
@@ -102,11 +116,45 @@ export interface Flavor {
   /** Settings that the tool takes from parameters of the URL. */
   urlSettings?(parameters: ReadonlyMap<string, string>): {
     table?: string | undefined;
-    transaction?: "none";
+    transaction?: "none" | "batch";
     lock?: false;
   };
 
   readonly wording: Wording;
+}
+
+/** Gives a variable's value. With no `fallback`, an unset variable is an error. */
+export type Lookup = (
+  name: string,
+  fallback?: { readonly text: string; readonly whenEmpty: boolean; readonly isSecret?: boolean },
+) => string;
+
+export type SqlSource = Pick<ProjectFile, "path" | "text">;
+
+export interface Hook {
+  /** `session` sets up the session of every migration and hook. `after-changes` is left out of a run that had nothing to do. */
+  readonly when:
+    | "session"
+    | "before-run"
+    | "before-each"
+    | "after-each"
+    | "after-versioned"
+    | "before-repeatables"
+    | "after-changes"
+    | "after-run"
+    | "after-failure";
+  /** By default both. */
+  readonly direction?: Direction | undefined;
+  readonly source: SqlSource;
+  /** For a `before-run` hook: whether a statement that changes the session still holds in the migrations. */
+  lasts?(sql: string): boolean;
+}
+
+/** Stand-ins for a hosted platform. */
+export interface Platform {
+  readonly sources: readonly SqlSource[];
+  /** The extensions that the sources stand in for. A rehearsal does not create them. */
+  readonly extensions: readonly string[];
 }
 
 /** The lines that the command line prints. They match the tool's own, because scripts read them. */
@@ -152,6 +200,10 @@ export interface HistoryContent {
   readonly dirty?: string | undefined;
   /** The migrations that have a row of their own which says that they failed. They are not among `entries`. */
   readonly failed?: readonly string[] | undefined;
+  /** The files that have no part in this database's history, and never will. */
+  readonly unused?: readonly string[] | undefined;
+  /** Those of the flavor's own repeatable files that have run as they are now. */
+  readonly repeatables?: readonly HistoryEntry[] | undefined;
 }
 
 /** The ids from which to work out what is applied, when the table holds only the newest one. */
@@ -160,6 +212,8 @@ export interface KnownIds {
   readonly journaled: readonly string[];
   /** The table's columns in lower case, if it exists. */
   readonly columns?: readonly string[] | undefined;
+  /** What the flavor's `inspect` found. */
+  readonly variables?: Variables | undefined;
 }
 
 export interface NewEntry {
@@ -178,13 +232,15 @@ export type HistoryChange = Omit<RowChange, "table">;
  */
 export interface HistoryFormat {
   readonly shape: Omit<TableSpec, "name">;
-  /** Rows that a new table starts with. */
-  readonly seed?: readonly Cells[];
+  /** Rows that a new table starts with. `read` may decide them. */
+  readonly seed?: readonly Cells[] | undefined;
   /** Returns the reason if the table cannot hold this id. */
   rejects(id: string): string | undefined;
   read(rows: readonly TextRow[], known: KnownIds): HistoryContent;
   record(entry: NewEntry, newest: string): HistoryChange[];
   unrecord(id: string, newest: string | undefined): HistoryChange[];
+  /** Returns the reason if an applied migration cannot be taken out of the table. */
+  refusesUndo?(id: string): string | undefined;
   /** Marks or clears a migration that stopped halfway, if the table has a column for that. */
   setDirty?(dirty: boolean, newest: string | undefined): HistoryChange[];
   /**

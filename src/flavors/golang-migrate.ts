@@ -1,6 +1,6 @@
 import type { Engine } from "../database/engine.ts";
 import type { TextRow } from "../database/tables.ts";
-import { beyondInt64, compareNumbers, GO_MYSQL_COLLATION, splitNumberedStem, USUAL } from "./conventions.ts";
+import { beyondInt64, compareNumbers, crc32, GO_MYSQL_COLLATION, splitNumberedStem, USUAL } from "./conventions.ts";
 import type { FileIdentity, Flavor, HistoryChange, HistoryContent, HistoryFormat, KnownIds } from "./flavor.ts";
 import { newestVersion } from "./unordered-rows.ts";
 
@@ -83,12 +83,7 @@ function history({ appendOnly }: Engine): HistoryFormat {
 
 /** The CRC-32 of the names times a constant, as golang-migrate makes it. */
 function lockId(...names: string[]): string {
-  let crc = -1;
-  for (const byte of Buffer.from(names.join("\0"))) {
-    crc ^= byte;
-    for (let bit = 0; bit < 8; bit++) crc = (crc >>> 1) ^ (crc & 1 ? 0xedb88320 : 0);
-  }
-  return String(Math.imul(~crc, 1486364155) >>> 0);
+  return String(Math.imul(crc32(Buffer.from(names.join("\0"))), 1486364155) >>> 0);
 }
 
 export const golangMigrate: Flavor = {

@@ -5,8 +5,9 @@ import type { Flavor } from "./flavor.ts";
 import { golangMigrate } from "./golang-migrate.ts";
 import { goose } from "./goose.ts";
 import { rambler } from "./rambler.ts";
+import { sqlx } from "./sqlx/index.ts";
 
-export const FLAVORS: readonly Flavor[] = [drift, dbmate, rambler, goose, golangMigrate];
+export const FLAVORS: readonly Flavor[] = [drift, dbmate, rambler, goose, golangMigrate, sqlx];
 
 export function flavorNamed(name: string): Flavor {
   const flavor = FLAVORS.find((candidate) => candidate.name === name);

@@ -2,14 +2,15 @@ import type { Session } from "../database/engine.ts";
 import { JOURNAL_SCHEMA, JOURNAL_TABLE, type JournalLocation, type TableSpec } from "../database/tables.ts";
 import { DatabaseError, HistoryError, hasCode, reasonOf, SettingsError } from "../errors.ts";
 import { historyTableOf } from "../flavors/conventions.ts";
-import type { Flavor, HistoryFormat } from "../flavors/flavor.ts";
+import type { Flavor, HistoryContent, HistoryFormat } from "../flavors/flavor.ts";
+import type { Variables } from "../flavors/layout.ts";
 import { FLAVORS, flavorNamed } from "../flavors/registry.ts";
 import type { Context } from "../migrations/context.ts";
 import type { Migration } from "../migrations/migration.ts";
 import { Journal, type JournalEntry } from "./journal.ts";
 import { usesJournalSchema } from "./own-objects.ts";
 import { owns } from "./owner.ts";
-import { REPEATABLES } from "./repeatables.ts";
+import { entriesOfTool, REPEATABLES } from "./repeatables.ts";
 import { ROLLBACKS, rollbacksIn } from "./rollbacks.ts";
 import { type HistorySnapshot, reconcile } from "./snapshot.ts";
 
@@ -29,6 +30,9 @@ export class History {
   #exists = false;
   #journalExists = false;
   #lacksSeed = false;
+  #content: HistoryContent | undefined;
+  /** What the flavor's `inspect` found. The format needs it to read the rows. */
+  variables: Variables | undefined;
   /** Why the journal cannot be read. */
   #denial: string | undefined;
 
@@ -58,6 +62,11 @@ export class History {
     return this.#exists;
   }
 
+  /** The files that have no part in this database's history. */
+  get unused(): readonly string[] | undefined {
+    return this.#content?.unused;
+  }
+
   /** Whether the history table is as its own tool needs it. */
   get isPrepared(): boolean {
     return this.#exists && !this.#lacksSeed;
@@ -77,7 +86,6 @@ export class History {
     this.#exists = columns !== undefined;
     if (columns) this.#requireOwnShape(columns);
     const rows = columns ? await tables.read(name) : [];
-    this.#lacksSeed = rows.length === 0 && this.format.seed !== undefined;
 
     const hidden = await tables.whyHidden?.(name, columns && rows.length);
     if (hidden) throw new HistoryError(`The history in ${name} may be hidden: ${hidden.reason}.`, hidden);
@@ -92,8 +100,14 @@ export class History {
       journaled: [...journal.keys()],
       columns: columns?.map((column) => column.toLowerCase()),
     };
-    const content = this.format.read(rows, known);
-    return reconcile(columns && content, journal, this.format.setDirty !== undefined);
+    const content = this.format.read(rows, { ...known, variables: this.variables });
+    this.#content = content;
+    this.#lacksSeed = rows.length === 0 && this.format.seed !== undefined;
+    return reconcile(
+      columns || content.entries.length > 0 ? content : undefined,
+      journal,
+      this.format.setDirty !== undefined,
+    );
   }
 
   /** @param journal This history's own rows, or a section of them. */
@@ -102,10 +116,12 @@ export class History {
     return this.rereadJournal(journal);
   }
 
-  /** Returns undefined if the history has lost migrations without Drift, because their work may be gone too. */
+  /** Leaves out the journal's records if the history has lost migrations without Drift, because their work may be gone too. */
   async readRepeatables({ stale }: HistorySnapshot): Promise<Map<string, JournalEntry> | undefined> {
-    if (this.#context.repeatables.length === 0 || !this.#exists || stale.size > 0) return undefined;
-    return this.readJournal(this.#journal.section(REPEATABLES));
+    const { repeatables } = this.#context;
+    if (repeatables.length === 0 || !this.#exists) return undefined;
+    const journaled = stale.size > 0 ? [] : await this.readJournal(this.#journal.section(REPEATABLES));
+    return new Map([...journaled, ...entriesOfTool(repeatables, this.#content, this.#session.engine.dialect)]);
   }
 
   async readRollbacks(snapshot: HistorySnapshot): Promise<Map<string, Migration>> {

@@ -1,5 +1,5 @@
 import type { Cell, RowChange } from "../database/tables.ts";
-import { MigrationError } from "../errors.ts";
+import { HistoryError, MigrationError } from "../errors.ts";
 import { compareNumbers } from "../flavors/conventions.ts";
 import type { Direction, HistoryChange } from "../flavors/flavor.ts";
 import type { Migration } from "../migrations/migration.ts";
@@ -76,7 +76,7 @@ export class Recorder {
       steps.map((step, index) => {
         const { migration, direction } = step;
         const writes = migration.isRepeatable
-          ? repeatableWrites(journal, migration, previous?.get(migration.id), this.#dialect)
+          ? this.#repeat(migration, previous?.get(migration.id))
           : direction === "migrate"
             ? this.apply(migration)
             : this.revert(migration.id);
@@ -146,6 +146,9 @@ export class Recorder {
 
   revert(id: string): HistoryWrites {
     const { format, journal } = this.#history;
+    const objection = format.refusesUndo?.(id);
+    if (objection)
+      throw new HistoryError(`Migration ${id} cannot be undone: ${objection}.`, { hint: "Stop before it with --to." });
     const entry = this.#entries.get(id);
     const before = this.#appliedIds.at(-1);
     const index = this.#appliedIds.lastIndexOf(id);
@@ -177,6 +180,17 @@ export class Recorder {
       ...this.#clearFailure(id),
       this.#history.journal.remove(id),
     ];
+  }
+
+  #repeat(file: Migration, previous: JournalEntry | undefined): HistoryWrites {
+    const { format, journal } = this.#history;
+    if (!file.isToolRepeatable) return repeatableWrites(journal, file, previous, this.#dialect);
+    const entry = { id: file.id, batch: 0, appliedAt: formatTimestamp(new Date()) };
+    return {
+      finished: (durationNs) => this.#inHistory(format.record({ ...entry, durationNs }, file.id)),
+      reached: () => this.#inHistory(format.failures?.started(file.id) ?? []),
+      untouched: () => this.#clearFailure(file.id),
+    };
   }
 
   #currentBatch(): number {

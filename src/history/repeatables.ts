@@ -1,6 +1,7 @@
 // What the journal records about repeatable files: the checksum with which each last ran to its end.
 
 import type { RowChange } from "../database/tables.ts";
+import type { HistoryContent } from "../flavors/flavor.ts";
 import type { Migration } from "../migrations/migration.ts";
 import type { Dialect } from "../sql/dialect.ts";
 import { formatTimestamp, parseTimestamp } from "../time.ts";
@@ -37,6 +38,19 @@ export function repeatableStatuses(project: ProjectState): MigrationStatus[] {
       progress: undefined,
     };
   });
+}
+
+/** Puts what a tool's own history says about its repeatable files in the journal's terms. */
+export function entriesOfTool(
+  files: readonly Migration[],
+  content: HistoryContent | undefined,
+  dialect: Dialect,
+): [string, JournalEntry][] {
+  return (content?.repeatables ?? []).flatMap(({ id, appliedAt, durationNs }) =>
+    files
+      .filter((file) => file.id === id)
+      .map((file): [string, JournalEntry] => [id, { id, appliedAt, durationNs, checksum: file.checksum(dialect) }]),
+  );
 }
 
 /** A file that stops halfway is never resumed. It loses its checksum, so that the next run starts it again. */

@@ -4,7 +4,7 @@ import { splitNumberedStem, withoutLeadingZeros } from "../flavors/conventions.t
 import { drift } from "../flavors/drift.ts";
 import type { Flavor, FlavorName } from "../flavors/flavor.ts";
 import type { Folder, FoundFiles, ToolSettings } from "../flavors/layout.ts";
-import { flavorNamed } from "../flavors/registry.ts";
+import { FLAVORS, flavorNamed } from "../flavors/registry.ts";
 import { possibleFlavors } from "./detect.ts";
 import { listFolder, pathOf } from "./folder.ts";
 import { findIgnored, type Ignored, warningFor } from "./ignored.ts";
@@ -28,6 +28,8 @@ export type Folders = string | URL | readonly (string | URL)[];
 
 /** The migrations of a project, in running order. */
 export class Context {
+  /** @internal The migrations that `without` has left out. */
+  unusedIds: ReadonlySet<string> = new Set();
   readonly #options: ContextOptions;
   /** The folders as they were given, by their absolute paths. */
   readonly #folders = new Map<string, string>();
@@ -65,8 +67,11 @@ export class Context {
       throw new ContextError(`The source of ${name} is not a string.`, { hint: "Have the bundler import it as text." });
     });
     const context = new Context(options);
-    context.#embeddedRepeatables = files.filter(isInRepeatableFolder);
-    const others = files.filter((file) => !isInRepeatableFolder(file));
+    const isNamedByTool = ({ filename }: SourceFile): boolean =>
+      FLAVORS.some((each) => each.identify(filename)?.repeatable);
+    const isRepeatable = (file: SourceFile): boolean => isInRepeatableFolder(file) && !isNamedByTool(file);
+    context.#embeddedRepeatables = files.filter(isRepeatable);
+    const others = files.filter((file) => !isRepeatable(file));
     const [inner, outer] = foldersOfSources(others) as [Folder, Folder?];
     context.#load(others, [inner]);
     if (!outer || !context.isEmpty) return context;
@@ -153,10 +158,21 @@ export class Context {
 
   /** @internal Returns a context with other migrations, and the same flavor and repeatable files. */
   withMigrations(migrations: readonly Migration[]): Context {
-    const copy = new Context({ flavor: this.flavorName });
+    const copy = new Context({ ...this.#options, flavor: this.flavorName });
     copy.#flavor = this.#flavor;
     copy.#repeatables = this.#findRepeatables();
     for (const migration of migrations) copy.add(migration);
+    return copy;
+  }
+
+  /** @internal The same project without some of its migrations. */
+  without(ids: readonly string[] = []): Context {
+    if (ids.length === 0) return this;
+    const unused = new Set(ids);
+    const copy = this.withMigrations(this.migrations.filter(({ id }) => !unused.has(id)));
+    copy.unusedIds = unused;
+    copy.#ignored = [...this.ignored];
+    for (const [location, folder] of this.#folders) copy.#folders.set(location, folder);
     return copy;
   }
 
@@ -192,7 +208,13 @@ export class Context {
   }
 
   #findRepeatables(): Repeatables {
-    this.#repeatables ??= findRepeatables([...this.#folders.values()], this.#embeddedRepeatables, this.#flavor);
+    if (this.#repeatables) return this.#repeatables;
+    const flavor = this.#flavor;
+    const { migrations, warnings } = findRepeatables([...this.#folders.values()], this.#embeddedRepeatables, flavor);
+    const ofTool = (filesOf(this.#found) ?? [])
+      .filter(({ filename }) => flavor.identify(filename)?.repeatable)
+      .map((file) => Migration.repeatable(file.filename, flavor, file, "migrate"));
+    this.#repeatables = { migrations: [...ofTool, ...migrations], warnings };
     return this.#repeatables;
   }
 
@@ -233,7 +255,7 @@ function migrationsOf(files: readonly SourceFile[], flavor: Flavor): Migration[]
   const partsById = new Map<string, MigrationFile[]>();
   for (const file of files) {
     const identity = flavor.identify(file.filename);
-    if (!identity) continue;
+    if (!identity || identity.repeatable) continue;
     const { id, direction, language } = identity;
     const parts = partsById.get(id) ?? [];
     const duplicate = parts.find((part) => part.direction === direction);

@@ -18,7 +18,8 @@ export function possibleFlavors(files: readonly SourceFile[], folders: readonly 
   const recognised = candidates.filter((flavor) => folders.some((folder) => flavor.recognises?.(folder)));
   const isHintUsable = hinted.find && candidates.includes(hinted) && (detected || recognised.includes(hinted));
   const likeliest = (isHintUsable ? hinted : undefined) ?? recognised[0] ?? detected ?? hinted;
-  const alike = candidates.filter((flavor) => resembles(flavor, likeliest));
+  const isPlain = !detected && files.some(({ filename }) => /^\d+_.*\.sql$/.test(filename));
+  const alike = candidates.filter((flavor) => resembles(flavor, likeliest) || (isPlain && flavor.hasPlainFiles));
   return [...new Set([likeliest, ...recognised, ...(detected ? [detected] : []), ...alike])];
 }
 

@@ -59,9 +59,9 @@ export class Migration {
     return migration;
   }
 
-  /** @internal */
-  static repeatable(id: string, flavor: Flavor, file: SourceFile): Migration {
-    const migration = Migration.fromParts(id, flavor, [{ file }], id);
+  /** @internal @param direction Given for one of the flavor's own repeatable files, which has no marker. */
+  static repeatable(id: string, flavor: Flavor, file: SourceFile, direction?: Direction): Migration {
+    const migration = Migration.fromParts(id, flavor, [{ file, direction }], id);
     migration.#isRepeatable = true;
     return migration;
   }
@@ -113,6 +113,11 @@ export class Migration {
     return this.#parts.map(({ file }) => file);
   }
 
+  /** @internal It is a repeatable file that the flavor's history records, and not the journal. */
+  get isToolRepeatable(): boolean {
+    return this.#isRepeatable && this.#parts[0]?.direction !== undefined;
+  }
+
   /** @internal */
   get parts(): readonly MigrationFile[] {
     return this.#parts;
@@ -157,7 +162,7 @@ export class Migration {
 
   #parse(dialect: Dialect): Script {
     const scripts = this.#parts.map(({ file, direction, language }) => {
-      if (this.#isRepeatable) return parseRepeatable(file, this.#flavor, dialect);
+      if (this.#isRepeatable && !direction) return parseRepeatable(file, this.#flavor, dialect);
       if (language === undefined) return parseScript(file, this.#flavor, dialect, direction);
       throw new MigrationError(
         `This migration is written in ${language}, which Drift cannot run.`,

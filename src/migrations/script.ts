@@ -33,6 +33,8 @@ export function parseScript(written: SourceFile, flavor: Flavor, dialect: Dialec
   const script = buildScript(file, flavor, dialect, direction);
   for (const section of script.sections) {
     section.transaction &&= flavor.usesTransaction?.(written, section.statements) ?? true;
+    const { expand } = flavor;
+    if (expand) section.expand ??= ({ sql }, lookup) => expand(written, sql, lookup);
   }
   return script;
 }

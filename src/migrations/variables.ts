@@ -1,10 +1,8 @@
 import { MigrationError } from "../errors.ts";
+import type { Lookup } from "../flavors/flavor.ts";
 import type { Statement } from "../sql/dialect.ts";
 import { parseMarker } from "./markers.ts";
 import type { Section } from "./script.ts";
-
-/** Gives a variable's value. With no `fallback`, an unset variable is an error. */
-export type Lookup = (name: string, fallback?: { readonly text: string; readonly whenEmpty: boolean }) => string;
 
 /** Returns a statement's SQL with values in place of its placeholders. */
 export type Expansion = (statement: Statement, lookup: Lookup) => string;
@@ -62,6 +60,7 @@ export class Substitution {
     return statements.map((statement) => {
       const lookup: Lookup = (name, fallback) => {
         const value = Object.hasOwn(this.#env, name) ? this.#env[name] : undefined;
+        if (fallback?.isSecret && fallback.text !== "") this.#used.set(fallback.text, `\${${name}}`);
         if (fallback && (value === undefined || (value === "" && fallback.whenEmpty))) return fallback.text;
         if (value === undefined) {
           throw new MigrationError(`The variable ${name} is not set.`, file.locate({ line: statement.line }), {

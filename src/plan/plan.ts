@@ -48,7 +48,9 @@ export function planMigrate(project: ProjectState, options: PlanOptions): Plan {
   const warnings = raise([
     ...identityDiagnostics(project, identities, options).filter(({ ids }) => concerns(ids)),
     ...missingFiles(project, options),
-    ...editedFiles(project, [...snapshot.applied.keys()], options),
+    ...editedFiles(project, [...snapshot.applied.keys()], {
+      strict: options.strict || (context.flavor.refusesEdits && !options.force),
+    }),
     ...lateFiles(project, chosen, refusesLate || options.strict === true),
   ]);
   const planned = new Set(chosen);

@@ -4,6 +4,7 @@ import { DatabaseError, HistoryError, reasonOf, SettingsError } from "../errors.
 import { raise } from "../history/diagnostic.ts";
 import { type HistoryWrites, Recorder } from "../history/recorder.ts";
 import type { ProjectState } from "../history/status.ts";
+import { parseHooks } from "../migrations/hooks.ts";
 import { Substitution } from "../migrations/variables.ts";
 import type { Plan, PlanOptions } from "../plan/plan.ts";
 import type { TransactionScope } from "../plan/segments.ts";
@@ -11,6 +12,7 @@ import { checkSelection, type Selection } from "../plan/selection.ts";
 import { isFor, parseResumeAt, prepareSteps, type Step } from "../plan/step.ts";
 import { list } from "../text.ts";
 import { type Callbacks, hasAny, type MigrationResult } from "./events.ts";
+import { type HookOptions, HookRunner } from "./hooks.ts";
 import { runSteps } from "./runner.ts";
 import { Watcher } from "./watcher.ts";
 import type { Workspace } from "./workspace.ts";
@@ -42,6 +44,7 @@ export interface Request extends RunOptions {
   readonly prepares?: boolean;
   /** The plan may use the remembered rollbacks. */
   readonly undoes?: boolean;
+  readonly hooks?: HookOptions;
 }
 
 export async function execute(
@@ -88,7 +91,7 @@ async function planAndRun(
   const resumeAt = request.resumeAt === undefined ? undefined : parseResumeAt(request.resumeAt, project.context);
   const rollbacks = request.undoes ? await history.readRollbacks(project.snapshot) : undefined;
   const plan = request.plan({ ...project, rollbacks }, { ...request, strict: options.strict });
-  const substitution = new Substitution(options.env ?? process.env);
+  const substitution = new Substitution({ ...(options.env ?? process.env), ...history.variables });
   const { engine } = session;
   const steps = prepareSteps(project, plan, {
     ...request,
@@ -112,19 +115,28 @@ async function planAndRun(
   const writes = recorder?.writesFor(steps) ?? new Map<Step, HistoryWrites>();
   for (const message of [...doubts, ...warningsOf(workspace, plan, steps)]) workspace.warn(message);
 
+  // A script that is not recorded, such as a seed file, only needs its session set up.
+  const hooks = parseHooks(project.context.flavor, engine).filter(({ when }) => record || when === "session");
+  const hookRunner = new HookRunner(session, hooks, substitution, request.hooks);
+
   if (request.dryRun) return steps.map((step) => preview(step, project));
   if (steps.length === 0) {
-    if (request.prepares && record && !history.isPrepared) await workspace.writeHistory([]);
-    return [];
+    if (!request.prepares || !record) return [];
+    return hookRunner.around(steps, callbacks, async () => {
+      if (!history.isPrepared) await workspace.writeHistory([]);
+      return [];
+    });
   }
   const watcher = new Watcher(session, signal, emit, (text) => substitution.conceal(text));
   if (recorder) history.requireJournal();
-  const results = await runSteps({ session, history, callbacks, watcher, signal, writes }, steps, {
-    grouping: scope === "batch" ? "batch" : mayGroupCommits(workspace, callbacks, request) ? "quick" : "none",
-    lockTimeout: options.lockTimeout,
-    lockRetries: options.lockRetries ?? 0,
-    setUp: async () => recorder && workspace.writeHistory(recorder.housekeeping),
-  });
+  const results = await hookRunner.around(steps, callbacks, (callbacks) =>
+    runSteps({ session, history, callbacks, watcher, signal, writes }, steps, {
+      grouping: scope === "batch" ? "batch" : mayGroupCommits(workspace, callbacks, request) ? "quick" : "none",
+      lockTimeout: options.lockTimeout,
+      lockRetries: options.lockRetries ?? 0,
+      setUp: async () => recorder && workspace.writeHistory(recorder.housekeeping),
+    }),
+  );
   // A migration may have changed who can use the history.
   await history.alignRights().catch((error: unknown) => {
     workspace.warn(`The rights on ${history.journal.table.name} could not be set: ${reasonOf(error)}.`);
@@ -152,7 +164,11 @@ function mayGroupCommits({ session, options }: Workspace, callbacks: Callbacks, 
   return session.countQuick !== undefined && !isObserved;
 }
 
-function warningsOf({ session, context, options }: Workspace, plan: Plan, steps: readonly Step[]): Set<string> {
+function warningsOf(
+  { session, context, options, url, openOptions }: Workspace,
+  plan: Plan,
+  steps: readonly Step[],
+): Set<string> {
   const warnings = new Set([
     ...context.warnings,
     ...plan.warnings,
@@ -166,6 +182,10 @@ function warningsOf({ session, context, options }: Workspace, plan: Plan, steps:
     if (direction === "rollback" && sections.length === 0) {
       warnings.add(`${migration.filename} has no rollback, so it is only unrecorded: its work stays in the database.`);
     }
+  }
+  const { name, urlConventions } = context.flavor;
+  if (url !== undefined && urlConventions.sessionSettings && !openOptions.sessionSettings && steps.length > 0) {
+    warnings.add(`The session lacks the settings that ${name} gives it. Connect with { flavor: "${name}" }.`);
   }
   const outside = steps.filter(({ atomic }) => !atomic).map(({ migration }) => migration.filename);
   if (options.transaction === "batch" && outside.length > 0 && steps.length > 1) {

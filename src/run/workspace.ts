@@ -2,7 +2,7 @@ import type { Connection } from "../database/connection.ts";
 import type { OpenOptions, Session } from "../database/engine.ts";
 import { JOURNAL_SCHEMA, JOURNAL_TABLE, type RowChange } from "../database/tables.ts";
 import { parametersOf } from "../database/url.ts";
-import { DatabaseError, reasonOf, SettingsError } from "../errors.ts";
+import { DatabaseError, NoSuchDatabaseError, reasonOf, SettingsError } from "../errors.ts";
 import type { Diagnostic } from "../history/diagnostic.ts";
 import { History } from "../history/history.ts";
 import type { OwnObjects } from "../history/own-objects.ts";
@@ -32,6 +32,8 @@ export interface MigratorOptions {
   readonly onEvent?: ((event: MigratorEvent) => void) | undefined;
   /** @internal `onEvent` never fires the signal. */
   readonly onlyShowsEvents?: boolean;
+  /** @internal What the flavor's `inspect` gives, for a session that it cannot query. */
+  readonly inspected?: Environment | undefined;
 }
 
 /** One project on one database: what every operation starts from. */
@@ -69,8 +71,17 @@ export class Workspace {
   /** @param force Goes on although only another tool's history is there. */
   async readState(force = false): Promise<ProjectState> {
     const { context, history, session } = this;
+    history.variables = this.options.inspected ?? (await this.#inspect());
     const snapshot = await history.read(force);
-    return { context, snapshot, dialect: session.engine.dialect, repeatables: await history.readRepeatables(snapshot) };
+    const repeatables = await history.readRepeatables(snapshot);
+    return { context: context.without(history.unused), snapshot, dialect: session.engine.dialect, repeatables };
+  }
+
+  async #inspect(): Promise<Environment | undefined> {
+    return this.context.flavor.inspect?.(this.session, false).catch((error: unknown) => {
+      if (error instanceof NoSuchDatabaseError) return undefined;
+      throw error;
+    });
   }
 
   /** What speaks against running the pending migrations, if the history is empty. */

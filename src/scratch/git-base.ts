@@ -30,20 +30,22 @@ interface RefFile {
   readonly changedHere: boolean;
 }
 
-const READ_BY_FLAVORS = /\.(sql|go|java|json|toml)$/i;
+const READ_BY_FLAVORS = /\.(sql|go|java|json|toml|conf)$/i;
 
 export function readBase(context: Context, ref: string, dialect: Dialect): Base {
   const { migrations, origins } = exportRef(context, ref);
   const changes: BaseChange[] = [];
-  const deployed = migrations.map((old) => {
-    const current = context.byId.get(old.id);
-    if (current && isSame(old, current, context, dialect)) return current;
-    const files = old.files.map(({ path }) => origins.get(resolve(path)) as RefFile);
-    const tookItsId = current !== undefined && current.label !== old.label;
-    if (tookItsId || files.some(({ changedHere }) => changedHere))
-      changes.push({ path: files[0]?.path ?? old.filename, current });
-    return old;
-  });
+  const deployed = migrations
+    .filter(({ id }) => !context.unusedIds.has(id))
+    .map((old) => {
+      const current = context.byId.get(old.id);
+      if (current && isSame(old, current, context, dialect)) return current;
+      const files = old.files.map(({ path }) => origins.get(resolve(path)) as RefFile);
+      const tookItsId = current !== undefined && current.label !== old.label;
+      if (tookItsId || files.some(({ changedHere }) => changedHere))
+        changes.push({ path: files[0]?.path ?? old.filename, current });
+      return old;
+    });
   const ids = new Set(deployed.map(({ id }) => id));
   const pending = context.migrations.filter(({ id }) => !ids.has(id));
   if (deployed.every((each) => each === context.byId.get(each.id))) return { context, deployed, pending, changes };

@@ -50,7 +50,7 @@ type ReplaySelection = Pick<ReplayPlan, "batches" | "pending" | "context" | "bas
 
 /** Plans a rehearsal from the database's history. */
 export async function planReplay(workspace: Workspace, options: CheckOptions): Promise<ReplayPlan & ProjectState> {
-  const { session, context, url, history, openOptions, warn } = workspace;
+  const { session, url, history, openOptions, warn } = workspace;
   const { engine } = session;
   const { scratchSetup, onScratch, force = false, signal } = options;
   const scratch = scratchUrlOf(options, url);
@@ -61,6 +61,7 @@ export async function planReplay(workspace: Workspace, options: CheckOptions): P
     (error: unknown) => (error instanceof NoSuchDatabaseError ? false : Promise.reject(error)),
   );
   const project = await workspace.readState(force);
+  const { context } = project;
   const selection = (await selectByOptions(context, engine, options)) ?? selectByHistory(project, force, warn);
   return {
     ...workspace.options,
@@ -78,12 +79,15 @@ export async function planReplay(workspace: Workspace, options: CheckOptions): P
 }
 
 /** Plans a rehearsal when no database is given. */
-export async function planStandaloneReplay(context: Context, options: StandaloneOptions): Promise<ReplayPlan> {
-  const { driver, signal, env = process.env, table } = options;
+export async function planStandaloneReplay(whole: Context, options: StandaloneOptions): Promise<ReplayPlan> {
+  const { engines = [] } = whole.flavor;
+  const { driver = engines.length === 1 ? engines[0] : undefined, signal, env = process.env, table } = options;
   const scratchUrl = scratchUrlOf(options, undefined);
   const engine = await scratchEngine(scratchUrl, driver);
   if (scratchUrl === undefined) await requireScratchFor(engine, undefined);
   const warn: Warn = (message) => options.onEvent?.({ type: "warning", message });
+  const onEmptyDatabase = whole.flavor.history(engine, whole.byId).read([], { files: whole.ids, journaled: [] });
+  const context = whole.without(onEmptyDatabase.unused);
   return {
     ...options,
     ...onlySql((await selectByOptions(context, engine, options)) ?? selectSince(context, undefined), context, warn),

@@ -17,3 +17,6 @@ export function tableFiles(flavor, stems, createTable = (name) => `CREATE TABLE 
   });
   return Object.assign({}, ...files);
 }
+
+/** The two files whose checksums were recorded from the tools. */
+export const VECTORS = { a: "CREATE TABLE a (id int);\n", b: "-- caf\u00e9\r\nCREATE TABLE b (id int);\r\n" };
