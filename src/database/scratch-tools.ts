@@ -1,6 +1,7 @@
 // The interface that an engine implements for `check` and `diff`.
 
 import { groupBy } from "../lists.ts";
+import type { Column } from "../schema/table.ts";
 import type { Command } from "../sql/commands.ts";
 import type { Statement } from "../sql/dialect.ts";
 import type { ExecResult, OpenOptions, Row, Session } from "./engine.ts";
@@ -112,9 +113,7 @@ export interface UniqueKey {
   readonly condition?: string | null | undefined;
 }
 
-export interface ColumnState extends Named {
-  readonly type: string;
-  readonly notNull: boolean;
+export interface ColumnState extends Named, Pick<Column, "type" | "notNull"> {
   /** A validated constraint already rules out NULL. */
   readonly checkedNotNull?: boolean;
   /** Existing rows get a value for it, for example from a default. */
@@ -123,6 +122,19 @@ export interface ColumnState extends Named {
   readonly computed: boolean;
   /** Why the engine would refuse to add it to a table with rows, such as `it is NOT NULL and has no default`. */
   readonly obstacle?: string | undefined;
+}
+
+/** A column of the schema model. Tables are read around every statement, so a flag may stand for an expression. */
+export type ColumnFacts = Pick<Column, "name" | "type" | "notNull" | "inherited"> & {
+  readonly [Property in "default" | "generated" | "identity"]?: Column[Property] | boolean;
+};
+
+/** @param isFilledAnyway The engine gives existing rows a value for a reason that is not in the column's definition. */
+export function columnState(column: ColumnFacts, isFilledAnyway = false): ColumnState {
+  const { name, type, notNull } = column;
+  const computed = Boolean(column.generated || column.inherited);
+  const filled = computed || Boolean(column.default || column.identity) || isFilledAnyway;
+  return { name, type, notNull, filled, computed, obstacle: notNull && !filled ? NO_DEFAULT : undefined };
 }
 
 /** @param rows One for each part of an index: its `name`, the column as `part` unless it is an expression, and any `condition`. */

@@ -11,7 +11,7 @@ export interface Setup {
   readonly statements: readonly Statement[];
 }
 
-type Listed = Pick<SchemaObject, "name" | "table"> & { readonly kind: string };
+type Listed = Pick<SchemaObject, "name" | "table" | "partOf"> & { readonly kind: string };
 
 export function readSetup(path: string, dialect: Dialect): Setup {
   if (!existsSync(path) || statSync(path).isDirectory()) {
@@ -49,9 +49,12 @@ export function withoutPlatform(schema: Schema, provided: Schema, migrated: Sche
       !ownTables.some((name) => isIn(name, each)),
   );
 
+  const byId = new Map(schema.objects.map((object) => [idOf(object), object]));
   const isKept = (object: Listed): boolean => {
     if (ofScratch.has(idOf(object))) return !ofSetup.has(idOf(object));
-    const { kind, name, table } = object;
+    const { kind, name, table, partOf } = object;
+    const owner = kind.endsWith("privileges") ? byId.get(partOf ?? "") : undefined;
+    if (owner && !isKept(owner)) return false;
     if (table !== undefined && setupTables.includes(table)) return kind === "trigger" || kind === "policy";
     return !namespaces.some((namespace) => isIn(table ?? name, namespace));
   };

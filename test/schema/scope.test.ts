@@ -168,3 +168,16 @@ describe.concurrent.if(postgres.available)("privileges", () => {
     expect(app.read(SCHEMA)).not.toMatch(/REVOKE|privileges/);
   });
 });
+
+test.if(postgres.available)("diff leaves the privileges of a platform's objects alone", async () => {
+  const setup = "CREATE SCHEMA auth; CREATE TABLE auth.users (id int);";
+  const url = await postgres.freshUrl();
+  await exec(
+    url,
+    `${setup} CREATE FUNCTION auth.uid() RETURNS int RETURN 1; REVOKE ALL ON FUNCTION auth.uid FROM PUBLIC;
+     GRANT USAGE ON SCHEMA auth TO PUBLIC; ALTER DEFAULT PRIVILEGES IN SCHEMA auth GRANT SELECT ON TABLES TO PUBLIC`,
+  );
+  const app = (await migrated("CREATE TABLE a (n int)", url)).write({ "database/scratch-setup.sql": setup });
+  await exec(url, "GRANT SELECT ON a TO PUBLIC");
+  expect(await differences(app, "--privileges")).toEqual(["extra privileges table public.a"]);
+});

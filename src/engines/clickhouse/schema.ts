@@ -111,10 +111,12 @@ function objectsOf(entries: readonly TableRow[], source: Source): SchemaObject[]
   });
 }
 
-/** Here the type says whether a column may be null. */
+export function isNullable(type: string): boolean {
+  return /^(LowCardinality\()?Nullable\(/.test(type);
+}
+
 function structureOf(sql: string): Table {
   const { columns, constraints } = parseTable(sql, TABLE_GRAMMAR);
-  const isNullable = (type: string): boolean => /^(LowCardinality\()?Nullable\(/.test(type);
   return { columns: columns.map((column) => ({ ...column, notNull: !isNullable(column.type) })), constraints };
 }
 

@@ -1,6 +1,12 @@
-import type { ExecResult, Session } from "../../database/engine.ts";
+import type { ExecResult, Row, Session } from "../../database/engine.ts";
 import { NOTHING_DONE, otherDatabase, outside, Refusal, refuseAny, sayLeftOut } from "../../database/refusal.ts";
-import type { RehearsalTools, Send, TableState } from "../../database/scratch-tools.ts";
+import {
+  type ColumnState,
+  columnState,
+  type RehearsalTools,
+  type Send,
+  type TableState,
+} from "../../database/scratch-tools.ts";
 import { withDatabase, withParameters } from "../../database/url.ts";
 import { groupBy } from "../../lists.ts";
 import { applyEdits } from "../../schema/stored-sql.ts";
@@ -10,6 +16,7 @@ import type { Statement, Token } from "../../sql/dialect.ts";
 import { qualifiersOf } from "../../sql/qualifiers.ts";
 import { endOf, isWord } from "../../sql/tokens.ts";
 import { engine } from "./index.ts";
+import { isNullable } from "./schema.ts";
 import { parseClickHouseUrl } from "./url.ts";
 
 const ELSEWHERE =
@@ -173,15 +180,10 @@ function argumentsAt(tokens: readonly Token[], start: number): (Token | undefine
 /** Every type has a default, so adding a column never fails on existing rows. */
 async function tables(session: Session): Promise<TableState[]> {
   const byTable = groupBy(await session.query(COLUMNS), ({ table }) => String(table));
-  return [...byTable].map(([table, rows]) => ({
-    name: table,
-    label: table,
-    columns: rows.map(({ name, type, default_kind: kind }) => ({
-      name: String(name),
-      type: String(type),
-      notNull: !/^(LowCardinality\()?Nullable\(/.test(String(type)),
-      filled: true,
-      computed: kind === "ALIAS" || kind === "EPHEMERAL",
-    })),
-  }));
+  byTable.delete(session.engine.lockTable ?? "");
+  const stateOf = ({ name, type, default_kind: kind }: Row): ColumnState => {
+    const generated = kind === "ALIAS" || kind === "EPHEMERAL";
+    return columnState({ name: String(name), type: String(type), notNull: !isNullable(String(type)), generated }, true);
+  };
+  return [...byTable].map(([table, rows]) => ({ name: table, label: table, columns: rows.map(stateOf) }));
 }

@@ -2,7 +2,7 @@ import type { Row, Session } from "../../database/engine.ts";
 import { refuseAny } from "../../database/refusal.ts";
 import {
   type ColumnState,
-  NO_DEFAULT,
+  columnState,
   type RehearsalTools,
   type ScratchRequest,
   type TableState,
@@ -90,15 +90,15 @@ async function tables(session: Session): Promise<TableState[]> {
 }
 
 function columnOf({ name, type, notnull, dflt_value: fallback, hidden, pk, refers }: Row): ColumnState {
-  const computed = hidden === VIRTUAL || hidden === STORED;
   const hasDefault = !/^null$/i.test(String(fallback));
-  const filled = hasDefault || computed || (pk === 1 && /^integer$/i.test(String(type)));
-  let obstacle: string | undefined;
-  if (notnull === 1 && !filled) obstacle = NO_DEFAULT;
-  else if (hidden === STORED) obstacle = "it is a STORED column";
+  const generated = hidden === VIRTUAL || hidden === STORED;
+  const column = { name: String(name), type: String(type), notNull: notnull === 1, default: hasDefault, generated };
+  const state = columnState(column, pk === 1 && /^integer$/i.test(column.type));
+  let { obstacle } = state;
+  if (hidden === STORED) obstacle = "it is a STORED column";
   else if (hasDefault && refers === 1) obstacle = "it has both a foreign key and a default";
   else if (hasDefault && varies(String(fallback))) obstacle = "its default is not a constant";
-  return { name: String(name), type: String(type), notNull: notnull === 1, filled, computed, obstacle };
+  return { ...state, obstacle };
 }
 
 function varies(expression: string): boolean {

@@ -1,7 +1,7 @@
 import type { Row, Session } from "../../../database/engine.ts";
 import {
   type ColumnState,
-  NO_DEFAULT,
+  columnState,
   type RehearsalTools,
   type ScratchRequest,
   type TableState,
@@ -18,8 +18,8 @@ import { lockWaits, TableChanges } from "./hazards.ts";
 /** Existing rows get zero or an empty text in a new `NOT NULL` column, so adding one only fails if it has a key. */
 const COLUMNS = `
   SELECT TABLE_NAME AS owner, COLUMN_NAME AS name, COLUMN_TYPE AS type, IS_NULLABLE = _utf8mb4'NO' AS notNull,
-    IFNULL(COLUMN_DEFAULT, 'NULL') <> 'NULL' OR EXTRA LIKE '%auto_increment%' AS filled,
-    EXTRA REGEXP '(VIRTUAL|STORED) GENERATED' AS computed,
+    IFNULL(COLUMN_DEFAULT, 'NULL') <> 'NULL' AS hasDefault, EXTRA LIKE '%auto_increment%' AS isNumbered,
+    EXTRA REGEXP '(VIRTUAL|STORED) GENERATED' AS isGenerated,
     COLUMN_KEY IN ('UNI', 'PRI') OR (TABLE_NAME, COLUMN_NAME) IN (
       SELECT TABLE_NAME, COLUMN_NAME FROM information_schema.KEY_COLUMN_USAGE
       WHERE TABLE_SCHEMA = DATABASE() AND REFERENCED_TABLE_NAME IS NOT NULL AND @@foreign_key_checks) AS keyed,
@@ -103,14 +103,17 @@ async function version(session: Session): Promise<string> {
 function columnOf(row: Row, all: readonly Row[]): ColumnState {
   const is = (fact: string): boolean => Number(row[fact]) === 1;
   const sharesKey = is("isPrimary") && all.some((other) => other !== row && Number(other.isPrimary) === 1);
-  const hasValue = is("filled") || is("computed");
-  const clashes = is("notNull") && !hasValue && is("keyed") && !sharesKey;
-  return {
+  const column = {
     name: String(row.name),
     type: String(row.type),
     notNull: is("notNull"),
-    filled: hasValue || (is("notNull") && !clashes),
-    computed: is("computed"),
-    obstacle: clashes ? `${NO_DEFAULT}, and its key refuses the zero or empty text that each would get` : undefined,
+    default: is("hasDefault"),
+    identity: is("isNumbered"),
+    generated: is("isGenerated"),
+  };
+  const { obstacle, ...state } = columnState(column, column.notNull && (!is("keyed") || sharesKey));
+  return {
+    ...state,
+    obstacle: obstacle && `${obstacle}, and its key refuses the zero or empty text that each would get`,
   };
 }

@@ -1,7 +1,7 @@
 // Reads from the server which tables a statement rewrote, scanned or locked.
 
 import type { Session } from "../../../database/engine.ts";
-import { type ColumnState, NO_DEFAULT, type TableState } from "../../../database/scratch-tools.ts";
+import { type ColumnFacts, type ColumnState, columnState, type TableState } from "../../../database/scratch-tools.ts";
 
 export interface Table extends TableState {
   /** These counts can only be compared within one transaction. */
@@ -13,6 +13,9 @@ export interface Table extends TableState {
   /** Counted only for a partitioned table, whose partitions may all be made at run time. */
   readonly partitionedIndexes: number;
 }
+
+type ColumnRow = ColumnFacts & { readonly id: string; readonly checkedNotNull: boolean; readonly hadDefault: boolean };
+type TableRow = Omit<Table, "columns"> & { readonly columns: ColumnRow[]; readonly locks: string[] | null };
 
 /** Strongest first. */
 const BLOCKING = ["AccessExclusiveLock", "ExclusiveLock", "ShareRowExclusiveLock", "ShareLock"];
@@ -36,11 +39,11 @@ const TABLES = `
       (SELECT count(*) FROM keys WHERE confrelid = c.oid) AS referrers,
       (SELECT count(*) FROM pg_index WHERE indrelid = c.oid AND relkind = 'p') AS "partitionedIndexes",
       (SELECT coalesce(json_agg(json_build_object('id', attnum::text, 'name', attname, 'type', format_type(atttypid, atttypmod),
-          'notNull', attnotnull OR typnotnull, 'computed', attgenerated <> '' OR NOT attislocal,
+          'notNull', attnotnull OR typnotnull, 'generated', attgenerated <> '', 'inherited', NOT attislocal,
           'checkedNotNull', relchecks > 0 AND EXISTS (
             SELECT FROM pg_constraint WHERE conrelid = c.oid AND contype = 'c' AND convalidated AND attnum = ANY (conkey)
               AND pg_get_constraintdef(oid) !~ ' OR |[(]NOT ' AND strpos(pg_get_constraintdef(oid), format('(%I IS NOT NULL)', attname)) > 0),
-          'filled', atthasdef OR atthasmissing OR attidentity <> '' OR typdefaultbin IS NOT NULL OR NOT attislocal
+          'default', atthasdef OR typdefaultbin IS NOT NULL, 'identity', attidentity <> '', 'hadDefault', atthasmissing
         ) ORDER BY attnum), '[]')
         FROM pg_attribute JOIN pg_type t ON t.oid = atttypid
         WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped) AS columns
@@ -49,14 +52,17 @@ const TABLES = `
 
 export async function tables(session: Session): Promise<Table[]> {
   const [row] = await session.query(TABLES);
-  const found: (Table & { readonly locks: readonly string[] | null })[] = JSON.parse(String(row?.json ?? "[]"));
-  const judge = (column: ColumnState): ColumnState =>
-    column.notNull && !column.filled ? { ...column, obstacle: NO_DEFAULT } : column;
-  return found.map((table) => ({ ...table, lock: lockOf(table.locks, table), columns: table.columns.map(judge) }));
+  const found: TableRow[] = JSON.parse(String(row?.json ?? "[]"));
+  const stateOf = ({ id, checkedNotNull, hadDefault, ...column }: ColumnRow): ColumnState => ({
+    ...columnState(column, hadDefault),
+    id,
+    checkedNotNull,
+  });
+  return found.map((table) => ({ ...table, lock: lockOf(table), columns: table.columns.map(stateOf) }));
 }
 
-function lockOf(modes: readonly string[] | null, { derived }: TableState): TableState["lock"] {
-  const mode = BLOCKING.find((each) => modes?.includes(each));
+function lockOf({ locks, derived }: TableRow): TableState["lock"] {
+  const mode = BLOCKING.find((each) => locks?.includes(each));
   if (mode === "AccessExclusiveLock") return { mode, blocks: "reads and writes" };
   // Nothing writes to a materialized view, so only a lock that blocks reads matters there.
   return mode && !derived ? { mode, blocks: "writes" } : undefined;
