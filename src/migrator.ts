@@ -1,6 +1,7 @@
 import type { CheckResult } from "./check/check.ts";
 import { Connection } from "./database/connection.ts";
 import { SettingsError } from "./errors.ts";
+import type { GenerateOptions, GenerateResult } from "./generate/options.ts";
 import { textOf } from "./history/diagnostic.ts";
 import { pendingRepeatables, repeatableStatuses } from "./history/repeatables.ts";
 import { statusOf } from "./history/report.ts";
@@ -194,6 +195,12 @@ export class Migrator {
     return (await import("./check/diff.ts")).diffDatabase(this.#workspace(), options);
   }
 
+  /** Writes the migrations that lead to a desired schema, proved on a throwaway database. This one is only read. */
+  async generate(options: GenerateOptions): Promise<GenerateResult> {
+    refuseIgnoredFiles(this.context, this.#options.strict);
+    return (await import("./generate/generate.ts")).generateForDatabase(this.#workspace(), options);
+  }
+
   beforeApply(callback: BeforeCallback): this {
     this.#callbacks.migrate.before.push(callback);
     return this;
@@ -239,4 +246,13 @@ function optionsOf<Options extends Selection>(choice: Choice<Options> | undefine
 export async function check(context: Context, options?: StandaloneOptions): Promise<CheckResult> {
   refuseIgnoredFiles(context, false);
   return (await import("./check/check.ts")).checkContext(context, options);
+}
+
+/** Like a migrator's `generate`, with no database at hand: `driver` or `scratch` names the engine. */
+export async function generate(
+  context: Context,
+  options: GenerateOptions & StandaloneOptions,
+): Promise<GenerateResult> {
+  refuseIgnoredFiles(context, false);
+  return (await import("./generate/generate.ts")).generateMigration(context, options);
 }

@@ -54,7 +54,11 @@ export const OPTIONS = {
   privileges: { group: "Project", type: "switch", restricted: true, lasting: true, about: "Include grants, default privileges and owners (PostgreSQL)" },
   "from-migrations": { group: "Project", type: "switch", restricted: true, about: "Take the schema from a throwaway database with all the migrations" },
   split: { group: "Project", type: "file", value: "DIR", restricted: true, about: "Write a file for each object into this folder, and no history" },
-  check: { group: "Project", type: "switch", restricted: true, about: "Compare with the schema file, and write nothing" },
+  check: { group: "Project", type: "switch", restricted: true, about: "Exit with 1 if there is a difference, and write nothing" },
+  from: { group: "Project", type: "file", value: "PATH", restricted: true, about: "The desired schema, a SQL file or a folder; by default schema/, beside the migrations folder" },
+  "from-db": { group: "Project", type: "switch", restricted: true, about: "Take the database as the desired schema" },
+  rename: { group: "Project", type: "texts", value: "OLD=NEW", restricted: true, about: "A table or column that is renamed, such as users.name=full_name; may be repeated" },
+  rollback: { group: "Project", type: "switch", restricted: true, about: "Fill the empty rollback of the last migration, or of the one whose id is given" },
   out: { group: "Project", type: "file", value: "FILE", restricted: true, about: "The module to write" },
 
   to: { group: "Running", type: "text", value: "ID", restricted: true, about: "Go as far as this migration, and leave it applied" },

@@ -28,7 +28,7 @@ export async function confirmIfProtected(job: Job, action: string): Promise<void
 }
 
 /** Leaves the terminal in its usual mode, in which it edits the line itself and turns Ctrl-C into a signal. */
-async function readLine(signal: AbortSignal): Promise<string> {
+export async function readLine(signal: AbortSignal): Promise<string> {
   const { createInterface } = await import("node:readline");
   for await (const line of createInterface({ input: process.stdin, terminal: false, signal })) return line.trim();
   throwIfInterrupted(signal);

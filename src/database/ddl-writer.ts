@@ -1,6 +1,7 @@
 // The interface that an engine implements for `generate`.
 
-import type { Schema, SchemaObject } from "../schema/objects.ts";
+import type { ComparedObject } from "../schema/changes.ts";
+import type { Schema } from "../schema/objects.ts";
 import type { Session } from "./engine.ts";
 
 /** Writes the statements that change a schema. They have no terminators, and may start with a `--` comment. */
@@ -17,7 +18,7 @@ export interface DdlWriter {
    */
   write(change: SchemaChange): readonly Step[] | Promise<readonly Step[]>;
   /** Returns the values of an enum. They are renamed like the columns of a table. */
-  valuesOf?(object: SchemaObject): readonly string[] | undefined;
+  valuesOf?(object: ComparedObject): readonly string[] | undefined;
   /** Schemas are read as this version of the server would have them, so that the result also runs on older ones. */
   readonly serverVersion?: number;
 }

@@ -5,6 +5,7 @@ import { LEFT_OUT, Refusal, RefusedError } from "../database/refusal.ts";
 import { type ReadOptions, readSchema } from "../database/schema-tools.ts";
 import type { Scratch, TableState } from "../database/scratch-tools.ts";
 import { DatabaseError, DriftError, MigrationError, messageOf, SettingsError } from "../errors.ts";
+import type { Direction } from "../flavors/flavor.ts";
 import type { Context } from "../migrations/context.ts";
 import type { Migration } from "../migrations/migration.ts";
 import { throwIfInterrupted } from "../pause.ts";
@@ -16,7 +17,7 @@ import { MigrationFailedError } from "../run/failure.ts";
 import type { MigratorOptions } from "../run/workspace.ts";
 import { Workspace } from "../run/workspace.ts";
 import { isJournal, type Schema } from "../schema/objects.ts";
-import { SqlSyntaxError } from "../sql/dialect.ts";
+import { SqlSyntaxError, type Statement } from "../sql/dialect.ts";
 import { GuardedRunner, type RunnerOptions } from "./guarded-runner.ts";
 import { guardedSession } from "./guarded-session.ts";
 import type { Setup } from "./setup.ts";
@@ -105,9 +106,14 @@ export class ScratchDatabase {
     return this.#run({ ids: [id], plan: planRollback }, options);
   }
 
-  /** Runs a repeatable file, whether or not it has run before. */
-  repeat(migration: Migration, options: RunnerOptions = {}): Promise<void> {
-    return this.#run({ plan: () => ({ migrations: [{ migration, direction: "migrate" }], warnings: [] }) }, options);
+  /** Runs a repeatable file, or a migration that the context lacks, whatever the history says. */
+  repeat(migration: Migration, options: RunnerOptions = {}, direction: Direction = "migrate"): Promise<void> {
+    return this.#run({ plan: () => ({ migrations: [{ migration, direction }], warnings: [] }) }, options);
+  }
+
+  /** Runs one statement that is not part of a migration, through the guard. */
+  async run(statement: Statement): Promise<void> {
+    await this.#runnerOn(await this.#connect(), { redirects: true }).run(statement);
   }
 
   /** Lends the session for a query that only reads. */

@@ -12,6 +12,7 @@ import { MigrationFailedError } from "../run/failure.ts";
 import type { MigratorOptions } from "../run/workspace.ts";
 import type { Schema } from "../schema/objects.ts";
 import { commandsOf, isRows } from "../sql/commands.ts";
+import type { Statement } from "../sql/dialect.ts";
 import { ScratchDatabase, type ScratchSettings } from "./database.ts";
 import type { BaseChange } from "./git-base.ts";
 import { readSetup, type Setup, withoutPlatform } from "./setup.ts";
@@ -35,6 +36,8 @@ export interface ReplayPlan extends Pick<MigratorOptions, "env" | "transaction" 
   readonly context: Context;
   /** The work will run repeatable files too, so the guard must know their statements. */
   readonly withRepeatables?: boolean;
+  /** Other statements that the work will run, for the same reason. */
+  readonly otherStatements?: readonly Statement[];
   readonly target: Original | undefined;
   readonly scratchUrl: string | undefined;
   /** The path of the set-up file. */
@@ -65,7 +68,11 @@ export async function rehearse<T>(plan: ReplayPlan, work: (rehearsal: Rehearsal)
     ...plan.pending.flatMap((migration) => migration.script(engine.dialect).sections),
   ];
   const setup = plan.scratchSetup === undefined ? undefined : readSetup(plan.scratchSetup, engine.dialect);
-  const statements = [...(setup?.statements ?? []), ...sections.flatMap((section) => substitution.apply(section))];
+  const statements = [
+    ...(setup?.statements ?? []),
+    ...(plan.otherStatements ?? []),
+    ...sections.flatMap((section) => substitution.apply(section)),
+  ];
   const password = mayLendPassword(plan) ? plan.openOptions.password : undefined;
   const openOptions = { ...plan.openOptions, password, readOnly: false, mustExist: false, signal: undefined };
   const scratch = await (await engine.rehearsal()).prepare({
@@ -160,6 +167,15 @@ export class Rehearsal {
     const result = await work(database);
     await this.#discard(database);
     return result;
+  }
+
+  /** Like `onEmptyDatabase`, after the set-up file has run. */
+  onFreshDatabase<T>(work: (database: ScratchDatabase) => Promise<T>): Promise<T> {
+    const { setup } = this.#settings;
+    return this.onEmptyDatabase(async (database) => {
+      if (setup) await database.setUp(setup);
+      return work(database);
+    });
   }
 
   /** Adds the migration to those that `rebuild` replays. */

@@ -1,6 +1,6 @@
 import { relative } from "node:path";
 import type { CheckResult } from "../../check/check.ts";
-import type { Finding, Warning } from "../../check/findings.ts";
+import { type Finding, WARNING_RULES, type Warning } from "../../check/findings.ts";
 import type { Environment } from "../../migrations/variables.ts";
 import type { Difference } from "../../schema/compare.ts";
 import type { ScratchInfo } from "../../scratch/rehearsal.ts";
@@ -11,13 +11,6 @@ import type { Stream } from "./stream.ts";
 export function describeCheck(result: CheckResult, stream: Stream, namesEngine: boolean): string {
   const { findings, warnings, rehearsed, scratch, rulesOff } = result;
   if (rehearsed.length + findings.length === 0) return "Nothing to check";
-  const block = ({ file, line, message, fix }: Finding | Warning, label: string): string => {
-    const [first, ...rest] = message.split("\n");
-    const heading = `${stream.paint("bold", `${file}:${line}:`)} ${label}: ${first}`;
-    return [heading, ...indent(rest, stream), `  ${stream.paint("cyan", "Fix:")} ${fix.replaceAll("\n", " ")}`].join(
-      "\n",
-    );
-  };
   const outcome = findings.length > 0 ? count(findings.length, "finding") : "no findings";
   const summary = [
     scratch && namesEngine && describeScratch(scratch),
@@ -27,22 +20,31 @@ export function describeCheck(result: CheckResult, stream: Stream, namesEngine: 
     `Checked ${count(rehearsed.length, "migration")}: ${outcome}`,
   ];
   return [
-    ...findings.map((each) => block(each, stream.paint("red", each.rule))),
-    ...warnings.map((each) => block(each, stream.paint("yellow", `warning: ${each.rule}`))),
+    ...[...findings, ...warnings].map((each) => describeFinding(each, stream)),
     summary.filter(Boolean).join("\n"),
   ].join("\n\n");
+}
+
+export function describeFinding({ rule, file, line, message, fix }: Finding | Warning, stream: Stream): string {
+  const isWarning = WARNING_RULES.some((each) => each === rule);
+  const label = isWarning ? stream.paint("yellow", `warning: ${rule}`) : stream.paint("red", rule);
+  const [first, ...rest] = message.split("\n");
+  const heading = `${stream.paint("bold", `${file}:${line}:`)} ${label}: ${first}`;
+  return [heading, ...indent(rest, stream), `  ${stream.paint("cyan", "Fix:")} ${fix.replaceAll("\n", " ")}`].join(
+    "\n",
+  );
 }
 
 export function describeScratch({ engine, embedded, target }: ScratchInfo): string {
   return `Rehearsed on ${embedded ? "the embedded " : ""}${engine}${target ? `; the database runs ${target}` : ""}.`;
 }
 
-export function describeDifferences(differences: readonly Difference[], stream: Stream): string {
+export function describeDifferences(differences: readonly Difference[], stream: Stream, other = "database"): string {
   if (differences.length === 0) return "No differences";
   const blocks = differences.map(({ change, kind, name, diff }) =>
     [stream.paint("bold", `${change} ${kind} ${name}`), ...indent(diff ? diff.split("\n") : [], stream)].join("\n"),
   );
-  const summary = `${count(differences.length, "difference")}: - is what the migrations give, + what the database has`;
+  const summary = `${count(differences.length, "difference")}: - is what the migrations give, + what the ${other} has`;
   return [...blocks, summary].join("\n\n");
 }
 

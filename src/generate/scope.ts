@@ -1,0 +1,81 @@
+// Decides which objects `generate` is in charge of.
+
+import { ConnectionError, DriftError } from "../errors.ts";
+import type { Context } from "../migrations/context.ts";
+import type { Migration } from "../migrations/migration.ts";
+import { MigrationFailedError } from "../run/failure.ts";
+import { changesBetween, type ObjectChange } from "../schema/changes.ts";
+import { idOf, type Schema, type SchemaObject } from "../schema/objects.ts";
+import type { ScratchDatabase } from "../scratch/database.ts";
+
+/** Runs the repeatable files, and leaves out one that fails: it may need the migration that is yet to be written. */
+export async function runRepeatables(database: ScratchDatabase, repeatables: readonly Migration[]): Promise<void> {
+  for (const file of repeatables) {
+    await database.repeat(file).catch((error: unknown) => {
+      if (!(error instanceof MigrationFailedError) || error.cause instanceof ConnectionError) throw error;
+    });
+  }
+}
+
+/** Runs the repeatable files, and returns the ids of the objects that they make or change. Tables are never theirs. */
+export async function madeByRepeatables(database: ScratchDatabase, context: Context): Promise<string[]> {
+  if (context.repeatables.length === 0) return [];
+  const before = await database.schema();
+  await runRepeatables(database, context.repeatables);
+  const changes = changesBetween(before, await database.schema());
+  return changes.filter(({ kind, action }) => kind !== "table" || action === "add").map(idOf);
+}
+
+export function withoutObjects(schema: Schema, ids: ReadonlySet<string>): Schema {
+  const isKept = (object: SchemaObject): boolean => !ids.has(idOf(object)) && !ids.has(object.partOf ?? "");
+  return ids.size === 0 ? schema : { ...schema, objects: schema.objects.filter(isKept) };
+}
+
+/** On a new database the repeatable files run after every migration, so a migration cannot use what they make. */
+export function requireNoUseOf(repeated: ReadonlySet<string>, from: Schema, to: Schema): void {
+  if (repeated.size === 0) return;
+  const usesOf = ({ objects }: Schema): string[] =>
+    objects.flatMap((object) =>
+      [object, ...(object.parts ?? [])]
+        .flatMap(({ dependencies }) => dependencies.filter((id) => repeated.has(id)))
+        .map((id) => `${idOf(object)} needs ${id}`),
+    );
+  const known = usesOf(from);
+  const use = usesOf(to).find((each) => !known.includes(each));
+  if (use === undefined) return;
+  throw new DriftError(`The ${use}, which a repeatable file makes only after the migrations have run.`, {
+    hint: "Put both in repeatable files, or both in the desired schema.",
+  });
+}
+
+export function isPrivileges({ kind }: SchemaObject): boolean {
+  return kind === "privileges" || kind === "default privileges";
+}
+
+/**
+ * Completes a desired schema that says nothing about privileges. A view or routine keeps those that it had, even if it
+ * is made again, and any other object keeps those that it has now.
+ */
+export function withPrivilegesKept(desired: Schema, old: Schema, current: Schema): Schema {
+  const [wanted, known] = [new Set(desired.objects.map(idOf)), new Set(old.objects.map(idOf))];
+  const changed = new Set(changesBetween(old, desired).flatMap((each) => (losesColumn(each) ? [idOf(each)] : [])));
+  const isAsBefore = ({ partOf = "" }: SchemaObject): boolean => known.has(partOf) && !changed.has(partOf);
+  const privileges = [
+    ...old.objects.filter((object) => isPrivileges(object) && isAsBefore(object)),
+    ...current.objects.filter((object) => isPrivileges(object) && !isAsBefore(object)),
+  ].filter(({ partOf }) => partOf === undefined || wanted.has(partOf));
+  return { ...desired, objects: [...desired.objects.filter((object) => !isPrivileges(object)), ...privileges] };
+}
+
+/** The grants on a column go with it. */
+function losesColumn({ members }: ObjectChange): boolean {
+  return members.some(({ member, action }) => member === "column" && action === "drop");
+}
+
+/** The schema that holds the history table stays, whether or not the desired schema creates it. */
+export function withHistorySchema(desired: Schema, old: Schema): Schema {
+  const needed = old.objects.find(({ kind, name }) => kind === "table" && name === old.history)?.dependencies ?? [];
+  const wanted = new Set(desired.objects.map(idOf));
+  const missing = old.objects.filter((object) => needed.includes(idOf(object)) && !wanted.has(idOf(object)));
+  return { ...desired, objects: [...desired.objects, ...missing] };
+}
