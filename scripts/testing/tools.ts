@@ -9,6 +9,8 @@ const BETTER_SQLITE3 = join(TOOLS, "node_modules/better-sqlite3");
 /** Installs test/tools. */
 export function installTools(): void {
   run([process.execPath, "install", "--frozen-lockfile", "--silent"], { cwd: TOOLS });
+  // Prisma's install script would download a native engine, which the tests do without.
+  run([process.execPath, "install", "--frozen-lockfile", "--silent", "--ignore-scripts"], { cwd: join(TOOLS, "orms") });
   const node = Bun.which("node");
   if (node && Bun.which("npm") && !loadsBetterSqlite3(node)) buildBetterSqlite3(node);
 }

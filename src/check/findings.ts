@@ -1,4 +1,4 @@
-import { basename } from "node:path";
+import { basename, resolve } from "node:path";
 import { accepting } from "../database/scratch-tools.ts";
 import type { Migration } from "../migrations/migration.ts";
 import type { BaseChange } from "../scratch/git-base.ts";
@@ -65,7 +65,7 @@ export function changedSinceBase({ path, current }: BaseChange, ref: string, dia
   const rule = "migration-edited";
   const place = { rule, file: current.path, line: 1 } as const;
   if (current.script(dialect).allowed.includes(rule)) return [];
-  if (current.filename !== basename(path)) {
+  if (resolve(current.path) !== resolve(path) && current.filename !== basename(path)) {
     const message = `${ref} has another migration with this id, ${basename(path)}. Databases that have applied it will not run this one.`;
     return [{ ...place, message, fix: "Give this migration a new id." }];
   }

@@ -67,7 +67,7 @@ export class RoundTripChecker {
     if (before) {
       const place = { file: rollback.file.path, line: rollback.line };
       findings.push(...(await this.#goDownAndUp(migration, before, place)));
-    } else findings.push(noRollback(migration));
+    } else if (!migration.flavor.rollbackIsOptional) findings.push(noRollback(migration));
     const kept = <T extends Finding | Warning>(all: readonly T[]): T[] =>
       all
         .filter(({ rule }) => !allowed.has(rule))

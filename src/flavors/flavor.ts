@@ -1,11 +1,11 @@
 import type { Engine, Session, ToolLock, UrlConventions } from "../database/engine.ts";
 import type { Cell, Cells, RowChange, TableSpec, TextRow } from "../database/tables.ts";
-import type { Statement } from "../sql/dialect.ts";
+import type { Dialect, Statement } from "../sql/dialect.ts";
 import type { Folder, FoundFiles, ProjectFile, ToolConfig, ToolSettings, Variables } from "./layout.ts";
 import type { UnorderedRowsFor } from "./unordered-rows.ts";
 
 export type Direction = "migrate" | "rollback";
-export type FlavorName = "drift" | "dbmate" | "rambler" | "goose" | "golang-migrate" | "sqlx";
+export type FlavorName = "drift" | "dbmate" | "rambler" | "goose" | "golang-migrate" | "prisma" | "drizzle" | "sqlx";
 
 /** What a marker comment does. `no-transaction` covers the whole file; the `variables` pair covers the lines between. */
 export type MarkerKind = Direction | "begin" | "end" | "allow" | "no-transaction" | "variables-on" | "variables-off";
@@ -57,7 +57,7 @@ export interface Flavor {
   /** Takes the place of `order`. */
   compareIds?(a: string, b: string): number;
   /** The SQL that a file stands for, if that is not its text. Lines must stay where they are. */
-  sqlOf?(file: ProjectFile): string;
+  sqlOf?(file: ProjectFile, dialect: Dialect): string;
   /** Fills in the placeholders of one of a file's statements, just before it is sent. */
   expand?(file: ProjectFile, sql: string, lookup: Lookup): string;
   /** Asks the database for values that `expand` can look up, and that the history's `read` is given. It only reads. */
@@ -83,6 +83,8 @@ export interface Flavor {
   readonly historyTable: string;
   /** Its name on the engines where that differs. */
   readonly historyTableOn?: Readonly<Record<string, string>>;
+  /** Throws, if the project does not show which table is its history and the user has to name it. */
+  requireNamedTable?(): never;
   /** Whether a table with these columns, in lower case, is this tool's history. */
   ownsTable(columns: readonly string[]): boolean;
   /** @param migrations The project's files, by id. */
@@ -96,6 +98,8 @@ export interface Flavor {
   /** The lock that the tool itself takes, by engine name. Drift takes it as well. */
   readonly locks?: Readonly<Record<string, ToolLock["names"]>>;
 
+  /** The tool has no rollbacks, or only as an extra, so `check` does not ask for them. */
+  readonly rollbackIsOptional?: true;
   /** What `rollback` undoes by default. */
   readonly rollbackUnit: "batch" | "migration";
   /** What one transaction covers. `batch` applies to embedded engines, and means `migration` on the others. */
@@ -191,6 +195,8 @@ export interface HistoryEntry {
   readonly durationNs?: number | undefined;
   /** Whether the file differs from the tool's own checksum. Undefined leaves that to the journal. */
   readonly edited?: boolean | undefined;
+  /** For a row whose file is gone: how to know that file under another name. */
+  readonly lost?: { readonly filename: string; hasChecksum(migration: KnownMigration): boolean } | undefined;
 }
 
 export interface HistoryContent {
@@ -204,6 +210,14 @@ export interface HistoryContent {
   readonly unused?: readonly string[] | undefined;
   /** Those of the flavor's own repeatable files that have run as they are now. */
   readonly repeatables?: readonly HistoryEntry[] | undefined;
+  readonly doubts?: readonly Doubt[] | undefined;
+}
+
+/** Why the tool would not take a pending migration for pending. */
+export interface Doubt {
+  readonly id: string;
+  readonly message: string;
+  readonly hint: string;
 }
 
 /** The ids from which to work out what is applied, when the table holds only the newest one. */

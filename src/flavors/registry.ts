@@ -1,13 +1,15 @@
 import { SettingsError } from "../errors.ts";
 import { dbmate } from "./dbmate.ts";
 import { drift } from "./drift.ts";
+import { drizzle } from "./drizzle/index.ts";
 import type { Flavor } from "./flavor.ts";
 import { golangMigrate } from "./golang-migrate.ts";
 import { goose } from "./goose.ts";
+import { prisma } from "./prisma/index.ts";
 import { rambler } from "./rambler.ts";
 import { sqlx } from "./sqlx/index.ts";
 
-export const FLAVORS: readonly Flavor[] = [drift, dbmate, rambler, goose, golangMigrate, sqlx];
+export const FLAVORS: readonly Flavor[] = [drift, dbmate, rambler, goose, golangMigrate, prisma, drizzle, sqlx];
 
 export function flavorNamed(name: string): Flavor {
   const flavor = FLAVORS.find((candidate) => candidate.name === name);

@@ -39,10 +39,14 @@ export class History {
   constructor(session: Session, context: Context, table?: string, warn = (_: string): void => {}) {
     const [{ flavor }, { engine }] = [context, session];
     if (flavor.engines && !flavor.engines.includes(engine.name)) {
-      throw new SettingsError(`This is a ${flavor.name} project, and that tool has no history on ${engine.name}.`, {
-        hint: "Check the database's URL, or choose another flavor with --flavor.",
-      });
+      throw new SettingsError(
+        `This ${flavor.name} project is for ${flavor.engines.join(" or ")}, and the database is ${engine.name}.`,
+        {
+          hint: "Check the database's URL, or choose another flavor with --flavor.",
+        },
+      );
     }
+    if (table === undefined) flavor.requireNamedTable?.();
     const name = table ?? historyTableOf(flavor, engine.name);
     this.isNamed = name !== historyTableOf(flavorNamed(flavor.name), engine.name);
     this.#session = session;
@@ -177,12 +181,8 @@ export class History {
     const { tables } = this.#session;
     const { table } = this.#journal;
     if (!this.#isJournalTemporary || !tables.drop || this.#denial) return;
-    if (!(await tables.describe([table.name])).has(table.name)) return;
-    if (
-      (await this.read(true)).partial.size > 0 &&
-      [...(await this.readJournal()).values()].some(({ progress }) => progress)
-    )
-      return;
+    const { partial } = await this.read(true);
+    if (!this.#journalExists || [...partial.values()].some(({ progress }) => progress)) return;
     const keys = new Set((await tables.read(table.name)).map((row) => String(row.history_table)));
     const own = [...keys].filter((key) => this.#journal.owns(key));
     if (own.length === keys.size) await tables.drop(table.name);

@@ -42,7 +42,7 @@ export function identitiesOf({ context, snapshot, dialect }: ProjectState): Iden
   const gone: JournalEntry[] = [];
   const hasSameName = (file: Migration, { filename }: JournalEntry): boolean =>
     filename !== undefined && nameOf(filename) === nameOf(file.filename);
-  for (const { id, journal = { id } } of snapshot.applied.values()) {
+  for (const { id, lost, journal = { id, filename: lost?.filename } } of snapshot.applied.values()) {
     const file = context.byId.get(id);
     const isRenamed = file && journal.filename !== undefined && journal.filename !== file.filename;
     if (isRenamed && !hasSameName(file, journal) && isEdited(file, journal, dialect)) replaced.set(id, journal);
@@ -51,7 +51,8 @@ export function identitiesOf({ context, snapshot, dialect }: ProjectState): Iden
   if (gone.length === 0) return { renames: [], replaced };
 
   const hasSameChecksum = (file: Migration, entry: JournalEntry): boolean =>
-    entry.checksum !== undefined && isComparable(entry.checksum) && !isEdited(file, entry, dialect);
+    snapshot.applied.get(entry.id)?.lost?.hasChecksum(file) ||
+    (entry.checksum !== undefined && isComparable(entry.checksum) && !isEdited(file, entry, dialect));
   const tests: [Rename["same"], (file: Migration, entry: JournalEntry) => boolean][] = [
     ["name and checksum", (file, entry) => hasSameName(file, entry) && hasSameChecksum(file, entry)],
     ["number", ({ id }, entry) => id !== entry.id && withoutLeadingZeros(id) === withoutLeadingZeros(entry.id)],

@@ -17,6 +17,7 @@ export interface HistorySnapshot {
   readonly journal: ReadonlyMap<string, JournalEntry>;
   /** The journal's rows that the history contradicts, most often because another tool has changed it. */
   readonly stale: ReadonlyMap<string, JournalEntry>;
+  readonly doubts?: HistoryContent["doubts"];
 }
 
 /**
@@ -30,7 +31,7 @@ export function reconcile(
   rows: ReadonlyMap<string, JournalEntry>,
   tracksDirty: boolean,
 ): HistorySnapshot {
-  const { entries = [], dirty, failed } = content ?? {};
+  const { entries = [], dirty, failed, doubts } = content ?? {};
   const recorded = new Map(entries.map((entry) => [entry.id, entry]));
   const partial = new Map<string, PartialMigration<Progress>>();
   // Drift dirties the newest version, which for a late file is not its own. Any other is the old tool's doing.
@@ -64,7 +65,13 @@ export function reconcile(
   const applied = [...recorded.values()]
     .map((entry) => ({ entry, migration: combine(entry, journal.get(entry.id)) }))
     .sort((a, b) => (a.entry.batch ?? 0) - (b.entry.batch ?? 0) || order(a.migration) - order(b.migration));
-  return { applied: new Map(applied.map(({ migration }) => [migration.id, migration])), partial, journal, stale };
+  return {
+    applied: new Map(applied.map(({ migration }) => [migration.id, migration])),
+    partial,
+    journal,
+    stale,
+    doubts,
+  };
 }
 
 /** A table with batches holds the very time that the journal does, unless another tool has applied the file again. */
@@ -79,6 +86,7 @@ function combine(entry: HistoryEntry, journal: JournalEntry | undefined): Applie
     appliedAt: journal?.appliedAt ?? entry.appliedAt,
     durationNs: entry.durationNs ?? journal?.durationNs,
     edited: entry.edited,
+    lost: entry.lost,
     journal,
   };
 }

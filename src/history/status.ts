@@ -96,10 +96,10 @@ export function missingIds({ context, snapshot }: ProjectState): string[] {
   return [...snapshot.applied.keys()].filter((id) => !context.byId.has(id));
 }
 
-/** The late files under a history that holds only the newest version. The other tool may have applied them unseen. */
+/** The pending files that the other tool passes over, such as late ones where it records only the newest version. */
 export function doubtfulFiles(project: ProjectState): (Diagnostic & { readonly id: string })[] {
   const { context, snapshot } = project;
-  if (!context.flavor.holdsOneVersion) return [];
+  if (!context.flavor.holdsOneVersion) return (snapshot.doubts ?? []).map((doubt) => ({ ...doubt, fatal: false }));
   const newest = [...snapshot.applied.keys()].sort(compareNumbers).at(-1) ?? "0";
   return pendingMigrations(project)
     .filter(({ id }) => compareNumbers(id, newest) < 0 && !snapshot.partial.has(id))

@@ -1,4 +1,4 @@
-import { createRequire } from "node:module";
+import { type Hasher, sha256 } from "../sha256.ts";
 import type { Dialect, Statement } from "../sql/dialect.ts";
 
 /** Checksums are stored, so a change to how they are made needs a new prefix, and old ones must still be honoured. */
@@ -67,23 +67,11 @@ function hashInChunks(text: string): string {
   return hasher.digest("hex");
 }
 
-interface Hasher {
-  update(data: string | Uint8Array): Hasher;
-  copy(): Hasher;
-  digest(encoding: "hex"): string;
-}
-
 /** Hashing a huge text at once would first copy all of it. */
 export const CHUNK: number = 64 * 1024;
 
 /** A UTF-16 code unit is at most three bytes. */
 const BUFFER = Buffer.allocUnsafe(3 * CHUNK);
-
-export function sha256(): Hasher {
-  // Loading node:crypto would take a quarter of a run that has nothing to do.
-  if (typeof Bun !== "undefined") return new Bun.CryptoHasher("sha256");
-  return (createRequire(import.meta.url)("node:crypto") as typeof import("node:crypto")).createHash("sha256");
-}
 
 /**
  * Hashes the texts that `write` adds as one text. They go through a buffer, because each string passed directly to the

@@ -14,9 +14,12 @@ import type { SourceFile } from "./source-file.ts";
 export function possibleFlavors(files: readonly SourceFile[], folders: readonly Folder[], hinted: Flavor): Flavor[] {
   const detected = detectFlavor(files);
   const resembles = (flavor: Flavor, other: Flavor): boolean => flavor.sharesLayoutWith?.includes(other.name) ?? false;
-  const candidates = FLAVORS.filter((flavor) => !detected || resembles(flavor, detected));
+  // Down files may have been added to the project of a tool that has none, so by themselves they exclude no flavor.
+  const isCertain =
+    detected && files.some((file) => detected.identify(file.filename)?.direction !== "rollback" && flavorOfFile(file));
+  const candidates = FLAVORS.filter((flavor) => !isCertain || resembles(flavor, detected));
   const recognised = candidates.filter((flavor) => folders.some((folder) => flavor.recognises?.(folder)));
-  const isHintUsable = hinted.find && candidates.includes(hinted) && (detected || recognised.includes(hinted));
+  const isHintUsable = hinted.find && candidates.includes(hinted) && (isCertain || recognised.includes(hinted));
   const likeliest = (isHintUsable ? hinted : undefined) ?? recognised[0] ?? detected ?? hinted;
   const isPlain = !detected && files.some(({ filename }) => /^\d+_.*\.sql$/.test(filename));
   const alike = candidates.filter((flavor) => resembles(flavor, likeliest) || (isPlain && flavor.hasPlainFiles));

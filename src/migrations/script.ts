@@ -29,7 +29,7 @@ export interface Script {
 
 /** @param direction Given for a file that is all one direction, with no markers for sections. */
 export function parseScript(written: SourceFile, flavor: Flavor, dialect: Dialect, direction?: Direction): Script {
-  const file = flavor.sqlOf ? new SourceFile(written.path, flavor.sqlOf(written), written.filename) : written;
+  const file = flavor.sqlOf ? new SourceFile(written.path, flavor.sqlOf(written, dialect), written.filename) : written;
   const script = buildScript(file, flavor, dialect, direction);
   for (const section of script.sections) {
     section.transaction &&= flavor.usesTransaction?.(written, section.statements) ?? true;

@@ -16,6 +16,7 @@ export class SourceFile {
   readonly filename: string;
   readonly #given: string | undefined;
   #text: string | undefined;
+  #bytes: Buffer | undefined;
 
   /** @param filename Its path from the migrations folder, in a flavor that has subfolders. */
   constructor(path: string, text?: string, filename = basename(path)) {
@@ -29,7 +30,8 @@ export class SourceFile {
   }
 
   get bytes(): Buffer {
-    return this.#given === undefined ? readBytes(this.path) : Buffer.from(this.#given);
+    this.#bytes ??= this.#given === undefined ? readBytes(this.path) : Buffer.from(this.#given);
+    return this.#bytes;
   }
 
   get text(): string {

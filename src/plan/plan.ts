@@ -127,7 +127,8 @@ function lateFiles(project: ProjectState, chosen: readonly Migration[], fatal: b
   const earlier = new Set(context.migrations.slice(0, Math.max(lastIndex, 0)));
   const override = context.flavor.lateFile === "warn" ? "leave out --strict" : "go on with --force";
   const doubts = doubtfulFiles(project);
-  return chosen
+  const inOrder = doubts.filter(({ id }) => chosen.some((migration) => migration.id === id && !earlier.has(migration)));
+  const late = chosen
     .filter((migration) => earlier.has(migration) && stateOf(migration.id, project) === "pending")
     .map(({ id, filename }) => {
       const message = `${filename} is out of order: it sorts before ${context.migrations[lastIndex]?.filename}, which is applied.`;
@@ -136,4 +137,5 @@ function lateFiles(project: ProjectState, chosen: readonly Migration[], fatal: b
       const hint = fatal ? `${doubt.hint} If not, give it a later id, or ${override}.` : "";
       return { message: `${message} ${doubt.message}`, hint, fatal };
     });
+  return [...late, ...inOrder.map(({ message }) => ({ message, hint: "Drift applies it.", fatal: false }))];
 }

@@ -81,7 +81,7 @@ function exportRef(context: Context, ref: string): { migrations: readonly Migrat
       return existsSync(copy) ? [copy] : [];
     });
     const { migrations } = copies.length === 0 ? new Context() : context.readAlike(copies);
-    for (const file of migrations.flatMap(({ files }) => files)) void file.text;
+    for (const file of migrations.flatMap(({ files }) => files)) void [file.text, file.bytes];
     return { migrations, origins };
   } finally {
     rmSync(root, { recursive: true, force: true });

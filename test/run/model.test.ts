@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import * as fc from "fast-check";
-import { Context, connect, Migrator } from "../../src/index.ts";
-import { FILES_OF, FLAVOR_NAMES } from "../support/flavors.ts";
+import { connect, Migrator } from "../../src/index.ts";
+import { contextIn, layoutsOn } from "../support/flavors.ts";
 
 const NUMBERS = [1, 2, 3, 4, 5];
 const number = fc.constantFrom(...NUMBERS);
@@ -43,7 +43,7 @@ class Model {
 }
 
 async function perform({ kind, steps, number }, model, migrator) {
-  const id = String(number);
+  const id = migrator.context.ids[number - 1];
   const force = true;
   switch (kind) {
     case "migrate":
@@ -78,11 +78,9 @@ async function perform({ kind, steps, number }, model, migrator) {
   }
 }
 
-test.each(FLAVOR_NAMES)("any sequence of commands agrees with a simple model: %s", async (flavor) => {
+test.each(layoutsOn("sqlite"))("any sequence of commands agrees with a simple model: %s", async (flavor) => {
   const log = (n) => `INSERT INTO log VALUES (${n});`;
-  const context = Context.fromSources(
-    Object.assign({}, ...NUMBERS.map((n) => FILES_OF[flavor](`${n}_m`, log(n), log(-n)))),
-  );
+  const context = contextIn(flavor, Object.fromEntries(NUMBERS.map((n) => [n, [log(n), log(-n)]])));
   const modes = fc.constantFrom(undefined, "each", "none");
 
   const agrees = fc.asyncProperty(
@@ -94,7 +92,7 @@ test.each(FLAVOR_NAMES)("any sequence of commands agrees with a simple model: %s
       const [model, migrator] = [new Model(flavor), new Migrator(db, context, { transaction })];
       for (const next of operations) {
         await perform(next, model, migrator);
-        expect((await migrator.resetPlan()).map((id) => Number.parseInt(id, 10))).toEqual(
+        expect((await migrator.resetPlan()).map((id) => context.ids.indexOf(id) + 1)).toEqual(
           model.applied.map(({ n }) => n).reverse(),
         );
         expect((await db.query("SELECT n FROM log ORDER BY rowid")).map(({ n }) => n)).toEqual(model.log);

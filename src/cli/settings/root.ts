@@ -53,9 +53,11 @@ export function flagsFromStart(start: string, flags: OptionValues): OptionValues
 
 function markerIn(folder: string): string | undefined {
   const envFile = join(folder, ".env");
-  const ofTools = FLAVORS.filter((flavor) => readable(folder, flavor, process.env).length > 0);
-  const names = [...MARKERS, ...ofTools.flatMap(({ projectFiles = [] }) => projectFiles)];
-  return names.map((name) => join(folder, name)).find(statOf) ?? (setsAny(envFile, LOCATING) ? envFile : undefined);
+  const own =
+    MARKERS.map((name) => join(folder, name)).find(statOf) ?? (setsAny(envFile, LOCATING) ? envFile : undefined);
+  if (own) return own;
+  const [tool] = FLAVORS.flatMap((flavor) => readable(folder, flavor, process.env));
+  return tool?.flavor.projectFiles?.map((name) => join(folder, name)).find(statOf);
 }
 
 /** The search ends at the top of a repository, at the home folder and at the root. */
