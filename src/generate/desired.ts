@@ -23,6 +23,7 @@ export interface DesiredStatement {
 const ROWS = /^(INSERT|REPLACE|COPY|LOCK TABLES|UNLOCK TABLES)\b/i;
 const SETTING = /^SELECT (pg_catalog\.)?set_config\(/i;
 const GRANT = /^(GRANT|REVOKE|ALTER\s+DEFAULT\s+PRIVILEGES)\b/i;
+const DEFINER = /^(CREATE|\/\*!)[^(]*\bDEFINER\s*=/i;
 const OWNER = /^ALTER\s.*\sOWNER\s+TO\s/is;
 
 /** Reads one file, or every `.sql` file in a folder and below it. */
@@ -60,6 +61,11 @@ export function desiredStatements(
       return [];
     });
   });
+  const owned = all.find(({ statement }) => DEFINER.test(statement.sql));
+  if (owned) {
+    const place = `${owned.file.path}:${owned.statement.line}`;
+    warn(`${place}: DEFINER is left out, so new objects belong to the account that runs the migration.`);
+  }
   return [...all.filter((each) => !isGrant(each)), ...all.filter(isGrant)];
 }
 
@@ -80,10 +86,11 @@ export class DesiredLoader {
   #settings: readonly Statement[] | undefined;
   readonly #failures = new Map<DesiredStatement, DatabaseError>();
 
-  constructor(database: ScratchDatabase, engine: Engine, { settings = {}, preamble }: SchemaTools) {
+  constructor(database: ScratchDatabase, engine: Engine, { preamble }: SchemaTools) {
     this.#database = database;
     this.#engine = engine;
-    this.#preamble = [...Object.values(settings), ...preamble];
+    // The schema file's own settings are not used, because routines would capture them.
+    this.#preamble = preamble;
   }
 
   /** @param mayFail Tells whether a statement can be done without. */

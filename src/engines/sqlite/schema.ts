@@ -127,11 +127,12 @@ function canonical(clause: string, isKnownName: (name: string) => boolean): stri
     isWord(tokens[on], "ON") && isWord(tokens[on + 2], "NO") && isWord(tokens[on + 3], "ACTION");
   const changesNothing = (index: number): boolean =>
     isWord(tokens[index], "ASC") || [0, 1, 2, 3].some((back) => isNoAction(index - back));
-  return canonicalText(
-    tokens
-      .map((token, index): Token => (isString(token, index) ? { ...token, kind: "string" } : token))
-      .filter((_, index) => !changesNothing(index)),
-  );
+  const withKind = (token: Token, index: number): Token => {
+    // A table's name may be written as a string, which a rename puts in double quotes.
+    if (isWord(tokens[index - 1], "TABLE")) return { ...token, kind: "identifier" };
+    return isString(token, index) ? { ...token, kind: "string" } : token;
+  };
+  return canonicalText(tokens.map(withKind).filter((_, index) => !changesNothing(index)));
 }
 
 function isQuotedValue(tokens: readonly Token[], index: number): boolean {

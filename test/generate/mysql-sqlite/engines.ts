@@ -55,7 +55,13 @@ async function describeMysql(db) {
 export const SQLITE = {
   ...sqlite,
   describe: describeSqlite,
+  scratch: async () => ({ driver: "sqlite" }),
   freshUrl: async () => `${await sqlite.freshUrl()}?foreign_keys=on&synchronous=off`,
 };
-export const MARIADB = { ...mysql, name: "MariaDB", describe: describeMysql };
-export const MYSQL_57 = { ...mysql57, name: "MySQL 5.7", describe: describeMysql };
+
+function onServer(server, name) {
+  return { ...server, name, describe: describeMysql, scratch: async () => ({ scratch: await server.url("") }) };
+}
+
+export const MARIADB = onServer(mysql, "MariaDB");
+export const MYSQL_57 = onServer(mysql57, "MySQL 5.7");

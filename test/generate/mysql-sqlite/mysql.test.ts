@@ -1,6 +1,6 @@
-import { describe, test } from "bun:test";
+import { describe, expect, test } from "bun:test";
 import { MARIADB, MYSQL_57 } from "./engines.ts";
-import { roundTrip } from "./round-trip.ts";
+import { generate, roundTrip } from "./round-trip.ts";
 
 /** A change to a table `t` that has the columns `id` and `a`, and two rows. */
 const table = (old, desired, more) => ({
@@ -148,3 +148,11 @@ for (const [engine, cases] of [
     test.each(Object.entries(cases))("%s", (_, example) => roundTrip(engine, example));
   });
 }
+
+test.if(MARIADB.available)("a DEFINER is left out with a warning", async () => {
+  const warnings = [];
+  const onEvent = ({ type, message }) => type === "warning" && warnings.push(message);
+  const { up } = await generate(MARIADB, "", "CREATE DEFINER = app@localhost VIEW v AS SELECT 1 AS n;", { onEvent });
+  expect(up).not.toContain("DEFINER");
+  expect(warnings).toEqual([expect.stringContaining(":1: DEFINER is left out")]);
+});

@@ -1,7 +1,21 @@
 import { expect } from "bun:test";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { generateMigration } from "../../../src/generate/generate.ts";
 import { Context, connect, Migrator } from "../../../src/index.ts";
+import { temporaryFolder } from "../../support/cleanup.ts";
 import { migration } from "../../support/project.ts";
-import { generate } from "./shim.ts";
+
+/** Returns the text of the migration between two schemas, and of its first section. It is empty if they are the same. */
+export async function generate(engine, old, desired, options) {
+  const folder = temporaryFolder("generate");
+  const from = join(folder, "desired");
+  writeFileSync(from, desired);
+  const context = Context.fromSources({ "1_old.sql": migration(old || "SELECT 1;") });
+  const settings = { name: "change", folder, from, force: true, dryRun: true, ...(await engine.scratch()), ...options };
+  const text = (await generateMigration(context, settings)).files[0]?.text ?? "";
+  return { text, up: text.split("-- drift:rollback")[0] };
+}
 
 /**
  * Generates a migration, and runs it up and down on a database with rows.
@@ -13,7 +27,7 @@ import { generate } from "./shim.ts";
  * - `fails` matches the error with which the rows must stop the migration.
  */
 export async function roundTrip(engine, { old, desired, rows, renames, kept = [], up, after = {}, fails }) {
-  const generated = await generate(engine, old, desired, renames);
+  const generated = await generate(engine, old, desired, { renames });
   const withoutComments = (sql) =>
     sql
       .replace(/^--.*$/gm, "")
@@ -36,7 +50,10 @@ export async function roundTrip(engine, { old, desired, rows, renames, kept = []
   const [oldSchema, oldRows] = [await engine.describe(db), await keptRows()];
   for (const result of oldRows) expect(result).not.toEqual([]);
 
-  const migrator = new Migrator(db, Context.fromSources({ ...sources, "2_change.sql": generated.text }));
+  const migrator = new Migrator(
+    db,
+    Context.fromSources({ ...sources, "2_change.sql": generated.text || migration("", "") }),
+  );
   if (fails) {
     await expect(migrator.apply()).rejects.toThrow(fails);
     expect(await keptRows()).toEqual(oldRows);

@@ -1,8 +1,7 @@
 import { Database } from "bun:sqlite";
 import { expect, test } from "bun:test";
 import { SQLITE } from "./engines.ts";
-import { roundTrip } from "./round-trip.ts";
-import { generate } from "./shim.ts";
+import { generate, roundTrip } from "./round-trip.ts";
 
 const family = (name) => `
   CREATE TABLE users (id INTEGER PRIMARY KEY AUTOINCREMENT, name ${name});
@@ -111,6 +110,18 @@ const CASES = {
     rows: "INSERT INTO v VALUES (1, 2)",
     kept: ["SELECT * FROM w"],
   },
+  "a new column where a trigger inserts by position": {
+    old: "CREATE TABLE t (n INT); CREATE TABLE log (a TEXT, c TEXT);",
+    desired: `CREATE TABLE t (n INT); CREATE TABLE log (a TEXT, b TEXT, c TEXT);
+      CREATE TRIGGER g AFTER INSERT ON t BEGIN INSERT INTO log VALUES ('a', 'b', 'c'); END;`,
+    after: { "INSERT INTO t VALUES (1)": null, "SELECT a, b, c FROM log": [["a", "b", "c"]] },
+  },
+  "a table whose name is written as a string": {
+    old: "CREATE TABLE 't' ('a' INT);",
+    desired: "CREATE TABLE 't' ('a' INT NOT NULL);",
+    rows: "INSERT INTO t VALUES (1)",
+    kept: ["SELECT a FROM t"],
+  },
   "an index that moves to another table": {
     old: "CREATE TABLE a (n INT); CREATE TABLE b (n INT); CREATE INDEX i ON b (n);",
     desired: "CREATE TABLE a (n INT); CREATE TABLE b (n TEXT); CREATE INDEX i ON a (n);",
@@ -177,6 +188,15 @@ test("a virtual table whose rows cannot be read is refused", async () => {
   await expect(generate(SQLITE, table("a"), table("a, b"))).rejects.toThrow(
     /cannot copy the rows of the virtual table f/,
   );
+});
+
+test("a rebuild keeps an index and a trigger that are ignored", async () => {
+  const ignore = ["users_name", "logged"];
+  const { up } = await generate(SQLITE, family("TEXT"), family("TEXT NOT NULL"), { ignore });
+  using db = new Database();
+  db.run(family("TEXT") + up);
+  const names = db.query("SELECT name FROM sqlite_master WHERE tbl_name = 'users' ORDER BY name").values();
+  expect(names.flat()).toEqual(["logged", "users", "users_name"]);
 });
 
 test("a rebuild stops if another tool runs it in a transaction with the keys on", async () => {

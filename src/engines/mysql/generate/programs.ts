@@ -98,9 +98,9 @@ export class ProgramWriter {
   }
 }
 
-/** The server quotes the name, and keeps the rest as its author wrote it. */
+/** The server quotes these names itself. It keeps the rest, and all of a trigger, as its author wrote it. */
 function withPlainName(sql: string): string {
-  return sql.replace(/(?<=^CREATE \w+ )`(\w+)`/, (_, name: string) => spell(name));
+  return sql.replace(/(?<=^CREATE (?:FUNCTION|PROCEDURE|EVENT) )`(\w+)`/, (_, name: string) => spell(name));
 }
 
 function drop({ kind, name }: SchemaObject): string {

@@ -1,6 +1,7 @@
 // The changes to a table that SQLite can make without a rebuild: adding and dropping plain columns.
 
 import type { MemberChange } from "../../../schema/changes.ts";
+import type { SchemaObject } from "../../../schema/objects.ts";
 import type { Column, Constraint } from "../../../schema/table.ts";
 import { sqlite } from "../../../sql/sqlite.ts";
 import { isWord } from "../../../sql/tokens.ts";
@@ -33,6 +34,21 @@ export function alterInPlace(table: string, members: readonly MemberChange[]): I
     additions: added.map((column) => `ALTER TABLE ${spell(table)} ADD COLUMN ${definitionOf(column)}`),
     removals: dropped.toReversed().map(({ name }) => `ALTER TABLE ${spell(table)} DROP COLUMN ${spell(name)}`),
   };
+}
+
+/** Tells whether appending the new columns gives the desired order. */
+export function keepsOrder(before: SchemaObject, after: SchemaObject): boolean {
+  const namesOf = (table: SchemaObject): string[] => table.structure?.().columns.map(({ name }) => fold(name)) ?? [];
+  const [old, wanted] = [namesOf(before), namesOf(after)];
+  return old.filter((name) => wanted.includes(name)).every((name, index) => name === wanted[index]);
+}
+
+export function insertsByPosition(trigger: string, table: string): boolean {
+  const tokens = [...sqlite.tokens(trigger)];
+  return tokens.some(
+    ({ value }, index) =>
+      isWord(tokens[index - 1], "INTO") && fold(value) === fold(table) && tokens[index + 1]?.text !== "(",
+  );
 }
 
 /** Tells whether a constraint is written in the column's definition, and needs no index. */

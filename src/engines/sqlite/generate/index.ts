@@ -13,10 +13,16 @@ export const ddlWriter: DdlWriter = {
   },
 
   async write(change) {
-    const stored = await change.session.query(
-      'SELECT type AS kind, name, tbl_name AS "table", sql FROM main.sqlite_master WHERE sql IS NOT NULL',
+    const rows = await change.session.query("SELECT * FROM main.sqlite_master WHERE sql IS NOT NULL");
+    const stored = rows.map(
+      (row): StoredObject => ({
+        kind: String(row.type),
+        name: String(row.name),
+        table: String(row.tbl_name),
+        definition: [String(row.sql)],
+      }),
     );
-    const statements = new MigrationWriter(change, stored as unknown as StoredObject[]).write();
+    const statements = new MigrationWriter(change, stored).write();
     return statements.length > 0 ? [{ statements }] : [];
   },
 };

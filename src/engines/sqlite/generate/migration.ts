@@ -7,15 +7,15 @@ import { idOf, migratedObjects, type ObjectName, type SchemaObject } from "../..
 import { orderObjects } from "../../../schema/order.ts";
 import { sqlite } from "../../../sql/sqlite.ts";
 import { isWord } from "../../../sql/tokens.ts";
-import { alterInPlace } from "./columns.ts";
+import { alterInPlace, insertsByPosition, keepsOrder } from "./columns.ts";
 import { fold, spell } from "./names.ts";
 import { rebuild, unfilledColumns } from "./rebuild.ts";
 import { fillIndex, virtualTableOf } from "./virtual-tables.ts";
 
-/** A row of the schema table. These include what is ignored, and what repeatable files make. */
+/** A row of the schema table. */
 export interface StoredObject extends ObjectName {
   readonly table: string;
-  readonly sql: string;
+  readonly definition: readonly [string];
 }
 
 const KEYS_OFF = "PRAGMA foreign_keys = OFF";
@@ -30,6 +30,8 @@ export class MigrationWriter {
   readonly #change: SchemaChange;
   readonly #stored: readonly StoredObject[];
   readonly #changes: ReadonlyMap<string, ObjectChange>;
+  /** The objects that are ignored or left to repeatable files. A rebuild must not lose them. */
+  readonly #unmanaged: readonly StoredObject[];
   readonly #old: ReadonlyMap<string, SchemaObject>;
   /** The folded names of the tables that were rebuilt, and of the tables and views that were dropped. */
   readonly #rebuilt = new Set<string>();
@@ -42,6 +44,7 @@ export class MigrationWriter {
     this.#stored = stored;
     this.#changes = new Map(changesBetween(change.from, change.to).map((each) => [idOf(each), each]));
     this.#old = new Map(migratedObjects(change.from).map((object) => [fold(idOf(object)), object]));
+    this.#unmanaged = stored.filter((object) => !this.#old.has(fold(idOf(object))));
   }
 
   write(): string[] {
@@ -86,13 +89,22 @@ export class MigrationWriter {
       });
     }
     const needsValues = isRollback && unfilledColumns(before, after).length > 0;
-    const inPlace = change.action === "alter" && !needsValues && alterInPlace(after.name, change.members);
+    const mayAlter = change.action === "alter" && !needsValues && !this.#needsColumnOrder(before, after);
+    const inPlace = mayAlter && alterInPlace(after.name, change.members);
     if (inPlace) {
       this.#columnRemovals.push(...inPlace.removals);
       return inPlace.additions;
     }
     this.#rebuilt.add(fold(after.name));
     return rebuild({ before, after, interim: this.#unusedName(`new_${after.name}`), isRollback });
+  }
+
+  /** `ADD COLUMN` appends, and a trigger that inserts without naming the columns would then fill the wrong ones. */
+  #needsColumnOrder(before: SchemaObject, after: SchemaObject): boolean {
+    const triggers = [...this.#change.to.objects, ...this.#unmanaged].filter(({ kind }) => kind === "trigger");
+    return (
+      !keepsOrder(before, after) && triggers.some(({ definition }) => insertsByPosition(definition.join(), after.name))
+    );
   }
 
   #view(view: SchemaObject): readonly string[] {
@@ -107,10 +119,10 @@ export class MigrationWriter {
     const wanted = this.#change.to.objects.filter(
       (object) => object.table === name && (wereLost || this.#changes.has(idOf(object))),
     );
-    const unmanaged = this.#stored.filter(
-      (object) => wereLost && isAttachment(object) && fold(object.table) === fold(name) && !this.#manages(object),
+    const unmanaged = this.#unmanaged.filter(
+      (object) => wereLost && isAttachment(object) && fold(object.table) === fold(name),
     );
-    return [...wanted.flatMap(({ definition }) => definition), ...unmanaged.map(({ sql }) => sql)];
+    return [...wanted, ...unmanaged].flatMap(({ definition }) => definition);
   }
 
   #drops(): string[] {
@@ -128,19 +140,17 @@ export class MigrationWriter {
   /** While the keys are on, `DROP TABLE` deletes every row first, and that cascades or fails. */
   #keysOff(): string[] {
     const children = this.#stored.filter(
-      ({ kind, sql }) => kind === "table" && parentsIn(sql).some((parent) => this.#isGone(parent)),
+      ({ kind, definition: [sql] }) => kind === "table" && parentsIn(sql).some((parent) => this.#isGone(parent)),
     );
-    const isAtRisk = children.some(({ name, sql }) => !this.#dropped.has(fold(name)) && CASCADES.test(sql));
+    const isAtRisk = children.some(
+      ({ name, definition: [sql] }) => !this.#dropped.has(fold(name)) && CASCADES.test(sql),
+    );
     if (isAtRisk) return [KEYS_OFF, REQUIRE_KEYS_OFF];
     return children.length > 0 || this.#rebuilt.size > 0 ? [KEYS_OFF] : [];
   }
 
   #isGone(name: string): boolean {
     return this.#rebuilt.has(fold(name)) || this.#dropped.has(fold(name));
-  }
-
-  #manages(object: ObjectName): boolean {
-    return this.#old.has(fold(idOf(object)));
   }
 
   #unusedName(name: string): string {
