@@ -85,7 +85,7 @@ async function check(plan: ReplayPlan, { onProgress, base = "", force }: CheckOp
       onProgress?.(migration, rehearsed.length, pending.length);
       const left = pending.length - rehearsed.length;
       // With nothing deployed, this is the project's whole history, of which only the last can be taken as new.
-      const outcome = await checker.check(migration, !hasDeployed && left > 0);
+      const outcome = await checker.check(migration, { isOld: !hasDeployed && left > 0, isLast: left === 0 });
       findings.push(...outcome.findings);
       warnings.push(...outcome.warnings);
       if (!outcome.blocks) continue;

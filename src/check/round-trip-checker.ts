@@ -47,7 +47,7 @@ export class RoundTripChecker {
     return new RoundTripChecker(rehearsal, dialect, locks, populatedColumnsOf(await rehearsal.database.tables()));
   }
 
-  async check(migration: Migration, isOld: boolean): Promise<CheckOutcome> {
+  async check(migration: Migration, { isOld, isLast }: { isOld: boolean; isLast: boolean }): Promise<CheckOutcome> {
     const allowed = new Set(migration.script(this.#dialect).allowed);
     this.#isOld = isOld || allowed.has(OUTSIDE_DATABASE);
     const [rollback] = migration.sections("rollback", this.#dialect);
@@ -66,7 +66,7 @@ export class RoundTripChecker {
 
     if (before) {
       const place = { file: rollback.file.path, line: rollback.line };
-      findings.push(...(await this.#goDownAndUp(migration, before, place)));
+      findings.push(...(await this.#goDownAndUp(migration, before, place, isLast)));
     } else if (!migration.flavor.rollbackIsOptional) findings.push(noRollback(migration));
     const kept = <T extends Finding | Warning>(all: readonly T[]): T[] =>
       all
@@ -97,8 +97,8 @@ export class RoundTripChecker {
     return this.#goUp(migration);
   }
 
-  /** Always leaves the migration applied, and rebuilds the database if that is the only way. */
-  async #goDownAndUp(migration: Migration, before: Schema, place: Place): Promise<Finding[]> {
+  /** Leaves the migration applied for the next one, and rebuilds the database if that is the only way. */
+  async #goDownAndUp(migration: Migration, before: Schema, place: Place, isLast: boolean): Promise<Finding[]> {
     const { database } = this.#rehearsal;
     const applied = await this.#readSchema();
     if (migration.statements("rollback", this.#dialect).length === 0) {
@@ -108,7 +108,7 @@ export class RoundTripChecker {
 
     const down = await this.#attempt(() => database.rollBack(migration, { isOld: this.#isOld }));
     if (down) {
-      if (down.leftWork) await this.#rebuild();
+      if (down.leftWork && !isLast) await this.#rebuild();
       else this.#schema = applied;
       return [
         failed("rollback-fails", "The rollback fails", down, "Fix the rollback, which is no edit to the migration."),
@@ -119,7 +119,7 @@ export class RoundTripChecker {
     const findings = leftovers.length > 0 ? [incompleteRollback(leftovers, place)] : [];
 
     const again = await this.#attempt(() => database.apply([migration], { isOld: this.#isOld }));
-    if (again || compareSchemas(applied, await this.#readSchema()).length > 0) await this.#rebuild();
+    if (!isLast && (again || compareSchemas(applied, await this.#readSchema()).length > 0)) await this.#rebuild();
     // If rollback-incomplete is allowed, do not also report the failed second run that it causes.
     const isAccepted = findings.length > 0 && migration.script(this.#dialect).allowed.includes("rollback-incomplete");
     if (!again || isAccepted) return findings;

@@ -1,7 +1,7 @@
 // Finds the commands that delete every row of a table, or write to it.
 
 import type { TableState } from "../database/scratch-tools.ts";
-import type { Command } from "../sql/commands.ts";
+import { type Command, definesRoutine } from "../sql/commands.ts";
 import { describeStatement, type QualifiedName } from "../sql/describe.ts";
 
 const ALWAYS = "WHERE (TRUE|1|1 = 1)";
@@ -10,6 +10,8 @@ const EMPTIES = new RegExp(
 );
 
 export function empties(commands: readonly Command[], before: TableState, after: TableState): boolean {
+  // In a block that defines a trigger or a routine, the command may only be stored.
+  if (definesRoutine(commands) || /^CREATE (OR REPLACE )?RULE /.test(commands[0]?.shape ?? "")) return false;
   // TRUNCATE reaches partitions, and with CASCADE other tables, but each of them gets a new file.
   const truncates = commands.length === 1 && commands[0]?.shape.startsWith("TRUNCATE ");
   if (truncates && before.file !== undefined)

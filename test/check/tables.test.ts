@@ -78,6 +78,7 @@ cases(engines.sqlite, TABLE, [
   ["ALTER TABLE t ADD c TEXT NOT NULL DEFAULT 'now()'", ""],
   ["ALTER TABLE t ADD c INTEGER AS (b + 1) STORED", "fails-on-rows"],
   ["ALTER TABLE t ADD c INTEGER AS (b + 1)", ""],
+  ["-- drift:begin\nCREATE TRIGGER t_g AFTER UPDATE ON t BEGIN DELETE FROM t; END;\n-- drift:end", ""],
 ]);
 
 for (const engine of [engines.postgres, engines.currentPostgres, engines.embedded]) {

@@ -9,16 +9,23 @@ export async function run(invocation: Invocation): Promise<boolean> {
   const job = await Job.start(invocation);
   const { output } = job;
   const result = await check(job);
-  const { scratch, rulesOff } = result;
-  // The summary of an ordinary check is one line, which scripts may rely on.
-  const namesEngine = scratch !== undefined && (scratch.embedded || rulesOff.length > 0 || !(await job.findTarget()));
-  if (scratch && !namesEngine && job.settings.get("scratch") && !output.mode.quiet && !output.mode.json)
-    output.notice(describeScratch(scratch));
-  output.print(describeCheck(result, output.stdout, namesEngine));
+  output.print(describeCheck(result, output.stdout, await engineLine(job, result)));
   output.document(result);
   annotate(result, output, process.env);
   // The setting of the same name is about the history, so only the flag makes warnings fail.
   return result.findings.length === 0 && !(invocation.flags.strict && result.warnings.length > 0);
+}
+
+/** Returns the summary's line about the engine. With a deployed database, scripts may rely on a summary of one line. */
+async function engineLine(job: Job, { scratch, rulesOff }: CheckResult): Promise<string | undefined> {
+  if (!scratch) return undefined;
+  const { settings, output } = job;
+  const [line, isNamed] = [describeScratch(scratch), Boolean(settings.get("scratch") ?? settings.get("driver"))];
+  if (scratch.embedded) return line;
+  if (!(await job.findTarget())) return isNamed ? line : `${line} For PostgreSQL, pass --driver postgres.`;
+  if (rulesOff.length > 0) return line;
+  if (settings.get("scratch") && !output.mode.quiet && !output.mode.json) output.notice(line);
+  return undefined;
 }
 
 async function check(job: Job): Promise<CheckResult> {

@@ -8,12 +8,12 @@ import { count } from "../../text.ts";
 import type { Output } from "./output.ts";
 import type { Stream } from "./stream.ts";
 
-export function describeCheck(result: CheckResult, stream: Stream, namesEngine: boolean): string {
-  const { findings, warnings, rehearsed, scratch, rulesOff } = result;
+export function describeCheck(result: CheckResult, stream: Stream, engineLine: string | undefined): string {
+  const { findings, warnings, rehearsed, rulesOff } = result;
   if (rehearsed.length + findings.length === 0) return "Nothing to check";
   const outcome = findings.length > 0 ? count(findings.length, "finding") : "no findings";
   const summary = [
-    scratch && namesEngine && describeScratch(scratch),
+    engineLine,
     rulesOff.length > 0 &&
       `No migration counts as deployed, so these rules were off: ${rulesOff.join(", ")}.\nTurn them on with --base GIT_REF, --since ID, or a database that has the deployed migrations.`,
     warnings.length > 0 && `${count(warnings.length, "warning")}, which only --strict fails on.`,
