@@ -26,6 +26,11 @@ export async function dumpFromContext<T>(
   return dumpReplayed(await planStandaloneReplay(context, { ...options, since: lastId(context) }), options, dump);
 }
 
+/** Drops the last part of a version, since a patch release prints definitions in the same way. */
+function releaseOf(server: string): string {
+  return server.replace(/\.\d+$/, "");
+}
+
 function lastId({ ids }: Context): string {
   return ids.at(-1) ?? "0";
 }
@@ -38,7 +43,11 @@ async function dumpReplayed<T>(plan: ReplayPlan, options: DumpOptions, dump: Dum
   }
   await checkScope(plan.engine, options);
   for (const message of plan.context.warnings) plan.onEvent?.({ type: "warning", message });
-  return rehearse({ ...plan, withRepeatables: true }, async ({ database }) => {
+  return rehearse({ ...plan, withRepeatables: true }, async ({ database, info }) => {
+    if (info.target !== undefined && releaseOf(info.target) !== releaseOf(info.engine)) {
+      const message = `The schema comes from ${info.engine}, and the database runs ${info.target}, which may print it differently or not load it. Give --scratch a server of the database's release, such as --scratch same.`;
+      plan.onEvent?.({ type: "warning", message });
+    }
     for (const file of plan.context.repeatables) await database.repeat(file, { isOld: true });
     return dump(await database.workspace());
   });

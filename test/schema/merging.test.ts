@@ -5,7 +5,7 @@ import { exec, existing, query, withDatabase } from "../support/database.ts";
 import { migration, project } from "../support/project.ts";
 import { clickhouse, currentClickhouse } from "../support/servers/clickhouse.ts";
 import { mysql, mysql57 } from "../support/servers/mysql.ts";
-import { postgres } from "../support/servers/postgres.ts";
+import { oldestPostgres, postgres } from "../support/servers/postgres.ts";
 import { sqlite } from "../support/servers/sqlite.ts";
 
 const SCHEMA = "database/schema.sql";
@@ -174,6 +174,13 @@ for (const server of [sqlite, postgres, mysql, clickhouse]) {
     expect([code, stdout]).toEqual([1, expect.stringMatching(/differs from the migrations.*\+ CREATE TABLE \S*c\b/s)]);
   });
 }
+
+test.if(postgres.available && oldestPostgres.available)("--from-migrations warns of another release", async () => {
+  const app = project({ "1_a.sql": migration("CREATE TABLE a (n int)") }, { url: await oldestPostgres.freshUrl() });
+  const { stderr } = await app.ok("dump", "--from-migrations", "--scratch", await postgres.url("postgres"));
+  expect(stderr).toContain("the database runs PostgreSQL 12");
+  expect((await app.ok("dump", "--from-migrations", "--scratch", "same")).stderr).toBe("");
+});
 
 test("--from-migrations leaves the file alone if a migration fails, or a dumper is asked for", async () => {
   const app = project({ "1_a.sql": migration("SELECT * FROM absent"), [SCHEMA]: "-- mine\n" });
