@@ -51,4 +51,5 @@ export { type Dialect, SqlSyntaxError, type Statement } from "./sql/dialect.ts";
 export { mysql as mysqlDialect } from "./sql/mysql.ts";
 export { postgres as postgresDialect } from "./sql/postgres.ts";
 export { sqlite as sqliteDialect } from "./sql/sqlite.ts";
+export type { SquashOptions, SquashResult } from "./squash/squash.ts";
 export { VERSION } from "./version.ts";

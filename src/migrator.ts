@@ -28,6 +28,7 @@ import type { Difference } from "./schema/compare.ts";
 import type { DumpOptions } from "./schema-file/dump.ts";
 import type { LoadOptions } from "./schema-file/load.ts";
 import type { CheckOptions, DiffOptions, StandaloneOptions } from "./scratch/replay-plan.ts";
+import type { SquashOptions, SquashResult } from "./squash/squash.ts";
 
 /** One id, several, or options. */
 type Choice<Options> = string | readonly string[] | Options;
@@ -199,6 +200,12 @@ export class Migrator {
   async generate(options: GenerateOptions): Promise<GenerateResult> {
     refuseIgnoredFiles(this.context, this.#options.strict);
     return (await import("./generate/generate.ts")).generateForDatabase(this.#workspace(), options);
+  }
+
+  /** Replaces the migrations up to `to` with one file. This database is only read, and the context is then out of date. */
+  async squash(options: SquashOptions): Promise<SquashResult> {
+    refuseIgnoredFiles(this.context, this.#options.strict);
+    return (await import("./squash/squash.ts")).squashFor(this.#workspace(), options);
   }
 
   beforeApply(callback: BeforeCallback): this {

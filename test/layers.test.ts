@@ -9,7 +9,7 @@ const FACADE = ["migrator.ts", "connect.ts", "embed.ts", "index.ts"];
 // biome-ignore format: the order reads best on few lines
 const LAYERS = [
   "helpers", "sql", "schema", "database", "engines", "flavors", "migrations", "history", "plan", "run",
-  "schema-file", "scratch", "check", "generate", "facade", "cli",
+  "schema-file", "scratch", "check", "generate", "squash", "facade", "cli",
 ];
 
 function layerOf(path) {

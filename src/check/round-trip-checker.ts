@@ -1,6 +1,7 @@
 // Applies each migration, rolls it back, and applies it again.
 
 import type { Migration } from "../migrations/migration.ts";
+import { isSquash } from "../migrations/squash-header.ts";
 import { compareSchemas } from "../schema/compare.ts";
 import type { Schema } from "../schema/objects.ts";
 import type { Rehearsal } from "../scratch/rehearsal.ts";
@@ -50,7 +51,7 @@ export class RoundTripChecker {
   async check(migration: Migration, { isOld, isLast }: { isOld: boolean; isLast: boolean }): Promise<CheckOutcome> {
     const allowed = new Set(migration.script(this.#dialect).allowed);
     this.#isOld = isOld || allowed.has(OUTSIDE_DATABASE);
-    const [rollback] = migration.sections("rollback", this.#dialect);
+    const [rollback] = isSquash(migration) ? [] : migration.sections("rollback", this.#dialect);
     const before = rollback && (await this.#readSchema());
 
     const { failure, watch } = await this.#goUp(migration);
@@ -67,7 +68,7 @@ export class RoundTripChecker {
     if (before) {
       const place = { file: rollback.file.path, line: rollback.line };
       findings.push(...(await this.#goDownAndUp(migration, before, place, isLast)));
-    } else if (!migration.flavor.rollbackIsOptional) findings.push(noRollback(migration));
+    } else if (!migration.flavor.rollbackIsOptional && !isSquash(migration)) findings.push(noRollback(migration));
     const kept = <T extends Finding | Warning>(all: readonly T[]): T[] =>
       all
         .filter(({ rule }) => !allowed.has(rule))

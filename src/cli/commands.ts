@@ -44,6 +44,7 @@ export const COMMANDS: ReadonlyMap<string, Command> = new Map<string, Command>([
   ["reset", { group: "Migrations", takes: [...RUNNING, "as-applied"], about: "Undo every migration", uses: LOCKS, example: "--dry-run", load: () => migrating("reset") }],
   ["status", { group: "Migrations", takes: ["exit-code", "strict", "force"], about: "Show what is applied and what is pending", uses: ["quiet"], example: "--exit-code --strict", load: () => import("./commands/status.ts") }],
   ["mark", { group: "Migrations", operands: "applied|pending [ID…]", takes: ["to", "dry-run"], about: "Change the history, and run nothing", example: "applied --to 20260105090000", load: () => import("./commands/mark.ts") }],
+  ["squash", { group: "Migrations", takes: ["to", "dry-run", "scratch", "scratch-setup", "transaction"], about: "Replace the migrations up to --to with one file", example: "--to 20260105090000", load: () => import("./commands/squash.ts") }],
 
   ["create", { group: "Database", about: "Create the database", example: "--db postgres://localhost/app", load: () => import("./commands/create.ts") }],
   ["drop", { group: "Database", takes: ["force"], about: "Drop the database", example: "--environment test", load: () => import("./commands/drop.ts") }],

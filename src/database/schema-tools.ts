@@ -1,6 +1,7 @@
 import { SettingsError } from "../errors.ts";
 import type { Origin, Schema } from "../schema/objects.ts";
 import type { Statement } from "../sql/dialect.ts";
+import type { ContentTools } from "./contents.ts";
 import type { Engine, OpenOptions, Session } from "./engine.ts";
 
 export interface ReadOptions {
@@ -63,6 +64,8 @@ export interface SchemaTools {
   quoteTable(session: Session, name: string): Promise<string>;
   /** Returns options for `DROP TABLE`, for a table that is about to be created again. */
   dropOptions?(session: Session): Promise<string>;
+  /** Loads what reads rows and counters. Without it `squash` is refused. */
+  contentTools?(): Promise<ContentTools>;
   /** Absent where the engine has no dumper of its own. */
   readonly dumper?: Dumper;
 }

@@ -54,6 +54,7 @@ export const dbmate: Flavor = {
   schemaFile: "always",
   ownSchemaFile: "db/schema.sql",
   urlVariables: ["DATABASE_URL", "DB_URL"],
+  squashes: true,
   urlConventions: { tls: "require", searchPath: "first", doubleSlash: "absolute", mysqlCollation: GO_MYSQL_COLLATION },
   wording: {
     created: (path) => `Creating migration: ${path}`,

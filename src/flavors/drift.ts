@@ -69,5 +69,6 @@ export const drift: Flavor = {
   journal: "beside",
   rollbackUnit: "batch",
   transaction: "batch",
+  squashes: true,
   urlConventions: { tls: "prefer", searchPath: "first", doubleSlash: "relative" },
 };

@@ -110,6 +110,8 @@ export interface Flavor {
   readonly missingFile: "ignore" | "warn" | "refuse";
   /** An edited file stops `migrate`, and is not just a warning. */
   readonly refusesEdits?: boolean;
+  /** The tool accepts a history whose first migrations have been replaced by one file with the last one's id. */
+  readonly squashes?: true;
   /** When the schema file is rewritten after a change. */
   readonly schemaFile: "always" | "once-written";
   /** Where the tool itself keeps that file, wherever the migrations are. */

@@ -103,6 +103,7 @@ export const golangMigrate: Flavor = {
     mysql: ({ database, table }) => [lockId(`${database}:${table}`)],
   },
   lateFile: "refuse-migrate",
+  squashes: true,
   urlConventions: { tls: "require", searchPath: "first", doubleSlash: "relative", mysqlCollation: GO_MYSQL_COLLATION },
   urlSettings: (parameters) => ({
     table: parameters.get("x-migrations-table"),

@@ -86,5 +86,6 @@ export const goose: Flavor = {
   // Its session locker has had the first of these since version 3.26, and the second before.
   locks: { postgres: () => ["4097083626", "5887940537704921958"] },
   lateFile: "refuse-migrate",
+  squashes: true,
   urlConventions: { tls: "prefer", searchPath: "whole", doubleSlash: "relative", mysqlCollation: GO_MYSQL_COLLATION },
 };

@@ -13,6 +13,7 @@ import { owns } from "./owner.ts";
 import { entriesOfTool, REPEATABLES } from "./repeatables.ts";
 import { ROLLBACKS, rollbacksIn } from "./rollbacks.ts";
 import { type HistorySnapshot, reconcile } from "./snapshot.ts";
+import { foldSquashed } from "./squashed.ts";
 
 /** The flavor's history table and its journal. What is known about them is as of the last `read`. */
 export class History {
@@ -107,11 +108,12 @@ export class History {
     const content = this.format.read(rows, { ...known, variables: this.variables });
     this.#content = content;
     this.#lacksSeed = rows.length === 0 && this.format.seed !== undefined;
-    return reconcile(
+    const snapshot = reconcile(
       columns || content.entries.length > 0 ? content : undefined,
       journal,
       this.format.setDirty !== undefined,
     );
+    return foldSquashed(snapshot, this.#context);
   }
 
   /** @param journal This history's own rows, or a section of them. */

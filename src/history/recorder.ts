@@ -33,6 +33,7 @@ export class Recorder {
   readonly #entries = new Map<string, JournalEntry>();
   /** Ascending. Kept only for a table that names the newest migration. */
   readonly #appliedIds: string[];
+  readonly #applied: ProjectState["snapshot"]["applied"];
   readonly #repeatables: ProjectState["repeatables"];
   /** Makes the repeatable files pending if migrations were undone without Drift. To be written with the first change. */
   readonly outdatedRepeatables: RowChange[];
@@ -40,6 +41,7 @@ export class Recorder {
   #batch: number | undefined;
 
   constructor(history: History, { snapshot, context, dialect, repeatables }: ProjectState) {
+    this.#applied = snapshot.applied;
     this.#repeatables = repeatables;
     this.outdatedRepeatables = snapshot.stale.size > 0 ? [forgetRepeatables(history.journal)] : [];
     this.#history = history;
@@ -157,7 +159,12 @@ export class Recorder {
     this.#entries.delete(id);
 
     return {
-      finished: () => [...this.#inHistory(format.unrecord(id, after)), journal.remove(id), forgetRollback(journal, id)],
+      finished: () =>
+        [...(this.#applied.get(id)?.folded ?? []), id].flatMap((each) => [
+          ...this.#inHistory(format.unrecord(each, after)),
+          journal.remove(each),
+          forgetRollback(journal, each),
+        ]),
       reached: (progress) => [journal.put({ id, ...entry, progress }), ...this.#setDirty(true, before)],
       untouched: () => [...this.#setDirty(false, before), journal.put({ id, ...entry })],
     };

@@ -2,6 +2,7 @@ import { comparatorOf } from "../migrations/order.ts";
 import { textOf } from "./diagnostic.ts";
 import { identitiesOf, identityDiagnostics } from "./identity.ts";
 import { explainPartial } from "./partial.ts";
+import { incompleteSquash } from "./squashed.ts";
 import {
   describe,
   doubtfulFiles,
@@ -22,6 +23,7 @@ export function statusOf(project: ProjectState, holder?: string): MigrationStatu
   const notes = new Map([
     ...doubtfulFiles(project).map((doubt) => [doubt.id, textOf(doubt)] as const),
     ...identityDiagnostics(project, identities).map((each) => [each.ids[0], textOf(each)] as const),
+    ...incompleteSquash(project).map((each) => [each.id, textOf(each)] as const),
   ]);
   for (const partial of snapshot.partial.values()) {
     const { message, hint } = explainPartial(partial, project);

@@ -6,6 +6,8 @@ import type { PartialMigration } from "./partial.ts";
 export interface AppliedMigration extends HistoryEntry {
   /** Absent if another tool applied it and Drift has written nothing since. */
   readonly journal: JournalEntry | undefined;
+  /** The ids of the migrations that were squashed into it, and that the history still has rows for. */
+  readonly folded?: readonly string[];
 }
 
 /** What the history table and the journal say together, at one moment. */

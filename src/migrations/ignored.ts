@@ -37,7 +37,7 @@ const BESIDE_CODE = /[._](test|spec|d)\.\w+$/;
 /** What editors and merge tools leave beside a file. The first group is that file's name. */
 const BACKUP = /^(.*?)(~|\.(orig|rej|bak|tmp|swp))$/i;
 /** Folders that never hold migrations, or that Drift has another use for. */
-const SKIPPED_FOLDER = /^(\..*|node_modules|vendor|seeds|repeatable)$/;
+const SKIPPED_FOLDER = /^(\..*|node_modules|vendor|seeds|repeatable|squashed)$/;
 const MAX_DEPTH = 3;
 
 /** @param folders The project's folders. Their own migrations run, even if one lies inside another. */

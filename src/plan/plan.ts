@@ -5,6 +5,7 @@ import type { Direction } from "../flavors/flavor.ts";
 import { type Diagnostic, raise } from "../history/diagnostic.ts";
 import { identitiesOf, identityDiagnostics } from "../history/identity.ts";
 import { explainPartial } from "../history/partial.ts";
+import { incompleteSquash, squashedRollbacks } from "../history/squashed.ts";
 import {
   doubtfulFiles,
   filenameOf,
@@ -37,6 +38,7 @@ export interface PlanOptions extends Selection {
 
 export function planMigrate(project: ProjectState, options: PlanOptions): Plan {
   const { context, snapshot } = project;
+  raise(incompleteSquash(project));
   const chosen = selectUp(project, options, ({ id }) => runsAnyway(options) || isPending(id, project));
   const migrations = chosen.map((migration): PlannedMigration => ({ migration, direction: "migrate" }));
   requirePartialFirst(project, migrations[0] && { id: migrations[0].migration.id, direction: "migrate" });
@@ -61,6 +63,7 @@ export function planMigrate(project: ProjectState, options: PlanOptions): Plan {
 export function planRollback(project: ProjectState, options: PlanOptions): Plan {
   const { context, snapshot } = project;
   const ids = selectDown(project, options).filter((id) => runsAnyway(options) || snapshot.applied.has(id));
+  raise(squashedRollbacks(project, ids));
   requirePartialFirst(project, ids[0] === undefined ? undefined : { id: ids[0], direction: "rollback" });
   const remembered = chooseRemembered(project, ids, options);
   const byFile = ids.filter((id) => !remembered.has(id));

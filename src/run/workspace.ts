@@ -66,6 +66,11 @@ export class Workspace {
     this.emit = options.onEvent ?? (() => {});
   }
 
+  /** The same database and options, for other migrations. */
+  with(context: Context): Workspace {
+    return new Workspace(this.#db, context, this.options);
+  }
+
   readonly warn = (message: string): void => this.emit({ type: "warning", message });
 
   /** @param force Goes on although only another tool's history is there. */

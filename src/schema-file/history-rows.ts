@@ -2,6 +2,7 @@
 
 import type { SchemaTools } from "../database/schema-tools.ts";
 import { type Cells, isExpression } from "../database/tables.ts";
+import { withSquashedIds } from "../history/squashed.ts";
 import { groupBy } from "../lists.ts";
 import type { Workspace } from "../run/workspace.ts";
 import type { Dialect, Statement, Token } from "../sql/dialect.ts";
@@ -119,7 +120,8 @@ export function implies({ history }: Workspace, ids: readonly string[], others: 
 
 /** A table that holds only the newest id implies the rest. Only some databases remember those whose files are gone. */
 function listedIds(workspace: Workspace, ids: readonly string[]): string[] {
-  const isListed = (id: string): boolean => workspace.context.byId.has(id) || id === ids.at(-1);
+  const known = new Set(withSquashedIds(workspace.context.ids, workspace.context));
+  const isListed = (id: string): boolean => known.has(id) || id === ids.at(-1);
   const [listed, gone] = [ids.filter(isListed), ids.filter((id) => !isListed(id))];
   return implies(workspace, listed, gone) ? listed : [...ids];
 }

@@ -5,6 +5,7 @@ import { readSchema, type SchemaScope, type SchemaTools } from "../database/sche
 import { withParameters } from "../database/url.ts";
 import { DriftError, SettingsError } from "../errors.ts";
 import { compareNumbers } from "../flavors/conventions.ts";
+import { withSquashedIds } from "../history/squashed.ts";
 import { throwIfInterrupted } from "../pause.ts";
 import type { Workspace } from "../run/workspace.ts";
 import type { Schema } from "../schema/objects.ts";
@@ -74,7 +75,10 @@ export async function takeSnapshot(
 async function readRecorded({ history, context }: Workspace): Promise<{ applied: string[]; partial: string[] }> {
   const { applied, partial } = await history.read(true);
   const compare = context.flavor.compareIds ?? (context.flavor.order === "numeric" ? compareNumbers : compareText);
-  return { applied: [...applied.keys()].sort(compare), partial: [...partial.keys()].sort(compare) };
+  return {
+    applied: withSquashedIds([...applied.keys()], context).sort(compare),
+    partial: [...partial.keys()].sort(compare),
+  };
 }
 
 async function readWithDumper(

@@ -7,6 +7,7 @@ import { basename, dirname, join, resolve } from "node:path";
 import { codeOf, SettingsError } from "../errors.ts";
 import { Context } from "../migrations/context.ts";
 import type { Migration } from "../migrations/migration.ts";
+import { squashRecordsOf } from "../migrations/squash-header.ts";
 import type { Dialect } from "../sql/dialect.ts";
 
 export interface BaseChange {
@@ -35,11 +36,13 @@ const READ_BY_FLAVORS = /\.(sql|go|java|json|toml|conf)$/i;
 export function readBase(context: Context, ref: string, dialect: Dialect): Base {
   const { migrations, origins } = exportRef(context, ref);
   const changes: BaseChange[] = [];
+  const squashed = new Set(context.migrations.flatMap(squashRecordsOf).flatMap(({ replaces }) => replaces));
   const deployed = migrations
     .filter(({ id }) => !context.unusedIds.has(id))
     .map((old) => {
       const current = context.byId.get(old.id);
       if (current && isSame(old, current, context, dialect)) return current;
+      if (squashed.has(old.id) && current?.filename !== old.filename) return old;
       const files = old.files.map(({ path }) => origins.get(resolve(path)) as RefFile);
       const tookItsId = current !== undefined && current.label !== old.label;
       if (tookItsId || files.some(({ changedHere }) => changedHere))

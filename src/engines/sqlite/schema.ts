@@ -50,6 +50,7 @@ export const schemaTools: SchemaTools = {
   booleans: ["0", "1"],
   adapt,
   quoteTable: async (_session, name) => sqlite.quoteIdentifier(name),
+  contentTools: async () => (await import("./contents.ts")).contentTools,
   dumper,
 };
 

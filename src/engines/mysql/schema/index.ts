@@ -11,5 +11,6 @@ export const schemaTools: SchemaTools = {
   settings: PLAIN_SETTINGS,
   booleans: ["0", "1"],
   quoteTable: async (session, name) => identifier(...(await locate(session, name))),
+  contentTools: async () => (await import("../contents.ts")).contentTools,
   dumper,
 };

@@ -38,6 +38,7 @@ export const schemaTools: SchemaTools = {
   booleans: ["false", "true"],
   adapt: (statements) => statements.flatMap(adapt),
   quoteTable,
+  contentTools: async () => (await import("../contents.ts")).contentTools,
   dumper,
 };
 
