@@ -7,7 +7,11 @@ export interface Hasher {
 }
 
 export function sha256(): Hasher {
+  return hasherOf("sha256");
+}
+
+export function hasherOf(algorithm: "sha256" | "sha384"): Hasher {
   // Loading node:crypto would take a quarter of a run that has nothing to do.
-  if (typeof Bun !== "undefined") return new Bun.CryptoHasher("sha256");
-  return (createRequire(import.meta.url)("node:crypto") as typeof import("node:crypto")).createHash("sha256");
+  if (typeof Bun !== "undefined") return new Bun.CryptoHasher(algorithm);
+  return (createRequire(import.meta.url)("node:crypto") as typeof import("node:crypto")).createHash(algorithm);
 }

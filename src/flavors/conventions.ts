@@ -62,6 +62,23 @@ export function plainFiles(folders: readonly Folder[]): FoundFiles {
   };
 }
 
+/** Reports the down files that have no up file. Drift would record them as migrations, which their tool does not have. */
+export function withoutLoneRollbacks(found: FoundFiles, identify: Flavor["identify"]): FoundFiles {
+  const named = found.files.map((file) => ({ file, ...identify(file.filename) }));
+  const ids = new Set(named.flatMap(({ id, direction }) => (direction === "migrate" ? id : [])));
+  const lone = named.flatMap(({ file, id, direction }) => (direction === "rollback" && !ids.has(id) ? file : []));
+  const skipped = lone.map(({ path }) => ({
+    path,
+    because: "it undoes a migration that is not there",
+    hint: "Restore that, or remove it.",
+  }));
+  return {
+    ...found,
+    files: found.files.filter((file) => !lone.includes(file)),
+    skipped: [...(found.skipped ?? []), ...skipped],
+  };
+}
+
 /** Unsigned. Node's own is in `node:zlib`, which every command would then have to load. */
 export function crc32(bytes: Uint8Array): number {
   let crc = -1;

@@ -5,7 +5,8 @@ import type { Folder, FoundFiles, ProjectFile, ToolConfig, ToolSettings, Variabl
 import type { UnorderedRowsFor } from "./unordered-rows.ts";
 
 export type Direction = "migrate" | "rollback";
-export type FlavorName = "drift" | "dbmate" | "rambler" | "goose" | "golang-migrate" | "prisma" | "drizzle" | "sqlx";
+export type FlavorName =
+  "drift" | "dbmate" | "rambler" | "goose" | "golang-migrate" | "prisma" | "drizzle" | "supabase" | "flyway" | "sqlx";
 
 /** What a marker comment does. `no-transaction` covers the whole file; the `variables` pair covers the lines between. */
 export type MarkerKind = Direction | "begin" | "end" | "allow" | "no-transaction" | "variables-on" | "variables-off";

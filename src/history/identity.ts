@@ -113,7 +113,7 @@ function recording(renames: readonly Rename[]): string {
   return list(commands.map(([state, ids]) => `"drift mark ${state} ${ids.join(" ")}"`));
 }
 
-/** The file's name without the number or date that it starts with. */
+/** The file's name without the number, version or date that it starts with. */
 export function nameOf(filename: string): string {
-  return labelOf(filename).replace(/^\d+(?:[-:]\d+)*[-_. ]?/, "");
+  return labelOf(filename).replace(/^\d+(?:[-:]\d+)*[-_. ]?|^(?:.*\/)?[A-Z]\d+(?:[._]\d+)*__/, "");
 }

@@ -9,7 +9,7 @@ import type { Direction } from "../flavors/flavor.ts";
 import type { Context } from "../migrations/context.ts";
 import type { Migration } from "../migrations/migration.ts";
 import { throwIfInterrupted } from "../pause.ts";
-import { planMigrate, planRollback } from "../plan/plan.ts";
+import { type Plan, planMigrate, planRollback } from "../plan/plan.ts";
 import type { Emit, MigratorEvent } from "../run/events.ts";
 import { noCallbacks } from "../run/events.ts";
 import { execute, type Request } from "../run/execute.ts";
@@ -24,6 +24,8 @@ import type { Setup } from "./setup.ts";
 
 export interface ScratchSettings extends Pick<MigratorOptions, "env" | "transaction"> {
   readonly scratch: Scratch;
+  /** The extensions that the set-up stands in for. */
+  readonly standIns?: readonly string[] | undefined;
   readonly context: Context;
   readonly reading: ReadOptions;
   readonly openOptions: OpenOptions;
@@ -116,6 +118,13 @@ export class ScratchDatabase {
     await this.#runnerOn(await this.#connect(), { redirects: true }).run(statement);
   }
 
+  /** Runs the hooks that end a run. They are written for the newest schema, so the other runs here leave them out. */
+  async closeRun(): Promise<void> {
+    if (!this.#settings.context.flavor.hooks) return;
+    const plan = (): Plan => ({ migrations: [], warnings: [] });
+    await this.#run({ plan, prepares: true, hooks: { closes: true } }, { isOld: true });
+  }
+
   /** Lends the session for a query that only reads. */
   async inspect<T>(read: (session: Session) => Promise<T>): Promise<T> {
     return read(await this.#connect());
@@ -177,8 +186,12 @@ export class ScratchDatabase {
       { url: undefined, options: openOptions },
     );
     try {
-      const options = { env, transaction, table: this.#historyTable, onEvent: this.#reportLeftOut };
-      await execute(new Workspace(db, context, options), noCallbacks(), { ...request, force: true, signal });
+      const inspected = (await context.flavor.inspect?.(session, true)) ?? {};
+      const options = { env, transaction, inspected, table: this.#historyTable, onEvent: this.#reportLeftOut };
+      // Hooks pass the guard too, but what they do is not the migration's doing.
+      const unobserved = this.#runnerOn(session, { isOld: true });
+      const hooks = { closes: false, ...request.hooks, send: (statement: Statement) => unobserved.run(statement) };
+      await execute(new Workspace(db, context, options), noCallbacks(), { ...request, hooks, force: true, signal });
     } catch (error) {
       throwIfInterrupted(signal);
       if (!runner.refused || !(error instanceof MigrationFailedError)) throw error;
@@ -191,7 +204,8 @@ export class ScratchDatabase {
     const onRedirect = (): void => {
       this.redirected = true;
     };
-    return new GuardedRunner({ ...options, scratch: this.#settings.scratch, session, name: this.#name, onRedirect });
+    const { scratch, standIns } = this.#settings;
+    return new GuardedRunner({ ...options, scratch, standIns, session, name: this.#name, onRedirect });
   }
 
   readonly #reportLeftOut = (event: MigratorEvent): void => {

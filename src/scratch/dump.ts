@@ -49,6 +49,7 @@ async function dumpReplayed<T>(plan: ReplayPlan, options: DumpOptions, dump: Dum
       plan.onEvent?.({ type: "warning", message });
     }
     for (const file of plan.context.repeatables) await database.repeat(file, { isOld: true });
+    await database.closeRun();
     return dump(await database.workspace());
   });
 }

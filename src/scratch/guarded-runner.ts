@@ -24,11 +24,14 @@ export interface RunnerOptions {
 
 interface Settings extends RunnerOptions {
   readonly scratch: Scratch;
+  readonly standIns: readonly string[] | undefined;
   readonly session: Session;
   /** The scratch database's name. */
   readonly name: string;
   onRedirect(): void;
 }
+
+const EXTENSION = /^(?:CREATE|DROP|ALTER|COMMENT\s+ON)\s+EXTENSION\s+(?:IF\s+(?:NOT\s+)?EXISTS\s+)?"?(\w+)[^;,]*$/i;
 
 /** Passes statements through the engine's guard. */
 export class GuardedRunner {
@@ -41,7 +44,8 @@ export class GuardedRunner {
   }
 
   async run(whole: Statement): Promise<ExecResult> {
-    const { scratch, session, observer, isOld } = this.#settings;
+    const { scratch, session, observer, isOld, standIns } = this.#settings;
+    if (standIns?.includes(EXTENSION.exec(whole.sql)?.[1]?.toLowerCase() ?? "")) return NOTHING_DONE;
     const { inTransaction } = session;
     let started = false;
     const send = (statement: Statement): Promise<ExecResult> => {

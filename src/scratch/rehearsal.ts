@@ -6,7 +6,9 @@ import type { Original, Scratch } from "../database/scratch-tools.ts";
 import { hasPassword, isSameLogin } from "../database/url.ts";
 import { DriftError, MigrationError, SettingsError } from "../errors.ts";
 import type { Context } from "../migrations/context.ts";
+import { parseHooks } from "../migrations/hooks.ts";
 import type { Migration } from "../migrations/migration.ts";
+import { SourceFile } from "../migrations/source-file.ts";
 import { Substitution } from "../migrations/variables.ts";
 import { MigrationFailedError } from "../run/failure.ts";
 import type { MigratorOptions } from "../run/workspace.ts";
@@ -15,7 +17,7 @@ import { commandsOf, isRows } from "../sql/commands.ts";
 import type { Statement } from "../sql/dialect.ts";
 import { ScratchDatabase, type ScratchSettings } from "./database.ts";
 import type { BaseChange } from "./git-base.ts";
-import { readSetup, type Setup, withoutPlatform } from "./setup.ts";
+import { readSetup, type Setup, setupOf, withoutPlatform } from "./setup.ts";
 
 /** What a rehearsal runs on. */
 export interface ScratchInfo {
@@ -28,7 +30,7 @@ export interface ScratchInfo {
 }
 
 interface Settings extends ScratchSettings, Pick<ReplayPlan, "engine" | "target" | "batches" | "onScratch"> {
-  readonly setup: Setup | undefined;
+  readonly setups: readonly Setup[];
 }
 
 export interface ReplayPlan extends Pick<MigratorOptions, "env" | "transaction" | "lockTimeout" | "onEvent"> {
@@ -63,13 +65,18 @@ export async function rehearse<T>(plan: ReplayPlan, work: (rehearsal: Rehearsal)
   }
   const substitution = new Substitution(plan.env ?? process.env);
   const sections = [
+    ...parseHooks(context.flavor, engine).map(({ section }) => section),
     ...(plan.withRepeatables ? context.repeatables : []).flatMap((file) => file.sections("migrate", engine.dialect)),
     ...plan.batches.flat().flatMap((migration) => migration.sections("migrate", engine.dialect)),
     ...plan.pending.flatMap((migration) => migration.script(engine.dialect).sections),
   ];
-  const setup = plan.scratchSetup === undefined ? undefined : readSetup(plan.scratchSetup, engine.dialect);
+  const platform = await context.flavor.platform?.();
+  const setups = [
+    ...(platform?.sources ?? []).map(({ path, text }) => setupOf(new SourceFile(path, text), engine.dialect)),
+    ...(plan.scratchSetup === undefined ? [] : [readSetup(plan.scratchSetup, engine.dialect)]),
+  ];
   const statements = [
-    ...(setup?.statements ?? []),
+    ...setups.flatMap((setup) => setup.statements),
     ...(plan.otherStatements ?? []),
     ...sections.flatMap((section) => substitution.apply(section)),
   ];
@@ -86,7 +93,7 @@ export async function rehearse<T>(plan: ReplayPlan, work: (rehearsal: Rehearsal)
 
   const asked = plan.transaction ?? context.flavor.transaction;
   const transaction = asked === "batch" ? "each" : plan.transaction;
-  const settings = { ...plan, scratch, openOptions, transaction, emit, setup };
+  const settings = { ...plan, scratch, openOptions, transaction, emit, setups, standIns: platform?.extensions };
   const rehearsal = new Rehearsal(settings, substitution);
   try {
     await rehearsal.start();
@@ -139,7 +146,7 @@ export class Rehearsal {
   }
 
   async start(): Promise<void> {
-    const { scratch, target, setup, onScratch } = this.#settings;
+    const { scratch, target, setups, onScratch } = this.#settings;
     await this.#create(this.#database);
     if (scratch.version) {
       const engine = await this.#database.inspect(scratch.version);
@@ -147,7 +154,7 @@ export class Rehearsal {
       this.#info = { ...this.#info, engine, ...(ofTarget && ofTarget !== engine && { target: ofTarget }) };
     }
     onScratch?.(this.#info);
-    if (setup) this.#provided = await this.#database.schema();
+    if (setups.length > 0) this.#provided = await this.#database.schema();
     await this.#replay(this.#database, this.#batches);
   }
 
@@ -171,9 +178,8 @@ export class Rehearsal {
 
   /** Like `onEmptyDatabase`, after the set-up file has run. */
   onFreshDatabase<T>(work: (database: ScratchDatabase) => Promise<T>): Promise<T> {
-    const { setup } = this.#settings;
     return this.onEmptyDatabase(async (database) => {
-      if (setup) await database.setUp(setup);
+      for (const setup of this.#settings.setups) await database.setUp(setup);
       return work(database);
     });
   }
@@ -216,9 +222,8 @@ export class Rehearsal {
   }
 
   async #create(database: ScratchDatabase): Promise<void> {
-    const { setup } = this.#settings;
     await database.create();
-    if (setup) await database.setUp(setup);
+    for (const setup of this.#settings.setups) await database.setUp(setup);
   }
 
   #discard(database: ScratchDatabase): Promise<void> {

@@ -46,4 +46,5 @@ export async function replayRepeatablesForDiff(database: ScratchDatabase, plan: 
       : `${file.filename} ${isChanged ? "is pending" : "fails after the applied migrations"}, so it is left out. What it once made shows as extra.`;
     plan.onEvent?.({ type: "warning", message });
   }
+  await database.closeRun();
 }

@@ -19,7 +19,10 @@ export function readSetup(path: string, dialect: Dialect): Setup {
       hint: "Give --scratch-setup the path of a SQL file.",
     });
   }
-  const file = new SourceFile(path);
+  return setupOf(new SourceFile(path), dialect);
+}
+
+export function setupOf(file: SourceFile, dialect: Dialect): Setup {
   return { file, statements: file.split<never>(dialect) };
 }
 

@@ -47,6 +47,12 @@ const LAYOUTS = {
     shared: (numbers) => drizzleJournal(Object.fromEntries(numbers.map((n) => [`000${n}_m${n}`, 1767225600123 + n]))),
   },
   sqlx: { files: (n, up, down) => FILES_OF["golang-migrate"](`${n}_m${n}`, up, down), flavor: "sqlx" },
+  flyway: { files: (n, up, down) => ({ [`V${n}__m${n}.sql`]: up, [`U${n}__m${n}.sql`]: down }) },
+  supabase: {
+    files: (n, up, down) => ({ [`${n}_m${n}.sql`]: up, [`down/${n}_m${n}.sql`]: down }),
+    flavor: "supabase",
+    engines: ["postgres"],
+  },
   "drizzle 1": {
     files: (n, up, down) => ({
       ...inFolder(`2026010100000${n}_m${n}`, up, down),

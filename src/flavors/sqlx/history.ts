@@ -1,5 +1,5 @@
-import { createHash } from "node:crypto";
 import type { Cell, Cells, TextRow } from "../../database/tables.ts";
+import { hasherOf } from "../../sha256.ts";
 import { beyondInt64, compareNumbers } from "../conventions.ts";
 import type { HistoryFormat, KnownMigration } from "../flavor.ts";
 import { independentRows } from "../unordered-rows.ts";
@@ -41,11 +41,13 @@ const shape: HistoryFormat["shape"] = {
 export function history(engine: string, migrations: ReadonlyMap<string, KnownMigration>, ignored = ""): HistoryFormat {
   let stored = new Map<string, TextRow>();
 
-  function checksumOf(id: string): Buffer {
-    const bytes = migrations.get(id)?.files[0]?.bytes ?? "";
+  function hexOf(migration: KnownMigration | undefined): string {
+    const bytes = migration?.files[0]?.bytes ?? "";
     const kept = ignored ? [...ignored].reduce((text, each) => text.replaceAll(each, ""), bytes.toString()) : bytes;
-    return createHash("sha384").update(kept).digest();
+    return hasherOf("sha384").update(kept).digest("hex");
   }
+
+  const checksumOf = (id: string): Buffer => Buffer.from(hexOf(migrations.get(id)), "hex");
 
   function rowOf(id: string, success: boolean, nanoseconds: Cell, checksum: Cell = checksumOf(id)): Cells {
     const description = migrations.get(id)?.name.replaceAll("_", " ") ?? stored.get(id)?.description ?? "";
@@ -66,7 +68,13 @@ export function history(engine: string, migrations: ReadonlyMap<string, KnownMig
             id,
             appliedAt: row.installed_on ?? undefined,
             durationNs: Number(row.execution_time) > 0 ? Number(row.execution_time) : undefined,
-            edited: migrations.has(id) && checksumOf(id).toString("hex") !== row.checksum,
+            edited: migrations.has(id) && hexOf(migrations.get(id)) !== row.checksum,
+            lost: migrations.has(id)
+              ? undefined
+              : {
+                  filename: `${id}_${row.description?.replaceAll(" ", "_")}.sql`,
+                  hasChecksum: (other) => hexOf(other) === row.checksum,
+                },
           })),
         failed: sorted.flatMap(([id, row]) => (row.success === "1" ? [] : id)),
       };
@@ -83,7 +91,7 @@ export function history(engine: string, migrations: ReadonlyMap<string, KnownMig
     accept: (id) => [{ action: "update", cells: { checksum: checksumOf(id) }, where: { version: BigInt(id) } }],
     portableRows: (ids) =>
       ids.map((id) => {
-        const hex = stored.get(id)?.checksum ?? checksumOf(id).toString("hex");
+        const hex = stored.get(id)?.checksum ?? hexOf(migrations.get(id));
         return rowOf(id, true, 0, { sql: engine === "postgres" ? `decode('${hex}', 'hex')` : `X'${hex}'` });
       }),
   };

@@ -1,7 +1,15 @@
 import { existsSync, readFileSync } from "node:fs";
 import { isAbsolute, join } from "node:path";
 import { SettingsError } from "../../errors.ts";
-import { compareNumbers, crc32, plainFiles, timestampOf, USUAL, withoutLeadingZeros } from "../conventions.ts";
+import {
+  compareNumbers,
+  crc32,
+  plainFiles,
+  timestampOf,
+  USUAL,
+  withoutLeadingZeros,
+  withoutLoneRollbacks,
+} from "../conventions.ts";
 import type { FileIdentity, Flavor, Hook } from "../flavor.ts";
 import type { Folder, FoundFiles, ToolConfig, ToolSettings } from "../layout.ts";
 import { readToml, tableIn } from "../toml.ts";
@@ -47,7 +55,7 @@ function readConfig(root: string): ToolConfig | undefined {
 function find(folders: readonly Folder[], given: ToolSettings): FoundFiles {
   const embedded = folders.find((folder) => !folder.path && folder.has(EMBEDDED_SETTINGS));
   const settings: ToolSettings = { ...JSON.parse(embedded?.file(EMBEDDED_SETTINGS).text ?? "{}"), ...given };
-  const found = plainFiles(folders);
+  const found = withoutLoneRollbacks(plainFiles(folders), identify);
   const names = found.files.map(({ filename }) => filename).filter(identify);
   const newest = names.sort((a, b) => compareNumbers(identify(a)?.id ?? "", identify(b)?.id ?? "")).at(-1);
   const kind = settings["migration-type"] ?? "inferred";
@@ -107,6 +115,7 @@ export const sqlx: Flavor = {
   engines: ["postgres", "mysql", "sqlite"],
   identify,
   markers: {},
+  rollbackIsOptional: true,
   usesTransaction: ({ text }) => !text.startsWith("-- no-transaction"),
   transactionOptOut: "begin the file with the line -- no-transaction",
   template: (id, name) => ({ [`${id}_${name}.sql`]: "" }),

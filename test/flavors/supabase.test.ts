@@ -1,0 +1,98 @@
+import { describe, expect, test } from "bun:test";
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { exec, existing, query } from "../support/database.ts";
+import { VECTORS } from "../support/flavors.ts";
+import { checkout, launch, project } from "../support/project.ts";
+import { postgres } from "../support/servers/postgres.ts";
+import { installed } from "../support/servers/server.ts";
+
+const CLI = join(checkout, `test/tools/node_modules/@supabase/cli-${process.platform}-${process.arch}/bin/supabase`);
+const QUIET = {
+  DO_NOT_TRACK: "1",
+  SUPABASE_TELEMETRY_DISABLED: "1",
+  SUPABASE_NO_UPDATE_NOTIFIER: "1",
+  SUPABASE_NO_KEYRING: "1",
+};
+
+const app = (files, url) => project(files, { folder: "supabase/migrations", env: url ? { SUPABASE_DB_URL: url } : {} });
+const rowsIn = (url) =>
+  query(
+    url,
+    "SELECT version, name, to_json(statements)::text AS statements FROM supabase_migrations.schema_migrations ORDER BY 1",
+  );
+
+async function supabase({ root }, url, ...args) {
+  const target = `${url.replace(/\?.*/, "")}?sslmode=disable`;
+  const result = await launch(CLI, [...args, "--db-url", target, "--yes"], { cwd: root, env: { HOME: root, ...QUIET } })
+    .done;
+  expect(result, result.stderr).toMatchObject({ code: 0 });
+}
+
+describe.skipIf(!postgres.available)("Supabase", () => {
+  test.skipIf(!installed("The Supabase CLI", existsSync(CLI)))(
+    "Drift and the CLI take turns, and write the same rows",
+    async () => {
+      const [mixed, theirs] = [await postgres.freshUrl(), await postgres.freshUrl()];
+      const site = app({ "001_a.sql": VECTORS.a }, mixed);
+      await supabase(site, mixed, "migration", "up");
+      site.write({
+        "002_b-b.sql": VECTORS.b,
+        "supabase/migrations/down/002_b-b.sql": "DROP TABLE b;",
+        "003_empty.sql": "",
+        "004_hard.sql": `CREATE FUNCTION f() RETURNS text LANGUAGE sql AS $$ SELECT 'a;"\\b'; $$;;
+        CREATE FUNCTION g() RETURNS int BEGIN ATOMIC SELECT 1; END; /* ; */
+        CREATE RULE r AS ON INSERT TO a DO ALSO (NOTIFY x; NOTIFY y);
+        CREATE INDEX CONCURRENTLY ON a (id) ; -- the end;\n`,
+      });
+      await site.ok("migrate");
+      site.write({ "005_c.sql": "CREATE TABLE c (n int);" });
+      await supabase(site, mixed, "migration", "up");
+      expect(new Set(Object.values(await site.states()))).toEqual(new Set(["applied"]));
+
+      await supabase(site, theirs, "migration", "up");
+      expect(await rowsIn(mixed)).toEqual(await rowsIn(theirs));
+      const inPublic = "SELECT relname FROM pg_class WHERE relnamespace = 'public'::regnamespace ORDER BY 1";
+      expect(await query(mixed, inPublic)).toEqual(await query(theirs, inPublic));
+    },
+  );
+
+  test("a failure leaves no row, and an old table is used as it is", async () => {
+    const url = await postgres.freshUrl();
+    await exec(
+      url,
+      "CREATE SCHEMA supabase_migrations; CREATE TABLE supabase_migrations.schema_migrations (version text PRIMARY KEY)",
+    );
+    const site = app({ "1_a.sql": VECTORS.a, "2_b.sql": "CREATE TABLE b (); SELECT 1/0;" }, url);
+    expect((await site.drift("migrate")).code).toBe(2);
+    expect(await query(url, "SELECT * FROM supabase_migrations.schema_migrations")).toEqual([{ version: "1" }]);
+    expect(await existing(url, "a", "b", "drift_journal")).toEqual(["a"]);
+  });
+
+  test("an old first init file is skipped and named, and migrations that are turned off are an error", async () => {
+    const site = app(
+      { "20200101000000_init.sql": "broken", "20220101000000_a.sql": VECTORS.a },
+      await postgres.freshUrl(),
+    );
+    expect((await site.ok("migrate")).stderr).toContain("20200101000000_init.sql is ignored");
+    site.write({ "supabase/config.toml": "[db.migrations]\nenabled = false" });
+    expect((await site.drift("migrate")).stderr).toContain("turns migrations off");
+  });
+});
+
+test("check runs an ordinary project with no server, and finds a real fault", async () => {
+  const site = app({
+    "supabase/roles.sql": "CREATE ROLE reporter;",
+    "1_profiles.sql": `CREATE EXTENSION IF NOT EXISTS "pg_net" WITH SCHEMA extensions; CREATE EXTENSION pg_cron;
+      CREATE TABLE profiles (id uuid PRIMARY KEY DEFAULT uuid_generate_v4() REFERENCES auth.users);
+      CREATE POLICY own ON profiles TO authenticated USING (id = auth.uid());
+      GRANT SELECT ON profiles TO reporter;
+      CREATE POLICY files ON storage.objects USING ((storage.foldername(name))[1] = auth.jwt() ->> 'sub');
+      ALTER PUBLICATION supabase_realtime ADD TABLE profiles;
+      SELECT cron.schedule('ping', '* * * * *', 'SELECT 1'), net.http_post(url := '', body := '{}');`,
+    "2_wrong.sql": "CREATE VIEW v AS SELECT nickname FROM auth.users;",
+  });
+  const { findings, rehearsed } = JSON.parse((await site.drift("check", "--json")).stdout);
+  expect(rehearsed).toEqual(["1", "2"]);
+  expect(findings).toMatchObject([{ rule: "migrate-fails", message: expect.stringContaining("nickname") }]);
+});
