@@ -17,6 +17,8 @@ export interface DdlWriter {
    * cannot be written may be left out. Throw a `DriftError` to explain why.
    */
   write(change: SchemaChange): readonly Step[] | Promise<readonly Step[]>;
+  /** Returns what `Schema.canonical` ignores in a clause but a migration should change, such as the case of a name. */
+  detailOf?(clause: string): string | undefined;
   /** Returns the values of an enum. They are renamed like the columns of a table. */
   valuesOf?(object: ComparedObject): readonly string[] | undefined;
   /** Schemas are read as this version of the server would have them, so that the result also runs on older ones. */

@@ -55,7 +55,9 @@ export class Prover {
   }
 
   inScope(schema: Schema): Schema {
-    return withoutObjects(this.#rehearsal.withoutSetup(schema), this.#repeated);
+    const canonical = (clause: string): string =>
+      [schema.canonical(clause), this.#writer.detailOf?.(clause)].filter(Boolean).join(" ");
+    return { ...withoutObjects(this.#rehearsal.withoutSetup(schema), this.#repeated), canonical };
   }
 
   /** Goes back to a database that has only the existing migrations. */

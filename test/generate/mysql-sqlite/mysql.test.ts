@@ -43,6 +43,7 @@ const BOTH = {
     },
   ),
   "a new primary key": table("(id int PRIMARY KEY, a int)", "(id int AUTO_INCREMENT, a int, PRIMARY KEY (id, a))"),
+  "names in another case": table("(id int, A int, KEY K (id))", "(id int, a int, KEY k (id))"),
   "a renamed index": table("(id int, a int, KEY one (a))", "(id int, a int, KEY two (a))"),
   "table options and the character set": table(
     "(id int, a varchar(9), b char(2), KEY k (id)) CHARSET latin1 COMMENT 'x' STATS_PERSISTENT 1 KEY_BLOCK_SIZE 8",

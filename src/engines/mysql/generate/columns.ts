@@ -43,11 +43,13 @@ export function changeColumns(before: TableDefinition, after: TableDefinition): 
     }
 
     const sameCollation = collationOf(old, before) === collationOf(column, after);
-    if (sameCollation && sameText(textOf(old), textOf(column))) continue;
-    if (!sameCollation || !sameText(storageOf(old), storageOf(column))) disturbed.push(column.name);
+    const isRespelled = old.name !== column.name;
+    if (!isRespelled && sameCollation && sameText(textOf(old), textOf(column))) continue;
+    if (isRespelled || !sameCollation || !sameText(storageOf(old), storageOf(column))) disturbed.push(column.name);
     const modify = `MODIFY COLUMN ${columnDefinition(column)}`;
     if (isVirtual(old) === isVirtual(column)) {
-      actions.push((sameCollation && setDefault(old, column)) || modify);
+      if (isRespelled) actions.push(`CHANGE COLUMN ${spell(old.name)} ${columnDefinition(column)}`);
+      else actions.push((sameCollation && setDefault(old, column)) || modify);
       continue;
     }
 

@@ -63,5 +63,7 @@ export function sameText(a: string, b: string): boolean {
 
 /** Returns the constraints that have no equal among the others. */
 export function missingFrom(others: readonly Constraint[], constraints: readonly Constraint[]): Constraint[] {
-  return constraints.filter(({ definition }) => !others.some((other) => sameText(other.definition, definition)));
+  return constraints.filter(
+    ({ name, definition }) => !others.some((other) => other.name === name && sameText(other.definition, definition)),
+  );
 }

@@ -7,7 +7,12 @@ import { readServerFacts } from "./server.ts";
 import { columnDefinition, spell } from "./spelling.ts";
 import { alterTable, TableWriter } from "./tables.ts";
 
+const OWN_NAME = /^\s*(?:CONSTRAINT |(?:\w+ )?KEY )?`((?:[^`]|``)+)` /;
+
 export const ddlWriter: DdlWriter = {
+  // The server ignores the case of a column's or a key's name, but shows it in results and errors.
+  detailOf: (clause) => OWN_NAME.exec(clause)?.[1],
+
   async rename({ table, column, to }, schema, session) {
     if (column === undefined) return [`RENAME TABLE ${spell(table)} TO ${spell(to)}`];
     const columns = schema.objects.find(({ kind, name }) => kind === "table" && name === table)?.structure?.().columns;
