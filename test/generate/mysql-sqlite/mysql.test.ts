@@ -97,6 +97,11 @@ const BOTH = {
     "(id int PRIMARY KEY, a int NOT NULL)",
     "(id int, a int NOT NULL, PRIMARY KEY (id, a)) PARTITION BY HASH (a) PARTITIONS 2",
   ),
+  "partitions in place of a foreign key": {
+    old: family(),
+    desired: family().replace(/, FOREIGN KEY .*/, ") PARTITION BY HASH (id) PARTITIONS 2;"),
+    ...withRows,
+  },
   "triggers keep their order": {
     old: `CREATE TABLE t (a int); ${trigger("b", "+ 1")} ${trigger("a", "* 10")}`,
     desired: `CREATE TABLE t (a int); ${trigger("b", "+ 2")} ${trigger("a", "* 10")}`,
@@ -121,6 +126,10 @@ const BOTH = {
 };
 
 const MARIADB_ONLY = {
+  "a virtual column that another one uses": table(
+    "(id int, a int, b int AS (a), c int AS (b + 1), CHECK (c > 0))",
+    "(id int, a int, b int AS (a) STORED, c int AS (b + 1), CHECK (c > 0))",
+  ),
   checks: table(
     "(id int CHECK (id > 0), a int, b int, CONSTRAINT one CHECK (a > 0), CHECK (b > 0))",
     "(id int, a int CHECK (a < 99), CONSTRAINT one CHECK (a > 1))",

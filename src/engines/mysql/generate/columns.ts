@@ -19,47 +19,60 @@ const COLLATION = / CHARACTER SET \w+( COLLATE \w+)?/;
 const LITERAL = /^(-?[\d.]+|'([^'\\]|''|\\.)*')$/s;
 
 export function changeColumns(before: TableDefinition, after: TableDefinition): ColumnChanges {
-  const namesake = ({ columns }: TableDefinition, { name }: Column): Column | undefined =>
-    columns.find((column) => sameName(column.name, name));
-  const dropped = before.columns.filter((column) => !namesake(after, column));
+  const dropped = before.columns.filter((column) => !namesake(column, after));
   // MySQL drops no column that a generated one uses, even if the same statement ends that use.
-  const isUsed = ({ quotedName }: Column): boolean =>
-    before.columns.some(({ generated }) => generated?.expression.includes(quotedName));
-  const drop = ({ name }: Column): string => `DROP COLUMN ${spell(name)}`;
+  const isUsed = (column: Column): boolean => before.columns.some((other) => uses(other, column));
   const actions = dropped.filter((column) => !isUsed(column)).map(drop);
   const laterActions = dropped.filter(isUsed).map(drop);
-  const disturbed = dropped.map(({ name }) => name);
-  const replaced: string[] = [];
+  const [disturbed, replaced]: [Column[], Column[]] = [[...dropped], []];
 
-  for (const [index, column] of after.columns.entries()) {
-    const old = namesake(before, column);
-    const previous = after.columns[index - 1];
-    const isLast = after.columns.slice(index + 1).every((each) => !namesake(before, each));
-    const position = isLast ? "" : previous ? ` AFTER ${spell(previous.name)}` : " FIRST";
-    const add = (added: Column): string => `ADD COLUMN ${columnDefinition(added)}${position}`;
+  for (const column of after.columns) {
+    const old = namesake(column, before);
+    const add = (added: Column): string => `ADD COLUMN ${columnDefinition(added)}${positionOf(column, before, after)}`;
     if (!old) {
       actions.push(add(column));
-      continue;
+    } else if (isVirtual(old) !== isVirtual(column) || replaced.some((other) => uses(old, other))) {
+      // No column can be changed to or from a virtual one. Storing its values first lets a plain column keep them.
+      const stored = { ...old, clause: old.clause?.replace(/\) VIRTUAL\b/, ") STORED") };
+      actions.push(drop(old), add(column.generated ? column : stored));
+      if (!column.generated) laterActions.push(modify(column));
+      replaced.push(old);
+    } else if (old.name !== column.name) {
+      actions.push(`CHANGE COLUMN ${spell(old.name)} ${columnDefinition(column)}`);
+      disturbed.push(old);
+    } else if (collationOf(old, before) !== collationOf(column, after) || storageOf(old) !== storageOf(column)) {
+      actions.push(modify(column));
+      disturbed.push(old);
+    } else if (!sameText(textOf(old), textOf(column))) {
+      actions.push(setDefault(old, column) ?? modify(column));
     }
-
-    const sameCollation = collationOf(old, before) === collationOf(column, after);
-    const isRespelled = old.name !== column.name;
-    if (!isRespelled && sameCollation && sameText(textOf(old), textOf(column))) continue;
-    if (isRespelled || !sameCollation || !sameText(storageOf(old), storageOf(column))) disturbed.push(column.name);
-    const modify = `MODIFY COLUMN ${columnDefinition(column)}`;
-    if (isVirtual(old) === isVirtual(column)) {
-      if (isRespelled) actions.push(`CHANGE COLUMN ${spell(old.name)} ${columnDefinition(column)}`);
-      else actions.push((sameCollation && setDefault(old, column)) || modify);
-      continue;
-    }
-
-    // No column can be changed to or from a virtual one. Storing its values first lets a plain column keep them.
-    replaced.push(column.name);
-    const stored = { ...old, clause: old.clause?.replace(/\) VIRTUAL\b/, ") STORED") };
-    actions.push(drop(old), add(column.generated ? column : stored));
-    if (!column.generated) laterActions.push(modify);
   }
-  return { actions, laterActions, replaced, disturbed };
+  const namesOf = (columns: readonly Column[]): string[] => columns.map(({ name }) => name);
+  return { actions, laterActions, replaced: namesOf(replaced), disturbed: namesOf([...disturbed, ...replaced]) };
+}
+
+function namesake({ name }: Column, { columns }: TableDefinition): Column | undefined {
+  return columns.find((column) => sameName(column.name, name));
+}
+
+function uses({ generated }: Column, { quotedName }: Column): boolean {
+  return generated?.expression.includes(quotedName) ?? false;
+}
+
+/** A column is appended unless an existing one follows it. */
+function positionOf(column: Column, before: TableDefinition, { columns }: TableDefinition): string {
+  const index = columns.indexOf(column);
+  if (!columns.slice(index + 1).some((later) => namesake(later, before))) return "";
+  const previous = columns[index - 1];
+  return previous ? ` AFTER ${spell(previous.name)}` : " FIRST";
+}
+
+function drop({ name }: Column): string {
+  return `DROP COLUMN ${spell(name)}`;
+}
+
+function modify(column: Column): string {
+  return `MODIFY COLUMN ${columnDefinition(column)}`;
 }
 
 /** Returns undefined unless the only change is a new constant default. */

@@ -112,11 +112,8 @@ export class TableWriter {
     // The name of a foreign key is unique in its database, and cannot be dropped and used in one statement.
     const tables = [...this.#wanted.values()];
     if (tables.some(({ foreignKeys }) => foreignKeys.some((other) => sameName(other.name, key.name)))) return true;
-    if (this.#wanted.has(parent)) {
-      const engines = [this.#old, this.#wanted].map((each) => each.get(parent)?.options.get("ENGINE"));
-      const losesIndex = this.#alterations.get(parent)?.keys.dropped.length;
-      return Boolean(losesIndex || this.#wanted.get(parent)?.partitioning) || engines[0] !== engines[1];
-    }
+    if (this.#changesStorage(name) || this.#changesStorage(parent)) return true;
+    if (this.#wanted.has(parent)) return Boolean(this.#alterations.get(parent)?.keys.dropped.length);
     // Tables that refer to each other cannot be dropped in any order.
     const order = [...this.#old.keys()];
     return !after && order.indexOf(parent) > order.indexOf(name);
@@ -125,7 +122,14 @@ export class TableWriter {
   #canAddNow(key: Constraint, { name }: TableDefinition): boolean {
     const parent = parentOf(key);
     if (parent === name && !this.#old.has(name)) return true;
-    return !this.#pending.has(parent) && !this.#disturbs(name, key.columns);
+    return !this.#pending.has(parent) && !this.#disturbs(name, key.columns) && !this.#changesStorage(name);
+  }
+
+  /** Partitioned tables and most engines have no foreign keys. */
+  #changesStorage(table: string): boolean {
+    const [before, after] = [this.#old.get(table), this.#wanted.get(table)];
+    if (!before || !after) return false;
+    return before.partitioning !== after.partitioning || before.options.get("ENGINE") !== after.options.get("ENGINE");
   }
 
   #disturbs(table: string, columns: readonly string[] = []): boolean {
