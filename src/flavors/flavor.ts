@@ -94,8 +94,11 @@ export interface Flavor {
   readonly holdsOneVersion?: true;
   /** Where a new journal goes. `separate` is for another tool's project, which must not notice it. */
   readonly journal: "beside" | "separate";
-  /** The tool objects to tables that it does not know, so a journal beside its history stays only while it is needed. */
-  readonly dropsJournal?: true;
+  /**
+   * The tool objects to tables that it does not know, so the journal stays only while a migration is partial: `always`,
+   * or wherever it cannot have a schema of its own.
+   */
+  readonly dropsJournal?: "always" | "unless-separate";
   /** The lock that the tool itself takes, by engine name. Drift takes it as well. */
   readonly locks?: Readonly<Record<string, ToolLock["names"]>>;
 

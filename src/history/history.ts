@@ -195,11 +195,12 @@ export class History {
   get #isJournalTemporary(): boolean {
     const { flavor, repeatables } = this.#context;
     const isSeparate = this.#journal.table.name === `${JOURNAL_SCHEMA}.${JOURNAL_TABLE}`;
-    return flavor.dropsJournal === true && !isSeparate && repeatables.length === 0;
+    return flavor.dropsJournal !== undefined && !isSeparate && repeatables.length === 0;
   }
 
   #wantsSeparateJournal(): boolean {
-    return this.#context.flavor.journal === "separate" && !this.#context.migrations.some(usesJournalSchema);
+    const { flavor, migrations } = this.#context;
+    return flavor.journal === "separate" && flavor.dropsJournal !== "always" && !migrations.some(usesJournalSchema);
   }
 
   async #readJournalIfAllowed(): Promise<Map<string, JournalEntry>> {

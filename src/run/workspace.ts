@@ -114,8 +114,7 @@ export class Workspace {
     const toolLock = names && { historyTable: history.table.name, names };
     const attempt = this.options.lock === false ? undefined : () => session.tryLock(history.lockName, toolLock);
     const options = { attempt, instead, queueTimeout: this.options.queueTimeout, signal, emit };
-    const workAndTidy = (): Promise<T> => work().finally(() => this.#dropJournalIfIdle());
-    return this.#db.inTurn(() => withLock(session, options, workAndTidy));
+    return this.#db.inTurn(() => withLock(session, options, () => this.#withTidying(work)));
   }
 
   /** Who has the migration lock, if anyone does and the server tells. */
@@ -127,13 +126,17 @@ export class Workspace {
     });
   }
 
-  /** A failure here must not hide how the work itself ended. */
-  #dropJournalIfIdle(): Promise<void> {
-    return this.history.dropJournalIfIdle().catch((error: unknown) => {
-      this.warn(
-        `${this.history.journal.table.name} could not be removed: ${reasonOf(error)}. The next run removes it.`,
-      );
+  /** Afterwards removes a journal that must not stay. A failure to do so does not change the outcome. */
+  async #withTidying<T>(work: () => Promise<T>): Promise<T> {
+    const { history } = this;
+    const result = await work().catch(async (error: unknown) => {
+      await history.dropJournalIfIdle().catch(() => {});
+      throw error;
     });
+    await history.dropJournalIfIdle().catch((error: unknown) => {
+      this.warn(`${history.journal.table.name} could not be removed: ${reasonOf(error)}.`);
+    });
+    return result;
   }
 
   /** Does `work` in a transaction, where the engine has them. */

@@ -121,7 +121,7 @@ function matchRows(
     (row) => (times ? undefined : row.name),
     (row) => firstFree(withHashOf(row, atTimeOf(row)))?.id,
     (row) => firstFree(atTimeOf(row))?.id,
-    (row) => withHashOf(row, all.filter(isFree))[0]?.id,
+    (row) => firstFree(withHashOf(row, all))?.id,
     (row) => row.created_at ?? row.hash,
   ];
   for (const test of tests) {

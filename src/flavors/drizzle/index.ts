@@ -89,7 +89,8 @@ export const drizzle: Flavor = {
   historyTableOn: { postgres: `${SCHEMA}.${TABLE}` },
   ownsTable: (columns) => columns.includes("hash") && columns.includes("created_at"),
   history,
-  dropsJournal: true,
+  // The push of Drizzle 1 looks at every schema.
+  dropsJournal: "always",
   rollbackIsOptional: true,
   urlVariables: ["DATABASE_URL", "DB_URL"],
   urlConventions: { tls: "prefer", searchPath: "first", doubleSlash: "relative" },

@@ -67,19 +67,26 @@ export function portableChecksumOf(migration: KnownMigration): string {
   return hashOf(withLineEnds(migration, "\n"));
 }
 
+/** A history that matches none of the files compares every row with every file. */
+const acceptedChecksums = new WeakMap<KnownMigration, readonly string[]>();
+
 /** Git changes line ends from one machine to the next, so those make no difference. */
 export function hasChecksum(migration: KnownMigration, stored: string): boolean {
-  // Early versions of Prisma left out the leading zero of each byte.
-  const isStored = (hash: string): boolean =>
-    stored === (stored.length < 64 ? hash.replace(/0(.)|(..)/g, "$1$2") : hash);
   try {
-    return (
-      isStored(checksumOf(migration)) || ["\n", "\r\n"].some((end) => isStored(hashOf(withLineEnds(migration, end))))
-    );
+    if (!acceptedChecksums.has(migration) && checksumOf(migration) === stored) return true;
+    const accepted = acceptedChecksums.get(migration) ?? variantsOf(migration);
+    acceptedChecksums.set(migration, accepted);
+    return accepted.includes(stored);
   } catch (error) {
     if (error instanceof MigrationError) return false;
     throw error;
   }
+}
+
+function variantsOf(migration: KnownMigration): string[] {
+  const hashes = [checksumOf(migration), ...["\n", "\r\n"].map((end) => hashOf(withLineEnds(migration, end)))];
+  // Early versions of Prisma left out the leading zero of each byte.
+  return [...hashes, ...hashes.map((hash) => hash.replace(/0(.)|(..)/g, "$1$2"))];
 }
 
 /** What a row's checksum says about its file, or about the files that may be it under a new name. */

@@ -28,7 +28,7 @@ export function readScriptConfig(source: string, variables: Variables): Value {
   const expressionAt = (start: number): string[] => split(tokens.slice(start), STATEMENT_START)[0] ?? [];
 
   function evaluate(written: readonly string[], depth: number): Value {
-    if (depth > MAX_DEPTH) return COMPUTED;
+    if (depth > MAX_DEPTH || split(written, /^\?$/).length > 1) return COMPUTED;
     const inner = (part: readonly string[]): Value => evaluate(part, depth + 1);
     const choices = split(written, /^(\?\?|\|\|)$/);
     if (choices.length > 1) {
@@ -111,7 +111,7 @@ function pathOf(parts: readonly Value[]): Value {
 /** Removes `as T`, `satisfies T` and `!` from the end of an expression. */
 function withoutTypes(tokens: readonly string[]): string[] {
   const [value = [], ...types] = split(tokens, /^(as|satisfies)$/);
-  if (types.flat().some((token) => /^[+?]$/.test(token))) return [...tokens];
+  if (types.flat().some((token) => token === "+")) return [...tokens];
   return value.at(-1) === "!" ? value.slice(0, -1) : value;
 }
 

@@ -101,7 +101,7 @@ export const prisma: Flavor = {
   historyTable: "_prisma_migrations",
   ownsTable: (columns) => columns.includes("migration_name") && columns.includes("rolled_back_at"),
   history,
-  dropsJournal: true,
+  dropsJournal: "unless-separate",
   rollbackIsOptional: true,
   locks: { postgres: () => ["72707369"], mysql: () => ["prisma_migrate"] },
   urlVariables: ["DATABASE_URL", "DB_URL"],
