@@ -30,6 +30,8 @@ export interface MigratorOptions {
   /** The variables that migrations may name. By default, the process's environment. */
   readonly env?: Environment | undefined;
   readonly onEvent?: ((event: MigratorEvent) => void) | undefined;
+  /** @internal No other tool will see this database, so its journal can stay between runs. */
+  readonly keepsJournal?: boolean;
   /** @internal `onEvent` never fires the signal. */
   readonly onlyShowsEvents?: boolean;
   /** @internal What the flavor's `inspect` gives, for a session that it cannot query. */
@@ -128,7 +130,8 @@ export class Workspace {
 
   /** Afterwards removes a journal that must not stay. A failure to do so does not change the outcome. */
   async #withTidying<T>(work: () => Promise<T>): Promise<T> {
-    const { history } = this;
+    const { history, options } = this;
+    if (options.keepsJournal) return work();
     const result = await work().catch(async (error: unknown) => {
       await history.dropJournalIfIdle().catch(() => {});
       throw error;

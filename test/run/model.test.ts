@@ -2,6 +2,7 @@ import { expect, test } from "bun:test";
 import * as fc from "fast-check";
 import { connect, Migrator } from "../../src/index.ts";
 import { contextIn, layoutsOn } from "../support/flavors.ts";
+import { postgres } from "../support/servers/postgres.ts";
 
 const NUMBERS = [1, 2, 3, 4, 5];
 const number = fc.constantFrom(...NUMBERS);
@@ -78,8 +79,13 @@ async function perform({ kind, steps, number }, model, migrator) {
   }
 }
 
-test.each(layoutsOn("sqlite"))("any sequence of commands agrees with a simple model: %s", async (flavor) => {
-  const log = (n) => `INSERT INTO log VALUES (${n});`;
+/** Each layout runs on SQLite if it can, and otherwise on PostgreSQL, which takes longer. */
+const IN_MEMORY = layoutsOn("sqlite");
+const LAYOUTS = new Set([...IN_MEMORY, ...(postgres.available ? layoutsOn("postgres") : [])]);
+
+test.each([...LAYOUTS])("any sequence of commands agrees with a simple model: %s", async (flavor) => {
+  const isInMemory = IN_MEMORY.includes(flavor);
+  const log = (n) => `INSERT INTO log (n) VALUES (${n});`;
   const context = contextIn(flavor, Object.fromEntries(NUMBERS.map((n) => [n, [log(n), log(-n)]])));
   const modes = fc.constantFrom(undefined, "each", "none");
 
@@ -87,8 +93,8 @@ test.each(layoutsOn("sqlite"))("any sequence of commands agrees with a simple mo
     fc.array(operation, { maxLength: 15, size: "max" }),
     modes,
     async (operations, transaction) => {
-      await using db = await connect("sqlite3::memory:");
-      await db.exec("CREATE TABLE log (n)");
+      await using db = await connect(isInMemory ? "sqlite3::memory:" : await postgres.freshUrl());
+      await db.exec(`CREATE TABLE log (n int${isInMemory ? "" : ", rowid serial"})`);
       const [model, migrator] = [new Model(flavor), new Migrator(db, context, { transaction })];
       for (const next of operations) {
         await perform(next, model, migrator);
@@ -99,5 +105,5 @@ test.each(layoutsOn("sqlite"))("any sequence of commands agrees with a simple mo
       }
     },
   );
-  await fc.assert(agrees, { seed: 20260105, numRuns: 80 });
+  await fc.assert(agrees, { seed: 20260105, numRuns: isInMemory ? 80 : 8 });
 });
