@@ -63,6 +63,8 @@ async function check(plan: ReplayPlan, { onProgress, base = "", force }: CheckOp
   for (const migration of pending) {
     for (const warning of [...migration.script(dialect).warnings, unknownRules(migration, dialect)]) warn(warning);
   }
+  const deployed = plan.batches.flat().map(({ id }) => id);
+  for (const { message } of context.flavor.skippedAfter?.(deployed) ?? []) warn(message);
   const findings: Finding[] = [];
   for (const change of plan.baseChanges ?? []) {
     if (force && !change.current) warn(`${change.path} is in ${base}, and was deleted.`);
@@ -70,7 +72,7 @@ async function check(plan: ReplayPlan, { onProgress, base = "", force }: CheckOp
   }
   if (pending.length === 0) return { findings, warnings: [], rehearsed: [], rulesOff: [] };
 
-  const hasDeployed = plan.batches.some(({ length }) => length > 0);
+  const hasDeployed = deployed.length > 0;
   return rehearse({ ...plan, reading: { ...plan.reading, privileges: true } }, async (rehearsal) => {
     const { scratch, info } = rehearsal;
     const hasTimeout =

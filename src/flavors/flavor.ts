@@ -110,6 +110,8 @@ export interface Flavor {
   readonly transaction: "batch" | "migration" | "section";
   /** What to do about a pending file that sorts before an applied one. */
   readonly lateFile: "warn" | "refuse-migrate" | "refuse-both";
+  /** The files that the tool would pass over in a database that has only these migrations. */
+  skippedAfter?(applied: readonly string[]): Doubt[];
   /** What to do about an applied migration whose file is gone. `status` always shows it. */
   readonly missingFile: "ignore" | "warn" | "refuse";
   /** An edited file stops `migrate`, and is not just a warning. */

@@ -187,7 +187,14 @@ export class ScratchDatabase {
     );
     try {
       const inspected = (await context.flavor.inspect?.(session, true)) ?? {};
-      const options = { env, transaction, inspected, table: this.#historyTable, onEvent: this.#reportLeftOut, keepsJournal: true };
+      const options = {
+        env,
+        transaction,
+        inspected,
+        table: this.#historyTable,
+        onEvent: this.#reportLeftOut,
+        keepsJournal: true,
+      };
       // Hooks pass the guard too, but what they do is not the migration's doing.
       const unobserved = this.#runnerOn(session, { isOld: true });
       const hooks = { closes: false, ...request.hooks, send: (statement: Statement) => unobserved.run(statement) };

@@ -17,8 +17,15 @@ const listed = (entries) => ({
   ...Object.fromEntries(Object.keys(entries).map((tag) => [`${tag}.sql`, table(tag)])),
 });
 const inFolders = (migrations) =>
-  Object.assign({}, ...Object.entries(migrations).map(([name, sql]) => ({ [`${name}/migration.sql`]: sql, [`${name}/snapshot.json`]: "{}" })));
-const under = (folder, files) => Object.fromEntries(Object.entries(files).map(([name, text]) => [`${folder}/${name}`, text]));
+  Object.assign(
+    {},
+    ...Object.entries(migrations).map(([name, sql]) => ({
+      [`${name}/migration.sql`]: sql,
+      [`${name}/snapshot.json`]: "{}",
+    })),
+  );
+const under = (folder, files) =>
+  Object.fromEntries(Object.entries(files).map(([name, text]) => [`${folder}/${name}`, text]));
 const migratorOf = (db, sources, options) => new Migrator(db, Context.fromSources(sources), options);
 const states = async (migrator) => (await migrator.status()).map(({ id, state }) => `${id} ${state}`);
 
@@ -27,7 +34,8 @@ describe.each([sqlite, postgres, mysql].filter(({ available }) => available))("D
 
   test("cuts a file at its breakpoints, and leaves no journal", async () => {
     const url = await server.freshUrl();
-    const sql = "CREATE TABLE b (id int);--> statement-breakpoint\nINSERT INTO b VALUES (1)\n--> statement-breakpoint\nINSERT INTO b VALUES (2)";
+    const sql =
+      "CREATE TABLE b (id int);--> statement-breakpoint\nINSERT INTO b VALUES (1)\n--> statement-breakpoint\nINSERT INTO b VALUES (2)";
     await withDatabase(url, (db) => migratorOf(db, { ...listed({ a: 5, b: 7 }), "b.sql": sql }).apply());
     expect(await query(url, "SELECT id FROM b")).toHaveLength(2);
     const [row] = await query(url, `SELECT hash, created_at FROM ${history} ORDER BY created_at`);
@@ -54,17 +62,22 @@ describe("Drizzle 0.x", () => {
   test("runs the journal's entries in its order, and reports the files that it does not list", () => {
     const context = Context.fromSources({ ...listed({ b: 2, a: 1 }), "c.sql": table("c") });
     expect([context.flavorName, context.ids]).toEqual(["drizzle", ["b", "a"]]);
-    expect(context.warnings).toEqual([expect.stringContaining("c.sql is ignored, because meta/_journal.json does not list it")]);
+    expect(context.warnings).toEqual([
+      expect.stringContaining("c.sql is ignored, because meta/_journal.json does not list it"),
+    ]);
   });
 
   test("an entry that Drizzle would skip is reported, and runs only if it is still in order", async () => {
     await using db = await connect("sqlite::memory:");
     await migratorOf(db, listed({ a: 20 })).apply();
     const warnings = [];
-    const last = migratorOf(db, listed({ a: 20, b: 10 }), { onEvent: ({ message }) => message && warnings.push(message) });
+    const last = migratorOf(db, listed({ a: 20, b: 10 }), {
+      onEvent: ({ message }) => message && warnings.push(message),
+    });
     expect((await last.status())[1].note).toContain("Drizzle would skip b.sql in silence");
+    await last.check();
     expect(await last.apply()).toHaveLength(1);
-    expect(warnings).toEqual([expect.stringContaining("Drizzle would skip b.sql")]);
+    expect(warnings).toEqual(Array(2).fill(expect.stringContaining("Drizzle would skip b.sql")));
     await expect(migratorOf(db, listed({ c: 5, a: 20, b: 10 })).apply()).rejects.toThrow("Drizzle would skip c.sql");
   });
 
@@ -74,7 +87,12 @@ describe("Drizzle 0.x", () => {
     await db.exec("INSERT INTO __drizzle_migrations SELECT * FROM __drizzle_migrations");
     const changed = migratorOf(db, { ...listed({ a: 9, b: 2, c: 3, d: 3 }), "b.sql": table("other") });
     expect(await states(changed)).toEqual(["a applied", "b edited", "c applied", "d applied"]);
-    expect(await states(migratorOf(db, listed({ a: 1, c: 3, d: 3 })))).toEqual(["a applied", "2 missing", "c applied", "d applied"]);
+    expect(await states(migratorOf(db, listed({ a: 1, c: 3, d: 3 })))).toEqual([
+      "a applied",
+      "2 missing",
+      "c applied",
+      "d applied",
+    ]);
   });
 
   test.each([
@@ -87,7 +105,8 @@ describe("Drizzle 0.x", () => {
   });
 
   test("a rebuild keeps the child rows, with or without its PRAGMA", async () => {
-    const rebuild = "CREATE TABLE n (id int PRIMARY KEY); INSERT INTO n SELECT * FROM p; DROP TABLE p; ALTER TABLE n RENAME TO p;";
+    const rebuild =
+      "CREATE TABLE n (id int PRIMARY KEY); INSERT INTO n SELECT * FROM p; DROP TABLE p; ALTER TABLE n RENAME TO p;";
     await using db = await connect("sqlite::memory:");
     await db.exec(`PRAGMA foreign_keys=ON; CREATE TABLE p (id int PRIMARY KEY); CREATE TABLE c (id int REFERENCES p ON DELETE CASCADE);
       INSERT INTO p VALUES (1); INSERT INTO c VALUES (1)`);
@@ -104,7 +123,11 @@ test("the folders of Drizzle 1 continue the table of 0.x in its shape", async ()
   const migrator = migratorOf(db, inFolders(folders));
   expect(await states(migrator)).toEqual(["20260101000000_a applied", "20260101000000_b pending"]);
   await migrator.apply();
-  expect((await db.query("SELECT * FROM __drizzle_migrations"))[1]).toEqual({ id: null, hash: expect.any(String), created_at: NEW_YEAR });
+  expect((await db.query("SELECT * FROM __drizzle_migrations"))[1]).toEqual({
+    id: null,
+    hash: expect.any(String),
+    created_at: NEW_YEAR,
+  });
 });
 
 describe("Drizzle's config", () => {
@@ -135,6 +158,9 @@ describe("Drizzle's config", () => {
 
 test("where folders could be Prisma's or Drizzle's, the history table decides", async () => {
   const app = project({ "sql/20260101000000_a/migration.sql": VECTORS.a }, { url: await sqlite.freshUrl() });
-  await exec(app.url, `CREATE TABLE __drizzle_migrations (id, hash, created_at); INSERT INTO __drizzle_migrations VALUES (1, '${HASH_OF_A}', ${NEW_YEAR})`);
+  await exec(
+    app.url,
+    `CREATE TABLE __drizzle_migrations (id, hash, created_at); INSERT INTO __drizzle_migrations VALUES (1, '${HASH_OF_A}', ${NEW_YEAR})`,
+  );
   expect(await app.states("--path", "sql")).toEqual({ "20260101000000_a": "applied" });
 });

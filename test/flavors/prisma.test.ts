@@ -25,7 +25,8 @@ describe.each([sqlite, postgres, mysql].filter(({ available }) => available))("P
     await withDatabase(url, async (db) => {
       const migrator = migratorOf(db, TWO);
       await migrator.apply();
-      for (const { appliedAt } of await migrator.status()) expect(Math.abs(appliedAt - Date.now())).toBeLessThan(600_000);
+      for (const { appliedAt } of await migrator.status())
+        expect(Math.abs(appliedAt - Date.now())).toBeLessThan(600_000);
     });
     const rows = await query(url, "SELECT * FROM _prisma_migrations ORDER BY started_at");
     expect(rows).toMatchObject(
@@ -36,7 +37,8 @@ describe.each([sqlite, postgres, mysql].filter(({ available }) => available))("P
 
   test("has a failed row, and a journal, for as long as a migration is partial", async () => {
     const url = await server.freshUrl();
-    const run = (sql) => withDatabase(url, (db) => migratorOf(db, { "1_a": VECTORS.a + sql }, { transaction: "none" }).apply());
+    const run = (sql) =>
+      withDatabase(url, (db) => migratorOf(db, { "1_a": VECTORS.a + sql }, { transaction: "none" }).apply());
     const rows = async () =>
       (await query(url, "SELECT * FROM _prisma_migrations ORDER BY started_at")).map((row) =>
         row.finished_at ? "finished" : row.rolled_back_at ? "rolled back" : "failed",
@@ -61,10 +63,14 @@ describe.each([sqlite, postgres, mysql].filter(({ available }) => available))("P
   });
 });
 
-test.each([
-  [postgres, "SELECT pg_advisory_lock(72707369)"],
-  [mysql, "SELECT GET_LOCK('prisma_migrate', 10)"],
-].filter(([server]) => server.available).map(([server, sql]) => [sql, server]))("Drift waits for %s", async (sql, server) => {
+test.each(
+  [
+    [postgres, "SELECT pg_advisory_lock(72707369)"],
+    [mysql, "SELECT GET_LOCK('prisma_migrate', 10)"],
+  ]
+    .filter(([server]) => server.available)
+    .map(([server, sql]) => [sql, server]),
+)("Drift waits for %s", async (sql, server) => {
   const url = await server.freshUrl();
   await withDatabase(url, async (holder) => {
     await holder.query(sql);
@@ -75,7 +81,10 @@ test.each([
 
 test.skipIf(!postgres.available)("a file may use the enum value that it adds", async () => {
   await withDatabase(await postgres.freshUrl(), async (db) => {
-    await migratorOf(db, { "1_a": "CREATE TYPE e AS ENUM ('x');", "2_b": "ALTER TYPE e ADD VALUE 'y'; CREATE TABLE t (e e DEFAULT 'y');" }).apply();
+    await migratorOf(db, {
+      "1_a": "CREATE TYPE e AS ENUM ('x');",
+      "2_b": "ALTER TYPE e ADD VALUE 'y'; CREATE TABLE t (e e DEFAULT 'y');",
+    }).apply();
     expect(await db.scalar("INSERT INTO t DEFAULT VALUES RETURNING e")).toBe("y");
   });
 });
@@ -84,12 +93,17 @@ describe("Prisma's checksum", () => {
   test("tells of an edit, but not of other line ends or its old form", async () => {
     await using db = await connect("sqlite::memory:");
     await migratorOf(db, TWO).apply();
-    expect(await states(migratorOf(db, { "1_a": `-- new\n${VECTORS.a}`, "2_b": VECTORS.b.replaceAll("\r", "") }))).toBe("edited applied");
+    expect(await states(migratorOf(db, { "1_a": `-- new\n${VECTORS.a}`, "2_b": VECTORS.b.replaceAll("\r", "") }))).toBe(
+      "edited applied",
+    );
     await db.exec("UPDATE _prisma_migrations SET checksum = ?, finished_at = ? WHERE migration_name = '2_b'", [
       "588cac1bffd29c997cde783bda0c4e46ea1d0fab4f3234daaa4c2bdc88ecb",
       "2026-12-21T16:00:36.259+00:00",
     ]);
-    expect((await migratorOf(db, TWO).status())[1]).toMatchObject({ state: "applied", appliedAt: new Date("2026-12-21T16:00:36.259Z") });
+    expect((await migratorOf(db, TWO).status())[1]).toMatchObject({
+      state: "applied",
+      appliedAt: new Date("2026-12-21T16:00:36.259Z"),
+    });
   });
 
   test("keeps a renamed folder from running again", async () => {
@@ -104,7 +118,9 @@ describe("Prisma's checksum", () => {
     const { sources, flavor } = await import(app.path("embedded.ts"));
     await using db = await connect("sqlite::memory:");
     await new Migrator(db, Context.fromSources(sources, { flavor })).apply();
-    expect((await db.query("SELECT checksum FROM _prisma_migrations")).map(({ checksum }) => checksum)).toEqual(CHECKSUMS);
+    expect((await db.query("SELECT checksum FROM _prisma_migrations")).map(({ checksum }) => checksum)).toEqual(
+      CHECKSUMS,
+    );
   });
 });
 
@@ -118,8 +134,22 @@ describe("a Prisma project", () => {
 
   test.concurrent.each([
     ["prisma", "prisma/dev.db", { "prisma/schema.prisma": schema('url = "file:./dev.db"') }],
-    ["prisma", "prisma/direct.db", { "prisma/schema.prisma": schema('url = env("A")\n directUrl = env("B")'), "prisma/.env": "A=file:pooled.db\nB=file:direct.db" }],
-    ["db", "db/a+b%.db", { "package.json": '{"prisma": {"schema": "db"}}', "db/main.prisma": schema('url = "file:a+b%.db?connection_limit=1"') }],
+    [
+      "prisma",
+      "prisma/direct.db",
+      {
+        "prisma/schema.prisma": schema('url = env("A")\n directUrl = env("B")'),
+        "prisma/.env": "A=file:pooled.db\nB=file:direct.db",
+      },
+    ],
+    [
+      "db",
+      "db/a+b%.db",
+      {
+        "package.json": '{"prisma": {"schema": "db"}}',
+        "db/main.prisma": schema('url = "file:a+b%.db?connection_limit=1"'),
+      },
+    ],
     [
       "store",
       "dev.db",
@@ -127,7 +157,8 @@ describe("a Prisma project", () => {
         "prisma/schema.prisma": schema(""),
         "prisma/dev.db": "",
         ".env": "APP=file:./dev.db",
-        "prisma.config.ts": 'export default defineConfig({ migrations: { path: "store/migrations" }, datasource: { url: env("APP") } })',
+        "prisma.config.ts":
+          'export default defineConfig({ migrations: { path: "store/migrations" }, datasource: { url: env("APP") } })',
       },
     ],
   ])("in %s finds its database %s with no flags", async (folder, database, files) => {
@@ -137,17 +168,33 @@ describe("a Prisma project", () => {
   });
 
   test.concurrent("is found from a subfolder", async () => {
-    const app = project({ "prisma/schema.prisma": schema('url = "file:dev.db"'), "src/app.ts": "", ...filesOf(TWO, "prisma/migrations/") });
+    const app = project({
+      "prisma/schema.prisma": schema('url = "file:dev.db"'),
+      "src/app.ts": "",
+      ...filesOf(TWO, "prisma/migrations/"),
+    });
     const { code } = await launch(binary(), ["migrate"], { cwd: app.path("src"), env: {} }).done;
     expect([code, app.has("prisma/dev.db")]).toEqual([0, true]);
   });
 
   test.concurrent.each([
     ["new x", "prisma migrate dev --create-only", {}],
-    ["status", "computes its migrations folder", { "prisma.config.ts": "export default { migrations: { path: find() } }" }],
-    ["status", "does not plainly give the database's URL", { "prisma.config.ts": "export default { datasource: { url: find() } }" }],
+    [
+      "status",
+      "computes its migrations folder",
+      { "prisma.config.ts": "export default { migrations: { path: find() } }" },
+    ],
+    [
+      "status",
+      "does not plainly give the database's URL",
+      { "prisma.config.ts": "export default { datasource: { url: find() } }" },
+    ],
     ["migrate", "depends on its version", { "prisma/schema.prisma": schema(""), "dev.db": "", "prisma/dev.db": "" }],
-    ["migrate", "is for postgres, and the database is sqlite", { "prisma/migrations/migration_lock.toml": 'provider = "postgresql"' }],
+    [
+      "migrate",
+      "is for postgres, and the database is sqlite",
+      { "prisma/migrations/migration_lock.toml": 'provider = "postgresql"' },
+    ],
     ["migrate", "3_c/migration.sql", { "prisma/migrations/3_c/up.sql": "" }],
   ])("refuses %s: %s", async (command, message, files) => {
     const app = project({ ...filesOf(TWO, "prisma/migrations/"), ...files }, { env: { DATABASE_URL: "file:dev.db" } });
@@ -162,7 +209,10 @@ describe("a Prisma project", () => {
   });
 
   test.concurrent("that Drift 1.0 opened as dbmate's stays dbmate's", async () => {
-    const app = project({ "prisma/schema.prisma": schema(""), "db/migrations/1_a.sql": "-- migrate:up\n" }, { url: await sqlite.freshUrl() });
+    const app = project(
+      { "prisma/schema.prisma": schema(""), "db/migrations/1_a.sql": "-- migrate:up\n" },
+      { url: await sqlite.freshUrl() },
+    );
     await exec(app.url, "CREATE TABLE schema_migrations (version text); INSERT INTO schema_migrations VALUES ('1')");
     expect(await app.write(filesOf(TWO, "prisma/migrations/")).states()).toEqual({ 1: "applied" });
   });

@@ -42,14 +42,20 @@ describe.skipIf(!hasOrms)("with the real Prisma", () => {
     const { app, add, schema, prisma } = prismaProject("sqlite", "file:./dev.db");
     const models = (column) => `model Parent {\n id Int @id\n ${column}\n children Child[]\n}
       model Child {\n id Int @id\n parent Parent @relation(fields: [id], references: [id], onDelete: Cascade)\n}\n`;
-    app.write({ "old.prisma": schema(models(""))["prisma/schema.prisma"], ...schema(models('name String @default("x")')) });
+    app.write({
+      "old.prisma": schema(models(""))["prisma/schema.prisma"],
+      ...schema(models('name String @default("x")')),
+    });
     const schemas = ["--from-schema-datamodel", "old.prisma", "--to-schema-datamodel", "prisma/schema.prisma"];
     expect(await prisma("migrate", "diff", ...schemas, "--script", "--output", "rebuild")).toMatchObject({ code: 0 });
     expect(app.read("rebuild")).toContain('DROP TABLE "Parent"');
 
     const url = `sqlite:${app.path("prisma/dev.db")}`;
-    await exec(url, `CREATE TABLE Parent (id INTEGER PRIMARY KEY); CREATE TABLE Child (id INTEGER REFERENCES Parent ON DELETE CASCADE);
-      INSERT INTO Parent VALUES (1); INSERT INTO Child VALUES (1)`);
+    await exec(
+      url,
+      `CREATE TABLE Parent (id INTEGER PRIMARY KEY); CREATE TABLE Child (id INTEGER REFERENCES Parent ON DELETE CASCADE);
+      INSERT INTO Parent VALUES (1); INSERT INTO Child VALUES (1)`,
+    );
     await add("1_rebuild", app.read("rebuild")).ok("migrate");
     expect(await query(url, "SELECT * FROM Child JOIN Parent USING (id)")).toEqual([{ id: 1, name: "x" }]);
   });

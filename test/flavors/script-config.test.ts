@@ -26,7 +26,6 @@ test.each([
   'export default { out: isTest ? "a" : "b" }',
   'export default { out: process.env.SET || other ? "a" : "b" }',
   'export default { out: "a".toUpperCase() }',
-  // biome-ignore lint/suspicious/noTemplateCurlyInString: this is the config's text
   "export default { out: `a/${name}` }",
   'export default withDefaults({ out: "a" })',
   'let out = "a"; out = "b"; export default { out }',

@@ -2,7 +2,7 @@
 
 import { existsSync } from "node:fs";
 import { dirname, join, relative, resolve } from "node:path";
-import { DriftError } from "../../errors.ts";
+import { codeOf, DriftError } from "../../errors.ts";
 import type { Flavor } from "../../flavors/flavor.ts";
 import type { ToolConfig, Variables } from "../../flavors/layout.ts";
 
@@ -42,7 +42,7 @@ export function readable(root: string, flavor: Flavor, variables: Variables): To
   try {
     return toolProjectsIn(root, [flavor], variables);
   } catch (error) {
-    if (error instanceof DriftError) return [];
+    if (error instanceof DriftError || codeOf(error) === "EACCES") return [];
     throw error;
   }
 }

@@ -70,7 +70,8 @@ export function history(engine: Engine, migrations: Migrations, times?: Readonly
         const isKnown = migrations.has(id) || row?.name === id;
         return { id, appliedAt, ...(isKnown && compareWithFiles(id, row?.hash ?? "", migrations)) };
       });
-      return { entries, doubts: times && skippedByDrizzle(rows, rowsById, times) };
+      const stored = [...rowsById].map(([id, own]) => [id, Number(own.at(-1)?.created_at)] as const);
+      return { entries, doubts: times && skippedByDrizzle(times, new Map(stored)) };
     },
     record({ id, appliedAt }) {
       const migration = migrations.get(id);
@@ -136,12 +137,14 @@ function matchRows(
 }
 
 /** Drizzle 0.x runs only the entries that are newer than the newest row. */
-function skippedByDrizzle(
-  rows: readonly TextRow[],
-  applied: ReadonlyMap<string, unknown>,
+export function skippedByDrizzle(
   times: ReadonlyMap<string, number>,
+  applied: ReadonlyMap<string, number | undefined>,
 ): Doubt[] {
-  const newest = rows.reduce((latest, row) => Math.max(latest, Number(row.created_at)), Number.NEGATIVE_INFINITY);
+  const newest = [...applied.values()].reduce(
+    (latest: number, time) => Math.max(latest, time ?? 0),
+    Number.NEGATIVE_INFINITY,
+  );
   return [...times]
     .filter(([id, when]) => when <= newest && !applied.has(id))
     .map(([id]) => ({

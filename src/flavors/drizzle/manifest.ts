@@ -6,7 +6,7 @@ import type { FileIdentity, Flavor } from "../flavor.ts";
 import type { Folder, FoundFiles, ProjectFile } from "../layout.ts";
 import { migrationFolders } from "../orm/files.ts";
 import { ENGINE_OF_DIALECT } from "./config.ts";
-import { history } from "./history.ts";
+import { history, skippedByDrizzle } from "./history.ts";
 
 export const MANIFEST = "meta/_journal.json";
 
@@ -51,6 +51,7 @@ export function findListed(folders: readonly Folder[]): FoundFiles {
     identify,
     compareIds: inOrderOf(entries),
     history: (each, migrations) => history(each, migrations, times),
+    skippedAfter: (applied) => skippedByDrizzle(times, new Map(applied.map((id) => [id, times.get(id)]))),
     // Drizzle passes over such a file, so its work may have been done again by a later one.
     lateFile: "refuse-migrate",
     ...(engine && { engines: [engine] }),
