@@ -31,10 +31,12 @@ export {
   type SourceLocation,
 } from "./errors.ts";
 export type { Direction, FlavorName } from "./flavors/flavor.ts";
+export { GenerateError } from "./generate/error.ts";
+export type { GenerateOptions, GenerateResult } from "./generate/options.ts";
 export type { MigrationState, MigrationStatus } from "./history/status.ts";
 export { Context, type ContextOptions } from "./migrations/context.ts";
 export { Migration } from "./migrations/migration.ts";
-export { check, Migrator } from "./migrator.ts";
+export { check, generate, Migrator } from "./migrator.ts";
 export type { Selection } from "./plan/selection.ts";
 export type { MigrationResult, MigratorEvent } from "./run/events.ts";
 export type { RunOptions } from "./run/execute.ts";

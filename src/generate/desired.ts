@@ -18,6 +18,8 @@ export interface DesiredStatement {
   readonly statement: Statement;
   /** The statements before it in its file that change the session. */
   readonly settings: readonly Statement[];
+  /** It runs after all the others, so that `ON ALL TABLES` covers every table. */
+  readonly isLate: boolean;
 }
 
 const ROWS = /^(INSERT|REPLACE|COPY|LOCK TABLES|UNLOCK TABLES)\b/i;
@@ -38,7 +40,7 @@ export function desiredFiles(path: string): SourceFile[] {
   });
 }
 
-/** Leaves out rows, transactions and Drift's own tables. Grants come last, so that `ON ALL TABLES` covers every table. */
+/** Leaves out rows, transactions and Drift's own tables. */
 export function desiredStatements(
   files: readonly SourceFile[],
   engine: Engine,
@@ -56,7 +58,9 @@ export function desiredStatements(
     let settings: readonly Statement[] = [];
     return (tools.adapt?.(wanted) ?? wanted).flatMap((statement) => {
       if (ROWS.test(statement.sql)) return [];
-      if (statement.role !== "session" && !SETTING.test(statement.sql)) return [{ file, statement, settings }];
+      // In one file, default privileges apply to what follows them. In a folder there is no such order.
+      const isLate = GRANT.test(statement.sql) && (files.length > 1 || !/^ALTER/i.test(statement.sql));
+      if (statement.role !== "session" && !SETTING.test(statement.sql)) return [{ file, statement, settings, isLate }];
       settings = [...settings.filter(({ sql }) => sql !== statement.sql), statement];
       return [];
     });
@@ -66,7 +70,7 @@ export function desiredStatements(
     const place = `${owned.file.path}:${owned.statement.line}`;
     warn(`${place}: DEFINER is left out, so new objects belong to the account that runs the migration.`);
   }
-  return [...all.filter((each) => !isGrant(each)), ...all.filter(isGrant)];
+  return all;
 }
 
 export function isGrant({ statement }: DesiredStatement): boolean {
@@ -98,7 +102,7 @@ export class DesiredLoader {
     statements: readonly DesiredStatement[],
     mayFail: (statement: DesiredStatement, error: DatabaseError) => boolean,
   ): Promise<void> {
-    for (const group of [statements.filter((each) => !isGrant(each)), statements.filter(isGrant)]) {
+    for (const group of [statements.filter(({ isLate }) => !isLate), statements.filter(({ isLate }) => isLate)]) {
       await this.#runAll(group);
       const failures = [...this.#failures].filter((failure) => !mayFail(...failure));
       this.#failures.clear();

@@ -13,10 +13,11 @@ import type { Schema } from "../schema/objects.ts";
 import { type ReplayPlan, rehearse } from "../scratch/rehearsal.ts";
 import { planReplay, planStandaloneReplay, type StandaloneOptions, scratchEngine } from "../scratch/replay-plan.ts";
 import { writeProved } from "./drafts.ts";
+import { GenerateError } from "./error.ts";
 import { FileWriter } from "./files.ts";
 import { type Goal, goalFromDatabase, goalFromFiles, loadGoal } from "./goal.ts";
 import type { GenerateOptions, GenerateResult } from "./options.ts";
-import { GenerateError, Prover } from "./prover.ts";
+import { Prover } from "./prover.ts";
 import { Renames, splitRename } from "./renames.ts";
 import { fillRollback } from "./rollback.ts";
 import { madeByRepeatables, requireNoUseOf, withHistorySchema, withPrivilegesKept } from "./scope.ts";
@@ -54,14 +55,17 @@ export async function generateMigration(
   return generate(plan, writer, await filesGoal(plan, options), options);
 }
 
+export function requireWriter(engine: Engine): asserts engine is Engine & Required<Pick<Engine, "ddlWriter">> {
+  if (engine.ddlWriter) return;
+  throw new SettingsError(`Drift cannot generate migrations for ${engine.name}.`, {
+    hint: 'Write the migration by hand, starting with "drift new NAME", and rehearse it with "drift check".',
+  });
+}
+
 /** Refuses what cannot work before any scratch database is made. */
 async function prepare(context: Context, engine: Engine, options: GenerateOptions): Promise<DdlWriter> {
   const { name, from, fromDatabase, check, rollback, renames = [] } = options;
-  if (!engine.ddlWriter) {
-    throw new SettingsError(`Drift cannot generate migrations for ${engine.name}.`, {
-      hint: 'Write the migration by hand, starting with "drift new NAME", and rehearse it with "drift check".',
-    });
-  }
+  requireWriter(engine);
   const modes = Object.entries({ "--from": from, "--from-db": fromDatabase, "--rollback": rollback });
   const given = modes.flatMap(([flag, value]) => (value ? [flag] : []));
   if (rollback && check) given.push("--check");

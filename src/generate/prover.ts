@@ -5,30 +5,17 @@ import { LockWatch } from "../check/lock-watch.ts";
 import { failureOf } from "../check/round-trip-findings.ts";
 import { type PopulatedColumns, populatedColumnsOf, TableWatch } from "../check/watch.ts";
 import type { DdlWriter, Rename, Step } from "../database/ddl-writer.ts";
-import { DatabaseError, DriftError } from "../errors.ts";
+import { DatabaseError } from "../errors.ts";
 import type { Direction } from "../flavors/flavor.ts";
 import type { Migration } from "../migrations/migration.ts";
 import { changesBetween } from "../schema/changes.ts";
-import { compareSchemas, type Difference } from "../schema/compare.ts";
+import { compareSchemas } from "../schema/compare.ts";
 import type { Schema } from "../schema/objects.ts";
 import type { Observer } from "../scratch/guarded-runner.ts";
 import type { Rehearsal } from "../scratch/rehearsal.ts";
+import { GenerateError } from "./error.ts";
 import type { Body } from "./files.ts";
 import { runRepeatables, withoutObjects } from "./scope.ts";
-
-const BY_HAND = 'Make that part of the change in a migration from "drift new", and then run generate again.';
-
-/** Drift could not write a migration that is proved. Nothing was written. */
-export class GenerateError extends DriftError {
-  override readonly name = "GenerateError";
-  /** What the best attempt left undone. Empty if one of its statements failed. */
-  readonly differences: readonly Difference[];
-
-  constructor(message: string, differences: readonly Difference[] = [], hint = BY_HAND) {
-    super(message, { hint });
-    this.differences = differences;
-  }
-}
 
 export class Prover {
   readonly #rehearsal: Rehearsal;

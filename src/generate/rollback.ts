@@ -36,7 +36,7 @@ export function fillRollback(plan: ReplayPlan, writer: DdlWriter, options: Gener
     const findings = await prover.apply(migration, watch.observe);
     const applied = await prover.schema();
     const renames = reversed([...watch.renames, ...renamedValues(migration, old, applied, writer, dialect)]);
-    const notes = [...lossNotes(findings), ...rowNotes(migration, applied, old, dialect)];
+    const notes = [...lossNotes(findings), ...rowNotes(migration, applied, old, renames, dialect)];
     let body: Body = await prover.whileRenamed(renames, applied, async (statements, schema) => ({
       statements: [...statements, ...(await prover.body(schema, old)).statements],
       notes,
@@ -100,9 +100,17 @@ function renamedValues(
 }
 
 /** Rows in a table that the rollback drops need no note. */
-function rowNotes(migration: Migration, applied: Schema, old: Schema, dialect: Dialect): string[] {
+function rowNotes(
+  migration: Migration,
+  applied: Schema,
+  old: Schema,
+  renames: readonly Rename[],
+  dialect: Dialect,
+): string[] {
   const created = changesBetween(old, applied).flatMap((each) =>
-    each.action === "add" && each.kind === "table" ? [(applied.splitName?.(each) ?? each).name.toLowerCase()] : [],
+    each.action === "add" && each.kind === "table" && !renames.some(({ table }) => table === each.name)
+      ? [(applied.splitName?.(each) ?? each).name.toLowerCase()]
+      : [],
   );
   return migration.statements("migrate", dialect).flatMap(({ sql, line }) => {
     const commands = commandsOf(sql, dialect);

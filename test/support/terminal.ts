@@ -14,7 +14,7 @@ export async function onTerminal(app, args, answer) {
       cols: 100,
       data(terminal, bytes) {
         screen += Buffer.from(bytes);
-        if (answer !== undefined && /Type its name.*: $/.test(screen)) terminal.write(answer);
+        if (answer !== undefined && /(Type its name.*:|\[yes\/no\]) $/.test(screen)) terminal.write(answer);
       },
       exit: closed.resolve,
     },

@@ -1,6 +1,6 @@
 import { isatty } from "node:tty";
 import { SettingsError } from "../../errors.ts";
-import { generateMigration } from "../../generate/generate.ts";
+import { generateMigration, requireWriter } from "../../generate/generate.ts";
 import type { GenerateOptions, GenerateResult } from "../../generate/options.ts";
 import type { RenameQuestion } from "../../generate/renames.ts";
 import { printable } from "../../printable.ts";
@@ -47,7 +47,9 @@ export async function run(invocation: Invocation): Promise<boolean> {
 async function generate(job: Job, options: GenerateOptions): Promise<GenerateResult> {
   const { settings, output } = job;
   const context = job.project.contextSoFar;
-  if (await job.findTarget()) {
+  const target = await job.findTarget();
+  if (target) {
+    requireWriter(target.engine);
     return job.withMigrator({ readOnly: true, onAbsent: () => {}, context }, (migrator) => migrator.generate(options));
   }
   const driver = settings.get("driver");

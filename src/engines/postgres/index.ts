@@ -27,6 +27,7 @@ export const engine: Engine = {
   createDatabase: async (url, options) => createDatabase(databaseName(url, options), opener(url, options)),
   dropDatabase: async (url, options) => dropDatabase(databaseName(url, options), opener(url, options)),
   schemaTools: async () => (await import("./schema/index.ts")).schemaTools,
+  ddlWriter: async () => (await import("./generate/index.ts")).ddlWriter,
   rehearsal: async () => (await import("./scratch/index.ts")).rehearsal,
 };
 
