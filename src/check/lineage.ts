@@ -216,7 +216,7 @@ export class Lineage {
     return [...new Set(lost.map(placeOf))].map((place) => {
       const names = lost.filter((old) => placeOf(old) === place).map(({ original }) => original);
       const [noun, verb] =
-        names.length > 1 ? ["columns", "are dropped, with tsuccessor"] : ["column", "is dropped, with its"];
+        names.length > 1 ? ["columns", "are dropped, with their"] : ["column", "is dropped, with its"];
       const returns = successor?.columns.some(({ name }) => names.includes(name));
       const remark = returns ? " A new column of the same name starts without them." : "";
       return dataLoss(`The ${noun} ${list(names)} of ${this.#original.label} ${verb} values.${remark}`, place);
