@@ -56,7 +56,7 @@ export function unknownRules(migration: Migration, dialect: Dialect): string | u
   return `${migration.path}: drift:allow names ${first === "" ? "no rule" : `${named}, and there is no such rule`}. ${help}`;
 }
 
-export function changedSinceBase({ path, current }: BaseChange, ref: string, dialect: Dialect): Finding[] {
+export function changedSinceBase({ path, current, tookItsId }: BaseChange, ref: string, dialect: Dialect): Finding[] {
   if (!current) {
     const message = `This migration is in ${ref}, and was deleted. Databases that have applied it keep its changes.`;
     const fix = "Restore the file, and undo its work in a new migration. If the deletion is meant, pass --force.";
@@ -65,7 +65,7 @@ export function changedSinceBase({ path, current }: BaseChange, ref: string, dia
   const rule = "migration-edited";
   const place = { rule, file: current.path, line: 1 } as const;
   if (current.script(dialect).allowed.includes(rule)) return [];
-  if (resolve(current.path) !== resolve(path) && current.filename !== basename(path)) {
+  if (resolve(current.path) !== resolve(path) && tookItsId) {
     const message = `${ref} has another migration with this id, ${basename(path)}. Databases that have applied it will not run this one.`;
     return [{ ...place, message, fix: "Give this migration a new id." }];
   }

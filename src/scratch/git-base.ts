@@ -15,6 +15,8 @@ export interface BaseChange {
   readonly path: string;
   /** Undefined if it was deleted. */
   readonly current: Migration | undefined;
+  /** `current` is another migration, with the same id. */
+  readonly tookItsId: boolean;
 }
 
 export interface Base {
@@ -46,7 +48,7 @@ export function readBase(context: Context, ref: string, dialect: Dialect): Base 
       const files = old.files.map(({ path }) => origins.get(resolve(path)) as RefFile);
       const tookItsId = current !== undefined && current.label !== old.label;
       if (tookItsId || files.some(({ changedHere }) => changedHere))
-        changes.push({ path: files[0]?.path ?? old.filename, current });
+        changes.push({ path: files[0]?.path ?? old.filename, current, tookItsId });
       return old;
     });
   const ids = new Set(deployed.map(({ id }) => id));
