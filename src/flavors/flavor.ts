@@ -76,6 +76,12 @@ export interface Flavor {
   readonly transactionOptOut: string;
   /** The files of an empty migration: their texts by name. */
   template(id: string, name: string): Record<string, string>;
+  /** The first line that takes a file with no markers out of its transaction. */
+  readonly noTransactionLine?: string;
+  /** The name of a migration's down file, if it is not that of its up file with `.down` for `.up`. */
+  rollbackFile?(filename: string): string | undefined;
+  /** For a tool with a form of squash that keeps the old files: the name of the file that stands in for those up to this id. */
+  baselineFile?(id: string): string;
   /** The id of a new migration, given all ids in order. By default it is the time, or the next number. */
   nextId?(ids: readonly string[], now: Date): string;
   /** Set if the tool keeps a model of the schema that a file of Drift's would not update: what to do instead. */

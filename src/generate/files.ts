@@ -65,12 +65,14 @@ export class FileWriter {
     const hasMarker = !marker || migration.sections("rollback", this.#dialect).length > 0;
     const start = hasMarker ? (holder?.file.text ?? "") : `${holder?.file.text.trimEnd()}\n\n${marker}`;
     const text = this.#withSection(start, "rollback", body);
-    const filled = { ...flavor.identify(basename(path)), file: new SourceFile(path, text) };
+    const filled = { ...(marker ? {} : { direction: "rollback" as const }), file: new SourceFile(path, text) };
     const all = [...parts.filter((part) => part !== holder), filled];
     return { files: [{ path, text }], migration: Migration.fromParts(migration.id, flavor, all, migration.filename) };
   }
 
-  #rollbackPath({ path }: Migration): string {
+  #rollbackPath({ path, filename }: Migration): string {
+    const named = this.#flavor.rollbackFile?.(filename);
+    if (named !== undefined) return join(path.slice(0, -filename.length), named);
     const down = path.replace(/\.up\.sql$/, ".down.sql");
     if (this.#flavor.identify(basename(down))?.direction === "rollback") return down;
     throw new MigrationError(
@@ -95,7 +97,8 @@ export class FileWriter {
         lines[start] += " transaction:false";
       } else if (marker && !kinds.includes("no-transaction")) lines[0] = [marker, ...lines.slice(0, 1)].join("\n");
     }
-    const before = lines.slice(0, end).join("\n").trimEnd();
+    const optOut = body.noTransaction && lines.length === 0 ? this.#flavor.noTransactionLine : undefined;
+    const before = optOut ?? lines.slice(0, end).join("\n").trimEnd();
     const section = [before, ...(body.notes ?? []).map(comment), this.#print(body.statements)].filter(Boolean);
     return `${[section.join("\n"), lines.slice(end).join("\n")].filter(Boolean).join("\n\n")}\n`;
   }

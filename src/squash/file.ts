@@ -34,7 +34,9 @@ export function writeSquashFile(source: SquashSource): { name: string; text: str
   const body = [copies(first), ...writeDatabase(objects, contents, { ...source, print }), copies(last)];
 
   const own = { originals, replaces: migrations.map(({ id }) => id) };
-  const header = writeSquashHeader([...migrations.flatMap(squashRecordsOf), own]);
+  const header = flavor.baselineFile
+    ? "-- On an empty database, this runs in place of the migrations up to its version."
+    : writeSquashHeader([...migrations.flatMap(squashRecordsOf), own]);
   const notes = frozen.map((name) => `-- Fixed at its value on the day of the squash: ${oneLine(name)}`);
   const opening = openingIn(
     flavor,
@@ -46,7 +48,7 @@ export function writeSquashFile(source: SquashSource): { name: string; text: str
   // The id may have lost the leading zeros that the file's name has.
   const { id, filename } = migrations.at(-1) as Migration;
   const [name = ""] = Object.keys(flavor.template(/^\d+/.exec(filename)?.[0] ?? id, "squashed"));
-  return { name, text: `${paragraphs.filter(Boolean).join("\n\n")}\n` };
+  return { name: flavor.baselineFile?.(id) ?? name, text: `${paragraphs.filter(Boolean).join("\n\n")}\n` };
 }
 
 function openingIn(flavor: Flavor, withoutTransaction: boolean): string | undefined {

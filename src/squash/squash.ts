@@ -5,8 +5,10 @@ import type { ContentTools } from "../database/contents.ts";
 import { RefusedError } from "../database/refusal.ts";
 import { type SchemaTools, schemaToolsOf } from "../database/schema-tools.ts";
 import { ContextError, DriftError, MigrationError, messageOf, SettingsError } from "../errors.ts";
-import { Context } from "../migrations/context.ts";
-import type { Migration } from "../migrations/migration.ts";
+import type { Context } from "../migrations/context.ts";
+import { writeNewFiles } from "../migrations/create.ts";
+import { Migration } from "../migrations/migration.ts";
+import { SourceFile } from "../migrations/source-file.ts";
 import { isSquash } from "../migrations/squash-header.ts";
 import { Substitution } from "../migrations/variables.ts";
 import { throwIfInterrupted } from "../pause.ts";
@@ -32,7 +34,7 @@ export interface SquashResult {
   readonly text: string;
   /** The ids of the migrations that it replaces. */
   readonly replaced: readonly string[];
-  /** The folder that has their files. */
+  /** The folder that has their files. It is the new file's own if they stay where they are. */
   readonly movedTo: string;
   /** The columns and objects whose values depended on the day or on chance, and are now fixed. */
   readonly frozen: readonly string[];
@@ -62,7 +64,7 @@ export async function squashContext(
 
 /** Returns a context that has only the migrations to be replaced. */
 function choose(context: Context, { to }: SquashOptions): Context {
-  if (!context.flavor.squashes) {
+  if (!context.flavor.squashes && !context.flavor.baselineFile) {
     throw new SettingsError(
       `A ${context.flavorName} project cannot be squashed: that tool would not accept the result.`,
       {
@@ -87,7 +89,8 @@ async function squash(given: ReplayPlan, options: SquashOptions): Promise<Squash
   for (const migration of migrations) requireFixedSql(migration, given);
   const last = migrations.at(-1) as Migration;
   const folder = dirname(last.path);
-  const movedTo = archiveFor(folder, last.id);
+  const keepsFiles = context.flavor.baselineFile !== undefined;
+  const movedTo = keepsFiles ? folder : archiveFor(folder, last.id);
 
   // Without the URL, whose parameters may narrow it, every schema of the database is read.
   const reading = { ...given.reading, url: undefined, privileges: tools.schemaTools.readsPrivileges };
@@ -112,11 +115,16 @@ async function squash(given: ReplayPlan, options: SquashOptions): Promise<Squash
     warn: (message) => plan.onEvent?.({ type: "warning", message }),
   });
   const file = join(folder, name);
-  await prove(plan, Context.fromSources([[file, text]], { flavor: context.flavorName }), expected, tools);
+  const identity = context.flavor.identify(name);
+  const result = Migration.fromParts(identity?.id ?? last.id, context.flavor, [
+    { ...identity, file: new SourceFile(file, text) },
+  ]);
+  await prove(plan, context.withMigrations([result]), expected, tools);
 
   throwIfInterrupted(plan.signal);
   const originals = migrations.flatMap(({ files }) => files.map(({ path }) => path).reverse());
-  if (!options.dryRun) replaceFiles(originals, movedTo, file, text);
+  if (!options.dryRun && keepsFiles) writeNewFiles([{ path: file, text }]);
+  else if (!options.dryRun) replaceFiles(originals, movedTo, file, text);
   return { file, text, replaced: migrations.map(({ id }) => id), movedTo, frozen };
 }
 

@@ -165,6 +165,19 @@ describe("files", () => {
     for (const { open } of [fresh, behind]) expect(await open(files).diff()).toEqual([]);
   });
 
+  test("squash writes a B file and keeps the old ones, and generate writes a U file", async () => {
+    const files = { "V1__a.sql": table("a"), "V1.5__b.sql": `${table("b")} INSERT INTO b VALUES (7);` };
+    const app = project(files, { folder: FOLDER });
+    await app.ok("squash", "--to", "1.5");
+    await app.write({ "V2__c.sql": table("c") }).ok("generate", "--rollback");
+    expect(app.list(FOLDER)).toEqual(["B1.5__squashed.sql", "U2__c.sql", "V1.5__b.sql", "V1__a.sql", "V2__c.sql"]);
+    const url = await sqlite.freshUrl();
+    await app.ok("migrate", "--db", url);
+    await app.ok("rollback", "--db", url);
+    expect(await app.states("--db", url)).toEqual({ "B1.5": "applied", 2: "pending" });
+    expect(await query(url, "SELECT n FROM b")).toEqual([{ n: 7 }]);
+  });
+
   test("a repeatable file gets a new row when it or a placeholder changes, and after an undo", async () => {
     const { open, rows } = await inMemory();
     const files = { "V1__a.sql": "", "U1__a.sql": "", "R__b.sql": "SELECT '${x}';", "R__A.sql": "SELECT 1;" };

@@ -1,3 +1,4 @@
+import { dirname } from "node:path";
 import { SettingsError } from "../../errors.ts";
 import { refuseIgnoredFiles } from "../../migrations/ignored.ts";
 import { printable } from "../../printable.ts";
@@ -21,6 +22,7 @@ export async function run(invocation: Invocation): Promise<void> {
     output.warn(`These depended on the day or on chance, and every new database now gets the same: ${names}.`);
   }
   if (dryRun) output.printScript(text.trimEnd());
+  else if (movedTo === dirname(file)) output.print(`Created: ${file}`);
   else output.print(`Created: ${file}\nMoved: ${count(replaced.length, "migration")} to ${movedTo}`);
   output.document({ ...result, ...(dryRun && { sql: text }) });
 }

@@ -135,6 +135,12 @@ function membersFor(settings: Settings, files: readonly NamedFile[]): Members {
       Object.fromEntries(
         kinds.map((prefix) => [`${prefix}${id}${separator}${name.replace(/\s+/g, "_")}${suffixes[0]}`, ""]),
       ),
+    rollbackFile(filename) {
+      const name = basename(filename);
+      if (parseName(name, settings)?.kind !== "versioned") return undefined;
+      return filename.slice(0, -name.length) + prefixes.undo + name.slice(prefixes.versioned.length);
+    },
+    baselineFile: (id) => `${prefixes.baseline}${partsOf(id).join(".")}${separator}squashed${suffixes[0]}`,
     sqlOf: (file) => scriptOf(file).sql,
     expand: (file, sql, lookup) => scriptOf(file).expand(sql, lookup),
     usesTransaction: (file, statements) => scriptOf(file).usesTransaction(statements),

@@ -15,6 +15,7 @@ import type { Folder, FoundFiles, ToolConfig, ToolSettings } from "../layout.ts"
 import { readToml, tableIn } from "../toml.ts";
 import { history } from "./history.ts";
 
+const NO_TRANSACTION = "-- no-transaction";
 const FOLDER = "migrations";
 /** `embed` keeps the settings under this name. */
 const EMBEDDED_SETTINGS = "sqlx.json";
@@ -116,8 +117,9 @@ export const sqlx: Flavor = {
   identify,
   markers: {},
   rollbackIsOptional: true,
-  usesTransaction: ({ text }) => !text.startsWith("-- no-transaction"),
-  transactionOptOut: "begin the file with the line -- no-transaction",
+  usesTransaction: ({ text }) => !text.startsWith(NO_TRANSACTION),
+  noTransactionLine: NO_TRANSACTION,
+  transactionOptOut: `begin the file with the line ${NO_TRANSACTION}`,
   template: (id, name) => ({ [`${id}_${name}.sql`]: "" }),
   historyTable: "_sqlx_migrations",
   ownsTable: (columns) =>

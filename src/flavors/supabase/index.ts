@@ -8,6 +8,7 @@ import { readToml, tableIn } from "../toml.ts";
 import { history } from "./history.ts";
 
 const FOLDER = "supabase/migrations";
+const NO_TRANSACTION = "-- pg-delta: transaction=false";
 const CONFIG = "supabase/config.toml";
 /** The CLI has no rollbacks, and passes over subfolders, so Drift looks for them in this one. */
 const DOWN = "down";
@@ -73,9 +74,10 @@ export const supabase: Flavor = {
   rollbackIsOptional: true,
   // The CLI takes a statement such as CREATE INDEX CONCURRENTLY out of the file's transaction by itself.
   usesTransaction: ({ text }, statements) =>
-    !/^-- pg-delta: transaction=false$/m.test(text.split("\n", 1)[0] ?? "") &&
-    !statements.some(({ role }) => role === "standalone"),
-  transactionOptOut: "begin the file with the line -- pg-delta: transaction=false",
+    text.split("\n", 1)[0] !== NO_TRANSACTION && !statements.some(({ role }) => role === "standalone"),
+  noTransactionLine: NO_TRANSACTION,
+  transactionOptOut: `begin the file with the line ${NO_TRANSACTION}`,
+  rollbackFile: (filename) => `${DOWN}/${filename}`,
   template: (id, name) => ({ [`${id}_${name}.sql`]: "" }),
   historyTable: "supabase_migrations.schema_migrations",
   // The oldest tables have only the first of the three columns.
