@@ -169,7 +169,7 @@ describe("files", () => {
     const files = { "V1__a.sql": table("a"), "V1.5__b.sql": `${table("b")} INSERT INTO b VALUES (7);` };
     const app = project(files, { folder: FOLDER });
     await app.ok("squash", "--to", "1.5");
-    await app.write({ "V2__c.sql": table("c") }).ok("generate", "--rollback");
+    await app.write({ "V2__c.sql": table("c") }).ok("generate", "--rollback", "--driver", "sqlite");
     expect(app.list(FOLDER)).toEqual(["B1.5__squashed.sql", "U2__c.sql", "V1.5__b.sql", "V1__a.sql", "V2__c.sql"]);
     const url = await sqlite.freshUrl();
     await app.ok("migrate", "--db", url);
