@@ -86,6 +86,8 @@ export interface Flavor {
   nextId?(ids: readonly string[], now: Date): string;
   /** Set if the tool keeps a model of the schema that a file of Drift's would not update: what to do instead. */
   readonly writesOwnFiles?: string;
+  /** How to squash with the tool itself, in a project that Drift cannot squash. */
+  readonly squashAdvice?: string;
 
   readonly historyTable: string;
   /** Its name on the engines where that differs. */

@@ -68,7 +68,8 @@ function choose(context: Context, { to }: SquashOptions): Context {
     throw new SettingsError(
       `A ${context.flavorName} project cannot be squashed: that tool would not accept the result.`,
       {
-        hint: 'Keep the files. "drift load" gives a new database the schema in one step.',
+        hint:
+          context.flavor.squashAdvice ?? 'Keep the files. "drift load" gives a new database the schema in one step.',
       },
     );
   }

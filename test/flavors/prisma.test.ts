@@ -178,6 +178,8 @@ describe("a Prisma project", () => {
   });
 
   test.concurrent.each([
+    ["squash --to 2_b", "prisma migrate diff", {}],
+    ["generate x --from schema.sql", "prisma migrate dev", {}],
     ["new x", "prisma migrate dev --create-only", {}],
     [
       "status",

@@ -7,7 +7,7 @@ import { FLAVORS } from "../../flavors/registry.ts";
 import { readTextFile } from "../../migrations/decode.ts";
 import { OPTION_ENTRIES, type OptionValues, variablesOf } from "../options.ts";
 import { CONFIG_FILES } from "./config.ts";
-import { readable } from "./tool-project.ts";
+import { readableProjectsIn } from "./tool-project.ts";
 
 const MARKERS = [...CONFIG_FILES, ...FLAVORS.flatMap(({ folder }) => (folder && folder !== "." ? [folder] : []))];
 const LOCATING = [...variablesOf("path"), ...variablesOf("config"), "RAMBLER_DIRECTORY", "RAMBLER_DATABASE"];
@@ -56,7 +56,7 @@ function markerIn(folder: string): string | undefined {
   const own =
     MARKERS.map((name) => join(folder, name)).find(statOf) ?? (setsAny(envFile, LOCATING) ? envFile : undefined);
   if (own) return own;
-  const [tool] = FLAVORS.flatMap((flavor) => readable(folder, flavor, process.env));
+  const [tool] = FLAVORS.flatMap((flavor) => readableProjectsIn(folder, flavor, process.env));
   return tool?.flavor.projectFiles?.map((name) => join(folder, name)).find(statOf);
 }
 

@@ -31,14 +31,16 @@ export function toolProjectsOf(folder: string, flavors: readonly Flavor[], varia
   let root = location;
   for (let depth = 0; depth < MAX_DEPTH && root !== dirname(root) && root !== process.cwd(); depth++) {
     root = dirname(root);
-    const owners = flavors.flatMap((flavor) => readable(relative(".", root) || ".", flavor, variables)).filter(isOwner);
+    const owners = flavors
+      .flatMap((flavor) => readableProjectsIn(relative(".", root) || ".", flavor, variables))
+      .filter(isOwner);
     if (owners.length > 0) return owners;
   }
   return [];
 }
 
-/** A broken config that may have nothing to do with this project must not stop it. */
-export function readable(root: string, flavor: Flavor, variables: Variables): ToolProject[] {
+/** Like `toolProjectsIn`, for a folder whose broken config may have nothing to do with this project. */
+export function readableProjectsIn(root: string, flavor: Flavor, variables: Variables): ToolProject[] {
   try {
     return toolProjectsIn(root, [flavor], variables);
   } catch (error) {

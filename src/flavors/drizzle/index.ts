@@ -85,6 +85,8 @@ export const drizzle: Flavor = {
   template: templateInFolder,
   writesOwnFiles:
     'Edit the Drizzle schema and run "drizzle-kit generate". For your own SQL, run "drizzle-kit generate --custom --name NAME".',
+  squashAdvice:
+    'Run "drizzle-kit generate" into an empty folder, add any SQL of your own, and record the result with "drift mark applied ID" wherever the old ones have run.',
   historyTable: TABLE,
   historyTableOn: { postgres: `${SCHEMA}.${TABLE}` },
   ownsTable: (columns) => columns.includes("hash") && columns.includes("created_at"),

@@ -98,6 +98,8 @@ export const prisma: Flavor = {
   template: templateInFolder,
   writesOwnFiles:
     'Edit the Prisma schema and run "prisma migrate dev --create-only". With no edit, that writes an empty migration for your own SQL.',
+  squashAdvice:
+    'Write the one migration with "prisma migrate diff --from-empty", and record it with "drift mark applied ID" wherever the old ones have run.',
   historyTable: "_prisma_migrations",
   ownsTable: (columns) => columns.includes("migration_name") && columns.includes("rolled_back_at"),
   history,
