@@ -24,6 +24,10 @@ export interface ConnectOptions extends QueueOptions {
   /** Receives a message for each part of the URL that is ignored. By default they go to `process.emitWarning`. */
   readonly onWarning?: ((message: string) => void) | undefined;
   readonly signal?: AbortSignal | undefined;
+  /** @internal */
+  readonly tenantSchema?: string | undefined;
+  /** @internal Opens the session in place of the engine. */
+  readonly pool?: Pick<Engine, "open"> | undefined;
   /** If given, a database that does not exist is reported here, and then reads as one with nothing applied. */
   readonly onAbsent?: ((error: NoSuchDatabaseError) => void) | undefined;
 }
@@ -48,11 +52,13 @@ export interface WaitOptions extends ConnectOptions {
 export async function connect(target: string | URL | object, settings: ConnectOptions = {}): Promise<Connection> {
   if (typeof target !== "string" && !(target instanceof URL)) return borrow(target, settings);
   const { engine, url, options } = await resolve(target, settings);
-  const session = await withRetries(url, settings, () => engine.open(url, options)).catch((error: unknown) => {
-    if (!(error instanceof NoSuchDatabaseError) || !settings.onAbsent) throw error;
-    settings.onAbsent(error);
-    return absentSession(engine, error);
-  });
+  const session = await withRetries(url, settings, () => (settings.pool ?? engine).open(url, options)).catch(
+    (error: unknown) => {
+      if (!(error instanceof NoSuchDatabaseError) || !settings.onAbsent) throw error;
+      settings.onAbsent(error);
+      return absentSession(engine, error);
+    },
+  );
   return new Connection(session, { url, options });
 }
 
@@ -116,7 +122,7 @@ function openOptions(settings: ConnectOptions): OpenOptions {
   const { flavor = "drift", readOnly = false, env = process.env, signal, onAbsent } = settings;
   const password = checkedPassword(settings.password);
   const { sqliteExtensions, onWarning = (message: string) => process.emitWarning(message) } = settings;
-  const access = { readOnly, mustExist: onAbsent !== undefined };
+  const access = { readOnly, mustExist: onAbsent !== undefined, tenantSchema: settings.tenantSchema };
   return { ...flavorNamed(flavor).urlConventions, ...access, env, password, signal, sqliteExtensions, onWarning };
 }
 

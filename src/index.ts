@@ -54,4 +54,6 @@ export { mysql as mysqlDialect } from "./sql/mysql.ts";
 export { postgres as postgresDialect } from "./sql/postgres.ts";
 export { sqlite as sqliteDialect } from "./sql/sqlite.ts";
 export type { SquashOptions, SquashResult } from "./squash/squash.ts";
+export type { TenantSource } from "./tenants/find.ts";
+export { type TenantResult, Tenants, type TenantsOptions } from "./tenants/tenants.ts";
 export { VERSION } from "./version.ts";

@@ -3,17 +3,18 @@ import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 
 const SOURCE = join(import.meta.dir, "../src");
-const FACADE = ["migrator.ts", "connect.ts", "embed.ts", "index.ts"];
+const FACADE = ["migrator.ts", "connect.ts", "embed.ts"];
 
 /** Each may import from itself and from those before it. */
 // biome-ignore format: the order reads best on few lines
 const LAYERS = [
   "helpers", "sql", "schema", "database", "engines", "flavors", "migrations", "history", "plan", "run",
-  "schema-file", "scratch", "check", "generate", "squash", "facade", "cli",
+  "schema-file", "scratch", "check", "generate", "squash", "facade", "tenants", "entry", "cli",
 ];
 
 function layerOf(path) {
   if (path.includes("/") && !path.startsWith("..")) return path.split("/")[0];
+  if (path === "index.ts") return "entry";
   return FACADE.includes(path) ? "facade" : "helpers";
 }
 

@@ -1,7 +1,7 @@
 #!/usr/bin/env bun
 import { type CommandDef, defineCommand, runCommand } from "citty";
 import { parseArguments } from "./arguments.ts";
-import { COMMANDS, type Invocation } from "./commands.ts";
+import { COMMANDS, type Invocation, TENANTS } from "./commands.ts";
 import { Output } from "./output/output.ts";
 
 const EXIT = { done: 0, no: 1, error: 2 };
@@ -13,7 +13,10 @@ async function dispatch(invocation: Invocation): Promise<number> {
     defineCommand({
       meta: { name, description: about },
       async run() {
-        if ((await (await load()).run(invocation)) === false) code = EXIT.no;
+        const isForTenants = name !== "help" && TENANTS.some((option) => invocation.flags[option] !== undefined);
+        const result = await (await (isForTenants ? import("./commands/tenants.ts") : load())).run(invocation);
+        if (result === false) code = EXIT.no;
+        if (result === "failed") code = EXIT.error;
       },
     }),
   ]);

@@ -29,7 +29,7 @@ export const ROLLBACK: Operation = { direction: "rollback", run: (migrator, opti
 
 /** @param selection The command's own choice of migrations, which overrides --to and --steps. */
 export async function runMigrations(job: Job, operation: Operation, selection?: Selection): Promise<void> {
-  const { settings, output, project, signal } = job;
+  const { settings, output, project } = job;
   const { direction } = operation;
   const { wording } = project.context.flavor;
   if (
@@ -46,19 +46,8 @@ export async function runMigrations(job: Job, operation: Operation, selection?: 
     output.warnOnce("--lock-retries has no effect without --lock-timeout, unless the database sets a timeout itself.");
   }
   const dryRun = settings.get("dry-run") ?? false;
-  const options: RunOptions = {
-    ids: settings.get("only"),
-    to: settings.get("to"),
-    steps: settings.get("steps"),
-    ...selection,
-    asApplied: settings.get("as-applied"),
-    force: settings.get("force"),
-    resumeAt: settings.get("resume-at"),
-    record: !settings.get("no-save"),
-    signal,
-  };
-  // A lasting "strict" applies only when migrating, because it is normal to edit a migration and then roll it back.
-  const strict = direction === "migrate" ? settings.get("strict") : settings.flags.strict;
+  const options = runOptionsOf(job, selection);
+  const strict = strictFor(job, direction);
 
   let absent = false;
   const noteAbsence = (): void => {
@@ -83,6 +72,25 @@ export async function runMigrations(job: Job, operation: Operation, selection?: 
     absent = false;
     await attempt(undefined);
   }
+}
+
+export function runOptionsOf({ settings, signal }: Job, selection?: Selection): RunOptions {
+  return {
+    ids: settings.get("only"),
+    to: settings.get("to"),
+    steps: settings.get("steps"),
+    ...selection,
+    asApplied: settings.get("as-applied"),
+    force: settings.get("force"),
+    resumeAt: settings.get("resume-at"),
+    record: !settings.get("no-save"),
+    signal,
+  };
+}
+
+/** A lasting "strict" applies only when migrating, because it is normal to edit a migration and then roll it back. */
+export function strictFor({ settings }: Job, direction: Direction): boolean | undefined {
+  return direction === "migrate" ? settings.get("strict") : settings.flags.strict;
 }
 
 /** Chooses migrations as rambler does: the file that -m names, all of them, or else one. */
@@ -115,17 +123,23 @@ async function finish(
   output.document({ migrations: results.map(toJson) });
 }
 
-/** Prints a dry run as a script that the engine's own client could run. */
-function printPreview({ output, project }: Job, { direction }: Operation, results: readonly MigrationResult[]): void {
+/** Formats a dry run as a script that the engine's own client could run. */
+export function scriptOf({ project }: Job, results: readonly MigrationResult[]): string {
   const { wording } = project.context.flavor;
-  const scripts = results.map((result) =>
-    `-- ${printable(wording.started(result.direction, result.migration))}\n${result.sql}`.trimEnd(),
+  return results
+    .map((result) => `-- ${printable(wording.started(result.direction, result.migration))}\n${result.sql}`.trimEnd())
+    .join("\n\n");
+}
+
+function printPreview(job: Job, { direction }: Operation, results: readonly MigrationResult[]): void {
+  const { output, project } = job;
+  output.printScript(
+    scriptOf(job, results) || `-- ${project.context.flavor.wording.idle[direction] ?? "Nothing to do"}`,
   );
-  output.printScript(scripts.join("\n\n") || `-- ${wording.idle[direction] ?? "Nothing to do"}`);
   output.document({ dryRun: true, migrations: results.map(toJson) });
 }
 
-function toJson({ migration: { id, name, isRepeatable }, direction, durationMs, sql }: MigrationResult): object {
+export function toJson({ migration: { id, name, isRepeatable }, direction, durationMs, sql }: MigrationResult): object {
   const about = { id, name, ...(isRepeatable && { repeatable: true }), direction };
   return sql === undefined ? { ...about, durationMs: Number(durationMs.toFixed(6)) } : { ...about, sql };
 }

@@ -8,7 +8,7 @@ export interface Option {
   /** `texts`, `files` and `folders` may be repeated. */
   readonly type: "switch" | "text" | "texts" | "file" | "files" | "folders" | "count" | "duration";
   /** An option without a group exists for another tool's scripts, and the main help leaves it out. */
-  readonly group?: "Database" | "Project" | "Running" | "Waiting" | "Rehearsal" | "Output";
+  readonly group?: "Database" | "Project" | "Running" | "Tenants" | "Waiting" | "Rehearsal" | "Output";
   readonly about: string;
   /** What help calls the value. */
   readonly value?: string;
@@ -70,6 +70,12 @@ export const OPTIONS = {
   force: { group: "Running", type: "switch", restricted: true, about: "Continue despite a late, missing or irreversible migration, or a protected database" },
   transaction: { group: "Running", type: "text", value: "MODE", choices: ["batch", "each", "none"], restricted: true, lasting: true, about: "What one transaction covers" },
   "resume-at": { group: "Running", type: "text", value: "ID:N", restricted: true, about: "Continue this partial migration at statement N" },
+
+  "each-schema": { group: "Tenants", type: "text", value: "PATTERN", restricted: true, about: "Run for each PostgreSQL schema that matches, such as 'tenant_*'" },
+  "each-database": { group: "Tenants", type: "text", value: "PATTERN", restricted: true, about: "Run for each database on the server that matches" },
+  "each-url": { group: "Tenants", type: "file", value: "FILE", restricted: true, about: "Run for each URL in this file, one a line" },
+  jobs: { group: "Tenants", type: "count", value: "N", restricted: true, about: "How many tenants to work on at once (4)" },
+  "fail-fast": { group: "Tenants", type: "switch", restricted: true, about: "Start no more tenants after one has failed" },
 
   wait: { group: "Waiting", type: "switch", variables: ["DBMATE_WAIT"], lasting: true, about: "First wait for the server to come up" },
   "wait-timeout": { group: "Waiting", type: "duration", value: "TIME", variables: ["DBMATE_WAIT_TIMEOUT"], lasting: true, about: "How long to wait for it (60s)" },

@@ -5,6 +5,7 @@ import type { DdlWriter } from "./ddl-writer.ts";
 import type { SchemaTools } from "./schema-tools.ts";
 import type { RehearsalTools } from "./scratch-tools.ts";
 import type { Cell, RowChange, Tables } from "./tables.ts";
+import type { TenantTools } from "./tenant-tools.ts";
 
 export type Value = string | number | bigint | boolean | Uint8Array | null;
 export type Row = Record<string, unknown>;
@@ -51,6 +52,8 @@ export interface OpenOptions extends UrlConventions {
   readonly sqliteExtensions?: readonly string[] | undefined;
   /** Receives what the engine ignores in the URL. */
   readonly onWarning?: ((message: string) => void) | undefined;
+  /** The session is for the tenant in this schema: it looks for its history only there, and locks only that. */
+  readonly tenantSchema?: string | undefined;
   /** Gives up connecting. */
   readonly signal?: AbortSignal | undefined;
 }
@@ -101,6 +104,8 @@ export interface Engine {
   schemaTools?(): Promise<SchemaTools>;
   /** Loads what makes a throwaway database and keeps statements inside it. `check` and `diff` need this too. */
   rehearsal?(): Promise<RehearsalTools>;
+  /** Loads what lists a server's databases and schemas. Without it, tenants can only be given as URLs. */
+  tenantTools?(): Promise<TenantTools>;
   /** Loads what writes changes to a schema. Without it `generate` is refused. */
   ddlWriter?(): Promise<DdlWriter>;
 }

@@ -6,6 +6,8 @@ import type { Command } from "../sql/commands.ts";
 import type { Statement } from "../sql/dialect.ts";
 import type { ExecResult, OpenOptions, Row, Session } from "./engine.ts";
 
+export const SCRATCH_PREFIX = "drift_scratch_";
+
 export interface RehearsalTools {
   /** True if the engine needs a server for its databases, but can rehearse without one. */
   readonly hasEmbeddedScratch?: boolean;

@@ -25,10 +25,12 @@ export async function doubtsAboutEmptyHistory(
   session: Session,
   history: History,
   project: ProjectState,
+  isTenant = false,
 ): Promise<Diagnostic[]> {
   return [
     ...(await lostHistory(session, history, project)),
-    ...(await otherHistories(session, history, project)),
+    // That other tenants record the same migrations is no news.
+    ...(await otherHistories(session, history, project)).filter(({ fatal }) => fatal || !isTenant),
     ...(await otherTools(session, history, project)),
   ];
 }

@@ -67,3 +67,13 @@ export class SourceFile {
     return { file: this.path, line, column, source: text.slice(start, end < 0 ? undefined : end) };
   }
 }
+
+/** Returns nothing for a file that cannot be read. Whatever runs the file reports that. */
+export function textIfReadable(file: SourceFile): string {
+  try {
+    return file.text;
+  } catch (error) {
+    if (error instanceof MigrationError) return "";
+    throw error;
+  }
+}

@@ -1,7 +1,7 @@
 // The comments with which a squashed migration starts. They are stored in users' projects, so their form is fixed.
 
-import { MigrationError } from "../errors.ts";
 import type { Migration } from "./migration.ts";
+import { textIfReadable } from "./source-file.ts";
 
 /** What one run of `squash` replaced. */
 export interface SquashRecord {
@@ -27,7 +27,7 @@ export function writeSquashHeader(records: readonly SquashRecord[]): string {
 
 /** Returns the earlier squashes that the migration took in, and last its own. An ordinary migration has none. */
 export function squashRecordsOf(migration: Migration): SquashRecord[] {
-  const text = textOf(migration);
+  const [text = ""] = migration.files.slice(0, 1).map(textIfReadable);
   const records: { originals: string; replaces: string[] }[] = [];
   for (const line of text.includes(REPLACES) ? text.split("\n") : []) {
     if (line.startsWith(ORIGINALS)) records.push({ originals: line.slice(ORIGINALS.length).trim(), replaces: [] });
@@ -38,14 +38,4 @@ export function squashRecordsOf(migration: Migration): SquashRecord[] {
 
 export function isSquash(migration: Migration): boolean {
   return squashRecordsOf(migration).length > 0;
-}
-
-function textOf({ files }: Migration): string {
-  try {
-    return files[0]?.text ?? "";
-  } catch (error) {
-    // Whatever runs the file reports this.
-    if (error instanceof MigrationError) return "";
-    throw error;
-  }
 }

@@ -95,7 +95,8 @@ export class Workspace {
   async doubtsIfEmpty(project: ProjectState): Promise<Diagnostic[]> {
     const { applied, partial } = project.snapshot;
     if (applied.size + partial.size > 0 || project.context.isEmpty) return [];
-    return (await import("../history/empty.ts")).doubtsAboutEmptyHistory(this.session, this.history, project);
+    const { doubtsAboutEmptyHistory } = await import("../history/empty.ts");
+    return doubtsAboutEmptyHistory(this.session, this.history, project, this.openOptions.tenantSchema !== undefined);
   }
 
   get ownObjects(): OwnObjects {

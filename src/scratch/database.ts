@@ -3,7 +3,7 @@ import { Connection } from "../database/connection.ts";
 import type { OpenOptions, Session } from "../database/engine.ts";
 import { LEFT_OUT, Refusal, RefusedError } from "../database/refusal.ts";
 import { type ReadOptions, readSchema } from "../database/schema-tools.ts";
-import type { Scratch, TableState } from "../database/scratch-tools.ts";
+import { SCRATCH_PREFIX, type Scratch, type TableState } from "../database/scratch-tools.ts";
 import { DatabaseError, DriftError, MigrationError, messageOf, SettingsError } from "../errors.ts";
 import type { Direction } from "../flavors/flavor.ts";
 import type { Context } from "../migrations/context.ts";
@@ -33,11 +33,9 @@ export interface ScratchSettings extends Pick<MigratorOptions, "env" | "transact
   readonly emit: Emit;
 }
 
-const PREFIX = "drift_scratch_";
-
 /** One throwaway database. The real runner migrates it, and the engine's guard checks every statement. */
 export class ScratchDatabase {
-  readonly #name = `${PREFIX}${randomBytes(8).toString("hex")}`;
+  readonly #name = `${SCRATCH_PREFIX}${randomBytes(8).toString("hex")}`;
   readonly #settings: ScratchSettings;
   #session: Session | undefined;
   #created = false;
@@ -60,7 +58,7 @@ export class ScratchDatabase {
       if (!(cause instanceof DatabaseError)) throw cause;
       throw new SettingsError(`The scratch server does not let Drift create a database: ${cause.message}`, {
         cause,
-        hint: `Give --scratch a user who may create and drop databases whose names start with ${PREFIX}.`,
+        hint: `Give --scratch a user who may create and drop databases whose names start with ${SCRATCH_PREFIX}.`,
       });
     }
   }

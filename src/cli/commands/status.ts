@@ -26,20 +26,20 @@ export async function run(invocation: Invocation): Promise<boolean> {
     for (const warning of context.warnings) output.warn(warning);
     for (const { note } of migrations) if (note) output.notice(note);
   }
-  const irregular = flags.strict
-    ? irregularities(
-        migrations.filter(({ repeatable }) => !repeatable),
-        context,
-      )
-    : [];
+  const irregular = flags.strict ? irregularities(migrations, context) : [];
   if (irregular.length > 0 && !flags.quiet) output.notice(`--strict fails on ${list(irregular)}.`);
   if (irregular.length > 0) return false;
   const asks = flags["exit-code"] || flags.quiet;
-  return !asks || migrations.every(({ state }) => state !== "pending" && state !== "partial");
+  return !asks || !migrations.some(isUnfinished);
+}
+
+export function isUnfinished({ state }: MigrationStatus): boolean {
+  return state === "pending" || state === "partial";
 }
 
 /** Names each migration that is neither applied as it is written nor next in line, and the files that will not run. */
-function irregularities(migrations: readonly MigrationStatus[], context: Context): string[] {
+export function irregularities(all: readonly MigrationStatus[], context: Context): string[] {
+  const migrations = all.filter(({ repeatable }) => !repeatable);
   const lastApplied = migrations.findLastIndex(({ state }) => state !== "pending");
   const found = migrations.flatMap(({ filename, state }, index) => {
     if (state === "applied" || (state === "pending" && index > lastApplied)) return [];
@@ -48,7 +48,7 @@ function irregularities(migrations: readonly MigrationStatus[], context: Context
   return context.ignored.some(({ looksLikeMigration }) => looksLikeMigration) ? [...found, "ignored files"] : found;
 }
 
-function toJson(status: MigrationStatus): object {
+export function toJson(status: MigrationStatus): object {
   const { id, name, state, batch, appliedAt, durationMs, progress } = status;
   const { renamedFrom, appliedAs, repeatable, runner, note } = status;
   return {

@@ -49,7 +49,7 @@ function excerpt({ line, column, source }: SourceLocation, stream: Stream): stri
 type ErrorReport = Partial<Record<"type" | "message" | "note" | "hint" | "detail" | "engineHint" | "state", string>> &
   Record<string, unknown>;
 
-function detailsOf(error: unknown): ErrorReport {
+export function detailsOf(error: unknown): ErrorReport {
   const safe = (text: string | undefined): string | undefined => text && redactUrls(text);
   if (!(error instanceof DriftError)) {
     return {

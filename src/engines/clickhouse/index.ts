@@ -22,6 +22,7 @@ export const engine: Engine = {
   dropDatabase,
   schemaTools: async () => (await import("./schema.ts")).schemaTools,
   rehearsal: async () => (await import("./scratch.ts")).rehearsal,
+  tenantTools: async () => (await import("./tenants.ts")).tenantTools,
 };
 
 async function open(url: string, options: OpenOptions): Promise<Session> {

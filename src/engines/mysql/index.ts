@@ -26,6 +26,7 @@ export const engine: Engine = {
   schemaTools: async () => (await import("./schema/index.ts")).schemaTools,
   rehearsal: async () => (await import("./scratch/index.ts")).rehearsal,
   ddlWriter: async () => (await import("./generate/index.ts")).ddlWriter,
+  tenantTools: async () => (await import("./tenants.ts")).tenantTools,
 };
 
 async function open(url: string, options: OpenOptions): Promise<Session> {

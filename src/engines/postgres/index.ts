@@ -6,6 +6,7 @@ import { borrowSource } from "./borrow.ts";
 import { connect } from "./connect.ts";
 import { CONTROL_TIMEOUT_MS } from "./control-connection.ts";
 import { CODES, connectionError } from "./errors.ts";
+import type { ChosenHost } from "./hosts.ts";
 import { startSession } from "./session.ts";
 import type { Settings } from "./snapshot.ts";
 import { type PostgresUrl, parsePostgresUrl } from "./url.ts";
@@ -29,6 +30,7 @@ export const engine: Engine = {
   schemaTools: async () => (await import("./schema/index.ts")).schemaTools,
   ddlWriter: async () => (await import("./generate/index.ts")).ddlWriter,
   rehearsal: async () => (await import("./scratch/index.ts")).rehearsal,
+  tenantTools: async () => (await import("./tenants.ts")).tenantTools,
 };
 
 function databaseName(url: string, options: OpenOptions): string {
@@ -39,12 +41,21 @@ function opener(url: string, options: OpenOptions): Open {
   return (database) => open({ ...parsePostgresUrl(url, options), database }, options);
 }
 
-async function open(url: PostgresUrl, options: OpenOptions): Promise<Session> {
+export async function logIn(url: PostgresUrl, signal: AbortSignal | undefined): Promise<ChosenHost> {
+  if (url.hosts.length > 1) return (await import("./hosts.ts")).chooseHost(url, signal);
+  return { target: url, connection: await connect(url, signal) };
+}
+
+/** @param release Takes the connection back when the session ends, unless a pooler stands in between. */
+export async function open(
+  url: PostgresUrl,
+  options: OpenOptions,
+  login?: ChosenHost,
+  release?: (clean: boolean) => Promise<void>,
+): Promise<Session> {
   const { readOnly, signal } = options;
-  const { target, connection } =
-    url.hosts.length > 1
-      ? await (await import("./hosts.ts")).chooseHost(url, signal)
-      : { target: url, connection: await connect(url, signal) };
+  const { target, connection } = login ?? (await logIn(url, signal));
+  let isDirect = false;
   const closing = new AbortController();
   // A pooler accepts the login, and may then keep the first query waiting.
   const giveUp = (): void => void connection.close();
@@ -55,13 +66,17 @@ async function open(url: PostgresUrl, options: OpenOptions): Promise<Session> {
       connection,
       borrowed: false,
       readOnly,
-      wholePath: options.searchPath === "whole",
-      settings: ({ pooled }) => sessionSettings(target, readOnly, pooled),
+      wholePath: options.searchPath === "whole" && options.tenantSchema === undefined,
+      tenantSchema: options.tenantSchema,
+      settings({ pooled }) {
+        isDirect = !pooled;
+        return sessionSettings(url, readOnly, pooled);
+      },
       openAnother: () => connect({ ...target, timeoutMs: CONTROL_TIMEOUT_MS }, closing.signal),
-      end() {
+      end(clean) {
         // A second connection that still waits for its password must not hold up the end.
         closing.abort();
-        return connection.close();
+        return release && isDirect ? release(clean) : connection.close();
       },
     });
   } catch (error) {

@@ -1,4 +1,4 @@
-import { JOURNAL_TABLE, type TableSpec } from "../../database/tables.ts";
+import { JOURNAL_SCHEMA, JOURNAL_TABLE, type TableSpec } from "../../database/tables.ts";
 import { compareText } from "../../text.ts";
 import { type HistoryMark, marksIn } from "./journal-comment.ts";
 import type { RawRow } from "./pipeline.ts";
@@ -21,6 +21,12 @@ interface FoundTable extends TableLocation {
   readonly rank: number;
 }
 
+export interface LocatorScope {
+  /** Whether a table in a later schema of a stated search path counts. */
+  readonly wholePath: boolean;
+  readonly tenantSchema?: string | undefined;
+}
+
 /** What the catalog says, as this session sees it. */
 interface CatalogView {
   readonly found: readonly FoundTable[];
@@ -39,6 +45,10 @@ const TABLES = `
     relrowsecurity, relhasindex
   FROM pg_catalog.pg_class c
   WHERE relname = ANY ($1::name[]) AND relkind = ANY ('{r,p,v,f}') AND relpersistence <> 't'`;
+
+/** With a thousand tenants, each would otherwise read the tables of all the others. */
+const TABLES_IN_SCHEMAS = `${TABLES}
+  AND relnamespace = ANY (ARRAY(SELECT oid FROM pg_catalog.pg_namespace WHERE nspname = ANY ($2::name[])))`;
 
 const SESSION = `
   SELECT current_user, pg_catalog.to_json(pg_catalog.current_schemas(false)), pg_catalog.current_database(),
@@ -64,15 +74,14 @@ export class Locator {
   /** The database's encoding can hold any text. */
   isUnicode = true;
   readonly #state: SessionState;
-  readonly #wholePath: boolean;
+  readonly #scope: LocatorScope;
   readonly #places = new Map<string, TableLocation>();
   /** The journals and the tables of each name, in every schema, as of the last look for that name. */
   readonly #seen = new Map<string, readonly FoundTable[]>();
 
-  /** @param wholePath Whether a table in a later schema of a stated search path counts. */
-  constructor(state: SessionState, wholePath: boolean) {
+  constructor(state: SessionState, scope: LocatorScope) {
     this.#state = state;
-    this.#wholePath = wholePath;
+    this.#scope = scope;
   }
 
   /** The first schema of a stated search path, as the server reads it and as written. */
@@ -106,8 +115,14 @@ export class Locator {
   /** Looks at the catalog afresh. A table that was seen once is never looked for elsewhere. */
   async look(names: readonly string[]): Promise<Map<string, TableLocation>> {
     const wanted = [...new Set([JOURNAL_TABLE, ...names.flatMap((name) => parseName(name).tables)])];
+    const { tenantSchema } = this.#scope;
+    const named = names.flatMap((name) => parseName(name).schemas);
+    const query =
+      tenantSchema === undefined
+        ? { sql: TABLES, values: [wanted] }
+        : { sql: TABLES_IN_SCHEMAS, values: [wanted, [tenantSchema, JOURNAL_SCHEMA, ...named]] };
     const [tables, session] = await this.#state.runInternal([
-      { sql: TABLES, values: [wanted], collect: true, cancellable: true },
+      { ...query, collect: true, cancellable: true },
       { sql: SESSION, collect: true },
     ]);
     const [role, schemas, database, encoding] = session?.rows[0] ?? [];
@@ -156,7 +171,9 @@ export class Locator {
     if (known?.columns) candidates = [known.schema];
     else if (schemas.length === 0) {
       const onPath = matches.filter(({ rank }) => rank > 0).sort((a, b) => a.rank - b.rank);
-      const later = onPath.filter(({ rank }) => byDefault || this.#wholePath || (rank === 1 && !this.firstSchema[0]));
+      const later = onPath.filter(
+        ({ rank }) => byDefault || this.#scope.wholePath || (rank === 1 && !this.firstSchema[0]),
+      );
       candidates = [...this.firstSchema, ...(byDefault ? marked : []), ...later.map(({ schema }) => schema)];
     }
 

@@ -39,6 +39,7 @@ export interface SessionSource {
   readonly readOnly: boolean;
   /** Whether a history table in a later schema of a stated search path counts. */
   readonly wholePath: boolean;
+  readonly tenantSchema?: string | undefined;
   /** The settings that the session has to make itself. */
   settings(backend: Backend): Settings;
   openAnother(): Promise<RawConnection>;
@@ -114,6 +115,7 @@ export class PostgresSession implements Session {
     this.#state = new SessionState(connection, { borrowed, readOnly: source.readOnly || backend.readOnly });
     this.#lock = new MigrationLock(connection, openAnother, {
       version: backend.version,
+      tenantSchema: source.tenantSchema,
       state: this.#state,
       ping: () => this.#queue.run(() => connection.send([{ sql: "", simple: true }])),
     });
@@ -123,7 +125,7 @@ export class PostgresSession implements Session {
       ask: async () => (this.#backend ? check(this.#backend.pid) : "unknown"),
       abandon: (reason) => connection.abandon(reason),
     });
-    this.#store = new PostgresTables(this.#state, source.wholePath);
+    this.#store = new PostgresTables(this.#state, source);
     this.#executor = new Executor(connection, this.#state, this.#lock, this.#notify);
     this.#control = new ControlConnection(openAnother);
   }

@@ -11,7 +11,7 @@ import {
 import { DatabaseError } from "../../errors.ts";
 import { postgres } from "../../sql/postgres.ts";
 import { locateJournal } from "./journal.ts";
-import { exactName, Locator, type TableLocation } from "./location.ts";
+import { exactName, Locator, type LocatorScope, type TableLocation } from "./location.ts";
 import type { Query } from "./pipeline.ts";
 import type { SessionState } from "./state.ts";
 
@@ -50,6 +50,11 @@ const HIDES_ROWS = `
 const IS_SHARED = `
   SELECT ours IS NOT NULL AND ours = COALESCE(pg_catalog.to_regclass($2), ours) FROM pg_catalog.to_regclass($1) ours`;
 
+/** The oldest, because a newer one may be of a tenant that is only now being migrated. */
+const SOME_NAMESAKES = `
+  SELECT nspname FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
+  WHERE relname = $1 AND nspname <> $2 AND relkind = 'r' AND relpersistence <> 't' ORDER BY c.oid LIMIT 2`;
+
 /** The server refuses to delete from a published table that has no key, as rambler's has not. */
 const NEEDS_IDENTITY = `
   SELECT FROM pg_catalog.pg_publication_tables, pg_catalog.pg_class c
@@ -62,10 +67,12 @@ const ESCAPE = "\x1a";
 export class PostgresTables {
   readonly #state: SessionState;
   readonly #locator: Locator;
+  readonly #isTenant: boolean;
 
-  constructor(state: SessionState, wholePath: boolean) {
+  constructor(state: SessionState, scope: LocatorScope) {
+    this.#isTenant = scope.tenantSchema !== undefined;
     this.#state = state;
-    this.#locator = new Locator(state, wholePath);
+    this.#locator = new Locator(state, scope);
   }
 
   async fullName(name: string): Promise<string> {
@@ -137,11 +144,17 @@ export class PostgresTables {
   }
 
   locateJournal(history: string, separate: () => boolean): Promise<JournalLocation> {
-    return locateJournal({ tables: this, locator: this.#locator, state: this.#state }, history, separate);
+    // Tenants that run side by side would race to create a journal that they share.
+    const wantsSeparate = (): boolean => !this.#isTenant && separate();
+    return locateJournal({ tables: this, locator: this.#locator, state: this.#state }, history, wantsSeparate);
   }
 
   async namesakes(history: string): Promise<string[]> {
     const own = await this.#locator.place(history);
+    if (this.#isTenant) {
+      const rows = await this.#state.rows(SOME_NAMESAKES, own.table, own.schema);
+      return rows.map(([schema]) => exactName({ schema: String(schema), table: own.table }));
+    }
     return this.#locator
       .everywhere(history)
       .filter(({ schema }) => schema !== own.schema)
