@@ -41,6 +41,8 @@ export interface SchemaChange {
   readonly session: Session;
   /** The result must be a single step, because it is the rollback of one file or an addition to one. */
   readonly isRollback: boolean;
+  /** That single step may run outside a transaction, because the rest of its file does. */
+  readonly mayLeaveTransaction?: boolean | undefined;
 }
 
 /** The statements of one migration file. */

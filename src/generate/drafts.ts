@@ -81,10 +81,8 @@ async function attempt(drafts: Draft[], task: Task, renamed: Schema, mayAmend: b
     schemas.push(after);
     if (draft.down || migration.sections("rollback", task.dialect).length === 0) continue;
     draft.down = await prover.whileRenamed(reversed(draft.renames ?? []), after, async (statements, schema) => {
-      const body = await prover.body(schema, before);
-      // A marker for the whole file would also take the migration out of its transaction.
-      const noTransaction = body.noTransaction && draft.up.noTransaction;
-      return { statements: [...statements, ...body.statements], noTransaction, notes: lossNotes(found) };
+      const body = await prover.body(schema, before, draft.up.noTransaction);
+      return { ...body, statements: [...statements, ...body.statements], notes: lossNotes(found) };
     });
   }
 
@@ -95,7 +93,7 @@ async function attempt(drafts: Draft[], task: Task, renamed: Schema, mayAmend: b
     if (!mayAmend || rest.statements.length === 0)
       prover.refuse("a migration that gives the desired schema", goal, reached);
     const last = drafts.at(-1);
-    if (!last || last.up.noTransaction || rest.noTransaction) drafts.push({ up: rest });
+    if (!last || last.up.noTransaction) drafts.push({ up: rest });
     else Object.assign(last, { up: extended(last.up, rest), down: undefined });
     return undefined;
   }

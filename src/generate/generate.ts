@@ -20,7 +20,7 @@ import type { GenerateOptions, GenerateResult } from "./options.ts";
 import { Prover } from "./prover.ts";
 import { Renames, splitRename } from "./renames.ts";
 import { fillRollback } from "./rollback.ts";
-import { madeByRepeatables, requireNoUseOf, withHistorySchema, withPrivilegesKept } from "./scope.ts";
+import { lostPrivileges, madeByRepeatables, requireNoUseOf, withHistorySchema, withPrivilegesKept } from "./scope.ts";
 
 /** The database is only read: for the settings that the scratch database must share, or as the goal. */
 export async function generateForDatabase(workspace: Workspace, options: GenerateOptions): Promise<GenerateResult> {
@@ -123,6 +123,10 @@ function generate(plan: ReplayPlan, writer: DdlWriter, goal: Goal, options: Gene
     }));
     if (options.check || differences.length === 0) return { files: [], differences, findings: [] };
     requireNoUseOf(repeated, old, desired);
+    for (const routine of goal.hasPrivileges ? [] : lostPrivileges(old, desired)) {
+      const message = `The ${routine} gets other arguments, so its grants and revokes do not carry over.`;
+      plan.onEvent?.({ type: "warning", message });
+    }
     const renames = new Renames(old, desired, writer, options.renames ?? []);
     if (!options.force) await settle(renames, options);
 

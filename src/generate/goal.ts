@@ -84,7 +84,7 @@ export async function loadGoal(
   const mayFail = (statement: DesiredStatement, { message }: DatabaseError): boolean => {
     // A dump names the owner of every object, and repeats what the platform provides.
     if (!setsOwner(statement) || !/^role .* does not exist/.test(message)) {
-      return scratchSetup !== undefined && /already exists/.test(message);
+      return scratchSetup !== undefined && /already exists|^multiple primary keys/.test(message);
     }
     missingOwners.add(message);
     return true;

@@ -55,12 +55,14 @@ export class Prover {
   }
 
   /** @param from The schema that the database has now. */
-  steps(from: Schema, to: Schema, isRollback = false): Promise<readonly Step[]> {
-    return this.#rehearsal.database.inspect(async (session) => this.#writer.write({ from, to, session, isRollback }));
+  steps(from: Schema, to: Schema, isRollback = false, mayLeaveTransaction = false): Promise<readonly Step[]> {
+    return this.#rehearsal.database.inspect(async (session) =>
+      this.#writer.write({ from, to, session, isRollback, mayLeaveTransaction }),
+    );
   }
 
-  async body(from: Schema, to: Schema): Promise<Body> {
-    return (await this.steps(from, to, true))[0] ?? { statements: [] };
+  async body(from: Schema, to: Schema, mayLeaveTransaction = false): Promise<Body> {
+    return (await this.steps(from, to, true, mayLeaveTransaction))[0] ?? { statements: [] };
   }
 
   /** Calls `work` while the renames are in effect, with their statements and the schema that they give. */

@@ -84,7 +84,7 @@ export class Renames {
     const pairs = this.#pairs();
     const paired = new Set(pairs.flat());
     const unpaired = (holders: readonly Holder[]): Holder[] =>
-      holders.filter((each) => each.isTable && !each.isPartition && !paired.has(each));
+      holders.filter((each) => each.isTable && !paired.has(each));
     const tables = ranked(unpaired(this.#old), unpaired(this.#desired), tableLikeness).map(
       ([old, current]): RenameQuestion => ({
         kind: "table",

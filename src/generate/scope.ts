@@ -67,6 +67,16 @@ export function withPrivilegesKept(desired: Schema, old: Schema, current: Schema
   return { ...desired, objects: [...desired.objects.filter((object) => !isPrivileges(object)), ...privileges] };
 }
 
+/** Names the routines whose privileges do not carry over, because other arguments make them other objects. */
+export function lostPrivileges(old: Schema, desired: Schema): string[] {
+  const [known, wanted] = [new Set(old.objects.map(idOf)), new Set(desired.objects.map(idOf))];
+  const stemOf = (id: string): string => id.replace(/\(.*/s, "(");
+  const added = new Set([...wanted].filter((id) => !known.has(id)).map(stemOf));
+  return old.objects
+    .filter(isPrivileges)
+    .flatMap(({ partOf = "" }) => (!wanted.has(partOf) && added.has(stemOf(partOf)) ? [partOf] : []));
+}
+
 /** The grants on a column go with it. */
 function losesColumn({ members }: ObjectChange): boolean {
   return members.some(({ member, action }) => member === "column" && action === "drop");

@@ -143,7 +143,10 @@ describe.skipIf(!postgres.available)("on PostgreSQL", () => {
 
   test("pg_dump's output is a desired schema, on the embedded PostgreSQL", async () => {
     const url = await postgres.freshUrl();
-    const app = project({ "1_t.sql": migration(DESIRED) }, { url, env: { PATH: process.env.PATH } });
+    const app = project(
+      { "1_t.sql": migration(`${DESIRED} CREATE TABLE v (s varchar(9) CHECK (s IN ('a', 'b')))`) },
+      { url, env: { PATH: process.env.PATH } },
+    );
     await app.ok("migrate");
     await app.ok("dump", "--external-dump");
     await app.ok("generate", "--check", "--from", "database/schema.sql");

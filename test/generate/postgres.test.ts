@@ -1,4 +1,5 @@
 import { beforeAll, describe, expect, test } from "bun:test";
+import { databaseOf } from "../check/support.ts";
 import { oldestPostgres, postgres, queryPostgres } from "../support/servers/postgres.ts";
 import { expectRoundTrip, generateBetween } from "./postgres-support.ts";
 
@@ -72,6 +73,21 @@ const CASES = {
     rows: "INSERT INTO t VALUES (nextval('s'), 4, ROW(1, 2))",
     query: "SELECT d, e || '!', (c).x, nextval('s') FROM t",
     gives: ["5,4!,1,15"],
+  },
+  "a composite type's attributes keep their values when they change places": {
+    old: "CREATE TYPE c AS (x int, y int); CREATE TABLE t (c c)",
+    desired: "CREATE TYPE c AS (y text, fresh int, x int); CREATE TABLE t (c c)",
+    rows: "INSERT INTO t VALUES (ROW(1, 2)), (NULL)",
+    query: "SELECT c::text FROM t",
+    gives: ["(2,,1)", ""],
+    back: { gives: ["(1,2)", ""] },
+  },
+  "a column goes with its own sequence, and another is read as JSON": {
+    old: "CREATE SEQUENCE s START 9; CREATE TABLE t (a int DEFAULT nextval('s'), j text); ALTER SEQUENCE s OWNED BY t.a",
+    desired: "CREATE TABLE t (j jsonb)",
+    rows: `INSERT INTO t (j) VALUES ('{"k": 1}')`,
+    query: "SELECT j ->> 'k' FROM t",
+    gives: ["1"],
   },
   "what depends on a changed column is made again, with its grants and comments": {
     old: dependents("int"),
@@ -195,6 +211,24 @@ describe.skipIf(!postgres.available)("generate on PostgreSQL", () => {
     const schema = (type) => `CREATE TABLE t (a ${type}); CREATE VIEW v AS SELECT a FROM t;`;
     const { files } = await generateBetween(`${schema("int")} GRANT SELECT ON t, v TO reader`, schema("text"));
     expect(files[0].text.match(/^(GRANT|REVOKE).*/gm)).toEqual(Array(2).fill("GRANT SELECT ON TABLE v TO reader;"));
+  });
+
+  test("a routine that gets other arguments is said to lose its privileges", async () => {
+    const routine = (type) => `CREATE FUNCTION f(${type}) RETURNS int LANGUAGE sql AS 'SELECT 1';`;
+    const warnings = [];
+    const onEvent = ({ message }) => warnings.push(message);
+    await generateBetween(`${routine("int")} REVOKE ALL ON FUNCTION f FROM PUBLIC`, routine("bigint"), { onEvent });
+    expect(warnings).toEqual([expect.stringContaining("function public.f(integer) gets other arguments")]);
+  });
+
+  test("a rebuild copies the rows that forced row security hides from the owner", async () => {
+    const force = "ALTER TABLE e ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY";
+    const old = `CREATE TABLE e (id int NOT NULL, kind text NOT NULL); INSERT INTO e VALUES (1, 'a'); ${force}`;
+    const { files } = await generateBetween(old, parts() + force);
+    const url = await postgres.freshUrl();
+    const grants = `GRANT CREATE ON SCHEMA public TO reader; GRANT CREATE ON DATABASE ${databaseOf(url)} TO reader`;
+    await queryPostgres(url, `${grants}; SET ROLE reader; ${old}; ${files[0].text.split("-- drift:rollback")[0]}`);
+    expect(await queryPostgres(url, "SELECT id FROM e_a")).toEqual([{ id: 1 }]);
   });
 
   test("a value that is too long fails the migration, and is never cut", async () => {

@@ -1,11 +1,14 @@
 // Converts a column's values to another type.
 
 import type { Session } from "../../../database/engine.ts";
+import { DriftError } from "../../../errors.ts";
 import type { Schema } from "../../../schema/objects.ts";
 import { elementType, localName } from "./names.ts";
-import { parseDomain } from "./types.ts";
+import { attributesOf, parseDomain } from "./types.ts";
 
 const STRINGS = /^(text|character|character varying|bpchar|name)$/;
+/** By themselves these mean a length of one. */
+const WITHOUT_LENGTH: Readonly<Record<string, string>> = { bit: "bit varying", character: "bpchar" };
 
 /** Knows the server's casts. An explicit cast would cut a value that is too long, so it never names a length. */
 export class Casts {
@@ -31,22 +34,47 @@ export class Casts {
   }
 
   /**
-   * Returns what must follow the column's name, such as `::integer`. It is empty if the server converts by itself.
+   * Returns the expression that converts a value, or undefined if the server does that by itself.
    *
    * @param replaced The names of the types that are made anew.
    */
-  between(oldType: string, newType: string, replaced: ReadonlySet<string>): string {
+  convert(value: string, oldType: string, newType: string, replaced: ReadonlySet<string>): string | undefined {
     const [source, target] = [baseOf(oldType, this.#from), baseOf(newType, this.#to)];
     const [was, is] = [elementType(source), elementType(target)];
     const [wasArray, isArray] = [source.endsWith("[]"), target.endsWith("[]")];
-    if (STRINGS.test(is) && (wasArray || !isArray)) return "";
+    if (STRINGS.test(is) && (wasArray || !isArray)) return undefined;
     const brackets = isArray ? "[]" : "";
-    const cast = `::${is === "bit" ? "bit varying" : is}${brackets}`;
-    if (wasArray !== isArray) return STRINGS.test(was) && isArray ? cast : `::text${cast}`;
+    const cast = `::${WITHOUT_LENGTH[is] ?? is}${brackets}`;
+    if (wasArray !== isArray) return `${value}${STRINGS.test(was) && isArray ? "" : "::text"}${cast}`;
     const automatic = (was === is && !replaced.has(is)) || this.#automatic.get(keyOf(was, is));
-    if (automatic) return "";
-    return automatic === false || STRINGS.test(was) ? cast : `::text${brackets}${cast}`;
+    if (automatic) return undefined;
+    if (automatic === false || STRINGS.test(was)) return value + cast;
+    return this.#convertRow(value, source, target, replaced) ?? `${value}::text${brackets}${cast}`;
   }
+
+  /** A cast would pair the attributes of two composite types by position, so this pairs them by name. */
+  #convertRow(value: string, source: string, target: string, replaced: ReadonlySet<string>): string | undefined {
+    const [was, is] = [attributesIn(this.#from, elementType(source)), attributesIn(this.#to, elementType(target))];
+    if (!was || !is || String([...was.keys()]) === String([...is.keys()])) return undefined;
+    if (source.endsWith("[]")) {
+      throw new DriftError(
+        `Drift cannot convert ${value}, an array of ${elementType(source)}, whose attributes change places.`,
+        {
+          hint: 'Convert the column in a migration from "drift new", and then run generate again.',
+        },
+      );
+    }
+    const fields = [...is].map(([name, type]) => {
+      const [field, old] = [`(${value}).${name}`, was.get(name)];
+      return old === undefined ? "NULL" : (this.convert(field, old, type, replaced) ?? field);
+    });
+    return `CASE WHEN ${value} IS DISTINCT FROM NULL THEN ROW(${fields.join(", ")})::${target} END`;
+  }
+}
+
+function attributesIn({ objects }: Schema, type: string): Map<string, string> | undefined {
+  const object = objects.find(({ kind, name }) => kind === "type" && name === type);
+  return object && attributesOf(object);
 }
 
 function keyOf(source: string, target: string): string {

@@ -46,9 +46,11 @@ export function writeDrops(plan: Plan, postponed: ReadonlySet<string>): Drops {
   };
   return {
     first: [
+      // A partition that leaves would keep its own copy of its parent's foreign keys.
+      ...early.filter(isReference).flatMap(dropPiece),
       ...leaving.flatMap(leaveParents),
       ...released,
-      ...inDropOrder(early).flatMap((piece) =>
+      ...inDropOrder(early.filter((piece) => !isReference(piece))).flatMap((piece) =>
         dropPiece(piece).map((sql) => (holdsKeys(piece, plan) ? `${sql} CASCADE` : sql)),
       ),
       ...schemas.map((schema) => `CREATE SCHEMA ${schema}`),
@@ -57,6 +59,10 @@ export function writeDrops(plan: Plan, postponed: ReadonlySet<string>): Drops {
     ],
     last: [...inDropOrder(remaining).flatMap(dropLate), ...schemas.map((schema) => `DROP SCHEMA ${schema}`)],
   };
+}
+
+function isReference({ kind, role, definition: [sql = ""] }: Piece): boolean {
+  return role ? role === "foreign key" : kind === "constraint" && sql.includes(" FOREIGN KEY (");
 }
 
 /** A partition's key that is attached to a plain index can be dropped only together with that index. */
@@ -96,8 +102,14 @@ function neededUntilLast({ before, dropped, tables }: Plan): Set<string> {
   const isCopied = ({ kind, name }: Piece): boolean => kind === "table" && tables.isCopied(name);
   const holders = new Set([...before.values()].filter((piece) => !dropped.has(idOf(piece)) || isCopied(piece)));
   for (const holder of holders) {
-    for (const id of allDependencies(holder))
-      if (dropped.has(id) && !holder.kind.endsWith("privileges")) holders.add(before.get(id) as Piece);
+    const { kind, name } = holder;
+    // A partition does not need its parent's indexes, nor a parent that it leaves.
+    const left = kind === "table" && !tables.goesWithParent(name) ? (tables.before.get(name)?.parents ?? []) : [];
+    const isNeeded = (id: string): boolean =>
+      !id.startsWith("index ") && !left.some((parent) => id === `table ${parent}`);
+    for (const id of kind.endsWith("privileges") ? [] : allDependencies(holder)) {
+      if (dropped.has(id) && isNeeded(id)) holders.add(before.get(id) as Piece);
+    }
   }
   return new Set([...holders].map(idOf));
 }

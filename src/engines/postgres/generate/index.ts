@@ -43,10 +43,11 @@ async function rename({ table, column, to }: Rename, schema: Schema, session: Se
   return [tidy(`ALTER TABLE ${table} RENAME COLUMN ${names?.old} TO ${names?.new}`)];
 }
 
-async function write({ from, to, session, isRollback }: SchemaChange): Promise<Step[]> {
+async function write({ from, to, session, isRollback, mayLeaveTransaction }: SchemaChange): Promise<Step[]> {
   const plan = new Plan(from, to, await Casts.read(session, from, to), isRollback);
   let steps = stepsOf(plan, true);
-  if (isRollback && steps.length > 1) steps = stepsOf(plan, false);
+  if (isRollback && (steps.length > 1 || (steps[0]?.noTransaction && !mayLeaveTransaction)))
+    steps = stepsOf(plan, false);
   const tidy = await tidier(session, from, to);
   return steps.map((step) => ({ ...step, statements: step.statements.map(tidy) }));
 }

@@ -1,6 +1,7 @@
 // Decides for each piece whether it is created, altered, renamed or dropped.
 
 import { idOf, migratedObjects, type Schema } from "../../../schema/objects.ts";
+import { withoutElementCasts } from "../schema/expression.ts";
 import { splitName } from "../schema/text.ts";
 import type { Casts } from "./casts.ts";
 import { localName, mentions, schemaOf } from "./names.ts";
@@ -68,7 +69,9 @@ export class Plan {
   disturbedColumns(table: string, onlyCasts = false): string[] {
     if (!this.tables.stays(table)) return [];
     const { dropped, retyped, frozen } = this.tables.columnsOf(table);
-    const converted = retyped.filter(({ cast, before }) => !onlyCasts || cast !== "" || before.type.includes("."));
+    const converted = retyped.filter(
+      ({ using, before }) => !onlyCasts || using !== undefined || before.type.includes("."),
+    );
     return [...dropped, ...frozen, ...converted.map(({ after }) => after)].map(({ name }) => name);
   }
 
@@ -170,7 +173,7 @@ export class Plan {
 }
 
 export function isChanged(before: Piece, after: Piece): boolean {
-  return before.definition.join("\n") !== after.definition.join("\n");
+  return withoutElementCasts(before.definition.join("\n")) !== withoutElementCasts(after.definition.join("\n"));
 }
 
 /** A foreign key needs a key of the table that it refers to, and a view that groups by a primary key needs that. */

@@ -11,8 +11,8 @@ type Shapes = ReadonlyMap<string, TableShape>;
 export interface Retyping {
   readonly before: Column;
   readonly after: Column;
-  /** The cast for `USING`, or nothing. */
-  readonly cast: string;
+  /** The expression for `USING`, if it needs one. */
+  readonly using: string | undefined;
 }
 
 export interface ColumnChanges {
@@ -120,7 +120,10 @@ export class TableChanges {
           before.collation !== after.collation ||
           this.#replaced.types.has(elementType(after.type)),
       )
-      .map((pair) => ({ ...pair, cast: this.#casts.between(pair.before.type, pair.after.type, this.#replaced.types) }));
+      .map((pair) => ({
+        ...pair,
+        using: this.#casts.convert(pair.after.quotedName, pair.before.type, pair.after.type, this.#replaced.types),
+      }));
     const disturbed = [...retyped.map(({ after }) => after.name), ...this.#replaced.routines];
     const recomputed = pairs.filter(({ before, after }) => {
       if (!after.generated) return false;

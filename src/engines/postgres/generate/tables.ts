@@ -9,6 +9,8 @@ import { changeSettings } from "./settings.ts";
 import { isSerial, type TableShape } from "./shape.ts";
 import type { Retyping, TableChanges } from "./table-changes.ts";
 
+const ROW_SECURITY = "ROW LEVEL SECURITY";
+
 /** Changes the columns and the table's own settings. A parent's statements reach its partitions and children. */
 export function alterTable(before: Piece, after: Piece, tables: TableChanges): string[] {
   const { name } = after;
@@ -49,11 +51,11 @@ export function alterTable(before: Piece, after: Piece, tables: TableChanges): s
   return [...actions.map((action) => `ALTER TABLE ${name} ${action}`), ...settings];
 }
 
-function retype({ after: { quotedName, type, collation }, cast }: Retyping): string {
+function retype({ after: { quotedName, type, collation }, using }: Retyping): string {
   return words(
     `ALTER COLUMN ${quotedName} TYPE ${type}`,
     collation && `COLLATE ${collation}`,
-    cast && `USING ${quotedName}${cast}`,
+    using && `USING ${using}`,
   );
 }
 
@@ -98,9 +100,7 @@ export function copyRows(name: string, tables: TableChanges): string[] {
   const columns = is.columns.filter(
     (column) => !column.generated && was.columns.some((old) => old.name === column.name),
   );
-  const values = columns.map(
-    (column) => column.quotedName + (retyped.find(({ after }) => after === column)?.cast ?? ""),
-  );
+  const values = columns.map((column) => retyped.find(({ after }) => after === column)?.using ?? column.quotedName);
   const target = words(
     `INSERT INTO ${name}`,
     columns.length > 0 && `(${columns.map(({ quotedName }) => quotedName).join(", ")})`,
@@ -112,7 +112,17 @@ export function copyRows(name: string, tables: TableChanges): string[] {
     if (!hasCounter(old)) return continueAfterRows(name, column, sequenceOf(name, column), "1");
     return `SELECT setval(${sequenceOf(name, column)}, nextval(${sequenceOf(heldName(name), column)}), false)`;
   });
-  return [`${target}\n${source}`, ...counters];
+  // Forced row security would hide the rows from the table's owner.
+  const [wasForced, isForced] = [was, is].map(({ settings }) =>
+    settings.includes(`ALTER TABLE ${name} FORCE ${ROW_SECURITY}`),
+  );
+  return present(
+    wasForced && `ALTER TABLE ${heldName(name)} NO FORCE ${ROW_SECURITY}`,
+    isForced && `ALTER TABLE ${name} NO FORCE ${ROW_SECURITY}`,
+    `${target}\n${source}`,
+    ...counters,
+    isForced && `ALTER TABLE ${name} FORCE ${ROW_SECURITY}`,
+  );
 }
 
 function hasCounter(column: Column): boolean {

@@ -54,11 +54,22 @@ function addValues(before: Piece, after: Piece): string[] | undefined {
   });
 }
 
+function nameOf(attribute: string): string {
+  return new RegExp(`^${NAME}`).exec(attribute)?.[0] ?? "";
+}
+
+/** Returns the types of a composite type's attributes, by their quoted names. */
+export function attributesOf(object: ComparedObject): Map<string, string> | undefined {
+  const typeOf = (attribute: string): string =>
+    attribute.slice(nameOf(attribute).length + 1).replace(/ COLLATE .*/s, "");
+  const items = itemsOf(object, undefined);
+  return items && new Map(items.map((attribute) => [nameOf(attribute), typeOf(attribute)]));
+}
+
 /** A new attribute can only come last. */
 function alterAttributes(before: Piece, after: Piece): string[] | undefined {
   const [was, is] = [itemsOf(before, undefined), itemsOf(after, undefined)];
   if (!was || !is) return undefined;
-  const nameOf = (attribute: string): string => new RegExp(`^${NAME}`).exec(attribute)?.[0] ?? "";
   const kept = was.filter((attribute) => is.map(nameOf).includes(nameOf(attribute)));
   if (kept.some((attribute, index) => attribute !== is[index])) return undefined;
   return [

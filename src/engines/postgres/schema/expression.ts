@@ -4,6 +4,7 @@ import { postgres } from "../../../sql/postgres.ts";
 import { endOf, isWord } from "../../../sql/tokens.ts";
 
 const VARCHAR_LIST = /\b(ANY|ALL) \(\((ARRAY\[(?:'(?:[^']|'')*'::character varying(?:, )?)+\])\)::text\[\]\)/g;
+const CAST_ELEMENTS = /\b(?:ANY|ALL) \(ARRAY\[(?:\('(?:[^']|'')*'::character varying\)::text(?:, )?)+\]\)/g;
 
 /**
  * The server prints two kinds of expression differently after a dump and load. This rewrites them to the form that
@@ -13,6 +14,11 @@ export function stable(sql: string): string {
   // `IN` on a varchar column. The cast is one that the server adds by itself.
   const uncast = sql.replace(VARCHAR_LIST, "$1 ($2)");
   return /\) (AND|OR) /.test(uncast) ? applyEdits(uncast, leadingGroups([...postgres.tokens(uncast)])) : uncast;
+}
+
+/** After pg_dump and a restore, `IN` on a varchar column has a cast on each element. That is no difference. */
+export function withoutElementCasts(sql: string): string {
+  return sql.replace(CAST_ELEMENTS, (list) => list.replace(/\(('(?:[^']|'')*'::character varying)\)::text/g, "$1"));
 }
 
 /** Removes the inner parentheses of `((a AND b) AND c)`, which come from `BETWEEN`. */
@@ -52,5 +58,5 @@ export function canonical(clause: string): string {
     if (token.kind !== "string") return token.value;
     return hasSqlBody && tokens[index - 1]?.text === "AS" ? canonical(token.value) : JSON.stringify(token.value);
   };
-  return [...postgres.tokens(clause)].map(spell).join(" ");
+  return [...postgres.tokens(withoutElementCasts(clause))].map(spell).join(" ");
 }
