@@ -172,6 +172,7 @@ export interface Hook {
 
 /** Stand-ins for a hosted platform. */
 export interface Platform {
+  /** The first only creates the platform's roles where they are missing, and gives the database its settings. */
   readonly sources: readonly SqlSource[];
   /** The extensions that the sources stand in for. A rehearsal does not create them. */
   readonly extensions: readonly string[];

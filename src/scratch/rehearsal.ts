@@ -75,8 +75,10 @@ export async function rehearse<T>(plan: ReplayPlan, work: (rehearsal: Rehearsal)
     ...(platform?.sources ?? []).map(({ path, text }) => setupOf(new SourceFile(path, text), engine.dialect)),
     ...(plan.scratchSetup === undefined ? [] : [readSetup(plan.scratchSetup, engine.dialect)]),
   ];
+  // With no server there is nothing to protect from the platform's roles, and guarding them slows every statement.
+  const guarded = scratchUrl === "" ? setups.slice(platform ? 1 : 0) : setups;
   const statements = [
-    ...setups.flatMap((setup) => setup.statements),
+    ...guarded.flatMap((setup) => setup.statements),
     ...(plan.otherStatements ?? []),
     ...sections.flatMap((section) => substitution.apply(section)),
   ];

@@ -15,7 +15,7 @@ const ROLES = [
   "supabase_read_only_user",
 ];
 
-const BASE = `
+export const roles: string = `
 DO $$
 DECLARE name text;
 BEGIN
@@ -24,6 +24,9 @@ BEGIN
   END LOOP;
   EXECUTE format('ALTER DATABASE %I SET search_path = "$user", public, extensions', current_database());
 END $$;
+`;
+
+const BASE = `
 CREATE SCHEMA extensions;
 CREATE SCHEMA graphql;
 CREATE SCHEMA graphql_public;
@@ -169,7 +172,7 @@ CREATE FUNCTION vault.update_secret(secret_id uuid, new_secret text = NULL, new_
   new_description text = NULL, new_key_id uuid = NULL) RETURNS void LANGUAGE sql AS '';
 `;
 
-export const sql: string = [BASE, AUTH, STORAGE, REALTIME, CRON, NET, VAULT].join("");
+export const objects: string = [BASE, AUTH, STORAGE, REALTIME, CRON, NET, VAULT].join("");
 
 /** These come with the platform, and not with PostgreSQL. */
 export const extensions: readonly string[] = [
