@@ -8,7 +8,7 @@ export interface Option {
   /** `texts`, `files` and `folders` may be repeated. */
   readonly type: "switch" | "text" | "texts" | "file" | "files" | "folders" | "count" | "duration";
   /** An option without a group exists for another tool's scripts, and the main help leaves it out. */
-  readonly group?: "Database" | "Project" | "Running" | "Tenants" | "Waiting" | "Rehearsal" | "Output";
+  readonly group?: "Database" | "Project" | "Schema" | "Running" | "Tenant" | "Waiting" | "Rehearsal" | "Output";
   readonly about: string;
   /** What help calls the value. */
   readonly value?: string;
@@ -17,7 +17,7 @@ export interface Option {
   readonly aliases?: readonly string[];
   /**
    * It describes the project and not one run, so `--lock-timeout` is also the config key `lockTimeout` and the variable
-   * `DRIFT_LOCK_TIMEOUT`. After a change, run `drift config-schema > drift.schema.json`.
+   * `DRIFT_LOCK_TIMEOUT`. After a change to this table, run `bun run docs`.
    */
   readonly lasting?: true;
   /** Its usual config key, where that is not its name. */
@@ -32,76 +32,77 @@ export interface Option {
 
 // biome-ignore format: one line for each option reads as a table
 export const OPTIONS = {
-  db: { group: "Database", type: "text", value: "URL", aliases: ["--url", "-u"], variables: ["DRIFT_URL"], lasting: true, key: "url", about: "The database; by default DB_URL or DATABASE_URL" },
-  env: { group: "Database", type: "text", value: "NAME", lasting: true, about: "The variable that holds the URL" },
-  driver: { group: "Database", type: "text", value: "NAME", variables: ["DBMATE_DRIVER"], lasting: true, about: "The engine, in place of the URL's scheme" },
+  db: { group: "Database", type: "text", value: "URL", aliases: ["--url", "-u"], variables: ["DRIFT_URL"], lasting: true, key: "url", about: "The database URL; by default from DB_URL or DATABASE_URL" },
+  env: { group: "Database", type: "text", value: "NAME", lasting: true, about: "The name of the variable that holds the URL" },
+  driver: { group: "Database", type: "text", value: "NAME", variables: ["DBMATE_DRIVER"], lasting: true, about: "The engine to use, instead of the URL's scheme" },
   "password-command": { group: "Database", type: "text", value: "CMD", lasting: true, secret: true, about: "A command that prints the password; run for each connection" },
   "password-file": { group: "Database", type: "file", value: "FILE", lasting: true, about: "A file that holds the password" },
   "sqlite-extension": { group: "Database", type: "files", value: "PATH", lasting: true, about: "A SQLite extension to load; may be repeated" },
-  "env-file": { group: "Database", type: "files", value: "FILE", lasting: true, about: "Read variables from this file and not from .env" },
+  "env-file": { group: "Database", type: "files", value: "FILE", lasting: true, about: "Read variables from this file instead of .env; may be repeated" },
   config: { group: "Database", type: "file", value: "FILE", aliases: ["--configuration", "-c"], variables: ["DRIFT_CONFIG"], about: "The config file; by default drift.json or rambler.json" },
-  environment: { group: "Database", type: "text", value: "NAME", variables: ["DRIFT_ENVIRONMENT"], about: "One of the config file's environments" },
+  environment: { group: "Database", type: "text", value: "NAME", variables: ["DRIFT_ENVIRONMENT"], about: "Use this environment from the config file" },
   protected: { group: "Database", type: "switch", lasting: true, about: "Ask for the database's name before dropping, undoing or seeding" },
 
   path: { group: "Project", type: "folders", value: "DIR", aliases: ["--migrations-dir"], variables: ["DBMATE_MIGRATIONS_DIR"], lasting: true, key: "directory", about: "A folder of migrations; may be repeated" },
-  flavor: { group: "Project", type: "text", value: "NAME", choices: FLAVORS.map(({ name }) => name), lasting: true, about: "Whose conventions the project follows" },
-  "migrations-table": { group: "Project", type: "text", value: "NAME", variables: ["DBMATE_MIGRATIONS_TABLE"], lasting: true, key: "table", about: "The history table" },
-  "schema-file": { group: "Project", type: "file", value: "FILE", aliases: ["-s"], variables: ["DBMATE_SCHEMA_FILE"], lasting: true, about: "By default schema.sql, beside the migrations folder" },
-  "no-dump-schema": { group: "Project", type: "switch", variables: ["DBMATE_NO_DUMP_SCHEMA"], lasting: true, about: "Leave the schema file alone after a change" },
-  "external-dump": { group: "Project", type: "switch", lasting: true, about: "Have the engine's own dumper write the schema file" },
-  baseline: { group: "Project", type: "switch", restricted: true, about: "Write the database's schema as the first migration, and mark it applied" },
-  ignore: { group: "Project", type: "texts", value: "PATTERN", restricted: true, lasting: true, about: "Leave out objects such as events_* or extension:pg_*; may be repeated" },
-  privileges: { group: "Project", type: "switch", restricted: true, lasting: true, about: "Include grants, default privileges and owners (PostgreSQL)" },
-  "from-migrations": { group: "Project", type: "switch", restricted: true, about: "Take the schema from a throwaway database with all the migrations" },
-  split: { group: "Project", type: "file", value: "DIR", restricted: true, about: "Write a file for each object into this folder, and no history" },
-  check: { group: "Project", type: "switch", restricted: true, about: "Exit with 1 if there is a difference, and write nothing" },
-  from: { group: "Project", type: "file", value: "PATH", restricted: true, about: "The desired schema, a SQL file or a folder; by default schema/, beside the migrations folder" },
-  "from-db": { group: "Project", type: "switch", restricted: true, about: "Take the database as the desired schema" },
-  rename: { group: "Project", type: "texts", value: "OLD=NEW", restricted: true, about: "A table or column that is renamed, such as users.name=full_name; may be repeated" },
-  rollback: { group: "Project", type: "switch", restricted: true, about: "Fill the empty rollback of the last migration, or of the one whose id is given" },
+  flavor: { group: "Project", type: "text", value: "NAME", choices: FLAVORS.map(({ name }) => name), lasting: true, about: "The tool whose file layout and history table to use" },
+  "migrations-table": { group: "Project", type: "text", value: "NAME", variables: ["DBMATE_MIGRATIONS_TABLE"], lasting: true, key: "table", about: "The name of the history table" },
   out: { group: "Project", type: "file", value: "FILE", restricted: true, about: "The module to write" },
 
-  to: { group: "Running", type: "text", value: "ID", restricted: true, about: "Go as far as this migration, and leave it applied" },
-  steps: { group: "Running", type: "count", value: "N", restricted: true, about: "At most this many migrations" },
-  only: { group: "Running", type: "texts", value: "ID", restricted: true, about: "Just this migration, wherever it is in the order; may be repeated" },
-  "as-applied": { group: "Running", type: "switch", restricted: true, about: "Use the rollback that a migration had when it was applied, even if its file is gone" },
+  "schema-file": { group: "Schema", type: "file", value: "FILE", aliases: ["-s"], variables: ["DBMATE_SCHEMA_FILE"], lasting: true, about: "The schema file; by default schema.sql, beside the migrations folder" },
+  "no-dump-schema": { group: "Schema", type: "switch", variables: ["DBMATE_NO_DUMP_SCHEMA"], lasting: true, about: "Do not update the schema file after migrations run" },
+  "external-dump": { group: "Schema", type: "switch", lasting: true, about: "Write the schema file with the engine's own program, such as pg_dump" },
+  baseline: { group: "Schema", type: "switch", restricted: true, about: "Write the database's schema as the first migration, and mark it applied" },
+  ignore: { group: "Schema", type: "texts", value: "PATTERN", restricted: true, lasting: true, about: "Leave out objects such as events_* or extension:pg_*; may be repeated" },
+  privileges: { group: "Schema", type: "switch", restricted: true, lasting: true, about: "Include grants, default privileges and owners (PostgreSQL)" },
+  "from-migrations": { group: "Schema", type: "switch", restricted: true, about: "Run all migrations on a throwaway database, and dump that" },
+  split: { group: "Schema", type: "file", value: "DIR", restricted: true, about: "Write one file for each object into this folder, without the history" },
+  check: { group: "Schema", type: "switch", restricted: true, about: "Exit with 1 if there is a difference, and write nothing" },
+  from: { group: "Schema", type: "file", value: "PATH", restricted: true, about: "The desired schema, a SQL file or a folder; by default schema/, beside the migrations folder" },
+  "from-db": { group: "Schema", type: "switch", restricted: true, about: "Use the database as the desired schema" },
+  rename: { group: "Schema", type: "texts", value: "OLD=NEW", restricted: true, about: "Declare a rename, such as users.name=full_name; may be repeated" },
+  rollback: { group: "Schema", type: "switch", restricted: true, about: "Write the missing rollback of the last migration, or of the given id" },
+
+  to: { group: "Running", type: "text", value: "ID", restricted: true, about: "Stop at this migration, and leave it applied" },
+  steps: { group: "Running", type: "count", value: "N", restricted: true, about: "Run at most this many migrations" },
+  only: { group: "Running", type: "texts", value: "ID", restricted: true, about: "Run only this migration, even out of order; may be repeated" },
+  "as-applied": { group: "Running", type: "switch", restricted: true, about: "Use the rollback that was saved when the migration was applied" },
   "dry-run": { group: "Running", type: "switch", restricted: true, about: "Print what would be done, and change nothing" },
-  strict: { group: "Running", type: "switch", restricted: true, variables: ["DBMATE_STRICT"], lasting: true, about: "Stop at an edited, late or ignored migration; status exits with 1 for those, and for a missing one; check fails on warnings" },
-  force: { group: "Running", type: "switch", restricted: true, about: "Continue despite a late, missing or irreversible migration, or a protected database" },
+  strict: { group: "Running", type: "switch", restricted: true, variables: ["DBMATE_STRICT"], lasting: true, about: "Treat an edited, late or ignored migration as an error" },
+  force: { group: "Running", type: "switch", restricted: true, about: "Continue despite a late, missing or irreversible migration, a history that may be the wrong one, or a protected database" },
   transaction: { group: "Running", type: "text", value: "MODE", choices: ["batch", "each", "none"], restricted: true, lasting: true, about: "What one transaction covers" },
   "resume-at": { group: "Running", type: "text", value: "ID:N", restricted: true, about: "Continue this partial migration at statement N" },
 
-  "each-schema": { group: "Tenants", type: "text", value: "PATTERN", restricted: true, about: "Run for each PostgreSQL schema that matches, such as 'tenant_*'" },
-  "each-database": { group: "Tenants", type: "text", value: "PATTERN", restricted: true, about: "Run for each database on the server that matches" },
-  "each-url": { group: "Tenants", type: "file", value: "FILE", restricted: true, about: "Run for each URL in this file, one a line" },
-  jobs: { group: "Tenants", type: "count", value: "N", restricted: true, about: "How many tenants to work on at once (4)" },
-  "fail-fast": { group: "Tenants", type: "switch", restricted: true, about: "Start no more tenants after one has failed" },
+  "each-schema": { group: "Tenant", type: "text", value: "PATTERN", restricted: true, about: "Run for each PostgreSQL schema that matches, such as 'tenant_*'" },
+  "each-database": { group: "Tenant", type: "text", value: "PATTERN", restricted: true, about: "Run for each database on the server that matches" },
+  "each-url": { group: "Tenant", type: "file", value: "FILE", restricted: true, about: "Run for each URL in this file, one per line" },
+  jobs: { group: "Tenant", type: "count", value: "N", restricted: true, about: "How many tenants to work on at once; by default 4" },
+  "fail-fast": { group: "Tenant", type: "switch", restricted: true, about: "Start no more tenants after one has failed" },
 
-  wait: { group: "Waiting", type: "switch", variables: ["DBMATE_WAIT"], lasting: true, about: "First wait for the server to come up" },
-  "wait-timeout": { group: "Waiting", type: "duration", value: "TIME", variables: ["DBMATE_WAIT_TIMEOUT"], lasting: true, about: "How long to wait for it (60s)" },
-  "wait-interval": { group: "Waiting", type: "duration", value: "TIME", variables: ["DBMATE_WAIT_INTERVAL"], lasting: true, about: "The pause between tries (1s)" },
-  "queue-timeout": { group: "Waiting", type: "duration", value: "TIME", lasting: true, about: "How long to wait for another runner (15m)" },
-  "no-lock": { group: "Waiting", type: "switch", lasting: true, about: "Take no migration lock, on a server that allows none" },
-  "lock-timeout": { group: "Waiting", type: "duration", value: "TIME", lasting: true, about: "How long a statement may wait for a table" },
-  "lock-retries": { group: "Waiting", type: "count", value: "N", lasting: true, about: "How often to try again after that (0)" },
+  wait: { group: "Waiting", type: "switch", variables: ["DBMATE_WAIT"], lasting: true, about: "Wait for the server to accept connections first" },
+  "wait-timeout": { group: "Waiting", type: "duration", value: "TIME", variables: ["DBMATE_WAIT_TIMEOUT"], lasting: true, about: "How long to wait for the server; by default 60s" },
+  "wait-interval": { group: "Waiting", type: "duration", value: "TIME", variables: ["DBMATE_WAIT_INTERVAL"], lasting: true, about: "The pause between connection attempts; by default 1s" },
+  "queue-timeout": { group: "Waiting", type: "duration", value: "TIME", lasting: true, about: "How long to wait for another runner to finish; by default 15m" },
+  "no-lock": { group: "Waiting", type: "switch", lasting: true, about: "Skip the migration lock, for a server that does not allow locks" },
+  "lock-timeout": { group: "Waiting", type: "duration", value: "TIME", lasting: true, about: "How long a statement may wait for a table lock" },
+  "lock-retries": { group: "Waiting", type: "count", value: "N", lasting: true, about: "How many times to retry after a lock timeout; by default 0" },
 
-  scratch: { group: "Rehearsal", type: "text", value: "URL", lasting: true, about: "A server on which Drift may create a throwaway database, or same for the database's own" },
-  "scratch-setup": { group: "Rehearsal", type: "file", value: "FILE", lasting: true, about: "SQL that runs first there; by default scratch-setup.sql, beside the migrations folder" },
-  base: { group: "Rehearsal", type: "text", value: "GIT_REF", restricted: true, about: "Rehearse the migrations that this ref does not have" },
-  since: { group: "Rehearsal", type: "text", value: "ID", restricted: true, about: "Rehearse the migrations after this one" },
+  scratch: { group: "Rehearsal", type: "text", value: "URL", lasting: true, about: "The server for throwaway databases, or 'same' for the database's own" },
+  "scratch-setup": { group: "Rehearsal", type: "file", value: "FILE", lasting: true, about: "SQL to run first on a throwaway database; by default scratch-setup.sql, beside the migrations folder" },
+  base: { group: "Rehearsal", type: "text", value: "GIT_REF", restricted: true, about: "Check the migrations that this git ref does not have" },
+  since: { group: "Rehearsal", type: "text", value: "ID", restricted: true, about: "Check the migrations after this one" },
 
-  json: { group: "Output", type: "switch", about: "Print one JSON document, errors too" },
-  "exit-code": { group: "Output", type: "switch", restricted: true, about: "Exit with 1 if anything is pending" },
-  quiet: { group: "Output", type: "switch", about: "Print no results; status then acts as with --exit-code" },
+  json: { group: "Output", type: "switch", about: "Print the result or the error as one JSON document" },
+  "exit-code": { group: "Output", type: "switch", restricted: true, about: "Exit with 1 if a migration is pending or partial" },
+  quiet: { group: "Output", type: "switch", about: "Print no results; for status, this implies --exit-code" },
   verbose: { group: "Output", type: "switch", aliases: ["-v"], variables: ["DBMATE_VERBOSE"], lasting: true, about: "Print how many rows each migration changed" },
-  debug: { group: "Output", type: "switch", about: "Say where each setting came from" },
-  help: { group: "Output", type: "switch", aliases: ["-h"], about: "Explain Drift, or one command" },
+  debug: { group: "Output", type: "switch", about: "Show where each setting came from" },
+  help: { group: "Output", type: "switch", aliases: ["-h"], about: "Show help" },
   version: { group: "Output", type: "switch", about: "Print the version" },
 
-  all: { type: "switch", aliases: ["-a"], restricted: true, about: "Every migration, and not only one" },
-  migration: { type: "file", value: "FILE", aliases: ["-m"], restricted: true, about: "This file, wherever it is in the order" },
-  "no-save": { type: "switch", restricted: true, about: "Run the SQL and leave the history alone" },
-  e: { type: "text", value: "NAME", aliases: ["-e"], about: "--environment if there is a config file, and else --env" },
+  all: { type: "switch", aliases: ["-a"], restricted: true, about: "Run all migrations instead of one" },
+  migration: { type: "file", value: "FILE", aliases: ["-m"], restricted: true, about: "Run this file, even out of order" },
+  "no-save": { type: "switch", restricted: true, about: "Run the SQL without changing the history" },
+  e: { type: "text", value: "NAME", aliases: ["-e"], about: "--environment if there is a config file, otherwise --env" },
 } as const satisfies Record<string, Option>;
 
 export type OptionName = keyof typeof OPTIONS;

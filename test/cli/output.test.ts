@@ -114,6 +114,11 @@ describe.concurrent("help", () => {
     expect(stdout).not.toContain("--steps");
   });
 
+  test("an option is described as it acts in that command", async () => {
+    expect((await project().ok("help", "generate")).stdout).toMatch(/--force +Drop and add/);
+    expect((await project().ok("help", "migrate")).stdout).toMatch(/--force +Continue despite a late/);
+  });
+
   test.each([...COMMANDS])("the example for %s is a valid command", (name, { example }) => {
     const words = example.replace(/>.*/, "").split(" ").filter(Boolean);
     expect(parseArguments([name, ...words]).command).toBe(name);

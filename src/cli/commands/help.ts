@@ -53,12 +53,12 @@ function overview(): Page {
 }
 
 function aboutCommand(word: string): Page {
-  const [name, { operands = "", about, takes = [], uses = [], example, group }] = commandNamed(word);
+  const [name, { operands = "", about, takes = [], uses = [], meanings = {}, example, group }] = commandNamed(word);
   const own = OPTION_ENTRIES.filter(([option]) => takes.includes(option) || uses.includes(option));
   const shared = group === "Other" || name === "new" ? [] : ["db", "environment", "path", "json"];
   const common = OPTION_ENTRIES.filter(([option]) => shared.includes(option));
   const blocks: Block[] = [
-    ["Options", own.map(optionRow)],
+    ["Options", own.map(([option, spec]) => optionRow([option, { ...spec, about: meanings[option] ?? spec.about }]))],
     ['Common options ("drift help options" has the rest)', common.map(optionRow)],
   ];
   return {
@@ -78,10 +78,10 @@ function allOptions(): Page {
     return aliases ? [[aliases.join(", "), `--${name}`]] : [];
   });
   return {
-    intro: "Options may stand before or after the command.",
+    intro: "Options can go before or after the command.",
     blocks: [
       ...[...groups].map(([group, members]): Block => [`${group} options`, members.map(optionRow)]),
-      ["Other tools' spellings", [...spellings, ["-d", "--db if its value is a URL, and else --path"]]],
+      ["Other tools' spellings", [...spellings, ["-d", "--db if its value is a URL, otherwise --path"]]],
     ],
     outro: "Exit codes: 0 done; 1 pending migrations, differences or findings; 2 error.",
   };
@@ -93,9 +93,12 @@ function allSettings(): Page {
     return variable ? [[`--${name}`, `${variable.padEnd(24)}  ${key}`.trim()]] : [];
   });
   return {
-    intro: "A setting comes from its flag, or else its variable, or else drift.json.",
+    intro: hanging(
+      "",
+      "A flag overrides a variable, and a variable overrides drift.json. The database URL is the exception: drift.json overrides DB_URL and DATABASE_URL, and a chosen environment overrides every variable.",
+    ),
     blocks: [["Flag, variable and config key", rows]],
-    outro: '--debug says where each one came from. "drift config-schema" has every key.',
+    outro: '--debug shows where each one came from. "drift config-schema" has every key.',
   };
 }
 
