@@ -49,7 +49,7 @@ export async function checkContext(context: Context, options: StandaloneOptions 
       !options.signal?.aborted
     ) {
       const message =
-        "No database was given, so the migrations were taken to be for SQLite. If not, pass --driver postgres or --scratch URL.";
+        "No database was given, so Drift assumed that the migrations are for SQLite. For another engine, pass --driver postgres or --scratch URL.";
       options.onEvent?.({ type: "warning", message });
     }
   }

@@ -59,7 +59,7 @@ export function unknownRules(migration: Migration, dialect: Dialect): string | u
 export function changedSinceBase({ path, current, tookItsId }: BaseChange, ref: string, dialect: Dialect): Finding[] {
   if (!current) {
     const message = `This migration is in ${ref}, and was deleted. Databases that have applied it keep its changes.`;
-    const fix = "Restore the file, and undo its work in a new migration. If the deletion is meant, pass --force.";
+    const fix = "Restore the file, and undo its work in a new migration. If you deleted it on purpose, pass --force.";
     return [{ rule: "migration-deleted", file: path, line: 1, message, fix }];
   }
   const rule = "migration-edited";

@@ -34,7 +34,8 @@ export async function checkRepeatables(plan: ReplayPlan, result: CheckResult): P
     await replayRepeatables(database, plan);
     for (const migration of plan.pending) {
       const what = "The migration fails where the repeatable files have run";
-      const fix = "Drop what is in the way with IF EXISTS, and change its repeatable file so that it runs again.";
+      const fix =
+        "Drop the object that blocks it with IF EXISTS, and change its repeatable file so that it runs again.";
       if (!(await attempt(migration, () => database.apply([migration], { isOld: true }), what, fix))) return found;
     }
     for (const file of changed) {
@@ -42,12 +43,17 @@ export async function checkRepeatables(plan: ReplayPlan, result: CheckResult): P
       const isOld = file.script(plan.engine.dialect).allowed.includes(OUTSIDE_DATABASE);
       const repeat = (): Promise<void> => database.repeat(file, { isOld });
       if (!(await attempt(file, repeat, "The repeatable file fails", "Fix the statement."))) return found;
-      const fix = "Use CREATE OR REPLACE, DROP … IF EXISTS, or an INSERT that allows for the row being there.";
+      const fix = "Use CREATE OR REPLACE, DROP … IF EXISTS, or an INSERT that skips rows that already exist.";
       await attempt(file, repeat, "The repeatable file fails when it runs a second time", fix);
     }
     for (const file of plan.context.repeatables.filter((each) => !changed.includes(each))) {
       const work = (): Promise<void> => warnIfUndone(file, rehearsal, plan);
-      await attempt(file, work, "The repeatable file fails after the new migrations", "Bring it up to date.");
+      await attempt(
+        file,
+        work,
+        "The repeatable file fails after the new migrations",
+        "Update the repeatable file to match the new schema.",
+      );
     }
     return found;
   });

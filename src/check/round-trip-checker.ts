@@ -78,7 +78,7 @@ export class RoundTripChecker {
 
   #adviceOnFailure(): string {
     if (!this.#rehearsal.info.embedded) return "Fix the statement.";
-    return "Fix the statement. If it needs a role or a table that your platform provides, use --scratch-setup; if another version, --scratch.";
+    return "Fix the statement. If it needs a role or a table that your platform provides, use --scratch-setup. If it needs another server version, use --scratch.";
   }
 
   async #goUp(migration: Migration): Promise<{ failure: RunFailure | undefined; watch: TableWatch }> {
@@ -112,7 +112,12 @@ export class RoundTripChecker {
       if (down.leftWork && !isLast) await this.#rebuild();
       else this.#schema = applied;
       return [
-        failed("rollback-fails", "The rollback fails", down, "Fix the rollback, which is no edit to the migration."),
+        failed(
+          "rollback-fails",
+          "The rollback fails",
+          down,
+          "Fix the rollback. Changing it does not count as an edit to the migration.",
+        ),
       ];
     }
     this.#hasRolledBack = true;
@@ -124,7 +129,7 @@ export class RoundTripChecker {
     // If rollback-incomplete is allowed, do not also report the failed second run that it causes.
     const isAccepted = findings.length > 0 && migration.script(this.#dialect).allowed.includes("rollback-incomplete");
     if (!again || isAccepted) return findings;
-    const fix = "Have the rollback undo this too, or make the statement safe to repeat.";
+    const fix = "Make the rollback undo this too, or make the statement safe to repeat.";
     return [
       ...findings,
       failed("migrate-fails", "After its rollback, the migration fails", { ...again, hint: undefined }, fix),

@@ -58,6 +58,6 @@ export function incompleteRollback(leftovers: readonly Difference[], place: Plac
     `After the rollback, the schema differs in ${count(leftovers.length, "object")} from what it was before the migration.`,
     ...leftovers.flatMap(({ change, kind, name, diff }) => [`${kind} ${name} ${words[change]}`, diff]),
   ];
-  const fix = `Have the rollback restore the lines marked - and remove those marked +, or ${accepting(rule)}.`;
+  const fix = `Make the rollback restore the lines marked - and remove those marked +, or ${accepting(rule)}.`;
   return { rule, ...place, message: lines.filter(Boolean).join("\n"), fix };
 }

@@ -175,7 +175,7 @@ export class Job {
     let firstAt: number | undefined;
     const giveUp = (): void => {
       this.output.complain(
-        'Error: The server did not answer in time, so Drift has stopped without it.\nIts statement may still be running. "drift status" tells, and the next run waits for it.',
+        'Error: The server did not answer in time, so Drift has stopped without it.\nIts statement may still be running. "drift status" shows whether it is, and the next run waits for it.',
       );
       process.exit(2);
     };

@@ -34,7 +34,7 @@ async function main(argv: readonly string[]): Promise<number> {
     output.mode = parsed.flags;
     const code = await dispatch({ ...parsed, output });
     if (!output.stdout.overflowed) return code;
-    output.complain("Error: The command ran to its end, but its output is cut short: the disk is full.");
+    output.complain("Error: The command finished, but its output is incomplete because the disk is full.");
     return EXIT.error;
   } catch (error) {
     (await import("./output/error.ts")).reportError(error, output);

@@ -34,13 +34,13 @@ export function refuseAny(commands: readonly Command[], patterns: readonly RegEx
 
 export function outside(what: string): Refusal {
   return new Refusal(`${what} would reach outside the scratch database, so Drift refuses to rehearse it.`, {
-    hint: `Keep migrations to their own database, and do this where the server is set up. ${WAY_OUT}`,
+    hint: `Move this to the scripts that set up the server, so that migrations change only their own database. ${WAY_OUT}`,
   });
 }
 
 export function otherDatabase(name: string): Refusal {
   return new Refusal(`The statement names the database ${name}, so it would reach outside the scratch database.`, {
-    hint: `If it is the migration's own database, leave its name out. Work on any other belongs elsewhere. ${WAY_OUT}`,
+    hint: `If it is the migration's own database, leave its name out. Otherwise move the statement out of the migration. ${WAY_OUT}`,
   });
 }
 

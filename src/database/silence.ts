@@ -33,7 +33,7 @@ export function watchForSilence({ request, ask, abandon }: SilenceWatch): () => 
     strikes = sign === "idle" || sign === "unreachable" ? strikes + 1 : 0;
     if (strikes < STRIKES || request() !== waiting) return;
     abandon(
-      sign === "idle" ? "no answer came, although the server is running nothing for it" : "the server does not answer",
+      sign === "idle" ? "the server is not running the statement, and has not answered" : "the server does not answer",
     );
   };
   const timer = setInterval(check, CHECK_EVERY_MS).unref();

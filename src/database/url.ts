@@ -149,7 +149,9 @@ function decode(text: string): string {
   try {
     return decodeURIComponent(text);
   } catch {
-    throw new SettingsError("The database URL has a % that starts no valid escape.", { hint: ENCODING_HINT });
+    throw new SettingsError("The database URL has a % that is not followed by a valid escape.", {
+      hint: ENCODING_HINT,
+    });
   }
 }
 

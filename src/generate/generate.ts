@@ -98,7 +98,9 @@ function withReading(plan: ReplayPlan, { serverVersion }: DdlWriter, { ignore }:
 
 function folderOf(context: Context, { folder = context.folders[0] }: GenerateOptions): string {
   if (folder !== undefined) return folder;
-  throw new SettingsError("These migrations come from no folder.", { hint: "Name one with the option folder." });
+  throw new SettingsError("These migrations were not read from a folder.", {
+    hint: "Name one with the option folder.",
+  });
 }
 
 function filesGoal(plan: ReplayPlan, options: GenerateOptions): Promise<Goal> {

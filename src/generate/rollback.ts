@@ -77,7 +77,7 @@ function chosen(context: Context, id: GenerateOptions["rollback"], dialect: Dial
   const section = migration.sections("rollback", dialect).find(({ statements }) => statements.length > 0);
   if (!section) return migration;
   throw new MigrationError("This migration has a rollback already.", section.file.locate(section), {
-    hint: "Delete its statements to have them written anew, or give the id of another migration.",
+    hint: "Delete its statements to generate them again, or give the id of another migration.",
   });
 }
 

@@ -152,6 +152,6 @@ function progressOf(json: string, id: string): Progress {
     // Reported below.
   }
   throw new HistoryError(`The progress that drift_journal holds for migration ${id} is damaged.`, {
-    hint: 'See by hand how much of it ran, delete its row from drift_journal, and settle it with "drift mark".',
+    hint: 'Check in the database how much of it ran, delete its row from drift_journal, and record the result with "drift mark".',
   });
 }

@@ -39,7 +39,8 @@ export function recoveryHint(partial: PartialMigration): string {
 
   const next = progress.done + 1;
   if (!progress.running) return `Fix the error, and ${resume()} resumes at statement ${next}. ${byHand}`;
-  if (progress.before !== undefined) return `Run ${resume()}: it looks at the database, and continues if that tells.`;
+  if (progress.before !== undefined)
+    return `Run ${resume()}: it checks the database, and continues if it can tell how the statement ended.`;
   return `Look at the database. If statement ${next} did not take effect, run ${resume(next)}; if it did, run ${resume(next + 1)}. ${byHand}`;
 }
 

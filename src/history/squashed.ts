@@ -58,7 +58,7 @@ export function squashedRollbacks({ context }: ProjectState, ids: readonly strin
     .flatMap((id) => context.byId.get(id) ?? [])
     .filter(isSquash)
     .map(({ id, filename }) => ({
-      message: `${filename} stands for squashed migrations, and cannot be rolled back.`,
+      message: `${filename} replaces squashed migrations, and cannot be rolled back.`,
       hint: `Undo what came after it with "drift rollback --to ${id}", or start again with "drift drop" and "drift up".`,
       fatal: true,
     }));

@@ -64,7 +64,7 @@ export class Context {
     const entries = Symbol.iterator in sources ? [...sources] : Object.entries(sources);
     const files = entries.map(([name, text]) => {
       if (typeof text === "string") return new SourceFile(name, text);
-      throw new ContextError(`The source of ${name} is not a string.`, { hint: "Have the bundler import it as text." });
+      throw new ContextError(`The source of ${name} is not a string.`, { hint: "Make the bundler import it as text." });
     });
     const context = new Context(options);
     const isNamedByTool = ({ filename }: SourceFile): boolean =>

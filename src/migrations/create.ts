@@ -90,7 +90,7 @@ export function writeNewFiles(files: readonly NewFile[]): void {
 export function requireWritable({ flavor }: Context): void {
   if (flavor.writesOwnFiles === undefined) return;
   throw new ContextError(
-    `Drift writes no migrations in a ${flavor.name} project, because that tool's own model of the schema would fall out of step.`,
+    `Drift does not write migrations in a ${flavor.name} project, because that tool's own model of the schema would no longer match.`,
     { hint: flavor.writesOwnFiles },
   );
 }

@@ -88,7 +88,7 @@ export function cleanText(raw: string, file: string): string {
   throw new MigrationError(
     "The text holds a NUL byte, which is binary data or a mix of UTF-16 and UTF-8.",
     { file, line: lineAt(text, nul) },
-    { hint: `Remove it: engines drop whatever follows one. ${SAVE_AS_UTF8}` },
+    { hint: `Remove it, because engines ignore the text after it. ${SAVE_AS_UTF8}` },
   );
 }
 

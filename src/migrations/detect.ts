@@ -37,7 +37,7 @@ export function detectFlavor(files: readonly SourceFile[]): Flavor | undefined {
 
   const evidence = [...examples].map(([flavor, file]) => `${file.path} is written for ${flavor.name}`);
   throw new ContextError(`The migrations mix flavors: ${evidence.join(", but ")}.`, {
-    hint: "Each tool keeps its own history, so one project has one flavor. Fix the odd file, or choose with --flavor.",
+    hint: "Each tool keeps its own history, so one project has one flavor. Fix the file that differs, or choose with --flavor.",
   });
 }
 

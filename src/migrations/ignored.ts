@@ -25,7 +25,7 @@ type Reason = "name" | "helper" | "extension" | "code" | "subfolder" | "unreadab
 
 /** Lists, one to a line, the files and subfolders of a migrations folder that are meant not to run. */
 const IGNORE_FILE = ".driftignore";
-const ACCEPT_HINT = `What is not meant to run can be listed in ${IGNORE_FILE}, in the migrations folder.`;
+const ACCEPT_HINT = `If a file is not meant to run, list it in ${IGNORE_FILE} in the migrations folder.`;
 
 /** An id and then a name, as in `20_backfill`, `2026-01-05-users`, `V1__init` and `m20260105_users`. */
 const NUMBERED = /^[a-z]?\d+[-_. ]+[\p{L}\d]/iu;
@@ -167,7 +167,7 @@ function describe(reason: Reason, paths: readonly string[], flavor: Flavor): Ign
   const isOne = paths.length === 1;
   const misnamed = `${isOne ? "its name is" : "their names are"} not like ${example}`;
   const it = isOne ? "it" : "each";
-  const rename = `Rename ${it} to have it run.`;
+  const rename = `To run ${it}, rename ${it}.`;
   const reasons: Record<Reason, [because: string, hint: string]> = {
     name: [misnamed, rename],
     helper: [misnamed, rename],

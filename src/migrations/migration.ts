@@ -168,7 +168,7 @@ export class Migration {
         `This migration is written in ${language}, which Drift cannot run.`,
         { file: file.path },
         {
-          hint: `Stop before it with --to and run it with ${this.#flavor.name}. To pass over it, use "drift mark applied ${this.id}", or on the way down "drift mark pending ${this.id}".`,
+          hint: `Stop before it with --to and run it with ${this.#flavor.name}. To skip it, use "drift mark applied ${this.id}", or on the way down "drift mark pending ${this.id}".`,
         },
       );
     });

@@ -96,7 +96,8 @@ class ScriptBuilder {
       this.#openBlock = { line, syntax };
     } else if (kind === "end") {
       const opener = markerText(syntax.flavor, "begin");
-      if (!this.#openBlock) throw this.#fault(line, "This marker ends no block.", `Add "${opener}" or remove it.`);
+      if (!this.#openBlock)
+        throw this.#fault(line, "This end marker has no matching begin marker.", `Add "${opener}" or remove it.`);
       this.#openBlock = undefined;
     } else if (kind === "no-transaction") this.#transaction = false;
   }
@@ -119,7 +120,7 @@ class ScriptBuilder {
     const [line, opener] = [this.#strayLine ?? 1, markerText(this.#flavor, "migrate")];
     return this.#script.sections.length === 0
       ? this.#fault(line, "The file has no marker.", `Put "${opener}" above its statements.`)
-      : this.#fault(line, "This SQL stands before the first marker.", `Move it below "${opener}".`);
+      : this.#fault(line, "This SQL comes before the first marker.", `Move it below "${opener}".`);
   }
 
   #openSection(direction: Direction, line: number): Section {

@@ -128,7 +128,7 @@ function lateFiles(project: ProjectState, chosen: readonly Migration[], fatal: b
   const { context, snapshot } = project;
   const lastIndex = context.migrations.findLastIndex(({ id }) => snapshot.applied.has(id));
   const earlier = new Set(context.migrations.slice(0, Math.max(lastIndex, 0)));
-  const override = context.flavor.lateFile === "warn" ? "leave out --strict" : "go on with --force";
+  const override = context.flavor.lateFile === "warn" ? "leave out --strict" : "continue with --force";
   const doubts = doubtfulFiles(project);
   const inOrder = doubts.filter(({ id }) => chosen.some((migration) => migration.id === id && !earlier.has(migration)));
   const late = chosen

@@ -41,7 +41,7 @@ export function chooseResume(
   const saved = (unchanged && progress.saved) || {};
   if (resumeAt && resumeAt.number > statements.length + 1) {
     throw new SettingsError(`${migration.filename} has ${count(statements.length, "statement")} to run.`, {
-      hint: `Give --resume-at a number from 1 to ${statements.length + 1}, which passes over them all.`,
+      hint: `Give --resume-at a number from 1 to ${statements.length + 1}, which skips them all.`,
     });
   }
   if (!progress || (resumeAt && force)) return { resume: { done: (resumeAt?.number ?? 1) - 1, saved }, warnings: [] };
@@ -50,7 +50,7 @@ export function chooseResume(
   const inDoubt = progress.running && !evidence;
   const done = progress.done + Number(evidence?.tookEffect ?? false);
   const warnings = evidence
-    ? [`${migration.filename} was cut off in statement ${progress.done + 1}, ${evidence.reason}.`]
+    ? [`${migration.filename} was interrupted in statement ${progress.done + 1}, ${evidence.reason}.`]
     : [];
   const at = (number: number): string => resumeCommand(partial, number);
 
@@ -81,8 +81,8 @@ export function chooseResume(
     throw new HistoryError([state + where, ...warnings].join(" "), { hint });
   }
   if (!unchanged) {
-    throw new HistoryError(`${state} What was committed has since been changed in the file.`, {
-      hint: `Restore it, and fix only what comes after. To carry on with the file as it is, run ${at(done + 1)}.`,
+    throw new HistoryError(`${state} The statements that already ran have since been changed in the file.`, {
+      hint: `Restore them, and fix only the later ones. To continue with the file as it is, run ${at(done + 1)}.`,
     });
   }
   const { lost } = dialect.replay(statements.slice(0, done), statements.slice(done));

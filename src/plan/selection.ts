@@ -57,7 +57,7 @@ function countAfter(to: string, lastFirst: readonly string[], project: ProjectSt
   if (to === "0" && !project.context.find(to) && !lastFirst.includes(to)) return lastFirst.length;
   const id = resolveId(to, project);
   if (lastFirst.includes(id)) return lastFirst.indexOf(id);
-  throw new HistoryError(`${filenameOf(id, project)} is not applied, so there is no going back to it.`, {
+  throw new HistoryError(`${filenameOf(id, project)} is not applied, so Drift cannot roll back to it.`, {
     hint: '"drift status" shows what is applied.',
   });
 }

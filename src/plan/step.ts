@@ -149,6 +149,8 @@ function noRollback({ migration }: PlannedMigration, flavor: Flavor): MigrationE
   return new MigrationError(
     `The migration has no rollback: there is no ${absent}.`,
     { file: migration.path },
-    { hint: "Add one (empty if there is nothing to undo), or use --force to unrecord the migration and run nothing." },
+    {
+      hint: "Add one (empty if there is nothing to undo), or use --force to remove the migration from the history without running anything.",
+    },
   );
 }

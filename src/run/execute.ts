@@ -180,7 +180,9 @@ function warningsOf(
       warnings.add(`${migration.filename} creates or drops Drift's own objects. That is left out (line ${lines}).`);
     }
     if (direction === "rollback" && sections.length === 0) {
-      warnings.add(`${migration.filename} has no rollback, so it is only unrecorded: its work stays in the database.`);
+      warnings.add(
+        `${migration.filename} has no rollback, so it is only removed from the history. Its changes stay in the database.`,
+      );
     }
   }
   const { name, urlConventions } = context.flavor;

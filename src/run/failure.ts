@@ -93,9 +93,7 @@ function describeState(failure: Failure): string {
   const sentences: string[] = [];
 
   if (state.commitInDoubt) {
-    sentences.push(
-      `The connection broke with a commit on its way, so only the history can tell how far ${filename} got.`,
-    );
+    sentences.push(`The connection broke during a commit, so only the history can tell how far ${filename} got.`);
   } else if (state.partial) {
     sentences.push(describePartial(filename, partialOf(failure)));
     if (state.compound) sentences.push(`Statement ${state.done + 1} runs others, and some may be committed.`);

@@ -61,6 +61,6 @@ function explainRefusal(error: unknown): never {
   throw new DatabaseError(`Drift cannot take the migration lock: ${reasonOf(error)}.`, {
     code: error.code,
     detail: error.detail,
-    hint: `${error.hint ?? ""} If this server allows no locks, pass --no-lock, and start only one runner at a time.`.trim(),
+    hint: `${error.hint ?? ""} If this server does not allow locks, pass --no-lock, and start only one runner at a time.`.trim(),
   });
 }

@@ -96,6 +96,6 @@ function requireOneVersionFits(project: ProjectState, state: Mark, ids: readonly
   if (gap === undefined) return;
   throw new HistoryError(
     `${filenameOf(gap, project)} cannot be pending below an applied migration: a ${context.flavorName} history holds only the newest version.`,
-    { hint: `Mark all of them as far as one, with "drift mark ${state} --to ID".` },
+    { hint: `Mark all migrations up to one id, with "drift mark ${state} --to ID".` },
   );
 }

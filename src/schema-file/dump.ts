@@ -116,13 +116,13 @@ function renderSchema({ schema, workspace, tools, options }: Source): { paragrap
   if ("sql" in schema) {
     const warnings = schema.stderr ? [schema.stderr] : [];
     if (options.ignore?.length) {
-      warnings.push("--ignore does not apply to the engine's own dumper. Pass that its own options after --.");
+      warnings.push("--ignore does not apply to the engine's own dumper. Pass the dumper's own options after --.");
     }
     return { paragraphs: [writeHeader("dumper", { privileges: options.privileges }), schema.sql], warnings };
   }
 
   const ordered = orderObjects(schema.objects);
-  const wayOut = tools.dumper ? " Use --external-dump to have the engine's own dumper write the file." : "";
+  const wayOut = tools.dumper ? " Use --external-dump to write the file with the engine's own dump program." : "";
   const written = writeObjects(ordered.objects, tools, workspace.session.engine.dialect);
   return {
     paragraphs: [writeHeader("catalogs", options), ...written],

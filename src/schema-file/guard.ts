@@ -21,7 +21,9 @@ export async function requireOwnFile(workspace: Workspace, text: string): Promis
   const table = await (await schemaToolsOf(session.engine)).quoteTable(session, history.table.name);
   const hint = 'Give this history a file of its own with --schema-file, or replace this one with "drift dump".';
   if (recorded && !isSameTable(recorded, nameAtStart([...dialect.tokens(table)]))) {
-    throw new DriftError(`It belongs to the history in ${recorded.table.join(".")}, and this is another.`, { hint });
+    throw new DriftError(`It belongs to the history in ${recorded.table.join(".")}, and this project uses another.`, {
+      hint,
+    });
   }
   if (ids.length > 0 && !ids.some((id) => context.byId.has(id) || project.snapshot.applied.has(id))) {
     throw new DriftError("It belongs to another history: this project has none of the migrations in it.", { hint });

@@ -89,7 +89,7 @@ async function readWithDumper(
   const { session, url, openOptions, history } = workspace;
   if (!dumper || url === undefined) {
     const cause = dumper
-      ? "A dumper needs a URL, and this connection was borrowed"
+      ? "A dumper needs a URL, and this is the application's own connection"
       : `${session.engine.name} has no dumper of its own`;
     throw new SettingsError(`${cause}.`, { hint: "Leave out --external-dump and any arguments after --." });
   }

@@ -157,7 +157,7 @@ export class ScratchDatabase {
     await this.#settings.scratch.drop(this.#name).catch((cause: unknown) => {
       // If creating the database failed, that earlier error is the one to report.
       if (!this.#created) return;
-      throw new DriftError(`Drift could not clear away the scratch database ${this.#name}: ${messageOf(cause)}`, {
+      throw new DriftError(`Drift could not drop the scratch database ${this.#name}: ${messageOf(cause)}`, {
         cause,
         hint: "Drop it by hand if it is still there, along with any role that the migrations create.",
       });

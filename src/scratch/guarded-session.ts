@@ -6,8 +6,7 @@ import { DriftError } from "../errors.ts";
  * passed on, so a new way of sending SQL is not available in a rehearsal until someone has made it safe.
  */
 export function guardedSession(session: Session, run: Session["run"]): Session {
-  const refuse = (): Promise<never> =>
-    Promise.reject(new DriftError("A rehearsal runs no SQL that it has not checked."));
+  const refuse = (): Promise<never> => Promise.reject(new DriftError("A rehearsal runs only SQL that it has checked."));
   return {
     engine: session.engine,
     tables: session.tables,

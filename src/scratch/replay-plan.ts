@@ -164,7 +164,8 @@ function selectByHistory(project: ProjectState, force: boolean, warn: Warn): Rep
   const missing = missingIds(project);
   if (missing.length > 0) {
     const message = `${list(missing.map((id) => filenameOf(id, project)))} cannot be replayed: the history has it as applied, and the file is missing.`;
-    if (!force) throw new HistoryError(message, { hint: "Restore the file, or go on without its work with --force." });
+    if (!force)
+      throw new HistoryError(message, { hint: "Restore the file, or use --force to continue without its changes." });
     warn(`${message} Its work is left out.`);
   }
 
@@ -187,15 +188,16 @@ function selectByHistory(project: ProjectState, force: boolean, warn: Warn): Rep
 export function requireNoPartial(project: ProjectState, force: boolean, warn: Warn): void {
   for (const partial of project.snapshot.partial.values()) {
     const message = describePartial(filenameOf(partial.id, project), partial);
-    if (!force) throw new HistoryError(message, { hint: `${recoveryHint(partial)} Or go on with --force.` });
-    warn(`${message} The rehearsal takes it as ${partial.direction === "migrate" ? "not begun" : "still applied"}.`);
+    if (!force) throw new HistoryError(message, { hint: `${recoveryHint(partial)} Or continue with --force.` });
+    warn(`${message} The rehearsal treats it as ${partial.direction === "migrate" ? "not begun" : "still applied"}.`);
   }
 }
 
 function onlySql({ batches, pending, ...rest }: ReplaySelection, { flavor }: Context, warn: Warn): ReplaySelection {
   const isSql = ({ filename }: Migration): boolean => {
     const language = flavor.identify(filename)?.language;
-    if (language) warn(`${filename} is written in ${language}, so it is left out, and later files may miss its work.`);
+    if (language)
+      warn(`${filename} is written in ${language}, so it is left out, and later files may fail without its changes.`);
     return language === undefined;
   };
   return { ...rest, batches: batches.map((batch) => batch.filter(isSql)), pending: pending.filter(isSql) };

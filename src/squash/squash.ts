@@ -143,9 +143,13 @@ function requireFixedSql(migration: Migration, { engine, env = process.env }: Re
     const sent = new Substitution(env).apply(section);
     const varying = section.statements.find(({ sql }, index) => sql !== sent[index]?.sql);
     if (!varying) continue;
-    throw new MigrationError("This uses a variable, and a squash would fix its value.", section.file.locate(varying), {
-      hint: "Squash up to an earlier migration.",
-    });
+    throw new MigrationError(
+      "This uses a variable, and a squash would replace it with its current value.",
+      section.file.locate(varying),
+      {
+        hint: "Squash up to an earlier migration.",
+      },
+    );
   }
 }
 
@@ -161,7 +165,7 @@ async function outcomeOf(
     if (!(error instanceof MigrationFailedError)) throw error;
     throw new MigrationError(`${failure}: ${messageOf(error.cause)}`, error.location, {
       cause: error.cause,
-      hint: `${EARLIER} If it needs what a platform provides, use --scratch-setup; if another version, --scratch.`,
+      hint: `${EARLIER} If it needs what a platform provides, use --scratch-setup. If it needs another server version, use --scratch.`,
     });
   });
   const schema = await database.schema();
@@ -182,5 +186,5 @@ async function prove(plan: ReplayPlan, context: Context, expected: Outcome, tool
   const differences = differencesBetween(expected, actual);
   if (differences.length === 0) return;
   const shown = differences.slice(0, SHOWN_DIFFERENCES).join("\n");
-  throw new DriftError(`One file would not give what the migrations do:\n${shown}`, { hint: EARLIER });
+  throw new DriftError(`One file would not give the same result as the migrations:\n${shown}`, { hint: EARLIER });
 }

@@ -45,7 +45,7 @@ export async function runAll<Item, T>(items: readonly Item[], schedule: Schedule
     if (outcome.outcome === "failed" && outcome.error instanceof QueueTimeoutError) {
       if (performance.now() < deadline) return false;
       const { error: cause } = outcome;
-      const message = `Another runner still has this tenant after ${queueTimeout / 1000}s.`;
+      const message = `Another runner still holds this tenant's lock after ${queueTimeout / 1000}s.`;
       settle(item, { outcome: "failed", error: new QueueTimeoutError(message, { cause, hint: cause.hint }) });
     } else {
       [backOff, deadline] = [new BackOff(queueTimeout, signal), performance.now() + queueTimeout];

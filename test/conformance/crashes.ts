@@ -55,7 +55,7 @@ export function crashes(server, { undoes, embedded }) {
       });
       await cutAt(app, "CREATE TABLE made", { arrives });
       const { stderr } = await app.ok("migrate");
-      if (undoes !== "everything") expect(stderr).toContain("2_a.sql was cut off in statement 2, which");
+      if (undoes !== "everything") expect(stderr).toContain("2_a.sql was interrupted in statement 2, which");
       expect([await numbersIn(app.url, "hits"), await existing(app.url, "made")]).toEqual([[1, 2], ["made"]]);
     },
   );

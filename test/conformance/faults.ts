@@ -133,7 +133,7 @@ export function faults(server, { undoes, embedded }) {
             ...(stderr.includes(`${state.doubt.flag} --force`) ? ["--force"] : []),
           ];
         else if (flags.includes("--force")) flags = [];
-        tally.settled += Number(stderr.includes("was cut off"));
+        tally.settled += Number(stderr.includes("was interrupted in statement"));
         state = await inspect(db, app);
       }
     });

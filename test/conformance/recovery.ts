@@ -38,7 +38,7 @@ export function recovery(server, { undoes }) {
     expect((await app.drift("rollback")).stderr).toContain("2_fill.sql is partial");
 
     const changed = await app.write(stepwise(steps(FIXED, 7))).drift("migrate");
-    expect(changed.stderr).toContain("has since been changed");
+    expect(changed.stderr).toContain("have since been changed");
     const resumed = await app.write(stepwise(`-- fixed\n${steps(FIXED)}`)).ok("migrate");
     expect(resumed.stderr).toContain("Resuming at statement 2 of 3");
     expect(await numbersIn(app.url, "hits")).toEqual([1, 2, 3]);

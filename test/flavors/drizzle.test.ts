@@ -74,7 +74,7 @@ describe("Drizzle 0.x", () => {
     const last = migratorOf(db, listed({ a: 20, b: 10 }), {
       onEvent: ({ message }) => message && warnings.push(message),
     });
-    expect((await last.status())[1].note).toContain("Drizzle would skip b.sql in silence");
+    expect((await last.status())[1].note).toContain("Drizzle would skip b.sql without a warning");
     await last.check();
     expect(await last.apply()).toHaveLength(1);
     expect(warnings).toEqual(Array(2).fill(expect.stringContaining("Drizzle would skip b.sql")));
@@ -149,7 +149,7 @@ describe("Drizzle's config", () => {
   test.concurrent.each([
     ["new x", "drizzle-kit generate", ""],
     ["migrate", "--migrations-table", 'migrations: { table: name() }, dbCredentials: { url: "app.db" }'],
-    ["migrate", "does not plainly give", 'driver: "d1-http", dbCredentials: { databaseId: "x" }'],
+    ["migrate", "does not give", 'driver: "d1-http", dbCredentials: { databaseId: "x" }'],
   ])("%s is refused: %s", async (command, message, more) => {
     const { code, stderr } = await project({ ...files, ...config(more) }).drift(...command.split(" "));
     expect([code, stderr]).toEqual([2, expect.stringContaining(message)]);

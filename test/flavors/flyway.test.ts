@@ -312,7 +312,7 @@ describe("settings", () => {
     "%s is refused",
     (key) => {
       const load = () => Context.fromSources({ "V1__a.sql": "" }, { toolSettings: { [key]: "2" } });
-      expect(load).toThrow(`does not honour the setting ${key}`);
+      expect(load).toThrow(`does not support the setting ${key}`);
     },
   );
 

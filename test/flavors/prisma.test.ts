@@ -188,7 +188,7 @@ describe("a Prisma project", () => {
     ],
     [
       "status",
-      "does not plainly give the database's URL",
+      "does not give the database's URL",
       { "prisma.config.ts": "export default { datasource: { url: find() } }" },
     ],
     ["migrate", "depends on its version", { "prisma/schema.prisma": schema(""), "dev.db": "", "prisma/dev.db": "" }],

@@ -68,11 +68,11 @@ describe("markers", () => {
   test.each([
     ["SELECT 1;", /:1: The file has no marker/],
     ["", /:1: The file has no marker/],
-    ["\nSELECT 1;\n-- drift:migrate", /:2: This SQL stands before the first marker/],
+    ["\nSELECT 1;\n-- drift:migrate", /:2: This SQL comes before the first marker/],
     ["-- drift:migrat\nSELECT 1;", /:1: This comment is almost a marker/],
     ["-- drift:migrate\n-- drift:begin\nSELECT 1;", /:2: This block never ends/],
     ["-- drift:migrate\n-- drift:begin\nSELECT 1;\n-- drift:rollback", /:2: This block never ends/],
-    ["-- drift:migrate\n-- drift:end", /:2: This marker ends no block/],
+    ["-- drift:migrate\n-- drift:end", /:2: This end marker has no matching begin marker/],
     ["-- drift:migrate transacton:false", /:1: "transacton:false" is not an option/],
     ["-- drift:migrate\nSELECT 'open;\n-- drift:rollback", /:2:8: /],
   ])("%j is an error with its file and line", (text, message) => {

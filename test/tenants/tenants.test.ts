@@ -157,7 +157,7 @@ describe.if(postgres.available)("schemas", () => {
       [[...EACH, "--to", "9"], "no migration with the id"],
       [[...EACH, "--migrations-table", "public.history"], "would share the history"],
       [[...EACH, "--db", "sqlite:x.db"], "Use --each-url"],
-      [["--jobs", "2"], "for many tenants"],
+      [["--jobs", "2"], "only with tenants"],
     ]) {
       expect(await app.drift("migrate", ...args)).toMatchObject({ code: 2, stderr: expect.stringContaining(message) });
     }

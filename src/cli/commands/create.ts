@@ -9,7 +9,9 @@ export async function run(invocation: Invocation): Promise<void> {
   await job.announce();
   const created = await createDatabase(url, options);
   if (!created && !engine.embedded) {
-    throw new DatabaseError(`The database ${name} already exists.`, { hint: `"drift up" creates it only if need be.` });
+    throw new DatabaseError(`The database ${name} already exists.`, {
+      hint: `"drift up" creates it only if it does not exist.`,
+    });
   }
   job.output.print(`Creating: ${name}`);
   job.output.document({ database: name, created });

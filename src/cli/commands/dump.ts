@@ -59,7 +59,7 @@ export async function run(invocation: Invocation): Promise<boolean> {
   output.print(current ? `${file} is up to date` : `${file} (-) differs from the ${source} (+):\n${diff}`);
   output.document({ file, current, diff });
   if (!current && !flags.quiet) {
-    const caveat = wasWrittenByDrift(file) ? "" : "Another program wrote this file, so its layout differs as well. ";
+    const caveat = wasWrittenByDrift(file) ? "" : "Another program wrote this file, so its layout also differs. ";
     output.notice(`${caveat}"drift ${command}" brings it up to date.`);
   }
   return current;

@@ -19,7 +19,9 @@ export async function run(invocation: Invocation): Promise<void> {
   const { file, replaced, movedTo, frozen } = result;
   if (frozen.length > 0) {
     const names = list(frozen.map(printable), 20);
-    output.warn(`These depended on the day or on chance, and every new database now gets the same: ${names}.`);
+    output.warn(
+      `These values came from the date or a random number, and are now the same for every new database: ${names}.`,
+    );
   }
   if (dryRun) output.printScript(text.trimEnd());
   else if (movedTo === dirname(file)) output.print(`Created: ${file}`);

@@ -52,11 +52,15 @@ function checkFlags({ flags }: Invocation): void {
     throw new SettingsError(message, { hint });
   };
   const choices = "--each-schema, --each-database or --each-url";
-  if (sources.length === 0) refuse("--jobs and --fail-fast are for many tenants.", `Add ${choices}.`);
+  if (sources.length === 0) refuse("--jobs and --fail-fast work only with tenants.", `Add ${choices}.`);
   if (sources.length > 1) refuse("Tenants can be chosen in only one way at a time.", `Give one of ${choices}.`);
-  if (flags["each-url"] !== undefined && flags.db) refuse("--each-url takes the place of --db.", "Leave one out.");
+  if (flags["each-url"] !== undefined && flags.db)
+    refuse("--each-url and --db cannot be used together.", "Leave one out.");
   if (flags["resume-at"] !== undefined) {
-    refuse("--resume-at is about one database.", "Settle that tenant by its own URL, and then run this again.");
+    refuse(
+      "--resume-at works on one database, not on many tenants.",
+      "Resume that tenant with its own URL, and then run this command again.",
+    );
   }
 }
 

@@ -55,7 +55,7 @@ export function detailsOf(error: unknown): ErrorReport {
     return {
       type: "UnexpectedError",
       message: safe(messageOf(error)),
-      hint: "This is a fault in Drift. Please report it.",
+      hint: "This is a bug in Drift. Please report it.",
     };
   }
   const { file, line, column, source = "" } = locationOf(error) ?? {};

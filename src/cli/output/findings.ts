@@ -16,7 +16,7 @@ export function describeCheck(result: CheckResult, stream: Stream, engineLine: s
     engineLine,
     rulesOff.length > 0 &&
       `No migration counts as deployed, so these rules were off: ${rulesOff.join(", ")}.\nTurn them on with --base GIT_REF, --since ID, or a database that has the deployed migrations.`,
-    warnings.length > 0 && `${count(warnings.length, "warning")}, which only --strict fails on.`,
+    warnings.length > 0 && `${count(warnings.length, "warning")}. Warnings fail the check only with --strict.`,
     `Checked ${count(rehearsed.length, "migration")}: ${outcome}`,
   ];
   return [

@@ -73,7 +73,7 @@ function knownValues(object: Record<string, unknown>, file: string, warnings: st
   for (const [name, value] of Object.entries(object)) {
     const known = KEYS.find(({ key }) => key.toLowerCase() === name.replace(/[-_]/g, ""));
     if (!known) {
-      warnings.push(`${file}: the key "${name}" means nothing to Drift.${adviceFor(name)}`);
+      warnings.push(`${file}: Drift does not know the key "${name}".${adviceFor(name)}`);
       continue;
     }
     if (value === null || value === "") continue;

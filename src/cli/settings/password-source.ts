@@ -109,7 +109,8 @@ async function readAll(stream: Readable, subject: string): Promise<string> {
   for await (const chunk of stream as AsyncIterable<Buffer>) {
     chunks.push(chunk);
     size += chunk.length;
-    if (size > MOST_BYTES) throw new SettingsError(`${subject} gives more than 64 KB, which is no password.`);
+    if (size > MOST_BYTES)
+      throw new SettingsError(`${subject} gives more than 64 KB, which is too long for a password.`);
   }
   const bytes = Buffer.concat(chunks);
   // Windows PowerShell writes files as UTF-16, with a byte order mark.

@@ -65,7 +65,7 @@ export async function leaseHolder({ history }: Server, catalog: Catalog, name: s
   for (const { who, onNode, queryPrefix } of claims) {
     const sender = { node: onNode, runner: queryPrefix };
     if (await isRunning(history, catalog.clusterName, sender))
-      return `${who}, which has gone, but whose last statement is still running`;
+      return `${who}, which has stopped, but whose last statement is still running`;
   }
   return undefined;
 }
@@ -211,11 +211,11 @@ export class Lease {
         node: onNode,
         runner: queryPrefix,
       });
-      return running ? `${who}, which has gone, but whose last statement is still running` : undefined;
+      return running ? `${who}, which has stopped, but whose last statement is still running` : undefined;
     } catch (error) {
       if (!(error instanceof DatabaseError)) throw error;
       const wayOut = `once it has ended, truncate ${this.#table.quotedName}`;
-      return `${who}, which has gone, but whose last statement on ${onNode} cannot be seen: ${error.message} (${wayOut})`;
+      return `${who}, which has stopped, but whose last statement on ${onNode} cannot be seen: ${error.message} (${wayOut})`;
     }
   }
 

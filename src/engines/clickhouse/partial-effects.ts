@@ -16,7 +16,7 @@ export function judgeFailure(sql: string, error: unknown): unknown {
 }
 
 function doubtAbout(sql: string, error: DatabaseError): string | undefined {
-  if (error.message.startsWith("There was an error on [")) return "Other nodes may have carried the statement out.";
+  if (error.message.startsWith("There was an error on [")) return "Other nodes may have run the statement.";
   if (/while pushing to view/i.test(error.message)) return "The table and its other views may have kept the rows.";
   if (copiesRows(sql)) {
     return REFUSED_AT_ONCE.includes(error.code ?? "") ? undefined : "The rows written before that, if any, stay.";
@@ -24,5 +24,5 @@ function doubtAbout(sql: string, error: DatabaseError): string | undefined {
   if (!hasCode(error, ...LEFT_RUNNING) || onlyReads(sql)) return undefined;
   return /mutation/i.test(error.message)
     ? "The server keeps trying the mutation until KILL MUTATION ends it; see system.mutations."
-    : "The server may still carry the statement out.";
+    : "The server may still run the statement.";
 }

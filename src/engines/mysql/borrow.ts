@@ -76,6 +76,6 @@ async function connectLike({ config }: Connection): Promise<RawConnection> {
   try {
     return await handshake(driver.createConnection(options));
   } catch (error) {
-    throw new ConnectionError(`The server gave no second connection: ${reasonOf(error)}.`);
+    throw new ConnectionError(`Drift could not open a second connection: ${reasonOf(error)}.`);
   }
 }

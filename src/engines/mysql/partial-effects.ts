@@ -8,7 +8,7 @@ import { Warnings } from "./warnings.ts";
 
 const ROWS_STAY = "Rows were changed in a table without transactions (such as MyISAM), and no rollback undoes that.";
 const ROWS_MAY_STAY = "Some of its work may have taken effect, and no rollback undoes that.";
-const OTHERS_DONE = "The server carries on with the other names in the list, so it may have taken effect for those.";
+const OTHERS_DONE = "The server continues with the other names in the list, so it may have taken effect for those.";
 
 const TAKES_LIST = /^(DROP (TABLES?|VIEW|SEQUENCE)|(CREATE|ALTER|RENAME|DROP) (USER|ROLE))\b/;
 /** Matches a `GRANT` or `REVOKE` for several accounts. */

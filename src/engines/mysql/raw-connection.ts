@@ -165,7 +165,7 @@ export class RawConnection {
   /** Removes Drift's listeners from a connection that goes back to the application. */
   detach(): void {
     this.#driverConnection.off("error", this.#onError).off("end", this.#onEnd);
-    this.abandon("it has been given back");
+    this.abandon("it was returned to the application");
   }
 
   async close(): Promise<void> {

@@ -65,7 +65,7 @@ async function logIn(target: PostgresUrl, encryption: Encryption, signal: AbortS
   let authenticated = false;
   const requireBinding = (met: boolean): void => {
     if (met || !target.requireChannelBinding) return;
-    throw new ConnectionError("The server did not use channel binding, which channel_binding=require demands.", {
+    throw new ConnectionError("The server did not use channel binding, but the URL has channel_binding=require.", {
       hint: "It needs TLS and a SCRAM password.",
     });
   };

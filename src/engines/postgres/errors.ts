@@ -74,7 +74,7 @@ export function statementError(error: ServerError, sql: string, prefixLength = 0
 export function notCommitted(): DatabaseError {
   return new DatabaseError("The transaction was not committed, because a statement in it had failed.", {
     code: CODES.failedTransaction,
-    hint: "To carry on after an error, roll back to a savepoint.",
+    hint: "To continue after an error, roll back to a savepoint.",
   });
 }
 
@@ -108,7 +108,7 @@ function connectionHint(code: string | undefined, target: PostgresUrl): string |
   }
   if (code === CODES.rejectedByAccessRules) return "Check the user and the sslmode against the server's pg_hba.conf.";
   if (code === CODES.unknownObject || code === CODES.invalidSettingValue) {
-    return "Check the URL's parameters: Drift passes on those it does not know.";
+    return "Check the URL's parameters. Drift sends those that it does not know to the server, as settings.";
   }
   // The operating system's codes start with E, as ECONNREFUSED does.
   if (!code?.startsWith("E")) return undefined;

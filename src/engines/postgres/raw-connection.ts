@@ -151,7 +151,7 @@ export class RawConnection {
 
   /** Removes this connection's listeners from the client, and leaves the client open. */
   detach(): void {
-    this.#lost ??= new ConnectionLostError("The connection was given back.");
+    this.#lost ??= new ConnectionLostError("The connection was returned to the application.");
     this.client.off("error", this.#break).off("end", this.#break).connection.off("parameterStatus", this.#noteSetting);
   }
 

@@ -59,7 +59,7 @@ export async function requestCancel(address: Address, encryption: Encryption, ke
 function refusal(address: Address, answer: string): ConnectionError {
   const server = `The server at ${describeAddress(address)}`;
   if (answer === "N") {
-    return new ConnectionError(`${server} does not offer TLS, which sslmode=${address.tls.mode} demands.`, {
+    return new ConnectionError(`${server} does not offer TLS, which sslmode=${address.tls.mode} requires.`, {
       hint: "If the network can be trusted, add sslmode=disable to the URL.",
     });
   }

@@ -120,7 +120,7 @@ export function loadExtensions(db: NativeDatabase, extensions: readonly string[]
 function whyNotLoaded(cause: unknown, file: string | undefined): string {
   const reason = reasonOf(cause);
   if (!/no such file|could not be found/i.test(reason)) return reason;
-  return file ? "it is no library for this system, or a library that it needs is missing" : "there is no such file";
+  return file ? "it is not a library for this system, or a library that it needs is missing" : "there is no such file";
 }
 
 function openWithDriver(

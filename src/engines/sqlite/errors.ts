@@ -20,7 +20,7 @@ const NO_SPACE = "Free some space on the database's disk, and check its quota an
 const FILE_ERRORS: Readonly<Record<string, { says: string; hint: string }>> = {
   SQLITE_BUSY: {
     says: "is locked by another connection",
-    hint: "End its transaction, or allow more with --lock-timeout.",
+    hint: "End its transaction, or wait longer with --lock-timeout.",
   },
   SQLITE_READONLY: {
     says: "is read-only",

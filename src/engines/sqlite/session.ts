@@ -196,7 +196,7 @@ function onlyDefines({ sql, unsplit }: Statement): boolean {
 
 function whole(sql: string): Statement {
   if (!sql.includes("\0")) return { sql, line: 1, column: 1, role: "ordinary", unsplit: true };
-  throw new DatabaseError("The SQL holds a NUL character.", { hint: "Pass such text as a value." });
+  throw new DatabaseError("The SQL holds a NUL character.", { hint: "Pass that text as a bound value." });
 }
 
 /** A driver that is given several statements to prepare drops all but the first. */

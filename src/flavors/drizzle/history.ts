@@ -149,7 +149,7 @@ export function skippedByDrizzle(
     .filter(([id, when]) => when <= newest && !applied.has(id))
     .map(([id]) => ({
       id,
-      message: `Drizzle would skip ${id}.sql in silence, because its "when" is no later than that of an applied migration.`,
+      message: `Drizzle would skip ${id}.sql without a warning, because its "when" is no later than that of an applied migration.`,
       hint: `If the database has its work already, run "drift mark applied ${id}".`,
     }));
 }

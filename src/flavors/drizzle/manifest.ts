@@ -61,7 +61,7 @@ export function findListed(folders: readonly Folder[]): FoundFiles {
     skipped: unlisted.map((name) => ({
       path: folder.file(name).path,
       because: `${MANIFEST} does not list it`,
-      hint: 'Drizzle passes over it too. To have it run, move its SQL into a file from "drizzle-kit generate --custom".',
+      hint: 'Drizzle skips it too. To run it, move its SQL into a file from "drizzle-kit generate --custom".',
     })),
     overrides,
     embedded: () => ({ [MANIFEST]: file.text }),

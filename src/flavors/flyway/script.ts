@@ -123,7 +123,7 @@ export class Script {
       `The placeholder ${written} has no value.`,
       { file: this.file.path, line },
       {
-        hint: `Set flyway.placeholders.${name} or ${variable}. If it is no placeholder, put placeholderReplacement=false in ${this.file.path}.conf.`,
+        hint: `Set flyway.placeholders.${name} or ${variable}. If it is not a placeholder, put placeholderReplacement=false in ${this.file.path}.conf.`,
       },
     );
   }

@@ -47,7 +47,7 @@ export const SHARED_KEYS = "drift.shared";
 const STRUCTURAL =
   /^(table|schemas|defaultschema|mixed|group|outoforder|createschemas|skipdefaultcallbacks|validateonmigrate)$|^(\w*migration(prefix|sep|suffix)|placeholder(?!s\.)|baseline|executein)/;
 
-const JAVA_HINT = "Drift runs no Java. Rewrite it as SQL files, or remove the setting.";
+const JAVA_HINT = "Drift cannot run Java. Rewrite it as SQL files, or remove the setting.";
 const REMOVE_HINT = "Remove the setting, or give Drift a variable that overrides it.";
 
 /** Each would change what runs. The pattern matches the values that change nothing, apart from an empty one. */
@@ -68,7 +68,7 @@ export function parseSettings(given: ToolSettings): Settings {
   const entries = new Map(Object.entries(given).map(([key, value]) => [normalizeKey(key), { key, value }]));
   for (const [name, { key, value }] of entries) {
     const refusal = UNSUPPORTED.find(([pattern, harmless]) => pattern.test(name) && value && !harmless.test(value));
-    if (refusal) throw new SettingsError(`Drift does not honour the setting ${key}.`, { hint: refusal[2] });
+    if (refusal) throw new SettingsError(`Drift does not support the setting ${key}.`, { hint: refusal[2] });
   }
 
   const text = (name: string): string | undefined => {

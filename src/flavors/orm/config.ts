@@ -36,9 +36,12 @@ export function urlSource(
   }
   const url = (): undefined => {
     if (variables[OWN_VARIABLE]) return undefined;
-    throw new SettingsError(`${source} does not plainly give the database's URL, and Drift does not run it.`, {
-      hint: `Pass --db URL, name the variable that holds it with --env NAME, or set ${OWN_VARIABLE}.`,
-    });
+    throw new SettingsError(
+      `${source} does not give the database's URL in a form that Drift can read without running it.`,
+      {
+        hint: `Pass --db URL, name the variable that holds it with --env NAME, or set ${OWN_VARIABLE}.`,
+      },
+    );
   };
   return { url, urlVariables: [OWN_VARIABLE] };
 }

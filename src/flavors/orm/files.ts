@@ -32,7 +32,7 @@ export function looseFiles(folder: Folder): SkippedFile[] {
   return names.map((name) => ({
     path: folder.file(name).path,
     because: `it is not the ${UP_FILE} of a folder`,
-    hint: "The project's own tool passes over it too.",
+    hint: "The project's own tool skips it too.",
   }));
 }
 

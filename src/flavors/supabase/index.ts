@@ -30,7 +30,7 @@ function readConfig(root: string): ToolConfig | undefined {
 function find(folders: readonly Folder[], settings: ToolSettings): FoundFiles {
   if (settings["db.migrations.enabled"] === "false") {
     throw new SettingsError(`${CONFIG} turns migrations off, with db.migrations.enabled.`, {
-      hint: "Set it to true to have Drift use them.",
+      hint: "Set it to true to use them with Drift.",
     });
   }
   const { files, unread = [] } = plainFiles(folders);
@@ -44,7 +44,7 @@ function find(folders: readonly Folder[], settings: ToolSettings): FoundFiles {
   const found = {
     files: [...files.slice(init.length), ...downs],
     unread: unread.filter((path) => basename(path) !== DOWN),
-    skipped: init.map(({ path }) => ({ path, because, hint: "Rename it to have it run." })),
+    skipped: init.map(({ path }) => ({ path, because, hint: "Rename it so that it runs." })),
     overrides: { platform: () => platformWith(roleFiles) },
   };
   return withoutLoneRollbacks(found, identify);

@@ -32,7 +32,7 @@ describe.if(postgres.available)("recovery on PostgreSQL", () => {
       const writer = await app.otherSession("BEGIN; INSERT INTO t VALUES (1)");
       const run = app.start("migrate");
       await app.query("SELECT pg_terminate_backend($1)", [await app.blocked()]);
-      expect((await run.done).stderr).toContain('Run "drift migrate": it looks at the database');
+      expect((await run.done).stderr).toContain('Run "drift migrate": it checks the database');
       await writer.end();
       await app.ok("migrate");
       expect(await app.column("SELECT indisvalid FROM pg_index WHERE indrelid = 't'::regclass")).toEqual([true]);

@@ -168,7 +168,7 @@ describe.if(installed("sqlite-vec", existsSync(VEC)))("extensions", () => {
 
   test.each([
     ["absent.so", "there is no such file"],
-    ["notes.txt", "it is no library for this system"],
+    ["notes.txt", "it is not a library for this system"],
   ])("%s is refused before the database is created", async (name, reason) => {
     const app = project({ ...TABLE, "notes.txt": "text" }, { url: "sqlite3:app.db" });
     expect((await app.drift("migrate", "--sqlite-extension", name)).stderr).toContain(`cannot be loaded: ${reason}`);
