@@ -204,6 +204,11 @@ export interface Session {
   commitRows?(changes: readonly RowChange[]): Promise<void>;
   /** A shortcut for `tables.write` and `commit` in one round trip. */
   commitWith?(changes: readonly RowChange[]): Promise<void>;
+  /**
+   * A shortcut for `commitRows` and `run` in one round trip. Returns undefined, having done neither, if that is not
+   * possible just now or the rows were refused.
+   */
+  runAfter?(changes: readonly RowChange[], statement: Statement): Promise<ExecResult | undefined>;
 
   /**
    * Whether a statement that is to run outside a transaction would do just the same in one of its own. It is then

@@ -1,5 +1,5 @@
 import { hostname } from "node:os";
-import type { ObjectCatalog, Session } from "../database/engine.ts";
+import type { ExecResult, ObjectCatalog, Session } from "../database/engine.ts";
 import type { RowChange } from "../database/tables.ts";
 import { DatabaseError } from "../errors.ts";
 import type { History } from "../history/history.ts";
@@ -46,15 +46,11 @@ export class ProgressWriter {
    */
   async write(done: number, running: boolean, send: Send = this.#send): Promise<void> {
     if (!this.#writes) return send([]);
-    const { dialect } = this.#session.engine;
     const progress = this.#progress(done, running);
-    const [written, statement] = running ? [this.#step.statements[done], this.#step.sent[done]] : [];
-    if (!written || !statement) return this.#put(progress, send);
-
-    const effects = isIdempotent(statement, dialect) ? [] : this.#session.objects && effectsOf(statement, dialect);
-    if (!effects) return this.#put(progress, send);
+    const evidence = running ? this.#evidenceFor(done) : undefined;
+    if (!evidence) return this.#put(progress, send);
+    const { about, effects } = evidence;
     const { objects, inTransaction } = this.#session;
-    const about = { ...progress, statement: checksumOf([written], dialect), before: "" };
     if (!objects || effects.length === 0) return this.#put(about, send);
 
     // A catalog that cannot be read is no reason to stop, unless the error has ended the transaction.
@@ -74,6 +70,19 @@ export class ProgressWriter {
     const askFirst = async (): Promise<void> =>
       this.#put({ ...about, before: (await objects.fingerprints(effects)).join() }, send);
     if (!(await succeeds(askFirst))) await this.#put(progress, send);
+  }
+
+  /** Runs a statement, and sends the row that announces it in the same request. Undefined if neither was done. */
+  async runAnnounced(index: number, statement: Statement): Promise<ExecResult | undefined> {
+    const session = this.#session;
+    const embed = session.objects?.embed;
+    if (!this.#writes || !embed) return undefined;
+    const { about, effects } = this.#evidenceFor(index) ?? { about: this.#progress(index, true), effects: [] };
+    let result: ExecResult | undefined;
+    await this.#put(about, async (rows) => {
+      result = await session.runAfter?.(effects.length > 0 ? withFingerprints(rows, effects, embed) : rows, statement);
+    });
+    return result;
   }
 
   /** @param leftWork The statement after those that are done has failed, and may have done part of its work. */
@@ -114,6 +123,16 @@ export class ProgressWriter {
     [this.last, this.outdated] = [progress, true];
     await send(this.#writes.reached(progress));
     this.outdated = progress.running;
+  }
+
+  /** The row for a statement whose outcome a later run can find out, and the objects whose fingerprints it needs. */
+  #evidenceFor(index: number): { about: Progress; effects: readonly ObjectEffect[] } | undefined {
+    const { objects, engine } = this.#session;
+    const [written, statement] = [this.#step.statements[index], this.#step.sent[index]];
+    if (!written || !statement) return undefined;
+    const effects = isIdempotent(statement, engine.dialect) ? [] : objects && effectsOf(statement, engine.dialect);
+    const about = { ...this.#progress(index, true), statement: checksumOf([written], engine.dialect), before: "" };
+    return effects && { about, effects };
   }
 
   #progress(done: number, running: boolean): Progress {

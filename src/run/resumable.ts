@@ -70,19 +70,17 @@ export class ResumableRun {
     const { session, watcher } = this.#run;
     const undo = session.engine.transactions === "everything" ? "yes" : ((await session.undoes?.(statement)) ?? "no");
     const isAlone = !segment.transaction && undo === "yes" && (await this.#canWrap(statement));
-    if (isAlone || undo !== "yes" || !segment.transaction || this.#open !== segment) {
-      await this.#prepare(
-        statement,
-        index,
-        isAlone ? { from: index, to: index + 1, transaction: true } : segment,
-        undo,
-      );
+    let result = undo === "no" ? await this.#runAnnounced(statement, index) : undefined;
+    if (!result) {
+      if (isAlone) await this.#prepare(statement, index, { from: index, to: index + 1, transaction: true }, undo);
+      else if (undo !== "yes" || !segment.transaction || this.#open !== segment)
+        await this.#prepare(statement, index, segment, undo);
+      const isCovered = session.inTransaction && statement.role !== "commit";
+      this.#undo = undo === "yes" && !isCovered ? "no" : undo;
+      watcher.running(index);
+      result = await (isAlone ? this.#runAlone(statement, index) : session.run(statement));
     }
-    const isCovered = session.inTransaction && statement.role !== "commit";
-    this.#undo = undo === "yes" && !isCovered ? "no" : undo;
-
-    watcher.running(index);
-    this.#totals.add(await (isAlone ? this.#runAlone(statement, index) : session.run(statement)));
+    this.#totals.add(result);
     // Where a commit checks deferred constraints, an error from it must name this statement.
     const commitsNow = isAlone && session.engine.transactions === "everything";
     if (!commitsNow) watcher.running(undefined);
@@ -92,6 +90,17 @@ export class ResumableRun {
     // With `perhaps` it may have committed by itself, so a later rollback must not be taken to have undone it.
     if ((commitsNow || undo === "perhaps") && this.#open) await this.#saveProgress(index + 1, false);
     if (commitsNow) watcher.running(undefined);
+  }
+
+  /** Saves a round trip where the engine can send a statement together with its progress row. */
+  async #runAnnounced(statement: Statement, index: number): Promise<ExecResult | undefined> {
+    const { session, watcher } = this.#run;
+    if (!session.runAfter || session.inTransaction || statement.role !== "ordinary") return undefined;
+    this.#undo = "no";
+    watcher.running(index);
+    const result = await this.#progress.runAnnounced(index, statement);
+    if (!result) watcher.running(undefined);
+    return result;
   }
 
   /** Whether a transaction of its own would change nothing about a statement that asks for none. */

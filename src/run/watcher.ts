@@ -18,6 +18,8 @@ export class Watcher {
   readonly #started = new Set<Step>();
   #step: Step | undefined;
   #index: number | undefined;
+  /** The last statement of this attempt that the listener has heard of. */
+  #reported: number | undefined;
   #silent = false;
   #timer: ReturnType<typeof setInterval> | undefined;
   /** The request that is on its way to the server over the control connection. */
@@ -63,7 +65,7 @@ export class Watcher {
 
   /** Reports a step once, however often it is tried. */
   starting(step: Step): void {
-    [this.#step, this.#index] = [step, undefined];
+    [this.#step, this.#index, this.#reported] = [step, undefined, undefined];
     if (this.#silent || this.#started.has(step)) return;
     this.#started.add(step);
     const { migration, direction, resume, statements } = step;
@@ -81,7 +83,8 @@ export class Watcher {
     this.#index = index;
     this.#isSlow = false;
     if (index !== undefined) this.#expectStatement();
-    if (index === undefined || this.#silent || !this.#step) return;
+    if (index === undefined || index === this.#reported || this.#silent || !this.#step) return;
+    this.#reported = index;
     const { migration, direction, statements } = this.#step;
     this.emit({ type: "statement", migration, direction, number: index + 1, total: statements.length });
   }

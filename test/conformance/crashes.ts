@@ -13,7 +13,14 @@ export async function cutAt(app, text, { arrives, flags = [] }) {
     if (bytes.includes(text)) proxy.stop();
     return bytes.includes(text);
   };
-  const proxy = await startProxy(Number(port), arrives ? { onRequest: hook } : { intercept: hook });
+  // Where the progress row travels with the statement, the row still arrives.
+  const holdBack = (bytes) => {
+    if (!bytes.includes(text) || !bytes.includes("drift_journal")) return hook(bytes);
+    bytes.fill(" ", bytes.indexOf(text));
+    setImmediate(proxy.stop);
+    return false;
+  };
+  const proxy = await startProxy(Number(port), arrives ? { onRequest: hook } : { intercept: holdBack });
   const result = await app.drift("migrate", "--db", app.url.replace(`:${port}/`, `:${proxy.port}/`), ...flags);
   expect([result.code, result.stderr]).toEqual([2, expect.stringMatching(/connection/i)]);
   await withDatabase(app.url, untilQuiet);

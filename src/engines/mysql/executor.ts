@@ -1,4 +1,5 @@
 import type { ExecResult, Notice } from "../../database/engine.ts";
+import type { RowChange } from "../../database/tables.ts";
 import type { Statement } from "../../sql/dialect.ts";
 import { type Analysis, analyse, evaluates } from "./analysis.ts";
 import { Catalog } from "./catalog.ts";
@@ -9,7 +10,7 @@ import type { MigrationLock } from "./lock.ts";
 import { namesIn } from "./names.ts";
 import { PartialEffects } from "./partial-effects.ts";
 import type { QueryResult, RawConnection } from "./raw-connection.ts";
-import { resultOf, sendScript } from "./raw-connection.ts";
+import { NotStartedError, resultOf, sendScript } from "./raw-connection.ts";
 import type { Server } from "./server.ts";
 import type { SystemVariables } from "./settings.ts";
 import { SessionState } from "./state.ts";
@@ -28,11 +29,14 @@ export interface Dependencies {
 
 /** One statement on its way, as `cancel` needs to know it. */
 interface RunningStatement {
+  /** Drift's own statements that go before it in the same request. */
+  readonly first: readonly string[];
   cancelled: boolean;
   onServer: boolean;
   kill?: Promise<unknown>;
 }
 
+const DDL = /^(CREATE|ALTER|DROP|RENAME|TRUNCATE)\b/;
 const FLUSH_THAT_LOCKS = /^\s*FLUSH\s.*\b(READ\s+LOCK|FOR\s+EXPORT)\b/is;
 const UNLOCKS_TABLES = /^(UNLOCK TABLE|BEGIN|START TRANSACTION)/;
 
@@ -74,9 +78,23 @@ export class Executor {
     return (await this.#catalog.reach(analysis)).transactional ? "yes" : "no";
   }
 
-  async run(statement: Statement): Promise<ExecResult> {
+  async runAfter(changes: readonly RowChange[], statement: Statement): Promise<ExecResult | undefined> {
+    const { connection, settings, tables } = this.#dependencies;
+    const isPlain = connection.autocommit && !connection.tablesLocked && this.#nextTransaction === undefined;
+    if (!connection.multipleStatements || !isPlain || !DDL.test(analyse(statement).head)) return undefined;
+    if (!(await settings.suitInternal())) return undefined;
+    try {
+      return await this.run(statement, tables.statementsFor(changes));
+    } catch (error) {
+      if (!(error instanceof NotStartedError)) throw error;
+      if (this.#running?.cancelled) throw interruptedError();
+      return undefined;
+    }
+  }
+
+  async run(statement: Statement, first: readonly string[] = []): Promise<ExecResult> {
     const { lock, notify } = this.#dependencies;
-    const running: RunningStatement = { cancelled: false, onServer: false };
+    const running: RunningStatement = { first, cancelled: false, onServer: false };
     this.#running = running;
     const analysis = analyse(statement);
     const reach = await this.#catalog.reach(analysis);
@@ -160,7 +178,8 @@ export class Executor {
     if (running.cancelled) throw interruptedError();
     running.onServer = true;
     try {
-      return await sendScript(this.#connection, sql);
+      const { first } = running;
+      return await (first.length > 0 ? this.#connection.sendAfter(first, sql) : sendScript(this.#connection, sql));
     } finally {
       running.onServer = false;
       if (running.kill) {

@@ -1,11 +1,11 @@
 import type { Socket } from "node:net";
-import type { Connection, FieldPacket, QueryOptions, ResultSetHeader } from "mysql2";
+import type { Connection, FieldPacket, Query, QueryOptions, ResultSetHeader } from "mysql2";
 import type { ExecResult, Row, Value } from "../../database/engine.ts";
 import type { TextRow } from "../../database/tables.ts";
 import { ConnectionLostError, hasCode } from "../../errors.ts";
 import { SqlSyntaxError } from "../../sql/dialect.ts";
 import { mysql } from "../../sql/mysql.ts";
-import { CODES, lostError, packetError, statementError } from "./errors.ts";
+import { CODES, interruptedError, lostError, packetError, statementError } from "./errors.ts";
 
 /** Holds one statement's result. A `CALL`, or text with several statements, returns several. */
 export type QueryResult = ResultSetHeader | Row[];
@@ -45,6 +45,9 @@ const GOODBYE_MS = 1000;
 export const COMMIT = "COMMIT";
 export const ROLLBACK = "ROLLBACK";
 export const BEGIN = "START TRANSACTION";
+
+/** The statements that were to go before a migration's failed, so that one never started. */
+export class NotStartedError extends Error {}
 
 /** Wraps a driver connection in promises. It throws only Drift's errors, and tracks the server's status flags. */
 export class RawConnection {
@@ -112,6 +115,25 @@ export class RawConnection {
     if (together && this.#takeBegin())
       return (await this.#request(sql, values, AS_VALUES, `${BEGIN};`)).answers.slice(1);
     return (await this.#request(sql, values, AS_VALUES)).answers;
+  }
+
+  /** Sends Drift's own statements, and one that runs only if they succeed, in one request. Returns that one's results. */
+  async sendAfter(first: readonly string[], sql: string): Promise<QueryResult[]> {
+    const prefix = first.map((own) => `${this.#withoutChaining(own)};`).join("");
+    if (prefix.length + sql.length >= this.maxPacketBytes / 4) throw new NotStartedError();
+    let succeeded = 0;
+    try {
+      const { answers } = await this.#request(sql, [], AS_VALUES, prefix, () => succeeded++);
+      // The server stops between two statements if it is told to cancel just then.
+      if (answers.length <= first.length) throw interruptedError();
+      return answers.slice(first.length);
+    } catch (error) {
+      // No transaction goes on after this request, so there is none that a deadlock could have ended.
+      this.deadlocked = false;
+      if (this.#lost || succeeded >= first.length) throw error;
+      if (this.inTransaction) await this.send(ROLLBACK);
+      throw new NotStartedError();
+    }
   }
 
   /** Returns a query's rows, with every value as text. */
@@ -194,12 +216,18 @@ export class RawConnection {
     return pending;
   }
 
-  async #request(sql: string, values: readonly Value[], readOptions: ReadOptions, prefix = ""): Promise<Reply> {
+  async #request(
+    sql: string,
+    values: readonly Value[],
+    readOptions: ReadOptions,
+    prefix = "",
+    onResult?: () => void,
+  ): Promise<Reply> {
     if (this.#takeBegin()) await this.send(BEGIN);
     const bytes = Buffer.byteLength(sql);
     if (bytes + 1 >= this.maxPacketBytes) throw packetError(bytes, this.maxPacketBytes);
     try {
-      return await this.#exchange(prefix + sql, values, readOptions);
+      return await this.#exchange(prefix + sql, values, readOptions, onResult);
     } catch (cause) {
       if (this.#lost) throw this.#lost;
       const error = statementError(cause, sql);
@@ -210,11 +238,16 @@ export class RawConnection {
     }
   }
 
-  async #exchange(sql: string, values: readonly Value[], readOptions: ReadOptions): Promise<Reply> {
+  async #exchange(
+    sql: string,
+    values: readonly Value[],
+    readOptions: ReadOptions,
+    onResult?: () => void,
+  ): Promise<Reply> {
     if (this.#lost) throw this.#lost;
     const reply = await new Promise<Reply>((resolve, reject) => {
       this.#waiting.add(reject);
-      this.#query({ ...readOptions, sql, values: values.map(toDriverValue) }, (error, result, fields) => {
+      const query = this.#query({ ...readOptions, sql, values: values.map(toDriverValue) }, (error, result, fields) => {
         if (error?.fatal) this.abandon(error);
         this.#waiting.delete(reject);
         if (error) return reject(error);
@@ -222,6 +255,7 @@ export class RawConnection {
         const several = Array.isArray(fields) && (fields[0] === undefined || Array.isArray(fields[0]));
         resolve({ answers: (several ? result : [result]) as QueryResult[], fields });
       });
+      if (onResult) query.on("result", onResult);
     });
     const last = reply.answers.at(-1);
     if (last && !Array.isArray(last)) this.#status = last.serverStatus;
@@ -229,12 +263,12 @@ export class RawConnection {
   }
 
   /** An application's own `queryFormat` must not rewrite the text. The driver formats before `query` returns. */
-  #query(options: QueryOptions, done: (error: DriverError | null, result: unknown, fields: unknown) => void): void {
+  #query(options: QueryOptions, done: (error: DriverError | null, result: unknown, fields: unknown) => void): Query {
     const { config } = this.#driverConnection;
     const { queryFormat } = config;
     config.queryFormat = undefined;
     try {
-      this.#driverConnection.query(options, done);
+      return this.#driverConnection.query(options, done);
     } finally {
       config.queryFormat = queryFormat;
     }

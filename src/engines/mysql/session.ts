@@ -169,6 +169,10 @@ class MysqlSession implements Session {
     return this.#executor.run(statement);
   }
 
+  runAfter(changes: readonly RowChange[], statement: Statement): Promise<ExecResult | undefined> {
+    return this.#executor.runAfter(changes, statement);
+  }
+
   remember(statement: Statement, remaining: () => readonly Statement[]): Promise<string | undefined> {
     return this.#executor.remember(statement, remaining);
   }

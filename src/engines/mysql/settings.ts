@@ -57,12 +57,7 @@ export class SystemVariables {
   /** Runs Drift's own statements under the settings that they were written for. */
   async runInternal<T>(work: () => Promise<T>, extra: Values = {}): Promise<T> {
     const wanted = { ...INTERNAL_SETTINGS, ...extra };
-    const current = { ...this.#internal };
-    const unread = Object.keys(wanted).filter((name) => !(name in current));
-    Object.assign(current, await this.#read(this.#internal ? unread : [...unread, "completion_type"]));
-    if (!this.#internal) this.#connection.noteCompletionType(current.completion_type);
-    this.#internal = pick(current, Object.keys(INTERNAL_SETTINGS));
-
+    const current = await this.#current(wanted);
     const names = differing(wanted, current);
     if (names.length === 0) return work();
     await this.#connection.send(setStatement(pick(wanted, names)));
@@ -71,6 +66,11 @@ export class SystemVariables {
     } finally {
       if (!this.#connection.lost) await this.#writeBack(pick(current, names), wanted);
     }
+  }
+
+  /** Whether Drift's own statements can run under the session's settings as they are. */
+  async suitInternal(): Promise<boolean> {
+    return differing(INTERNAL_SETTINGS, await this.#current(INTERNAL_SETTINGS)).length === 0;
   }
 
   /** Sets variables for as long as Drift has the session. `restore` keeps them. */
@@ -143,6 +143,15 @@ export class SystemVariables {
     if (changed.some(waits)) return false;
     this.#baseline = {};
     return true;
+  }
+
+  async #current(wanted: Values): Promise<Values> {
+    const current = { ...this.#internal };
+    const unread = Object.keys(wanted).filter((name) => !(name in current));
+    Object.assign(current, await this.#read(this.#internal ? unread : [...unread, "completion_type"]));
+    if (!this.#internal) this.#connection.noteCompletionType(current.completion_type);
+    this.#internal = pick(current, Object.keys(INTERNAL_SETTINGS));
+    return current;
   }
 
   /** Writes the variables that differ from `original`, and checks that all of them have that value again. */

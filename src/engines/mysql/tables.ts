@@ -148,6 +148,12 @@ export class MysqlTables implements Tables {
     });
   }
 
+  /** The statements that commit these changes together, for a session that is in autocommit. */
+  statementsFor(changes: readonly RowChange[]): string[] {
+    const statements = changes.map((change) => this.#sqlFor(change));
+    return statements.length > 1 ? [BEGIN, ...statements, COMMIT] : statements;
+  }
+
   /** Values are written out here, because the driver's escaping depends on the session's mode and character set. */
   #sqlFor(change: RowChange): string {
     const spell = (cell: Cell): Cell => (isExpression(cell) ? cell : { sql: literal(cell) });

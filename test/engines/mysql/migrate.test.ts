@@ -188,7 +188,7 @@ describe.if(mysql.available)("a failure on MySQL", () => {
     await app.ok("migrate");
   });
 
-  test("after a kill the lock holds until the statement ends, whose outcome is then unknown", async () => {
+  test("after a kill the lock holds until the statement ends, and the next run continues after it", async () => {
     const app = await projectWith("CREATE TABLE t AS SELECT n FROM source; INSERT INTO t VALUES (2);");
     const holder = await open(app.url);
     await holder.exec("CREATE TABLE source (n int); INSERT INTO source VALUES (1); BEGIN; UPDATE source SET n = 1");
@@ -201,8 +201,7 @@ describe.if(mysql.available)("a failure on MySQL", () => {
     await eventually(() => /connection \d+ \(root@/.test(second.output.stderr));
     await holder.commit();
     const { code, stderr } = await second.done;
-    expect([code, stderr]).toEqual([2, expect.stringContaining("--resume-at 2")]);
-    await app.ok("migrate", "--resume-at", "2");
+    expect([code, stderr]).toEqual([0, expect.stringContaining("statement 1, which took effect")]);
     expect(await numbers(app.url, "t")).toEqual([1, 2]);
   });
 

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "bun:test";
 import { cutAt } from "../../conformance/crashes.ts";
-import { numbersIn } from "../../support/database.ts";
+import { exec, existing, numbersIn } from "../../support/database.ts";
 import { migration, project } from "../../support/project.ts";
 import { mysql, mysql57 } from "../../support/servers/mysql.ts";
 import { startProxy } from "../../support/servers/proxy.ts";
@@ -53,7 +53,19 @@ describe.each([mysql, mysql57].filter(({ available }) => available).map((server)
       expect(await numbersIn(app.url, "plain")).toEqual([1]);
     });
 
-    test("the evidence costs no round trip, and nor does committing a statement with its progress", async () => {
+    test("a progress row that is refused keeps the statement that travels with it from running", async () => {
+      const refuse =
+        "CREATE TRIGGER no BEFORE INSERT ON drift_journal FOR EACH ROW SIGNAL SQLSTATE '45000' SET MESSAGE_TEXT = 'no rows'";
+      const app = await projectWith("CREATE TABLE a (n int);");
+      await app.ok("migrate", "--to", "1");
+      await exec(app.url, refuse);
+      const { code, stderr } = await app.drift("migrate");
+      expect([code, stderr]).toEqual([2, expect.stringContaining("no rows")]);
+      expect(stderr).not.toContain("CREATE TABLE a");
+      expect(await existing(app.url, "a")).toEqual([]);
+    });
+
+    test("DDL takes one round trip with its progress and evidence, and a write that stands alone two", async () => {
       const sql =
         "CREATE TABLE a (n int); CREATE TABLE b (n int); INSERT INTO a VALUES (1); INSERT INTO a VALUES (2); INSERT INTO a VALUES (3);";
       const app = project({ "1_a.sql": migration(sql, "", "transaction:false") }, { url: await server.freshUrl() });
@@ -61,7 +73,7 @@ describe.each([mysql, mysql57].filter(({ available }) => available).map((server)
       const proxy = await startProxy(Number(port), { onRequest: (bytes) => requests.push(String(bytes)) });
       await app.ok("migrate", "--db", app.url.replace(port, proxy.port));
       const at = (text) => requests.findIndex((request) => request.includes(text));
-      expect([at("TABLE b ") - at("TABLE a "), at("INTO a VALUES (3)") - at("INTO a VALUES (2)")]).toEqual([2, 2]);
+      expect([at("TABLE b ") - at("TABLE a "), at("INTO a VALUES (3)") - at("INTO a VALUES (2)")]).toEqual([1, 2]);
     });
   },
 );
