@@ -23,6 +23,8 @@ jobs:
       options: --privileged --init
     steps:
       - uses: actions/checkout@v4
+      - uses: mamba-org/setup-micromamba@v2
+        with: { micromamba-binary-path: /usr/local/bin/micromamba, init-shell: none }
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
 
       - if: ${{ !inputs.shipped }}

@@ -5,43 +5,17 @@ import { spawn } from "node:child_process";
 import { stripVTControlCharacters } from "node:util";
 
 /** A timeout set in the preload reaches only the first file. */
-const BUN_TEST = ["test", "--timeout=120000"];
+const BUN_TEST = ["test", "--timeout=120000", "--only-failures"];
 
-export interface Totals {
+export interface Outcome {
   readonly passed: number;
   readonly failed: number;
   readonly skipped: number;
-}
-
-interface Outcome {
-  readonly succeeded: boolean;
   readonly output: string;
 }
 
-/** The first shard is shown as it runs, and the others after it. */
-export async function runTests(args: readonly string[], shards: number): Promise<Totals> {
-  const running = Array.from({ length: shards }, (_, index) =>
-    runShard(shards > 1 ? [`--shard=${index + 1}/${shards}`, ...args] : args, index === 0),
-  );
-  const outcomes: Outcome[] = [];
-  for (const shard of running) {
-    const outcome = await shard;
-    if (outcomes.length > 0) process.stdout.write(`\n${outcome.output}`);
-    outcomes.push(outcome);
-  }
-
-  const failures = outcomes.flatMap(({ output }) => output.match(/^\(fail\) .*$/gm) ?? []);
-  if (shards > 1 && failures.length > 0) console.log(`\nFailed:\n${[...new Set(failures)].join("\n")}`);
-  const sum = (of: (outcome: Outcome) => number): number => outcomes.reduce((total, each) => total + of(each), 0);
-  return {
-    passed: sum(({ output }) => counted(output, "pass")),
-    // A shard that crashed has counted nothing.
-    failed: sum(({ output, succeeded }) => Math.max(counted(output, "fail"), succeeded ? 0 : 1)),
-    skipped: sum(({ output }) => counted(output, "skip")),
-  };
-}
-
-function runShard(args: readonly string[], live: boolean): Promise<Outcome> {
+/** @param live Shows the output as it comes. */
+export function runShard(args: readonly string[], live: boolean): Promise<Outcome> {
   const child = spawn(process.execPath, [...BUN_TEST, ...args], {
     stdio: ["ignore", "pipe", "pipe"],
     env: process.env,
@@ -57,12 +31,16 @@ function runShard(args: readonly string[], live: boolean): Promise<Outcome> {
     });
   }
   return new Promise((resolve, reject) => {
-    child.once("error", reject).once("close", (code) => resolve({ succeeded: code === 0, output }));
+    child.once("error", reject).once("close", (code) => resolve(outcomeOf(output, code === 0)));
   });
 }
 
-/** Reads a line of Bun's closing summary, such as ` 12 pass`. */
-function counted(output: string, word: "pass" | "fail" | "skip"): number {
-  const lines = stripVTControlCharacters(output).matchAll(new RegExp(`^ *(\\d+) ${word}$`, "gm"));
-  return Number([...lines].at(-1)?.[1] ?? 0);
+function outcomeOf(printed: string, succeeded: boolean): Outcome {
+  const output = stripVTControlCharacters(printed);
+  // Bun ends with lines such as " 12 pass".
+  const counted = (word: string): number =>
+    Number([...output.matchAll(new RegExp(`^ *(\\d+) ${word}$`, "gm"))].at(-1)?.[1] ?? 0);
+  // A shard that crashed has counted nothing.
+  const failed = Math.max(counted("fail"), succeeded ? 0 : 1);
+  return { passed: counted("pass"), failed, skipped: counted("skip"), output };
 }

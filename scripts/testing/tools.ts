@@ -24,8 +24,7 @@ function buildBetterSqlite3(node: string): void {
   console.error("Compiling better-sqlite3 for Node. This is done once, and takes about half a minute.");
   const prefix = join(realpathSync(node), "../..");
   const headers = existsSync(join(prefix, "include/node/node.h")) ? { npm_config_nodedir: prefix } : {};
-  // A plain "node" would be the newer one in test/tools.
-  const command = '"$npm_node_execpath" "$npm_config_node_gyp" rebuild --release --jobs max';
+  const command = 'node "$npm_config_node_gyp" rebuild --release --jobs max';
   const { status, stderr } = spawnSync("npm", ["exec", "--call", command], {
     cwd: BETTER_SQLITE3,
     env: { ...process.env, ...headers, CFLAGS: "-O0", CXXFLAGS: "-O0" },

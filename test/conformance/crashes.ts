@@ -6,21 +6,27 @@ import { eventually } from "../support/servers/server.ts";
 import { untilQuiet } from "./faults.ts";
 import { testIf } from "./test-if.ts";
 
-/** Runs `migrate` until it sends this text, which reaches the server or does not, and cuts its connections there. */
-export async function cutAt(app, text, { arrives, flags = [] }) {
+/**
+ * Runs `migrate` until it sends this text, which reaches the server or does not, and cuts its connections there.
+ * `skip` lets that many requests with the text pass first.
+ */
+export async function cutAt(app, text, { arrives, flags = [], skip = 0 }) {
   const { port } = new URL(app.url);
-  const hook = (bytes) => {
-    if (bytes.includes(text)) proxy.stop();
-    return bytes.includes(text);
+  const hook = () => {
+    proxy.stop();
+    return true;
   };
   // Where the progress row travels with the statement, the row still arrives.
   const holdBack = (bytes) => {
-    if (!bytes.includes(text) || !bytes.includes("drift_journal")) return hook(bytes);
+    if (!bytes.includes("drift_journal")) return hook();
     bytes.fill(" ", bytes.indexOf(text));
     setImmediate(proxy.stop);
     return false;
   };
-  const proxy = await startProxy(Number(port), arrives ? { onRequest: hook } : { intercept: holdBack });
+  let skipped = 0;
+  const afterSkipping = (act) => (bytes) => bytes.includes(text) && skipped++ >= skip && act(bytes);
+  const hooks = arrives ? { onRequest: afterSkipping(hook) } : { intercept: afterSkipping(holdBack) };
+  const proxy = await startProxy(Number(port), hooks);
   const result = await app.drift("migrate", "--db", app.url.replace(`:${port}/`, `:${proxy.port}/`), ...flags);
   expect([result.code, result.stderr]).toEqual([2, expect.stringMatching(/connection/i)]);
   await withDatabase(app.url, untilQuiet);

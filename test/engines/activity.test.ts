@@ -5,7 +5,7 @@ import { maskValues } from "../../src/sql/mask.ts";
 import { mysql as mysqlDialect } from "../../src/sql/mysql.ts";
 import { postgres as postgresDialect } from "../../src/sql/postgres.ts";
 import { binary, migration, project } from "../support/project.ts";
-import { mysql, mysql57 } from "../support/servers/mysql.ts";
+import { mysql, mysql57, mysql84 } from "../support/servers/mysql.ts";
 import { oldestPostgres, postgres } from "../support/servers/postgres.ts";
 import { eventually } from "../support/servers/server.ts";
 
@@ -51,6 +51,7 @@ describe.each(
     { ...postgres, lead: "Blocked by process", timeout: "600ms", knowsQuery: true },
     { ...mysql, lead: "Probably blocked by connection", timeout: "1s", knowsQuery: false },
     { ...mysql57, lead: "Probably blocked by connection", timeout: "1s", knowsQuery: true },
+    { ...mysql84, lead: "Probably blocked by connection", timeout: "1s", knowsQuery: true },
   ].filter(({ available }) => available),
 )("a blocker on $name", ({ freshUrl, lead, timeout, knowsQuery }) => {
   test("is described first, without its values, and within the terminal's width", async () => {

@@ -5,7 +5,7 @@ import { compareSchemas } from "../../src/schema/compare.ts";
 import { exec, query } from "../support/database.ts";
 import { currentPostgres, oldestPostgres, postgres } from "../support/servers/postgres.ts";
 import { shared } from "../support/servers/server.ts";
-import { currentPgDump, dump, fixture, hasCurrentPgDump, load, pgDump, psql, runSql, schemaOf } from "./support.ts";
+import { dump, fixture, load, pgDump, psql, runSql, schemaOf } from "./support.ts";
 
 async function withSql(sql, server = postgres) {
   const url = await server.freshUrl();
@@ -13,12 +13,11 @@ async function withSql(sql, server = postgres) {
   return url;
 }
 
-for (const [server, judge, available] of [
-  [oldestPostgres, pgDump, postgres.available && oldestPostgres.available],
-  [postgres, pgDump, postgres.available],
-  [currentPostgres, currentPgDump, postgres.available && currentPostgres.available && hasCurrentPgDump],
-]) {
-  describe.if(available)(`every kind of object on ${server.name}`, () => {
+for (const server of [oldestPostgres, postgres, currentPostgres]) {
+  // The pg_dump of version 12 orders some objects by their age.
+  const judge = (url) => pgDump(url, (server === oldestPostgres ? postgres : server).programs);
+
+  describe.if(postgres.available && server.available)(`every kind of object on ${server.name}`, () => {
     const original = shared(async () => {
       const url = await withSql(fixture("postgres"), server);
       const [{ major }] = await query(url, "SELECT current_setting('server_version_num')::int / 10000 AS major");

@@ -1,13 +1,10 @@
-import { execFileSync, spawn } from "node:child_process";
-import { once } from "node:events";
-import { existsSync, readFileSync } from "node:fs";
-import { connect as connectSocket } from "node:net";
+import { execFileSync } from "node:child_process";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { readSchema } from "../../src/database/schema-tools.ts";
 import { Context, connect, Migrator } from "../../src/index.ts";
 import { temporaryFolder } from "../support/cleanup.ts";
 import { postgresPrograms } from "../support/servers/postgres.ts";
-import { installed } from "../support/servers/server.ts";
 
 export const fixture = (name) => readFileSync(join(import.meta.dir, "fixtures", `${name}.sql`), "utf8");
 export const scratchFile = (name = "schema.sql") => join(temporaryFolder("schema"), name);
@@ -43,32 +40,12 @@ export async function load(url, file) {
 const databaseOf = (url) => new URL(url).pathname.slice(1);
 const PG_DUMP = ["--schema-only", "--exclude-table=*.drift_journal"];
 
-export function pgDump(url) {
-  return run(join(postgresPrograms, "pg_dump"), [...PG_DUMP, url]).replace(/^\\(un)?restrict .*/gm, "");
+export function pgDump(url, programs = postgresPrograms) {
+  return run(join(programs, "pg_dump"), [...PG_DUMP, url]).replace(/^\\(un)?restrict .*/gm, "");
 }
 
 export function psql(url, file) {
   run(join(postgresPrograms, "psql"), ["-X", "-v", "ON_ERROR_STOP=1", "-f", file, url]);
-}
-
-export const hasCurrentPgDump = installed(
-  "@electric-sql/pglite-tools",
-  existsSync(join(import.meta.dir, "../tools/node_modules/@electric-sql/pglite-tools")),
-);
-
-export async function currentPgDump(url) {
-  const file = scratchFile();
-  const socket = connectSocket(Number(new URL(url).port), "127.0.0.1");
-  const args = [join(import.meta.dir, "wasm-pg-dump.ts"), file, ...PG_DUMP, `--dbname=${databaseOf(url)}`];
-  const child = spawn(process.execPath, args, { stdio: ["pipe", "pipe", "inherit"] });
-  socket.pipe(child.stdin);
-  child.stdout.pipe(socket);
-  await once(child, "close");
-  socket.destroy();
-  // This pg_dump is a few patch releases older than the server, and takes a counter of the server's for an option.
-  return readFileSync(file, "utf8")
-    .replace(/^ALTER .* SET \(pg_attver=\d+\);\n/gm, "")
-    .replace(/pg_attver=\d+, |, pg_attver=\d+/g, "");
 }
 
 const mariadbAddress = (url) => ["--no-defaults", "-h127.0.0.1", `-P${new URL(url).port}`, "-uroot"];

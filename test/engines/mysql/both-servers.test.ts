@@ -2,7 +2,7 @@ import { describe, expect, test } from "bun:test";
 import { createPool } from "mysql2/promise";
 import { connect, Migrator } from "../../../src/index.ts";
 import { migration, project } from "../../support/project.ts";
-import { mysql, mysql57, startMysql57 } from "../../support/servers/mysql.ts";
+import { mysql, mysql57, mysql80, mysql84 } from "../../support/servers/mysql.ts";
 import { startProxy } from "../../support/servers/proxy.ts";
 import { eventually, shared, uniqueName } from "../../support/servers/server.ts";
 import { failure, journal, put, run, scalar, sessions, statement } from "./support.ts";
@@ -20,7 +20,9 @@ async function watchedSession(server, parameters = "") {
   return { session: await open(url.href), sent };
 }
 
-for (const server of [mysql, mysql57]) {
+for (const server of [mysql, mysql57, mysql80, mysql84]) {
+  const isMysql8 = server === mysql80 || server === mysql84;
+
   describe.if(server.available)(`the session on ${server.name}`, () => {
     const numbers = async (url) => (await server.query(url, "SELECT n FROM a ORDER BY n")).map(({ n }) => n);
 
@@ -39,7 +41,9 @@ for (const server of [mysql, mysql57]) {
         const uri = await server.freshUrl();
         const pool = createPool({ uri, connectionLimit: 1 });
         const settings = async () =>
-          (await pool.query("SHOW SESSION VARIABLES WHERE Variable_name NOT RLIKE 'timestamp|seed|gtid|_count'"))[0]
+          (
+            await pool.query("SHOW SESSION VARIABLES WHERE Variable_name NOT RLIKE 'timestamp|seed|gtid|_count|_id$'")
+          )[0]
             .concat((await pool.query("SELECT @@sql_select_limit, @@max_join_size, @@wait_timeout"))[0])
             .map((row) => Object.values(row).join("="));
         try {
@@ -72,7 +76,8 @@ for (const server of [mysql, mysql57]) {
     ])("%s is undone", async (sql) => {
       const session = await open(await server.freshUrl());
       await session.exec("CREATE PROCEDURE hidden() SET div_precision_increment = 9");
-      const look = `SELECT 1 / 3, @@max_join_size, @@sql_big_selects, @@tx_isolation, @@tx_read_only,
+      const prefix = isMysql8 ? "transaction" : "tx";
+      const look = `SELECT 1 / 3, @@max_join_size, @@sql_big_selects, @@${prefix}_isolation, @@${prefix}_read_only,
         @@foreign_key_checks, @@character_set_results`;
       const before = await session.query(look);
       await run(session, sql);
@@ -111,10 +116,10 @@ for (const server of [mysql, mysql57]) {
       ["LOCK TABLES old WRITE; INSERT INTO old VALUES (1), (1)", true],
       ["START TRANSACTION; PREPARE s FROM 'INSERT INTO old VALUES (1)'; EXECUTE s; DO absent", true],
       ["START TRANSACTION; INSERT INTO a VALUES (1); DO absent", false],
-      ["DROP TABLE a, absent", true],
-      ["DROP VIEW v, absent", true],
-      ["DROP USER NAME, absent", true],
-      ["REVOKE SELECT ON *.* FROM NAME, absent", true],
+      ["DROP TABLE a, absent", !isMysql8],
+      ["DROP VIEW v, absent", !isMysql8],
+      ["DROP USER NAME, absent", !isMysql8],
+      ["REVOKE SELECT ON *.* FROM NAME, absent", !isMysql8],
       ["REVOKE SELECT, INSERT ON *.* FROM absent", false],
       ["RENAME TABLE a TO b, absent TO c", false],
     ])("a failed %s leaves work behind: %p", async (sql, expected) => {
@@ -133,7 +138,7 @@ for (const server of [mysql, mysql57]) {
       const session = await open(await server.freshUrl());
       await session.exec(`CREATE TABLE a (n int); CREATE TABLE watched (n int); CREATE TABLE old (n int) ENGINE=MyISAM;
         CREATE VIEW of_old AS SELECT n FROM old;
-        CREATE FUNCTION logged() RETURNS int BEGIN INSERT INTO old VALUES (1); RETURN 1; END;
+        CREATE FUNCTION logged() RETURNS int DETERMINISTIC BEGIN INSERT INTO old VALUES (1); RETURN 1; END;
         CREATE TRIGGER g AFTER INSERT ON watched FOR EACH ROW DO logged()`);
       expect(await session.undoes(statement(sql))).toBe(expected);
     });
@@ -178,7 +183,7 @@ for (const server of [mysql, mysql57]) {
 
 describe.if(mysql57.available)("MySQL 5.7 with GTIDs", () => {
   const server = shared(() =>
-    startMysql57(
+    mysql57.start(
       ...["--log-bin=log", "--server-id=1", "--sync-binlog=0", "--gtid-mode=ON", "--enforce-gtid-consistency"],
       // Sessions start with the first value, but cannot set one above the second.
       ...["--group-concat-max-len=5000", "--maximum-group-concat-max-len=2000"],

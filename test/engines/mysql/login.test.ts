@@ -8,7 +8,7 @@ import { SettingsError } from "../../../src/errors.ts";
 import { afterAllFiles } from "../../support/cleanup.ts";
 import { migration, project } from "../../support/project.ts";
 import { makeCertificates } from "../../support/servers/certificates.ts";
-import { mysql, startMariaDb } from "../../support/servers/mysql.ts";
+import { mysql, mysql84, startMariaDb } from "../../support/servers/mysql.ts";
 import { shared, uniqueName } from "../../support/servers/server.ts";
 import { failure, running, sessions, statement } from "./support.ts";
 
@@ -19,6 +19,24 @@ test("a signature is the one in RFC 8032 if the password is a key of 32 bytes", 
   const key = Buffer.concat([Buffer.from("302e020100300506032b657004220420", "hex"), Buffer.from(password)]);
   const expected = sign(null, challenge, createPrivateKey({ key, format: "der", type: "pkcs8" }));
   expect(signChallenge(password, challenge)).toEqual(expected);
+});
+
+describe.if(mysql84.available)("logging in to MySQL 8", () => {
+  test.each([
+    ["caching_sha2_password", "false"],
+    ["caching_sha2_password", "skip-verify"],
+    ["sha256_password", "false"],
+    ["sha256_password", "skip-verify"],
+  ])("an account with %s migrates with tls=%s, and a wrong password is refused", async (plugin, tls) => {
+    const [url, user] = [await mysql84.freshUrl(), uniqueName("login")];
+    await mysql84.query(url, `CREATE USER ${user} IDENTIFIED WITH ${plugin} BY 'sé/cret'; GRANT ALL ON * TO ${user}`);
+    const as = (password) => `${url.replace("root", `${user}:${encodeURIComponent(password)}`)}?tls=${tls}`;
+    const app = project({ "1_a.sql": migration("CREATE TABLE a (n int);") }, { url: as("sé/cret") });
+    await app.ok("migrate");
+    // The second login is answered from the server's cache.
+    expect(await app.states()).toEqual({ 1: "applied" });
+    expect((await failure(open(as("secret")))).message).toContain("Access denied");
+  });
 });
 
 describe.if(mysql.available)("logging in to MariaDB", () => {

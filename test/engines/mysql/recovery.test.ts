@@ -2,13 +2,13 @@ import { describe, expect, test } from "bun:test";
 import { cutAt } from "../../conformance/crashes.ts";
 import { exec, existing, numbersIn } from "../../support/database.ts";
 import { migration, project } from "../../support/project.ts";
-import { mysql, mysql57 } from "../../support/servers/mysql.ts";
+import { mysql, mysql57, mysql84 } from "../../support/servers/mysql.ts";
 import { startProxy } from "../../support/servers/proxy.ts";
 
 const BASE =
   "CREATE TABLE hits (n int); CREATE TABLE t (a int PRIMARY KEY, b int, KEY k (b)); CREATE TABLE plain (n int) ENGINE=MyISAM;";
 
-describe.each([mysql, mysql57].filter(({ available }) => available).map((server) => [server.name, server]))(
+describe.each([mysql, mysql57, mysql84].filter(({ available }) => available).map((server) => [server.name, server]))(
   "recovery on %s",
   (_, server) => {
     const projectWith = async (sql) =>
@@ -26,8 +26,10 @@ describe.each([mysql, mysql57].filter(({ available }) => available).map((server)
       "CREATE VIEW v AS SELECT 1 AS n",
     ])("the catalog tells how %s ended", async (sql) => {
       const app = await projectWith(`${sql};\nINSERT INTO hits VALUES (1);`);
-      await cutAt(app, sql, { arrives: false });
-      expect((await cutAt(app, sql, { arrives: true })).stderr).toContain("which did not take effect");
+      // MySQL 5.7 refuses a progress row that reads its routines, and the statement is then sent again without it.
+      const skip = server === mysql57 && sql.includes("PROCEDURE") ? 1 : 0;
+      await cutAt(app, sql, { arrives: false, skip });
+      expect((await cutAt(app, sql, { arrives: true, skip })).stderr).toContain("which did not take effect");
       expect((await app.ok("migrate")).stderr).toContain("which took effect");
       expect(await numbersIn(app.url, "hits")).toEqual([1]);
     });

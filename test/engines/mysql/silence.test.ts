@@ -3,13 +3,13 @@ import { connect } from "../../../src/engines/mysql/connect.ts";
 import { IdleLimit } from "../../../src/engines/mysql/idle-limit.ts";
 import { describeServer } from "../../../src/engines/mysql/server.ts";
 import { parseMysqlUrl } from "../../../src/engines/mysql/url.ts";
-import { mysql, mysql57 } from "../../support/servers/mysql.ts";
+import { mysql, mysql57, mysql84 } from "../../support/servers/mysql.ts";
 import { eventually, uniqueName } from "../../support/servers/server.ts";
 import { scalar, sessions } from "./support.ts";
 
 const open = sessions();
 
-for (const server of [mysql, mysql57]) {
+for (const server of [mysql, mysql57, mysql84]) {
   describe.if(server.available)(`a silent client of ${server.name}`, () => {
     test("the limit holds exactly while the session has the lock", async () => {
       const url = `${await server.freshUrl()}?wait_timeout=777`;

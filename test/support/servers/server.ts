@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
-import { openSync, readFileSync } from "node:fs";
+import { existsSync, openSync, readFileSync } from "node:fs";
 import { createServer } from "node:net";
-import { join } from "node:path";
+import { resolve as absolute, join } from "node:path";
 import { afterAllFiles, temporaryFolder } from "../cleanup.ts";
 
 const reported = new Set();
@@ -13,6 +13,17 @@ export function installed(name, found) {
   if (!reported.has(name)) console.warn(`${name} is not installed, so its tests are skipped.`);
   reported.add(name);
   return false;
+}
+
+/**
+ * Returns the folder of programs of a version that scripts/testing/other-versions installs. Outside CI it returns
+ * undefined unless DRIFT_TEST_VERSIONS is set, since these tests take long.
+ */
+export function otherVersion(name) {
+  const root = process.env.DRIFT_TEST_VERSIONS;
+  if (!root && !process.env.CI) return undefined;
+  const folder = absolute(root ?? "", name, "bin");
+  return installed(name, existsSync(folder)) ? folder : undefined;
 }
 
 export function freePort() {
