@@ -1,37 +1,31 @@
-// Times one new migration on many schemas, against a shell loop over dbmate. An argument gives the number of schemas.
+// Times one new migration on many schemas, beside a shell loop over dbmate.
 
-import { loadavg } from "node:os";
-import { cleanUp } from "../support/cleanup.ts";
 import { exec } from "../support/database.ts";
 import { dbmateProgram } from "../support/dbmate.ts";
 import { tableFiles } from "../support/flavors.ts";
 import { binary, project } from "../support/project.ts";
-import { postgres } from "../support/servers/postgres.ts";
+import { postgres } from "./databases.ts";
+import { heading, measure, number, ratio, row } from "./timing.ts";
 
-const SCHEMAS = Number(process.argv[2] ?? 1000);
+const SCHEMAS = 1000;
 const LOOP = 'for ((i = 0; i < $1; i++)); do "$2" -u "$3&search_path=t_$i" --no-dump-schema migrate || exit; done';
 
-async function measure(name, command, cwd) {
-  const start = performance.now();
-  const child = Bun.spawn(command, { cwd, stdout: "ignore", stderr: "inherit" });
-  if ((await child.exited) !== 0) throw new Error(`${name} failed`);
-  const seconds = (performance.now() - start) / 1000;
-  const memory = Math.round(child.resourceUsage().maxRSS / 2 ** 20);
-  console.log(`${name}: ${seconds.toFixed(1)} s, ${memory} MB, load ${loadavg()[0].toFixed(1)}`);
-  return seconds;
-}
-
-try {
-  const url = await postgres.freshUrl();
-  const app = project(tableFiles("dbmate", ["1_a"]), { folder: "db/migrations" });
+export async function benchTenants() {
+  const { url, empty } = (await postgres())("tenants");
+  await empty();
   await exec(url, Array.from({ length: SCHEMAS }, (_, index) => `CREATE SCHEMA t_${index};`).join(""));
+  const app = project({}, { folder: "db/migrations" });
+  const addAndRun = (stem, command) => measure(command, { cwd: app.write(tableFiles("dbmate", [stem])).root });
   const drift = [binary(), "-u", url, "migrate", "--each-schema", "t_*"];
-  await measure("drift, first run", drift, app.root);
-  app.write(tableFiles("dbmate", ["2_b"]));
-  const own = await measure("drift", drift, app.root);
-  app.write(tableFiles("dbmate", ["3_c"]));
-  const loop = await measure("dbmate loop", ["bash", "-c", LOOP, "loop", `${SCHEMAS}`, dbmateProgram, url], app.root);
-  console.log(`drift ÷ dbmate loop: ${(own / loop).toFixed(2)}`);
-} finally {
-  await cleanUp();
+  await addAndRun("1_a", drift);
+  const own = await addAndRun("2_b", drift);
+  const loop = await addAndRun("3_c", ["bash", "-c", LOOP, "loop", `${SCHEMAS}`, dbmateProgram, url]);
+  heading(["Tenants", "Drift", "a loop over dbmate", "ratio", "Drift's memory in MB"]);
+  row([
+    `${number(SCHEMAS)} schemas`,
+    number(own.time),
+    number(loop.time),
+    ratio(own.time, loop.time),
+    number(own.memory),
+  ]);
 }

@@ -1,19 +1,10 @@
 import { describe, expect, test } from "bun:test";
-import { existsSync } from "node:fs";
-import { join } from "node:path";
 import { exec, existing, query } from "../support/database.ts";
 import { VECTORS } from "../support/flavors.ts";
-import { checkout, launch, project } from "../support/project.ts";
+import { launch, project } from "../support/project.ts";
 import { postgres } from "../support/servers/postgres.ts";
-import { installed } from "../support/servers/server.ts";
 
-const CLI = join(checkout, `test/tools/node_modules/@supabase/cli-${process.platform}-${process.arch}/bin/supabase`);
-const QUIET = {
-  DO_NOT_TRACK: "1",
-  SUPABASE_TELEMETRY_DISABLED: "1",
-  SUPABASE_NO_UPDATE_NOTIFIER: "1",
-  SUPABASE_NO_KEYRING: "1",
-};
+import { hasSupabase, supabaseCommand } from "../support/supabase.ts";
 
 const app = (files, url) => project(files, { folder: "supabase/migrations", env: url ? { SUPABASE_DB_URL: url } : {} });
 const rowsIn = (url) =>
@@ -22,40 +13,36 @@ const rowsIn = (url) =>
     "SELECT version, name, to_json(statements)::text AS statements FROM supabase_migrations.schema_migrations ORDER BY 1",
   );
 
-async function supabase({ root }, url, ...args) {
-  const target = `${url.replace(/\?.*/, "")}?sslmode=disable`;
-  const result = await launch(CLI, [...args, "--db-url", target, "--yes"], { cwd: root, env: { HOME: root, ...QUIET } })
-    .done;
+async function supabase(...args) {
+  const { command, options } = supabaseCommand(...args);
+  const result = await launch(command[0], command.slice(1), options).done;
   expect(result, result.stderr).toMatchObject({ code: 0 });
 }
 
 describe.skipIf(!postgres.available)("Supabase", () => {
-  test.skipIf(!installed("The Supabase CLI", existsSync(CLI)))(
-    "Drift and the CLI take turns, and write the same rows",
-    async () => {
-      const [mixed, theirs] = [await postgres.freshUrl(), await postgres.freshUrl()];
-      const site = app({ "001_a.sql": VECTORS.a }, mixed);
-      await supabase(site, mixed, "migration", "up");
-      site.write({
-        "002_b-b.sql": VECTORS.b,
-        "supabase/migrations/down/002_b-b.sql": "DROP TABLE b;",
-        "003_empty.sql": "",
-        "004_hard.sql": `CREATE FUNCTION f() RETURNS text LANGUAGE sql AS $$ SELECT 'a;"\\b'; $$;;
+  test.skipIf(!hasSupabase)("Drift and the CLI take turns, and write the same rows", async () => {
+    const [mixed, theirs] = [await postgres.freshUrl(), await postgres.freshUrl()];
+    const site = app({ "001_a.sql": VECTORS.a }, mixed);
+    await supabase(site, mixed, "migration", "up");
+    site.write({
+      "002_b-b.sql": VECTORS.b,
+      "supabase/migrations/down/002_b-b.sql": "DROP TABLE b;",
+      "003_empty.sql": "",
+      "004_hard.sql": `CREATE FUNCTION f() RETURNS text LANGUAGE sql AS $$ SELECT 'a;"\\b'; $$;;
         CREATE FUNCTION g() RETURNS int BEGIN ATOMIC SELECT 1; END; /* ; */
         CREATE RULE r AS ON INSERT TO a DO ALSO (NOTIFY x; NOTIFY y);
         CREATE INDEX CONCURRENTLY ON a (id) ; -- the end;\n`,
-      });
-      await site.ok("migrate");
-      site.write({ "005_c.sql": "CREATE TABLE c (n int);" });
-      await supabase(site, mixed, "migration", "up");
-      expect(new Set(Object.values(await site.states()))).toEqual(new Set(["applied"]));
+    });
+    await site.ok("migrate");
+    site.write({ "005_c.sql": "CREATE TABLE c (n int);" });
+    await supabase(site, mixed, "migration", "up");
+    expect(new Set(Object.values(await site.states()))).toEqual(new Set(["applied"]));
 
-      await supabase(site, theirs, "migration", "up");
-      expect(await rowsIn(mixed)).toEqual(await rowsIn(theirs));
-      const inPublic = "SELECT relname FROM pg_class WHERE relnamespace = 'public'::regnamespace ORDER BY 1";
-      expect(await query(mixed, inPublic)).toEqual(await query(theirs, inPublic));
-    },
-  );
+    await supabase(site, theirs, "migration", "up");
+    expect(await rowsIn(mixed)).toEqual(await rowsIn(theirs));
+    const inPublic = "SELECT relname FROM pg_class WHERE relnamespace = 'public'::regnamespace ORDER BY 1";
+    expect(await query(mixed, inPublic)).toEqual(await query(theirs, inPublic));
+  });
 
   test("a failure leaves no row, and an old table is used as it is", async () => {
     const url = await postgres.freshUrl();

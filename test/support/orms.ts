@@ -14,13 +14,19 @@ const PROGRAMS = {
   "drizzle-1": "drizzle-kit/bin.js",
 };
 
-/** Gives a project the real tool's modules, and returns a function that runs the tool there. */
-export function withTool(app, tool) {
+/** Gives a project the real tool's modules, and returns how to run the tool there. */
+export function toolCommand(app, tool) {
   symlinkSync(modulesOf(tool), join(app.root, "node_modules"));
+  const env = { PATH: "", HOME: app.root, CHECKPOINT_DISABLE: "1", NO_COLOR: "1" };
+  return { command: [node, join(modulesOf(tool), PROGRAMS[tool])], options: { cwd: app.root, env } };
+}
+
+/** The same, as a function that runs the tool. */
+export function withTool(app, tool) {
+  const { command, options } = toolCommand(app, tool);
   return async (...args) => {
-    const env = { PATH: "", HOME: app.root, CHECKPOINT_DISABLE: "1", NO_COLOR: "1", ...app.env };
-    const program = join(modulesOf(tool), PROGRAMS[tool]);
-    const { code, stdout, stderr } = await launch(node, [program, ...args], { cwd: app.root, env }).done;
+    const env = { ...options.env, ...app.env };
+    const { code, stdout, stderr } = await launch(node, [command[1], ...args], { ...options, env }).done;
     return { code, output: stdout + stderr };
   };
 }
