@@ -4,39 +4,19 @@ import { describe, expect, test } from "bun:test";
 import { execFileSync } from "node:child_process";
 import { cpSync, existsSync } from "node:fs";
 import { join } from "node:path";
-import { temporaryFolder } from "../support/cleanup.ts";
 import { checkout, migration, project } from "../support/project.ts";
 import { clickhouse } from "../support/servers/clickhouse.ts";
 import { mysql } from "../support/servers/mysql.ts";
 import { postgres } from "../support/servers/postgres.ts";
 import { installed, otherVersion, shared, uniqueName } from "../support/servers/server.ts";
 import { sqlite } from "../support/servers/sqlite.ts";
-import { freshCopy, hasNode, link, succeed } from "./support.ts";
+import { hasNode, install, link, succeed } from "./support.ts";
 
 const tools = join(checkout, "test/tools/node_modules");
 const hasNewerNode = otherVersion("node-24") !== undefined;
 const newerNode = join(otherVersion("node-24") ?? "", "node");
 const hasBetterSqlite =
   hasNode && installed("better-sqlite3", existsSync(join(tools, "better-sqlite3/build/Release/better_sqlite3.node")));
-
-const built = shared(() => {
-  const copy = freshCopy();
-  link(join(checkout, "node_modules"), join(copy, "node_modules"));
-  execFileSync(process.execPath, ["scripts/prepare.js"], { cwd: copy, stdio: "pipe" });
-  return copy;
-});
-
-/** A node_modules with Drift and its drivers. Drift is a copy, since through a link it would not find the others. */
-function install(...more) {
-  const modules = join(temporaryFolder("installed"), "node_modules");
-  for (const part of ["package.json", "dist", "src"]) {
-    cpSync(join(built(), part), join(modules, "drift-migrate", part), { recursive: true });
-  }
-  for (const name of ["pg", "mysql2", "@clickhouse", "diff"])
-    link(join(checkout, "node_modules", name), join(modules, name));
-  for (const name of more) link(join(tools, name), join(modules, name));
-  return modules;
-}
 
 const plain = shared(install);
 const withBetterSqlite = shared(() => install("better-sqlite3"));

@@ -3,7 +3,7 @@ import { cpSync, existsSync, mkdirSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { temporaryFolder } from "../support/cleanup.ts";
 import { checkout, launch } from "../support/project.ts";
-import { installed } from "../support/servers/server.ts";
+import { installed, shared } from "../support/servers/server.ts";
 
 export const hasNode = installed("Node with npm", Bun.which("node") && Bun.which("npm"));
 
@@ -27,6 +27,25 @@ export function freshCopy() {
 export function link(target, path) {
   mkdirSync(dirname(path), { recursive: true });
   symlinkSync(target, path);
+}
+
+const built = shared(() => {
+  const copy = freshCopy();
+  link(join(checkout, "node_modules"), join(copy, "node_modules"));
+  execFileSync(process.execPath, ["scripts/prepare.js"], { cwd: copy, stdio: "pipe" });
+  return copy;
+});
+
+/** A node_modules with Drift and its drivers. Drift is a copy, since through a link it would not find the others. */
+export function install(...more) {
+  const modules = join(temporaryFolder("installed"), "node_modules");
+  for (const part of ["package.json", "dist", "src"]) {
+    cpSync(join(built(), part), join(modules, "drift-migrate", part), { recursive: true });
+  }
+  for (const name of ["pg", "mysql2", "@clickhouse", "diff"])
+    link(join(checkout, "node_modules", name), join(modules, name));
+  for (const name of more) link(join(checkout, "test/tools/node_modules", name), join(modules, name));
+  return modules;
 }
 
 const BASICS = ["sh", "env", "git", "basename", "dirname", "cat", "cmp", "cp", "mkdir", "sed", "uname", "flock"];
