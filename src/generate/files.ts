@@ -7,6 +7,7 @@ import type { Direction, Flavor } from "../flavors/flavor.ts";
 import type { NewFile } from "../migrations/create.ts";
 import { markerText, parseMarker } from "../migrations/markers.ts";
 import { Migration } from "../migrations/migration.ts";
+import { printStatement } from "../migrations/print.ts";
 import { SourceFile } from "../migrations/source-file.ts";
 import { printable } from "../printable.ts";
 import type { Dialect } from "../sql/dialect.ts";
@@ -105,21 +106,11 @@ export class FileWriter {
 
   /** A statement of several lines is set off by empty lines. */
   #print(statements: readonly string[]): string {
-    const printed = statements.map((sql) => this.#terminated(sql));
+    const printed = statements.map((sql) => printStatement(sql, this.#flavor, this.#dialect));
     const isLong = (index: number): boolean => printed[index]?.includes("\n") ?? false;
     return printed
       .map((text, index) => (index > 0 && (isLong(index) || isLong(index - 1)) ? `\n${text}` : text))
       .join("\n");
-  }
-
-  /** `DELIMITER` is left to the engine's client: a flavor's tool either has markers for a body, or needs none. */
-  #terminated(sql: string): string {
-    const [begin, end] = [markerText(this.#flavor, "begin"), markerText(this.#flavor, "end")];
-    if (!sql.includes(";")) return this.#dialect.print({ sql });
-    const text = /(--|#)[^\n]*$/.test(sql) ? `${sql}\n;` : `${sql};`;
-    const [comments = ""] = /^(--.*\n)*/.exec(text) ?? [];
-    const code = text.slice(comments.length);
-    return begin && /;\s*(--.*)?\n/.test(code) ? `${comments}${begin}\n${code}\n${end}` : text;
   }
 }
 

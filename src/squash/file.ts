@@ -4,6 +4,7 @@ import type { Contents } from "../database/contents.ts";
 import type { Flavor } from "../flavors/flavor.ts";
 import { markerText } from "../migrations/markers.ts";
 import type { Migration } from "../migrations/migration.ts";
+import { printStatement } from "../migrations/print.ts";
 import { squashRecordsOf, writeSquashHeader } from "../migrations/squash-header.ts";
 import type { SchemaObject } from "../schema/objects.ts";
 import { oneLine } from "../schema-file/header.ts";
@@ -28,7 +29,7 @@ const NO_ROLLBACK = "SELECT a_squashed_migration_cannot_be_rolled_back;";
 
 export function writeSquashFile(source: SquashSource): { name: string; text: string } {
   const { flavor, dialect, migrations, objects, contents, frozen, originals, contentTools } = source;
-  const print = (sql: string): string => printIn(flavor, dialect, sql);
+  const print = (sql: string): string => printStatement(sql, flavor, dialect);
   const [first, last] = [copied(source, contentTools.copied.first), copied(source, contentTools.copied.last)];
   const copies = (statements: readonly Statement[]): string => statements.map(({ sql }) => print(sql)).join("\n");
   const body = [copies(first), ...writeDatabase(objects, contents, { ...source, print }), copies(last)];
@@ -55,12 +56,6 @@ function openingIn(flavor: Flavor, withoutTransaction: boolean): string | undefi
   const [marker, optOut] = [markerText(flavor, "migrate"), markerText(flavor, "no-transaction")];
   if (!withoutTransaction || !marker) return marker;
   return optOut ? `${optOut}\n${marker}` : `${marker} transaction:false`;
-}
-
-/** No tool reads `DELIMITER`. One that cuts at semicolons has markers for a statement that holds some. */
-function printIn(flavor: Flavor, dialect: Dialect, sql: string): string {
-  if (!sql.includes(";")) return dialect.print({ sql });
-  return [markerText(flavor, "begin"), `${sql};`, markerText(flavor, "end")].filter(Boolean).join("\n");
 }
 
 /** The statements that run a command of this shape, in order. */
