@@ -91,7 +91,11 @@ export class Lineage {
       else old.goneAt = place;
     }
 
-    for (const { message } of this.#warningsFor(after, this.#successorsInPlace(after), () => false)) {
+    // A valid check for NULL is what fails on rows, long before the column is NOT NULL and the check is dropped.
+    const columns = after.columns.map((each) =>
+      each.checkedNotNull ? { ...each, notNull: true, checkedNotNull: false } : each,
+    );
+    for (const { message } of this.#warningsFor({ ...after, columns }, this.#successorsInPlace(after), () => false)) {
       if (!this.#warnedAt.has(message)) this.#warnedAt.set(message, place);
     }
 

@@ -44,6 +44,42 @@ const CASES = {
     gives: ["3,9,3,3"],
     back: { query: "INSERT INTO t (b) VALUES (0) RETURNING *", gives: ["4,0,4,4"] },
   },
+  "a counter moves into its new range, and never back": {
+    old: `CREATE TABLE t (a int GENERATED ALWAYS AS IDENTITY, b int GENERATED ALWAYS AS IDENTITY (INCREMENT -1));
+      CREATE SEQUENCE ahead; CREATE SEQUENCE turned`,
+    desired: `CREATE TABLE t (a int GENERATED ALWAYS AS IDENTITY (MINVALUE 10), b int GENERATED ALWAYS AS IDENTITY (INCREMENT -1 MAXVALUE -5));
+      CREATE SEQUENCE ahead MINVALUE 10; CREATE SEQUENCE turned INCREMENT -1`,
+    rows: "INSERT INTO t DEFAULT VALUES; SELECT setval('ahead', 50), setval('turned', 7)",
+    query: "INSERT INTO t DEFAULT VALUES RETURNING a, b, nextval('ahead') AS c, nextval('turned') AS d",
+    gives: ["10,-5,51,-1"],
+    back: { gives: ["11,-6,52,1"] },
+  },
+  "a rollback fills the required columns that it brings back": {
+    old: `CREATE TYPE s AS ENUM ('x', 'y'); CREATE DOMAIN d AS int DEFAULT 3 CHECK (VALUE > 0);
+      CREATE TABLE t (id int, a varchar(3) NOT NULL, b numeric(4, 1) NOT NULL, c s NOT NULL, d d NOT NULL, e int[] NOT NULL,
+        f timestamptz NOT NULL, g uuid NOT NULL, h boolean NOT NULL, i jsonb NOT NULL, j time NOT NULL);
+      CREATE TABLE e (id int NOT NULL, kind text NOT NULL, n int NOT NULL)`,
+    desired: `CREATE TYPE s AS ENUM ('y'); CREATE TABLE t (id int); ${parts()}`,
+    rows: `INSERT INTO t VALUES (1, 'a', 1, 'x', 1, '{1}', now(), md5('')::uuid, true, '1', '10:00');
+      INSERT INTO e VALUES (2, 'a', 5)`,
+    back: { query: "SELECT t.id, a, b, c, d, h, j, n FROM t, e", gives: ["1,,0.0,y,3,false,00:00:00,0"] },
+  },
+  "conditions have no casts that the server adds by itself": {
+    old: "CREATE TABLE t (v varchar(9), s text, n numeric, i int)",
+    desired: `CREATE TABLE t (v varchar(9) CHECK (v IN ('a', 'b')) CHECK (v NOT LIKE '%x' AND length(v) > 0),
+        s text CHECK (s NOT IN ('a', 'b')) CHECK (s ~ '^c'), n numeric CHECK (n >= 0), i int CHECK (i IN (1, 2)));
+      CREATE INDEX ON t (lower(v)) WHERE v <> 'a'; CREATE TABLE u (n int CHECK (n::text = '1'), s text CHECK (s <> '(s)::text'))`,
+    rows: "INSERT INTO t VALUES ('a', 'c', 1, 1)",
+    has: [
+      "CHECK (v IN ('a', 'b'))",
+      "CHECK ((v NOT LIKE '%x') AND (length(v) > 0))",
+      "CHECK (s NOT IN ('a', 'b'))",
+      "CHECK (s ~ '^c')",
+      "CHECK (n >= 0)",
+      "CHECK (i IN (1, 2))",
+      "ON t (lower(v)) WHERE (v <> 'a')",
+    ],
+  },
   "a computed column keeps its values as a plain one": {
     old: "CREATE TABLE t (a int, b int NOT NULL GENERATED ALWAYS AS (a + 1) STORED); CREATE INDEX ON t (b)",
     desired: "CREATE TABLE t (a int, b int NOT NULL); CREATE INDEX ON t (b)",
@@ -122,6 +158,7 @@ const CASES = {
     has: [
       "CHECK (n > 0) NOT VALID",
       "CHECK (name IS NOT NULL) NOT VALID",
+      "has NULL in it.\nALTER TABLE u VALIDATE CONSTRAINT u_name_not_null_check",
       "PRIMARY KEY USING INDEX u_pkey",
       "DROP INDEX CONCURRENTLY gone",
     ],

@@ -3,12 +3,22 @@
 import type { Session } from "../../../database/engine.ts";
 import { DriftError } from "../../../errors.ts";
 import type { Schema } from "../../../schema/objects.ts";
+import { postgres } from "../../../sql/postgres.ts";
 import { elementType, localName } from "./names.ts";
-import { attributesOf, parseDomain } from "./types.ts";
+import { attributesOf, parseDomain, valuesOf } from "./types.ts";
 
 const STRINGS = /^(text|character|character varying|bpchar|name)$/;
 /** By themselves these mean a length of one. */
 const WITHOUT_LENGTH: Readonly<Record<string, string>> = { bit: "bit varying", character: "bpchar" };
+const EMPTY_VALUES: readonly (readonly [RegExp, string])[] = [
+  [/\[\]$|^jsonb?$/, "'{}'"],
+  [/^(text|character|bytea|tsvector)\b|\.citext$/, "''"],
+  [/^(smallint|integer|bigint|numeric|real|double precision|money)\b/, "0"],
+  [/^boolean$/, "false"],
+  [/^(date|timestamp)\b/, "'epoch'"],
+  [/^(time|interval)\b/, "'00:00'"],
+  [/^uuid$/, "'00000000-0000-0000-0000-000000000000'"],
+];
 
 /** Knows the server's casts. An explicit cast would cut a value that is too long, so it never names a length. */
 export class Casts {
@@ -50,6 +60,19 @@ export class Casts {
     if (automatic) return undefined;
     if (automatic === false || STRINGS.test(was)) return value + cast;
     return this.#convertRow(value, source, target, replaced) ?? `${value}::text${brackets}${cast}`;
+  }
+
+  /** Returns a value for rows that must have one. A domain with a default needs none. */
+  emptyValue(type: string): string | undefined {
+    const [was, is] = [this.#from, this.#to].map(({ objects }) =>
+      objects.find(({ kind, name }) => (kind === "type" || kind === "domain") && name === type),
+    );
+    if (!is) return EMPTY_VALUES.find(([pattern]) => pattern.test(type))?.[1];
+    if (is.kind === "domain") return parseDomain(is).fallback ? undefined : this.emptyValue(baseOf(type, this.#to));
+    // An enum's new value cannot be used in the transaction that adds it.
+    const values = valuesOf(is) ?? [];
+    const value = values.find((each) => was && valuesOf(was)?.includes(each)) ?? values[0];
+    return value === undefined ? undefined : postgres.quoteString(value);
   }
 
   /** A cast would pair the attributes of two composite types by position, so this pairs them by name. */

@@ -8,6 +8,9 @@ import { allDependencies, isKey, ownedSequences, type Piece } from "./pieces.ts"
 import { mayNeedKey, type Plan } from "./plan.ts";
 import { heldName, holdingSchema, leaveParents } from "./tables.ts";
 
+const REPLACES_TYPE =
+  "-- This type cannot be changed in place, so it is replaced. That fails if a row has a value that does not fit.";
+
 export interface Drops {
   readonly first: readonly string[];
   readonly last: readonly string[];
@@ -55,7 +58,9 @@ export function writeDrops(plan: Plan, postponed: ReadonlySet<string>): Drops {
       ),
       ...schemas.map((schema) => `CREATE SCHEMA ${schema}`),
       ...held.map(({ name }) => `ALTER TABLE ${name} SET SCHEMA ${holdingSchema(name)}`),
-      ...replaced.map(({ kind, name }) => `ALTER ${kind.toUpperCase()} ${name} RENAME TO ${oldName(name)}`),
+      ...replaced.map(
+        ({ kind, name }) => `${REPLACES_TYPE}\nALTER ${kind.toUpperCase()} ${name} RENAME TO ${oldName(name)}`,
+      ),
     ],
     last: [...inDropOrder(remaining).flatMap(dropLate), ...schemas.map((schema) => `DROP SCHEMA ${schema}`)],
   };

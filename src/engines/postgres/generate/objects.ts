@@ -4,9 +4,10 @@ import { postgres } from "../../../sql/postgres.ts";
 import { present, words } from "../schema/text.ts";
 import { localName, NAME, QUALIFIED, schemaOf, withSuffix } from "./names.ts";
 import type { Piece } from "./pieces.ts";
+import { changeSequence, rangeOf } from "./sequences.ts";
 import { changeSettings } from "./settings.ts";
 import { continueAfterRows, sequenceOf } from "./tables.ts";
-import { alterType, changedSequenceOptions, sequenceOptions } from "./types.ts";
+import { alterType } from "./types.ts";
 
 const POSTPONED = new RegExp(
   `^(ALTER (?:TABLE|DOMAIN) (?:ONLY )?${QUALIFIED}) (?:ADD (CONSTRAINT ${NAME})|(ALTER COLUMN ${NAME}) SET DEFAULT)`,
@@ -43,9 +44,9 @@ function alterDefinition(before: Piece, after: Piece, was: string, is: string): 
     case "sequence": {
       const [wasUnlogged, isUnlogged] = [was, is].map((sql) => sql.startsWith("CREATE UNLOGGED"));
       const logging = wasUnlogged !== isUnlogged && (isUnlogged ? "SET UNLOGGED" : "SET LOGGED");
-      return present(changedSequenceOptions(was, is).join(" "), logging).map(
-        (action) => `ALTER SEQUENCE ${after.name} ${action}`,
-      );
+      const { catchUp, options, restarts } = changeSequence(after.name, was, is);
+      const actions = present(words(...options, restarts && "RESTART"), logging);
+      return present(catchUp, ...actions.map((action) => `ALTER SEQUENCE ${after.name} ${action}`));
     }
     case "identity":
       return alterIdentity(before, after, was, is);
@@ -73,14 +74,19 @@ function startsWithSameColumns(before: Piece, after: Piece): boolean {
 function alterIdentity(before: Piece, after: Piece, was: string, is: string): string[] {
   const { table = "", column } = after;
   const usual = `${schemaOf(table)}.${withSuffix(localName(table), `${column?.name}_seq`)}`;
-  const [old, current] = [was, is].map((sql) => new RegExp(`SEQUENCE NAME (${QUALIFIED})`).exec(sql)?.[1] ?? usual);
+  const [old, current = usual] = [was, is].map(
+    (sql) => new RegExp(`SEQUENCE NAME (${QUALIFIED})`).exec(sql)?.[1] ?? usual,
+  );
+  const { catchUp, options, restarts } = changeSequence(current, was, is);
   const actions = present(
-    before.column?.identity !== column?.identity && `GENERATED ${column?.identity?.toUpperCase()}`,
-    ...changedSequenceOptions(was, is),
+    before.column?.identity !== column?.identity && `SET GENERATED ${column?.identity?.toUpperCase()}`,
+    ...options.map((option) => `SET ${option}`),
+    restarts && "RESTART",
   );
   return present(
-    old !== current && `ALTER SEQUENCE ${old} RENAME TO ${localName(current ?? "")}`,
-    actions.length > 0 && `ALTER TABLE ${table} ALTER COLUMN ${column?.quotedName} SET ${actions.join(" SET ")}`,
+    old !== current && `ALTER SEQUENCE ${old} RENAME TO ${localName(current)}`,
+    catchUp,
+    actions.length > 0 && `ALTER TABLE ${table} ALTER COLUMN ${column?.quotedName} ${actions.join(" ")}`,
   );
 }
 
@@ -90,11 +96,9 @@ export function validation({ drop = "" }: Piece): string {
 
 /** Returns the statement that keeps a column's new counter from repeating the values in its rows. */
 export function counterStart({ table = "", column }: Piece, sequence: string): string[] {
-  const options = sequenceOptions(sequence);
-  if (!column || !/^(smallint|integer|bigint)$/.test(column.type) || options.get("INCREMENT BY")?.includes("-"))
-    return [];
-  const start = (options.get("START WITH") ?? options.get("MINVALUE"))?.replace(/.* /, "") ?? "1";
-  return [continueAfterRows(table, column, sequenceOf(table, column), start)];
+  const { descends, start } = rangeOf(sequence);
+  if (!column || !/^(smallint|integer|bigint)$/.test(column.type) || descends) return [];
+  return [continueAfterRows(table, column, sequenceOf(table, column), String(start))];
 }
 
 export function dropPiece(piece: Piece): string[] {

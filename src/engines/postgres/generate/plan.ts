@@ -25,18 +25,19 @@ export class Plan {
   /** The ids of the types that are renamed, and dropped once their columns have the new type. */
   readonly replacedTypes: ReadonlySet<string>;
 
-  /** @param oneTransaction An enum's new value cannot be used in the transaction that adds it. */
-  constructor(from: Schema, to: Schema, casts: Casts, oneTransaction: boolean) {
+  /** @param isRollback A rollback is one transaction, which cannot use a value that it adds to an enum. */
+  constructor(from: Schema, to: Schema, casts: Casts, isRollback: boolean) {
     const [old, current] = [from, to].map(
       (each) => new Map(migratedObjects(each).map((object) => [idOf(object), object as Piece])),
     ) as [Map<string, Piece>, Map<string, Piece>];
-    const remade = remadeTypesAndRoutines(old, current, oneTransaction);
+    const remade = remadeTypesAndRoutines(old, current, isRollback);
     const types = remade.filter(isType);
     this.replacedTypes = new Set(types.map(idOf));
-    this.tables = new TableChanges(shapesOf(from), shapesOf(to), casts, {
+    const replaced = {
       types: new Set(types.map(({ name }) => name)),
       routines: new Set(remade.filter(isRoutine).map((routine) => splitName(routine).name)),
-    });
+    };
+    this.tables = new TableChanges(shapesOf(from), shapesOf(to), casts, replaced, isRollback);
     this.before = piecesOf(from, this.tables.cutting(this.tables.before));
     this.after = piecesOf(to, this.tables.cutting(this.tables.after));
 

@@ -38,9 +38,11 @@ export class TableChanges {
   readonly rebuilt = new Set<string>();
   readonly #casts: Casts;
   readonly #replaced: Replaced;
+  readonly #isRollback: boolean;
   readonly #columns = new Map<string, ColumnChanges>();
 
-  constructor(before: Shapes, after: Shapes, casts: Casts, replaced: Replaced) {
+  constructor(before: Shapes, after: Shapes, casts: Casts, replaced: Replaced, isRollback: boolean) {
+    this.#isRollback = isRollback;
     this.before = before;
     this.after = after;
     this.#casts = casts;
@@ -96,6 +98,15 @@ export class TableChanges {
       this.#compare(this.before.get(table)?.columns ?? [], this.after.get(table)?.columns ?? []);
     this.#columns.set(table, changes);
     return changes;
+  }
+
+  /**
+   * Returns the value that existing rows get for a required column which a rollback brings back. A migration is edited
+   * by the person who knows the right values, but a rollback has to run as it is.
+   */
+  fillerOf({ type, notNull, default: fallback, generated, identity }: Column): string | undefined {
+    const isUnfilled = notNull && fallback === undefined && !generated && !identity;
+    return this.#isRollback && isUnfilled ? this.#casts.emptyValue(type) : undefined;
   }
 
   /** Whether a statement on a parent reaches this column of the table. */

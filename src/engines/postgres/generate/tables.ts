@@ -38,7 +38,7 @@ export function alterTable(before: Piece, after: Piece, tables: TableChanges): s
     ...added
       .filter(isOwn)
       .sort((a, b) => Number(!b.generated) - Number(!a.generated))
-      .map(({ definition }) => `ADD COLUMN ${definition}`),
+      .flatMap((column) => addColumn(column, tables.fillerOf(column))),
     was.unlogged !== is.unlogged && (is.unlogged ? "SET UNLOGGED" : "SET LOGGED"),
     reset.length > 0 && `RESET (${reset.join(", ")})`,
     set.length > 0 && `SET (${set.join(", ")})`,
@@ -49,6 +49,11 @@ export function alterTable(before: Piece, after: Piece, tables: TableChanges): s
     after.definition.slice(1),
   );
   return [...actions.map((action) => `ALTER TABLE ${name} ${action}`), ...settings];
+}
+
+function addColumn({ definition, quotedName }: Column, filler: string | undefined): string[] {
+  if (filler === undefined) return [`ADD COLUMN ${definition}`];
+  return [`ADD COLUMN ${definition} DEFAULT ${filler}`, `ALTER COLUMN ${quotedName} DROP DEFAULT`];
 }
 
 function retype({ after: { quotedName, type, collation }, using }: Retyping): string {
@@ -97,10 +102,13 @@ export function copyRows(name: string, tables: TableChanges): string[] {
   const [was, is] = [tables.before.get(name), tables.after.get(name)] as [TableShape, TableShape];
   if (tables.goesWithParent(name)) return [];
   const { retyped } = tables.columnsOf(name);
-  const columns = is.columns.filter(
-    (column) => !column.generated && was.columns.some((old) => old.name === column.name),
+  const isOld = (column: Column): boolean => was.columns.some((old) => old.name === column.name);
+  const columns = is.columns.filter((column) => !column.generated && (isOld(column) || tables.fillerOf(column)));
+  const values = columns.map((column) =>
+    isOld(column)
+      ? (retyped.find(({ after }) => after === column)?.using ?? column.quotedName)
+      : tables.fillerOf(column),
   );
-  const values = columns.map((column) => retyped.find(({ after }) => after === column)?.using ?? column.quotedName);
   const target = words(
     `INSERT INTO ${name}`,
     columns.length > 0 && `(${columns.map(({ quotedName }) => quotedName).join(", ")})`,

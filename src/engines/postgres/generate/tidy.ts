@@ -7,20 +7,9 @@ import type { Token } from "../../../sql/dialect.ts";
 import { postgres } from "../../../sql/postgres.ts";
 import { endOf, isName, withDepth } from "../../../sql/tokens.ts";
 import { splitName } from "../schema/text.ts";
+import { withoutCasts } from "./expressions.ts";
 import { NAME, QUALIFIED } from "./names.ts";
 
-const LITERAL = "'(?:[^']|'')*'";
-const TYPE = `(?:${QUALIFIED}|character varying|double precision|time(?:stamp)? with(?:out)? time zone|${NAME})(?:\\[\\])?`;
-/** A constant default gets the column's type by itself. */
-const DEFAULT = new RegExp(
-  `^((?:    |ALTER TABLE ${QUALIFIED} ADD COLUMN )${NAME} (${TYPE})(?:\\([\\d,]+\\))? DEFAULT ${LITERAL})::\\2(?=,?$| NOT NULL)`,
-  "gm",
-);
-const SET_DEFAULT = new RegExp(
-  `^(ALTER TABLE (${QUALIFIED}) ALTER COLUMN (${NAME}) SET DEFAULT ${LITERAL})::(${TYPE})$`,
-);
-/** A constant that is compared with a column gets that column's type. */
-const COMPARISON = new RegExp(`(\\((${NAME}) (?:=|<>|<=?|>=?) ${LITERAL})::(${TYPE})(?=\\))`, "g");
 const SUBJECT = new RegExp(
   `^(?:CREATE TABLE|ALTER TABLE|CREATE (?:UNIQUE )?INDEX (?:CONCURRENTLY )?${NAME} ON) (?:ONLY )?(${QUALIFIED})`,
 );
@@ -42,28 +31,12 @@ export async function tidier(session: Session, from: Schema, to: Schema): Promis
   const isLasting = from.objects.some((object) => object.kind === "schema" && splitName(object).name === row?.schema);
   const usual = isTaken || (row?.schema !== "public" && !isLasting) ? undefined : row?.schema;
   const tables = new Map(to.objects.filter(({ kind }) => kind === "table").map((table) => [table.name, table]));
-  const hasType = (table: string | undefined, column: string, type: string): boolean =>
-    tables
-      .get(table ?? "")
-      ?.structure?.()
-      .columns.some((each) => each.quotedName === column && each.type.replace(/\(.*\)/, "") === type) ?? false;
 
   return (sql) => {
-    const table = SUBJECT.exec(sql)?.[1];
-    // The patterns do not know where a string starts.
-    const isPlain =
-      table !== undefined &&
-      ![...postgres.tokens(sql)].some(({ kind, value }) => kind === "string" && /['\n]/.test(value));
-    const uncast = !isPlain
-      ? sql
-      : sql
-          .replace(DEFAULT, "$1")
-          .replace(SET_DEFAULT, (whole, start: string, _, column: string, type: string) =>
-            hasType(table, column, type) ? start : whole,
-          )
-          .replace(COMPARISON, (whole, start: string, column: string, type: string) =>
-            hasType(table, column, type) ? start : whole,
-          );
+    const columns = tables.get(SUBJECT.exec(sql)?.[1] ?? "")?.structure?.().columns;
+    const typeOf = (name: string): string | undefined =>
+      columns?.find(({ quotedName }) => quotedName === name)?.type.replace(/\(.*\)/, "");
+    const uncast = columns ? withoutCasts(sql, typeOf) : sql;
     const tokens = [...postgres.tokens(uncast)];
     // Without its schema, a table's name could mean a query of the same name.
     const hasQueries = tokens.some(

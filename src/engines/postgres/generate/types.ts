@@ -1,4 +1,4 @@
-// Alters enums, domains, composite types and sequences in place, where the server can.
+// Alters enums, domains and composite types in place, where the server can.
 
 import type { ComparedObject } from "../../../schema/changes.ts";
 import { firstList } from "../../../schema/stored-sql.ts";
@@ -13,15 +13,6 @@ const DOMAIN = new RegExp(
   `^CREATE DOMAIN ${QUALIFIED} AS (.*?)(?: DEFAULT (.*?))?( NOT NULL)?((?:\\n    CONSTRAINT .*)?)$`,
   "s",
 );
-const SEQUENCE_OPTION = /\b(AS|START WITH|INCREMENT BY|MINVALUE|MAXVALUE|CACHE) (\S+?)(?=\)?$| )|\bCYCLE\b/g;
-const SEQUENCE_DEFAULTS: Readonly<Record<string, string>> = {
-  AS: "AS bigint",
-  "INCREMENT BY": "INCREMENT BY 1",
-  MINVALUE: "NO MINVALUE",
-  MAXVALUE: "NO MAXVALUE",
-  CACHE: "CACHE 1",
-  CYCLE: "NO CYCLE",
-};
 
 function itemsOf(
   { definition: [sql = ""] = [] }: ComparedObject,
@@ -115,21 +106,4 @@ function alterDomain(before: Piece, after: Piece): string[] | undefined {
     ...actions.map((action) => `ALTER DOMAIN ${after.name} ${action}`),
     ...changeSettings(remaining, is.settings),
   ];
-}
-
-export function sequenceOptions(sql: string): Map<string, string> {
-  const unquoted = sql.replace(/"[^"]*"|\bAS IDENTITY\b/g, "");
-  return new Map([...unquoted.matchAll(SEQUENCE_OPTION)].map(([text, name = "CYCLE"]) => [name, text]));
-}
-
-/** Returns the options that differ between two statements that define a sequence. The counter is left alone. */
-export function changedSequenceOptions(before: string, after: string): string[] {
-  const [was, is] = [sequenceOptions(before), sequenceOptions(after)];
-  const startOf = (options: Map<string, string>): string => {
-    const descends = options.get("INCREMENT BY")?.includes("-");
-    const limit = options.get(descends ? "MAXVALUE" : "MINVALUE")?.split(" ")[1] ?? (descends ? "-1" : "1");
-    return options.get("START WITH") ?? `START WITH ${limit}`;
-  };
-  const changed = Object.entries(SEQUENCE_DEFAULTS).filter(([name]) => was.get(name) !== is.get(name));
-  return present(...changed.map(([name, usual]) => is.get(name) ?? usual), startOf(was) !== startOf(is) && startOf(is));
 }
