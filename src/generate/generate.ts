@@ -8,7 +8,6 @@ import { SettingsError } from "../errors.ts";
 import type { Context } from "../migrations/context.ts";
 import { emptyMigrations, requireWritable, writeNewFiles } from "../migrations/create.ts";
 import type { Workspace } from "../run/workspace.ts";
-import { compareSchemas } from "../schema/compare.ts";
 import type { Schema } from "../schema/objects.ts";
 import { type ReplayPlan, rehearse } from "../scratch/rehearsal.ts";
 import { planReplay, planStandaloneReplay, type StandaloneOptions, scratchEngine } from "../scratch/replay-plan.ts";
@@ -18,7 +17,7 @@ import { FileWriter } from "./files.ts";
 import { type Goal, goalFromDatabase, goalFromFiles, loadGoal } from "./goal.ts";
 import type { GenerateOptions, GenerateResult } from "./options.ts";
 import { Prover } from "./prover.ts";
-import { Renames, splitRename } from "./renames.ts";
+import { compatible, Renames, splitRename } from "./renames.ts";
 import { fillRollback } from "./rollback.ts";
 import { lostPrivileges, madeByRepeatables, requireNoUseOf, withHistorySchema, withPrivilegesKept } from "./scope.ts";
 
@@ -113,16 +112,13 @@ function generate(plan: ReplayPlan, writer: DdlWriter, goal: Goal, options: Gene
     const repeatedNow = await madeByRepeatables(rehearsal.database, context);
     const loaded = await loadGoal(goal, rehearsal, plan);
     const repeated = new Set([...repeatedNow, ...loaded.repeated]);
-    const prover = new Prover(rehearsal, writer, context.repeatables, repeated);
+    const prover = new Prover(rehearsal, writer, { repeatables: context.repeatables, repeated });
     const old = await prover.schema();
     const desired = withHistorySchema(prover.inScope(loaded.schema), old);
     const goalFor = (start: Schema, current: Schema): Schema =>
       goal.hasPrivileges ? desired : withPrivilegesKept(desired, start, current);
 
-    const differences = compareSchemas(old, goalFor(old, old)).map((each) => ({
-      ...each,
-      diff: rehearsal.conceal(each.diff),
-    }));
+    const differences = prover.differences(old, goalFor(old, old));
     if (options.check || differences.length === 0) return { files: [], differences, findings: [] };
     requireNoUseOf(repeated, old, desired);
     for (const routine of goal.hasPrivileges ? [] : lostPrivileges(old, desired)) {
@@ -163,7 +159,7 @@ async function settle(renames: Renames, { isRename }: GenerateOptions): Promise<
     const [question] = open;
     if (!question) return;
     if (!isRename) {
-      const likeliest = open.filter((each, index) => open.findIndex(({ from }) => from === each.from) === index);
+      const likeliest = compatible(open);
       const lines = likeliest.map(({ kind, from, to }) => `The ${kind} ${from} goes, and ${to} comes.`);
       const flags = likeliest.map(({ from, to }) => `--rename ${shellWord(`${from}=${to}`)}`);
       throw new GenerateError(

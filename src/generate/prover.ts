@@ -9,32 +9,40 @@ import { DatabaseError } from "../errors.ts";
 import type { Direction } from "../flavors/flavor.ts";
 import type { Migration } from "../migrations/migration.ts";
 import { changesBetween } from "../schema/changes.ts";
-import { compareSchemas } from "../schema/compare.ts";
+import { compareSchemas, type Difference } from "../schema/compare.ts";
 import type { Schema } from "../schema/objects.ts";
 import type { Observer } from "../scratch/guarded-runner.ts";
 import type { Rehearsal } from "../scratch/rehearsal.ts";
 import { GenerateError } from "./error.ts";
 import type { Body } from "./files.ts";
-import { runRepeatables, withoutObjects } from "./scope.ts";
+import { blockedHint, runRepeatables, withoutObjects } from "./scope.ts";
+
+export interface ProverOptions {
+  readonly repeatables?: readonly Migration[];
+  /** The ids of the objects that are left to repeatable files. */
+  readonly repeated?: ReadonlySet<string>;
+  /** What to do if the proof fails, in place of the usual advice. */
+  readonly hint?: string;
+}
 
 export class Prover {
   readonly #rehearsal: Rehearsal;
   readonly #writer: DdlWriter;
   readonly #repeatables: readonly Migration[];
-  /** The ids of the objects that are left to repeatable files. */
   readonly #repeated: ReadonlySet<string>;
+  readonly #hint: string | undefined;
   #populated: PopulatedColumns | undefined;
 
   constructor(
     rehearsal: Rehearsal,
     writer: DdlWriter,
-    repeatables: readonly Migration[],
-    repeated: ReadonlySet<string>,
+    { repeatables = [], repeated = new Set(), hint }: ProverOptions,
   ) {
     this.#rehearsal = rehearsal;
     this.#writer = writer;
     this.#repeatables = repeatables;
     this.#repeated = repeated;
+    this.#hint = hint;
   }
 
   async schema(): Promise<Schema> {
@@ -45,6 +53,10 @@ export class Prover {
     const canonical = (clause: string): string =>
       [schema.canonical(clause), this.#writer.detailOf?.(clause)].filter(Boolean).join(" ");
     return { ...withoutObjects(this.#rehearsal.withoutSetup(schema), this.#repeated), canonical };
+  }
+
+  differences(from: Schema, to: Schema): Difference[] {
+    return compareSchemas(from, to).map((each) => ({ ...each, diff: this.#rehearsal.conceal(each.diff) }));
   }
 
   /** Goes back to a database that has only the existing migrations. */
@@ -109,7 +121,7 @@ export class Prover {
 
   /** Throws an error that shows how the schema that was reached differs from the goal. */
   refuse(what: string, goal: Schema, reached: Schema): never {
-    const differences = compareSchemas(goal, reached);
+    const differences = this.differences(goal, reached);
     const words = {
       extra: "is not dropped",
       missing: "is not created",
@@ -117,7 +129,7 @@ export class Prover {
     };
     const lines = differences.flatMap(({ change, kind, name, diff }) => [`${kind} ${name} ${words[change]}`, diff]);
     const message = [`Drift cannot write ${what}, so nothing was written.`, ...lines.filter(Boolean)].join("\n");
-    throw new GenerateError(this.#rehearsal.conceal(message), differences);
+    throw new GenerateError(this.#rehearsal.conceal(message), differences, this.#hint);
   }
 
   async #rename(renames: readonly Rename[], start: Schema): Promise<string[]> {
@@ -143,7 +155,11 @@ export class Prover {
 
   #failure(what: string, reason: string, sql = ""): GenerateError {
     const message = `The ${what} fails on the scratch database, so nothing was written: ${reason}\n${sql}`;
-    return new GenerateError(this.#rehearsal.conceal(message.trimEnd()));
+    return new GenerateError(
+      this.#rehearsal.conceal(message.trimEnd()),
+      [],
+      blockedHint(reason, this.#repeated) ?? this.#hint,
+    );
   }
 }
 

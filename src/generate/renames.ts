@@ -148,6 +148,18 @@ export class Renames {
   }
 }
 
+/** Picks the likeliest renames that can be given together, because no two share an old or a new name. */
+export function compatible(questions: readonly RenameQuestion[]): RenameQuestion[] {
+  const targetOf = ({ kind, from, to }: RenameQuestion): string =>
+    kind === "table" ? to : from.replace(/[^.]*$/, () => to);
+  const chosen: RenameQuestion[] = [];
+  for (const question of questions) {
+    if (chosen.every((other) => other.from !== question.from && targetOf(other) !== targetOf(question)))
+      chosen.push(question);
+  }
+  return chosen;
+}
+
 const TWICE = "another --rename has one of these names";
 
 function refuse(from: string, to: string, reason: string): SettingsError {

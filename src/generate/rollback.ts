@@ -5,7 +5,6 @@ import { ContextError, MigrationError } from "../errors.ts";
 import type { Context } from "../migrations/context.ts";
 import type { Migration } from "../migrations/migration.ts";
 import { changesBetween } from "../schema/changes.ts";
-import { compareSchemas } from "../schema/compare.ts";
 import type { Schema } from "../schema/objects.ts";
 import { replaceFile } from "../schema-file/replace-file.ts";
 import { type ReplayPlan, rehearse } from "../scratch/rehearsal.ts";
@@ -30,7 +29,9 @@ export function fillRollback(plan: ReplayPlan, writer: DdlWriter, options: Gener
   files.withRollback(migration, { statements: [] });
 
   return rehearse({ ...plan, batches, pending: [migration] }, async (rehearsal) => {
-    const prover = new Prover(rehearsal, writer, [], new Set());
+    const prover = new Prover(rehearsal, writer, {
+      hint: 'Write this rollback by hand, and rehearse it with "drift check".',
+    });
     const old = await prover.schema();
     const watch = new RenameWatch(rehearsal.database, dialect, await rehearsal.database.tables());
     const findings = await prover.apply(migration, watch.observe);
@@ -51,11 +52,7 @@ export function fillRollback(plan: ReplayPlan, writer: DdlWriter, options: Gener
       if (isSame(old, undone)) {
         for (const note of notes) onEvent?.({ type: "warning", message: `${migration.path}: ${note}` });
         if (!options.dryRun) for (const { path, text } of candidate.files) replaceFile(path, text);
-        const differences = compareSchemas(old, applied).map((each) => ({
-          ...each,
-          diff: rehearsal.conceal(each.diff),
-        }));
-        return { files: candidate.files, differences, findings: [] };
+        return { files: candidate.files, differences: prover.differences(old, applied), findings: [] };
       }
       const rest = await prover.body(undone, old);
       if (amendments === MOST_AMENDMENTS || rest.statements.length === 0)

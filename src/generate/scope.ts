@@ -48,6 +48,14 @@ export function requireNoUseOf(repeated: ReadonlySet<string>, from: Schema, to: 
   });
 }
 
+/** Returns advice if an error names an object of a repeatable file, which then stands in the way of the change. */
+export function blockedHint(error: string, repeated: ReadonlySet<string>): string | undefined {
+  const named = error.split(/[^\w$]+/);
+  const blocker = [...repeated].find((id) => named.includes(/([\w$]+)"?(?:\(.*| on .*)?$/.exec(id)?.[1] ?? id));
+  if (blocker === undefined) return undefined;
+  return `The ${blocker} comes from a repeatable file, so generate leaves it alone. In a migration from "drift new", drop it with IF EXISTS and make this change. Then change that file too, so that it runs again.`;
+}
+
 export function isPrivileges({ kind }: SchemaObject): boolean {
   return kind === "privileges" || kind === "default privileges";
 }

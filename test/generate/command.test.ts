@@ -24,6 +24,7 @@ test("the desired schema may be spread over files in any order, and is then reac
   });
   const check = await app.drift("generate", "--check");
   expect([check.code, check.stdout]).toEqual([1, expect.stringContaining("+ what the desired schema has")]);
+  expect(check.stdout).toContain("create table posts\n");
   const dry = await app.ok("generate", "posts", "--dry-run");
   expect(dry.stderr).toContain("z.sql:1: Rows are not part of a schema");
   expect(app.list("database/migrations")).toEqual(["1_people.sql"]);
@@ -56,6 +57,16 @@ test("a rename is never guessed", async () => {
   expect(await query(app.env.DB_URL, "SELECT name FROM people")).toEqual([{ name: "Ann" }]);
 });
 
+test("the renames that a refusal suggests can be given together", async () => {
+  const app = onSqlite({
+    "1_t.sql": migration("CREATE TABLE t (name TEXT, nick TEXT);"),
+    ...desired("CREATE TABLE t (full_name TEXT);"),
+  });
+  const flags = (await app.drift("generate", "x")).stderr.match(/--rename [\w.=]*\w/g);
+  expect(flags).toEqual(["--rename t.name=full_name"]);
+  await app.ok("generate", "x", ...flags[0].split(" "));
+});
+
 test.each([
   [["generate"], "needs a name"],
   [["generate", "x", "--from", "absent"], "There is no desired schema at absent"],
@@ -78,8 +89,8 @@ test("--from-db captures a change that was made by hand, once nothing is pending
   await exec(app.env.DB_URL, "CREATE TABLE by_hand (n INTEGER)");
   expect((await app.drift("generate", "x", "--from-db")).stderr).toContain("The database lacks 1_people.sql");
   await app.ok("migrate");
-  await app.ok("generate", "by_hand", "--from-db");
-  await app.ok("mark", "applied", "2");
+  expect((await app.ok("generate", "by_hand", "--from-db")).stderr).toContain('"drift mark applied --to 2"');
+  await app.ok("mark", "applied", "--to", "2");
   await app.ok("diff");
 });
 
@@ -139,6 +150,16 @@ describe.skipIf(!postgres.available)("on PostgreSQL", () => {
     await app.ok("migrate");
     await app.ok("generate", "--check", "--from-db");
     await app.ok("rollback", "--to", "1");
+  });
+
+  test("a change that a repeatable file's view blocks is refused, with the way on", async () => {
+    const view = "-- drift:repeatable\nCREATE OR REPLACE VIEW latest AS SELECT a FROM t;";
+    const app = project(
+      { "1_t.sql": migration(TABLE), "database/repeatable/v.sql": view, ...desired(TABLE.replace("int", "bigint")) },
+      { url: await postgres.freshUrl(), env: { DRIFT_SCRATCH: "same" } },
+    );
+    const { code, stderr } = await app.drift("generate", "x");
+    expect([code, stderr]).toEqual([2, expect.stringContaining("The view public.latest comes from a repeatable file")]);
   });
 
   test("pg_dump's output is a desired schema, on the embedded PostgreSQL", async () => {

@@ -1,3 +1,4 @@
+import { basename } from "node:path";
 import { isatty } from "node:tty";
 import { SettingsError } from "../../errors.ts";
 import { generateMigration, requireWriter } from "../../generate/generate.ts";
@@ -10,6 +11,9 @@ import { Job } from "../job.ts";
 import { describeDifferences, describeFinding, describeScratch } from "../output/findings.ts";
 import { readLine } from "../protection.ts";
 import { scratchOptions } from "../scratch-options.ts";
+
+/** What the migration would do about each difference. */
+const ACTIONS = { extra: "create", missing: "drop", changed: "alter" };
 
 export async function run(invocation: Invocation): Promise<boolean> {
   const job = await Job.start(invocation);
@@ -36,11 +40,9 @@ export async function run(invocation: Invocation): Promise<boolean> {
   };
   const result = await generate(job, options);
   output.document(result);
-  if (!options.check) report(job, result, options);
-  else
-    output.print(
-      describeDifferences(result.differences, output.stdout, options.fromDatabase ? "database" : "desired schema"),
-    );
+  const goal = options.fromDatabase ? "database" : "desired schema";
+  if (options.check) output.print(describeDifferences(result.differences, output.stdout, goal, ACTIONS));
+  else report(job, result, options);
   return !options.check || result.differences.length === 0;
 }
 
@@ -93,7 +95,9 @@ function report({ output, project }: Job, { files, findings }: GenerateResult, o
     if (options.dryRun) output.warn(describeFinding(finding, output.stderr));
     else output.print(`\n${describeFinding(finding, output.stdout)}`);
   }
-  if (options.fromDatabase && files.length > 0 && !options.dryRun && !output.mode.quiet) {
-    output.notice('This database has the changes already. Record that with "drift mark applied --to ID".');
+  const last = files.at(-1);
+  if (options.fromDatabase && last && !options.dryRun && !output.mode.quiet) {
+    const id = project.flavor.identify(basename(last.path))?.id ?? "ID";
+    output.notice(`This database has the changes already. Record that with "drift mark applied --to ${id}".`);
   }
 }

@@ -39,10 +39,18 @@ export function describeScratch({ engine, embedded, target }: ScratchInfo): stri
   return `Rehearsed on ${embedded ? "the embedded " : ""}${engine}${target ? `; the database runs ${target}` : ""}.`;
 }
 
-export function describeDifferences(differences: readonly Difference[], stream: Stream, other = "database"): string {
+export function describeDifferences(
+  differences: readonly Difference[],
+  stream: Stream,
+  other = "database",
+  labels?: Readonly<Record<Difference["change"], string>>,
+): string {
   if (differences.length === 0) return "No differences";
   const blocks = differences.map(({ change, kind, name, diff }) =>
-    [stream.paint("bold", `${change} ${kind} ${name}`), ...indent(diff ? diff.split("\n") : [], stream)].join("\n"),
+    [
+      stream.paint("bold", `${labels?.[change] ?? change} ${kind} ${name}`),
+      ...indent(diff ? diff.split("\n") : [], stream),
+    ].join("\n"),
   );
   const summary = `${count(differences.length, "difference")}: - is what the migrations give, + what the ${other} has`;
   return [...blocks, summary].join("\n\n");
