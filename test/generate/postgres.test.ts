@@ -68,7 +68,8 @@ const CASES = {
     old: "CREATE TABLE t (v varchar(9), s text, n numeric, i int)",
     desired: `CREATE TABLE t (v varchar(9) CHECK (v IN ('a', 'b')) CHECK (v NOT LIKE '%x' AND length(v) > 0),
         s text CHECK (s NOT IN ('a', 'b')) CHECK (s ~ '^c'), n numeric CHECK (n >= 0), i int CHECK (i IN (1, 2)));
-      CREATE INDEX ON t (lower(v)) WHERE v <> 'a'; CREATE TABLE u (n int CHECK (n::text = '1'), s text CHECK (s <> '(s)::text'))`,
+      CREATE INDEX ON t (lower(v)) WHERE v <> 'a'; CREATE TABLE u (n int CHECK (n::text = '1'), s text CHECK (s <> '(s)::text'));
+      CREATE TABLE w (c char(2) DEFAULT 'ab', b bit(2) DEFAULT '10', v varchar(2) DEFAULT NULL, s text COLLATE "C" DEFAULT '')`,
     rows: "INSERT INTO t VALUES ('a', 'c', 1, 1)",
     has: [
       "CHECK (v IN ('a', 'b'))",
@@ -76,6 +77,10 @@ const CASES = {
       "CHECK (s NOT IN ('a', 'b'))",
       "CHECK (s ~ '^c')",
       "CHECK (n >= 0)",
+      "c character(2) DEFAULT 'ab',",
+      "b bit(2) DEFAULT '10',",
+      "v character varying(2) DEFAULT NULL,",
+      `s text COLLATE "C" DEFAULT ''\n`,
       "CHECK (i IN (1, 2))",
       "ON t (lower(v)) WHERE (v <> 'a')",
     ],
@@ -178,6 +183,13 @@ const CASES = {
     rows: "INSERT INTO e VALUES (1, 'a'), (2, 'b'); INSERT INTO e_c VALUES (3, 'c')",
     query: "SELECT id FROM e UNION ALL SELECT -id FROM e_b ORDER BY 1",
     gives: ["-2", "1", "3"],
+  },
+  "partitions move to a new parent, and leave the old one's foreign key behind": {
+    old: `CREATE TABLE k (id int PRIMARY KEY); ${parts(", FOREIGN KEY (id) REFERENCES k")}`,
+    desired: parts().replace(/\be\b/g, "events"),
+    rows: "INSERT INTO k VALUES (1); INSERT INTO e VALUES (1, 'a')",
+    query: "DELETE FROM events RETURNING id",
+    gives: ["1"],
   },
   "a table that becomes partitioned keeps its rows and its counter": {
     old: `CREATE TABLE e (id serial, kind text, PRIMARY KEY (id, kind)); CREATE VIEW v AS SELECT id FROM e;

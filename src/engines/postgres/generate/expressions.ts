@@ -14,7 +14,7 @@ const OPERAND = `(?:(${NAME})|\\((${NAME})\\)::text)`;
 const ORDERING = "=|<>|<=?|>=?";
 
 const DEFAULT = new RegExp(
-  `^((?:    |ALTER TABLE ${QUALIFIED} ADD COLUMN )${NAME} (${TYPE})(?:\\([\\d,]+\\))? DEFAULT ${LITERAL})::\\2(?=,?$| NOT NULL)`,
+  `^((?:    |ALTER TABLE ${QUALIFIED} ADD COLUMN )(${NAME}) [^'\\n]* DEFAULT (?:${LITERAL}|NULL))::(${TYPE})(?=,?$| NOT NULL)`,
   "gm",
 );
 const SET_DEFAULT = new RegExp(`^(ALTER TABLE ${QUALIFIED} ALTER COLUMN (${NAME}) SET DEFAULT ${LITERAL})::(${TYPE})$`);
@@ -24,6 +24,8 @@ const ITEM = `(?:${LITERAL}::${TYPE}|\\d+)`;
 const LIST = new RegExp(`\\(${OPERAND} (= ANY|<> ALL) \\(ARRAY\\[(${ITEM}(?:, ${ITEM})+)\\]\\)\\)`, "g");
 const CALL = new RegExp(`(?<=[ (])(length|char_length|lower|upper|btrim)\\(\\((${NAME})\\)::text\\)`, "g");
 
+/** A cast spells these types in another way than a column does. */
+const COLUMN_TYPES: Readonly<Record<string, string>> = { bpchar: "character", '"bit"': "bit" };
 const KEYWORDS: Readonly<Record<string, string>> = {
   "~~": "LIKE",
   "~~*": "ILIKE",
@@ -40,11 +42,11 @@ export function withoutCasts(sql: string, typeOf: TypeOf): string {
     (kind === "string" || kind === "identifier") && /['\n]|::|ARRAY\[/.test(value);
   if ([...postgres.tokens(sql)].some(misleads)) return sql;
 
+  const plainDefault = (whole: string, start: string, column: string, type: string): string =>
+    typeOf(column) === (COLUMN_TYPES[type] ?? type) ? start : whole;
   return sql
-    .replace(DEFAULT, "$1")
-    .replace(SET_DEFAULT, (whole, start: string, column: string, type: string) =>
-      typeOf(column) === type ? start : whole,
-    )
+    .replace(DEFAULT, plainDefault)
+    .replace(SET_DEFAULT, plainDefault)
     .replace(COMPARISON, (whole, column = "", varchar = "", operator: string, literal: string, type: string) => {
       const isImplied = column ? typeOf(column) === type : typeOf(varchar) === VARCHAR && type === "text";
       return isImplied ? `(${column || varchar} ${KEYWORDS[operator] ?? operator} ${literal})` : whole;

@@ -41,7 +41,7 @@ export class Plan {
     this.before = piecesOf(from, this.tables.cutting(this.tables.before));
     this.after = piecesOf(to, this.tables.cutting(this.tables.after));
 
-    this.#stripCopiedTables();
+    this.#stripTables();
     this.#renameSequences();
     this.#renameKeys();
     for (const [id, before] of this.before) if (this.#mustGo(before, this.after.get(id))) this.dropped.add(id);
@@ -107,12 +107,20 @@ export class Plan {
     return allDependencies(piece).some((id) => this.dropped.has(id) && this.before.get(id)?.role !== "not null");
   }
 
-  /** A table whose rows are copied goes last. Its foreign keys, checks and defaults go first, to free what they need. */
-  #stripCopiedTables(): void {
+  /**
+   * A table whose rows are copied goes last. Its foreign keys, checks and defaults go first, to free what they need.
+   * So do the foreign keys of a dropped table, if a partition that stays would otherwise keep copies of them.
+   */
+  #stripTables(): void {
+    const { tables } = this;
     for (const [id, table] of [...this.before]) {
-      if (table.kind !== "table" || !this.tables.isCopied(table.name)) continue;
-      this.before.set(id, { ...table, parts: [] });
-      for (const [index, { statements, dependencies }] of (table.parts ?? []).entries()) {
+      if (table.kind !== "table" || tables.stays(table.name)) continue;
+      const isCopied = tables.isCopied(table.name);
+      if (!isCopied && !descendantsOf(table.name, tables.before).some(({ name }) => tables.stays(name))) continue;
+      const { parts = [] } = table;
+      const early = parts.filter(({ statements }) => isCopied || statements[0]?.includes(" FOREIGN KEY ("));
+      this.before.set(id, { ...table, parts: parts.filter((part) => !early.includes(part)) });
+      for (const [index, { statements, dependencies }] of early.entries()) {
         const part: Piece = { kind: "constraint", name: `${id} ${index}`, definition: statements, dependencies };
         this.before.set(idOf(part), part);
       }
