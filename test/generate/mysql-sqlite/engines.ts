@@ -1,6 +1,6 @@
 // Describes a database through the engine's own catalog, so that Drift's schema reader does not judge itself.
 
-import { mysql, mysql57 } from "../../support/servers/mysql.ts";
+import { mysql, mysql57, mysql84 } from "../../support/servers/mysql.ts";
 import { sqlite } from "../../support/servers/sqlite.ts";
 
 const OWN = /^(drift_|sqlite_)/;
@@ -65,3 +65,4 @@ function onServer(server, name) {
 
 export const MARIADB = onServer(mysql, "MariaDB");
 export const MYSQL_57 = onServer(mysql57, "MySQL 5.7");
+export const MYSQL_84 = onServer(mysql84, "MySQL 8.4");

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "bun:test";
-import { MARIADB, MYSQL_57 } from "./engines.ts";
+import { MARIADB, MYSQL_57, MYSQL_84 } from "./engines.ts";
 import { generate, roundTrip } from "./round-trip.ts";
 
 /** A change to a table `t` that has the columns `id` and `a`, and two rows. */
@@ -33,7 +33,7 @@ const programs = (n) => `
   CREATE VIEW z AS SELECT f() + ${n} AS n${n};
   CREATE VIEW v AS SELECT n${n} FROM z;`;
 
-const BOTH = {
+const EVERY_SERVER = {
   "columns and indexes in one statement": table(
     "(id int PRIMARY KEY, a int, b int, c char(1) DEFAULT 'x', KEY by_b (b), KEY old_name (a, c))",
     "(id int PRIMARY KEY, `order` text COMMENT 'it''s', a bigint NOT NULL, c char(1) DEFAULT 'y', d json, UNIQUE KEY by_a (a))",
@@ -87,6 +87,11 @@ const BOTH = {
     renames: ["users=people", "posts.user_id=author", "people.name=full_name"],
     ...withRows,
   },
+  "a column under computed ones is renamed": table(
+    "(id int, a int, b int, g int AS (b + 1) STORED, v int AS (b + 2))",
+    "(id int, a int, c int, g int AS (c + 1) STORED, v int AS (c + 2))",
+    { renames: ["t.b=c"] },
+  ),
   "a new partition": table(ranges(2, 9), ranges(2, 9, 20), {
     up: "ALTER TABLE t ADD PARTITION ( PARTITION p20 VALUES LESS THAN (20) ENGINE = InnoDB );",
   }),
@@ -150,9 +155,45 @@ const MARIADB_ONLY = {
   ),
 };
 
+const MYSQL_8_ONLY = {
+  "checks change, and stop being enforced": table(
+    "(id int CHECK (id > 0), a int, b int, CONSTRAINT one CHECK (a > 0), CONSTRAINT two CHECK (a <> 3), CHECK (b > 0))",
+    "(id int, a int CHECK (a < 99), CONSTRAINT one CHECK (a > 1), CONSTRAINT two CHECK (a <> 3) NOT ENFORCED)",
+  ),
+  "a column under a check, a default and an index on an expression is renamed": table(
+    "(id int, a int, b int, d int DEFAULT (b), CONSTRAINT one CHECK (b > 0), KEY k ((b + 1)))",
+    "(id int, a int, c int, d int DEFAULT (c), CONSTRAINT one CHECK (c > 0), KEY k ((c + 1)))",
+    { renames: ["t.b=c"] },
+  ),
+  "indexes on expressions go with their column": table(
+    "(id int, a int, b int, KEY k ((b + 1)), KEY d (a))",
+    "(id int, a int, j json, KEY k ((CAST(j -> '$.x' AS unsigned ARRAY))), KEY d (a DESC))",
+  ),
+  "invisible indexes and columns, and defaults that are expressions": table(
+    "(id int, a int, b int, c varchar(9) DEFAULT 'x', KEY k (a))",
+    "(id int, a int, b int INVISIBLE, c varchar(9) DEFAULT (concat('a', 'b')), KEY k (a) INVISIBLE)",
+  ),
+  "a check moves to another table": {
+    old: "CREATE TABLE a (n int); CREATE TABLE b (n int, CONSTRAINT positive CHECK (n > 0));",
+    desired: "CREATE TABLE a (n int, CONSTRAINT positive CHECK (n > 0)); CREATE TABLE b (n int);",
+    rows: "INSERT INTO a VALUES (1)",
+    kept: ["SELECT n FROM a"],
+  },
+  "a check outlives its table": {
+    old: "CREATE TABLE a (n int, CONSTRAINT positive CHECK (n > 0));",
+    desired: "CREATE TABLE b (m bigint, CONSTRAINT positive CHECK (m > 0));",
+  },
+  "text that is not ASCII in a check, a default and a computed column": table(
+    "(id int, a int)",
+    "(id int, a int, s varchar(9) DEFAULT ('é') CHECK (s <> 'ü'), g varchar(20) AS (concat(s, 'ß')))",
+    { after: { "SELECT DISTINCT g FROM t": [["éß"]] } },
+  ),
+};
+
 for (const [engine, cases] of [
-  [MARIADB, { ...BOTH, ...MARIADB_ONLY }],
-  [MYSQL_57, BOTH],
+  [MARIADB, { ...EVERY_SERVER, ...MARIADB_ONLY }],
+  [MYSQL_57, EVERY_SERVER],
+  [MYSQL_84, { ...EVERY_SERVER, ...MYSQL_8_ONLY }],
 ]) {
   describe.if(engine.available)(engine.name, () => {
     test.each(Object.entries(cases))("%s", (_, example) => roundTrip(engine, example));

@@ -1,7 +1,7 @@
 // Each seed gives a schema with rows, and a second schema that differs from it in a few random places.
 
 import { describe, test } from "bun:test";
-import { MARIADB, MYSQL_57, SQLITE } from "./engines.ts";
+import { MARIADB, MYSQL_57, MYSQL_84, SQLITE } from "./engines.ts";
 import { roundTrip } from "./round-trip.ts";
 
 const TABLES = ["a", "b", "`order`", "d"];
@@ -93,6 +93,7 @@ for (const [engine, pairs] of [
   [SQLITE, 60],
   [MARIADB, 12],
   [MYSQL_57, 4],
+  [MYSQL_84, 6],
 ]) {
   describe.if(engine.available)(engine.name, () => {
     const seeds = Array.from({ length: pairs * SCALE }, (_, index) => index + 1);

@@ -9,6 +9,7 @@ import { type ColumnChanges, changeColumns } from "./columns.ts";
 import { createTable, definitionOf, missingFrom, sameName, type TableDefinition } from "./definition.ts";
 import { addConstraint, changeKeys, dropConstraint, type KeyChanges, mayBeDisplaced } from "./keys.ts";
 import { changeOptions, changePartitions } from "./options.ts";
+import type { ServerFacts } from "./server.ts";
 import { spell } from "./spelling.ts";
 
 interface Alteration {
@@ -25,11 +26,11 @@ export class TableWriter {
   readonly #alterations = new Map<string, Alteration>();
   /** The tables that have yet to be created or altered. */
   readonly #pending = new Set<string>();
-  /** The foreign keys that are in the way, and are dropped before anything else. */
+  /** The foreign keys and checks that are in the way, and are dropped before anything else. */
   readonly #released = new Set<Constraint>();
 
   /** @param changed The ids of the objects that differ. */
-  constructor({ from, to }: SchemaChange, changed: ReadonlySet<string>, canRename: boolean) {
+  constructor({ from, to }: SchemaChange, changed: ReadonlySet<string>, { canRename, mariadb }: ServerFacts) {
     this.#old = tablesOf(from);
     this.#wanted = tablesOf(to);
     for (const [name, after] of this.#wanted) {
@@ -42,13 +43,14 @@ export class TableWriter {
     }
     for (const table of this.#old.values()) {
       for (const key of table.foreignKeys) if (this.#isInTheWay(key, table)) this.#released.add(key);
+      for (const key of table.keys) if (!mariadb && this.#moves(key, table)) this.#released.add(key);
     }
   }
 
   write(): string[] {
     const old = [...this.#old.values()];
-    const releases = old.flatMap(({ name, foreignKeys }) =>
-      alterTable(name, foreignKeys.filter((key) => this.#released.has(key)).map(dropConstraint)),
+    const releases = old.flatMap(({ name, foreignKeys, keys }) =>
+      alterTable(name, [...foreignKeys, ...keys].filter((key) => this.#released.has(key)).map(dropConstraint)),
     );
     const [changes, postponed]: [string[], string[]] = [[], []];
     for (const table of this.#wanted.values()) {
@@ -73,7 +75,7 @@ export class TableWriter {
     const restated = this.#displacedBy(foreignKeys, after);
     const dropped = [
       ...missingFrom(after.foreignKeys, this.#remainingKeys(before)),
-      ...(keys?.dropped ?? []),
+      ...(keys?.dropped.filter((key) => !this.#released.has(key)) ?? []),
       ...restated,
     ];
     const actions = [
@@ -117,6 +119,15 @@ export class TableWriter {
     // Tables that refer to each other cannot be dropped in any order.
     const order = [...this.#old.keys()];
     return !after && order.indexOf(parent) > order.indexOf(name);
+  }
+
+  /** On MySQL the name of a check is unique in its database. */
+  #moves(check: Constraint, { name }: TableDefinition): boolean {
+    const isNamesake = (other: Constraint): boolean => other.type === "check" && sameName(other.name, check.name);
+    return (
+      check.type === "check" &&
+      [...this.#wanted.values()].some((table) => table.name !== name && table.keys.some(isNamesake))
+    );
   }
 
   #canAddNow(key: Constraint, { name }: TableDefinition): boolean {
