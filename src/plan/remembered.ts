@@ -48,7 +48,7 @@ export function describeRemembered(
       return `${name} is undone with the rollback that it had when it was applied:\n${sql.replace(/^/gm, "  ")}`;
     }
     const which = `the rollback that it had then${statements.length === 0 ? ", which is empty" : ""}`;
-    return `${name} has changed since it was applied, so it is undone with ${which}. "drift mark applied ${id}" would make the file's rollback count instead.`;
+    return `${name} has changed since it was applied, so it is undone with ${which}. To use the file's rollback, run "drift mark applied ${id}" before rolling back.`;
   });
 }
 

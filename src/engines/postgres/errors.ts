@@ -48,6 +48,11 @@ const HINTS: readonly (readonly [code: string, message: RegExp, hint: string])[]
     "Close its other connections, a pooler's idle ones too, and try again.",
   ],
   [CODES.invalidTransactionEnd, /./, OUTSIDE_TRANSACTION],
+  [
+    CODES.denied,
+    /to create database/,
+    "Give this user CREATEDB, or have an administrator create the database with this user as its owner.",
+  ],
 ];
 
 /** This avoids `instanceof`, since an application's client may come from another copy of the driver. */

@@ -149,6 +149,13 @@ describe.if(postgres.available)("connecting to PostgreSQL", () => {
     expect(created.filter(Boolean)).toHaveLength(1);
     expect([await dropDatabase(url), await dropDatabase(url)]).toEqual([true, false]);
   });
+
+  test("says what to do if the user may not create the database", async () => {
+    const role = uniqueName("plain");
+    await queryPostgres(await postgres.url("postgres"), `CREATE ROLE ${role}`);
+    const error = await failure(createDatabase(`${await postgres.url(uniqueName())}&role=${role}`));
+    expect(error.hint).toContain("CREATEDB");
+  });
 });
 
 describe.each(routes)("a connection through $name", (route) => {
