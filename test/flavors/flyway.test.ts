@@ -326,4 +326,24 @@ describe("settings", () => {
     expect(row.slice(1, 3)).toEqual(["1.12", "init   "]);
     expect((await app.ok("new", "next")).stdout).toContain("V1.13__nextMYSQL.sql");
   });
+
+  test("a Gradle build may escape Spring's references, and keep the migrations in a source set of their own", async () => {
+    const yaml = [
+      'app: { file: "\\${app.name}.db", name: shop }',
+      "spring.datasource.url: jdbc:sqlite:\\${app.file}",
+      "spring.flyway.locations: classpath:db/migration/{vendor}",
+      "spring.flyway.placeholders.first: \\${app.first-table:a}",
+      "spring.flyway.placeholders.second: \\${app.second-table:b}",
+    ].join("\n");
+    const files = {
+      "src/main/resources/application.yml": yaml,
+      "src/schema/resources/db/migration/sqlite/V1__a.sql": table("${first}") + table("${second}"),
+      "src/schema/kotlin/db/migration/sqlite/V2__fill.kt": "",
+      "src/test/resources/db/migration/sqlite/V1__sample.sql": "",
+    };
+    const app = project(files, { env: { APP_SECONDTABLE: "c" } });
+    expect((await app.drift("migrate")).stderr).toContain("V2__fill.kt");
+    await app.ok("migrate", "--to", "1");
+    expect(await query(`sqlite3:${app.path("shop.db")}`, "SELECT * FROM a, c")).toEqual([]);
+  });
 });

@@ -85,13 +85,23 @@ function fromToml(paths: readonly string[], env: Variables): ConfigValue[] {
 /** Reads `spring.flyway` and the data source from Spring Boot's main config file, without its profiles. */
 function fromSpring(root: string, env: Variables): ConfigValue[] {
   const paths = ["yaml", "yml", "properties"].map((type) => join(root, RESOURCES, `application.${type}`));
-  const values = paths.filter(existsSync).flatMap((source) => {
-    const text = readText(source);
+  const entries = paths.filter(existsSync).flatMap((source) => {
+    // Where Gradle fills in the file, a reference for Spring is written with a backslash before it.
+    const text = readText(source).replaceAll("\\${", "${");
     const pairs = source.endsWith("properties") ? [...parseProperties(text)] : flatten(firstDocument(source, text), "");
-    return pairs.map(([key, written]) => {
-      const value = written.replace(/\$\{(\w+)(?::([^}]*))?\}/g, (whole, name, usual) => env[name] ?? usual ?? whole);
-      return { key, value, source, isShared: value === written };
+    return pairs.map(([key, written]) => ({ key, written, source }));
+  });
+  const properties = new Map(entries.map(({ key, written }) => [key, written]));
+  const fill = (text: string, outer: readonly string[]): string =>
+    text.replace(/\$\{([\w.-]+)(?::([^}]*))?\}/g, (whole, name: string, usual?: string) => {
+      const variable = name.toUpperCase().replaceAll(".", "_");
+      const property = outer.includes(name) ? undefined : properties.get(name);
+      const given = env[name] ?? env[variable.replaceAll("-", "")] ?? env[variable.replaceAll("-", "_")];
+      return given ?? (property === undefined ? (usual ?? whole) : fill(property, [...outer, name]));
     });
+  const values = entries.map(({ key, written, source }) => {
+    const value = fill(written, [key]);
+    return { key, value, source, isShared: value === written };
   });
   const own = values.filter(({ key }) => key.startsWith("spring.flyway."));
   const ofDataSource = values

@@ -1,6 +1,6 @@
 // Where a Flyway project keeps its migrations, and which database it names.
 
-import { existsSync } from "node:fs";
+import { existsSync, readdirSync } from "node:fs";
 import { isAbsolute, join } from "node:path";
 import { parametersOf, withParameters } from "../../database/url.ts";
 import { SettingsError } from "../../errors.ts";
@@ -14,7 +14,7 @@ export const DEFAULT_FOLDER: string = `${RESOURCES}/${CLASS_PATH_FOLDER}`;
 export const PROJECT_FILES: readonly string[] = [...CONFIG_FILES, DEFAULT_FOLDER, CLASS_PATH_FOLDER, RESOURCES];
 
 /** Classes are looked for too, so that a run stops before one that is pending. */
-const CLASS_PATH = [RESOURCES, "src/main/java", "src/main/kotlin"];
+const SOURCE_TREES = ["resources", "java", "kotlin"];
 const CONNECTION = ["url", "user", "password"];
 
 export function readConfig(root: string, variables: Variables): ToolConfig | undefined {
@@ -50,17 +50,26 @@ export function readConfig(root: string, variables: Variables): ToolConfig | und
   };
 }
 
-/** With no location, the command line of Flyway has used each of these. */
+/** With no location, the command line of Flyway has used `sql` and `migrations`. */
 function commandLineFolder(root: string): string {
-  return ["sql", "migrations"].map((name) => join(root, name)).find(existsSync) ?? join(root, "sql");
+  const usual = join(root, existsSync(join(root, RESOURCES)) ? DEFAULT_FOLDER : "sql");
+  return ["sql", "migrations"].map((name) => join(root, name)).find(existsSync) ?? usual;
 }
 
 function foldersOf(location: string, root: string): string[] {
   const path = /^filesystem:(.*)$/s.exec(location)?.[1];
   if (path !== undefined) return [isAbsolute(path) ? path : join(root, path)];
   const name = location.replace(/^classpath:/, "");
-  const found = CLASS_PATH.map((tree) => join(root, tree, name)).filter(existsSync);
-  if (found.length > 0) return found;
+  const foundIn = (set: string): string[] =>
+    SOURCE_TREES.map((tree) => join(root, "src", set, tree, name)).filter(existsSync);
+  // A Gradle build may keep its migrations in a source set of their own.
+  const sets = existsSync(join(root, RESOURCES))
+    ? readdirSync(join(root, "src")).filter((set) => !/test/i.test(set))
+    : [];
+  const [found = [], ...others] = (foundIn("main").length > 0 ? ["main"] : sets)
+    .map(foundIn)
+    .filter(({ length }) => length);
+  if (found.length > 0 && others.length === 0) return found;
   return [existsSync(join(root, name)) ? join(root, name) : join(root, RESOURCES, name)];
 }
 
