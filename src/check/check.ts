@@ -73,13 +73,13 @@ async function check(plan: ReplayPlan, { onProgress, base = "", force }: CheckOp
   if (pending.length === 0) return { findings, warnings: [], rehearsed: [], rulesOff: [] };
 
   const hasDeployed = deployed.length > 0;
-  return rehearse({ ...plan, reading: { ...plan.reading, privileges: true } }, async (rehearsal) => {
+  return rehearse({ ...plan, reading: { ...plan.reading, privileges: true, isRepeated: true } }, async (rehearsal) => {
     const { scratch, info } = rehearsal;
     const hasTimeout =
       plan.lockTimeout !== undefined ||
       Boolean(target?.session && (await scratch.lockWaits?.areLimited(target.session)));
     const locks = new LockWatch(scratch, { isBatch: plan.transaction === "batch", hasTimeout });
-    const checker = await RoundTripChecker.start(rehearsal, dialect, locks);
+    const checker = await RoundTripChecker.start(rehearsal, dialect, locks, hasDeployed);
     const warnings: Warning[] = [];
     const rehearsed: string[] = [];
     for (const migration of pending) {

@@ -82,6 +82,9 @@ export class Lineage {
       this.#goneAt = place;
       return [];
     }
+    const fills = commands.some(({ shape }) => FILLS.test(shape));
+    // Most statements leave most tables alone, and an engine may then give the very same columns.
+    if (isUntouched(before, after) && own.length === 0 && !fills) return [];
 
     const pairs = matchColumns(before, after, commands);
     const successors = new Map([...pairs].map(([{ name }, successor]) => [name, successor]));
@@ -99,7 +102,6 @@ export class Lineage {
       if (!this.#warnedAt.has(message)) this.#warnedAt.set(message, place);
     }
 
-    const fills = commands.some(({ shape }) => FILLS.test(shape));
     const kept = new Set(pairs.values());
     const added = after.columns.filter((column) => !kept.has(column));
     const stillUnfilled = [...this.#unfilled].flatMap((name) => successors.get(name) ?? []);
@@ -226,6 +228,10 @@ export class Lineage {
       return dataLoss(`The ${noun} ${list(names)} of ${this.#original.label} ${verb} values.${remark}`, place);
     });
   }
+}
+
+function isUntouched(before: TableState, after: TableState): boolean {
+  return before.columns === after.columns && before.uniqueKeys === after.uniqueKeys && before.label === after.label;
 }
 
 /** An `UPDATE` that assigns the column, or a copy that replaces its NULLs. */

@@ -44,8 +44,15 @@ export class RoundTripChecker {
     this.#populated = populated;
   }
 
-  static async start(rehearsal: Rehearsal, dialect: Dialect, locks: LockWatch): Promise<RoundTripChecker> {
-    return new RoundTripChecker(rehearsal, dialect, locks, populatedColumnsOf(await rehearsal.database.tables()));
+  /** @param hasDeployed Without a deployed migration no table holds data, so none has to be watched. */
+  static async start(
+    rehearsal: Rehearsal,
+    dialect: Dialect,
+    locks: LockWatch,
+    hasDeployed: boolean,
+  ): Promise<RoundTripChecker> {
+    const tables = hasDeployed ? await rehearsal.database.tables() : [];
+    return new RoundTripChecker(rehearsal, dialect, locks, populatedColumnsOf(tables));
   }
 
   async check(migration: Migration, { isOld, isLast }: { isOld: boolean; isLast: boolean }): Promise<CheckOutcome> {

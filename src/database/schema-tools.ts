@@ -18,6 +18,8 @@ export interface ReadOptions {
    * then do not differ merely because another role ran the migrations, or another version of the server.
    */
   readonly counterpart?: Partial<Origin> | undefined;
+  /** The session reads the schema many times with these same options, so the engine may keep what has not changed. */
+  readonly isRepeated?: boolean | undefined;
 }
 
 /** Which objects `dump` and `diff` cover. */

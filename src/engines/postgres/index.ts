@@ -7,7 +7,7 @@ import { connect } from "./connect.ts";
 import { CONTROL_TIMEOUT_MS } from "./control-connection.ts";
 import { CODES, connectionError } from "./errors.ts";
 import type { ChosenHost } from "./hosts.ts";
-import { startSession } from "./session.ts";
+import { type SessionSource, startSession } from "./session.ts";
 import type { Settings } from "./snapshot.ts";
 import { type PostgresUrl, parsePostgresUrl } from "./url.ts";
 
@@ -49,11 +49,11 @@ export async function logIn(url: PostgresUrl, signal: AbortSignal | undefined): 
 /** @param release Takes the connection back when the session ends, unless a pooler stands in between. */
 export async function open(
   url: PostgresUrl,
-  options: OpenOptions,
+  options: OpenOptions & Pick<SessionSource, "onlyDriftQueries">,
   login?: ChosenHost,
   release?: (clean: boolean) => Promise<void>,
 ): Promise<Session> {
-  const { readOnly, signal } = options;
+  const { readOnly, signal, onlyDriftQueries = false } = options;
   const { target, connection } = login ?? (await logIn(url, signal));
   let isDirect = false;
   const closing = new AbortController();
@@ -65,6 +65,7 @@ export async function open(
     return await startSession(engine, {
       connection,
       borrowed: false,
+      onlyDriftQueries,
       readOnly,
       wholePath: options.searchPath === "whole" && options.tenantSchema === undefined,
       tenantSchema: options.tenantSchema,

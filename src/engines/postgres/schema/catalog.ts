@@ -4,6 +4,7 @@ import { postgres } from "../../../sql/postgres.ts";
 
 /** Objects with lower OIDs were created by `initdb`. */
 export const FIRST_USER_OID = 16384;
+const PG_CLASS = 1259;
 
 /** Fixes every setting that changes how the server prints a name or a constant. */
 const PRINTING = `
@@ -24,7 +25,15 @@ export interface Catalog {
   isAvailable(alias: string, namespace: string): string;
   /** Returns a `COMMENT` statement if the entry, or its column, has a comment. */
   comment(address: string, target: string, column?: number): string[];
+  hasComment(relation: number): boolean;
+  /** For queries whose rows depend only on these groups of entries, so that a cache may keep them. */
+  dependingOn(...groups: EntryGroup[]): Catalog;
+  /** Returns what `read` gives for all relations. A cache asks it only for those that have changed. */
+  relations<Row extends { readonly oid: number }>(read: (only?: readonly number[]) => Promise<Row[]>): Promise<Row[]>;
 }
+
+/** Attachments are triggers, rules, policies and statistics. `cache.ts` lists what changes seldom. */
+export type EntryGroup = "seldom" | "routines" | "types" | "attachments";
 
 /** A catalog row that names something. The name is quoted, and qualified where it can be. */
 export interface CatalogRow {
@@ -32,10 +41,14 @@ export interface CatalogRow {
   readonly name: string;
 }
 
+interface Scope extends Pick<Catalog, "counterpartVersion"> {
+  readonly searchPath: string | undefined;
+}
+
 /** Runs `read` on one snapshot, or in the open transaction, and then restores the session's settings. */
 export async function withCatalog<Result>(
   session: Session,
-  searchPath: string | undefined,
+  scope: Scope,
   read: (catalog: Catalog) => Promise<Result>,
 ): Promise<Result> {
   const [open, close] = session.inTransaction
@@ -43,7 +56,7 @@ export async function withCatalog<Result>(
     : ["BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY", "ROLLBACK"];
   await session.exec(open);
   try {
-    const result = await read(await openCatalog(session, searchPath));
+    const result = await read(await openCatalog(session, scope));
     await session.exec(close);
     return result;
   } catch (error) {
@@ -52,7 +65,7 @@ export async function withCatalog<Result>(
   }
 }
 
-async function openCatalog(session: Session, searchPath: string | undefined): Promise<Catalog> {
+async function openCatalog(session: Session, { searchPath, counterpartVersion }: Scope): Promise<Catalog> {
   const rows = <Row>(sql: string): Promise<Row[]> => session.query(sql) as Promise<Row[]>;
 
   if (searchPath) await session.query("SELECT pg_catalog.set_config('search_path', $1, true)", [searchPath]);
@@ -68,9 +81,13 @@ async function openCatalog(session: Session, searchPath: string | undefined): Pr
   const comments = new Map(described.map(({ key, description }) => [key, description]));
 
   const inScope = (namespace: string): string => among(namespace, facts?.schemas ?? []);
-  return {
+  const catalog: Catalog = {
     version: facts?.version ?? 0,
+    counterpartVersion,
     rows,
+    dependingOn: () => catalog,
+    relations: (read) => read(),
+    hasComment: (relation) => comments.has(`${PG_CLASS}:${relation}:0`),
     inScope,
     isAvailable: (alias, namespace) =>
       `(${alias}.oid < ${FIRST_USER_OID} OR ${inScope(`${alias}.${namespace}`)} OR NOT ${standsAlone(alias, "'e'")})`,
@@ -79,6 +96,7 @@ async function openCatalog(session: Session, searchPath: string | undefined): Pr
       return text === undefined ? [] : [`COMMENT ON ${target} IS ${postgres.quoteString(text)}`];
     },
   };
+  return catalog;
 }
 
 /** An SQL condition that holds for the schema `drift` while the journal is the only object in it. */

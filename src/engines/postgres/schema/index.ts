@@ -49,9 +49,14 @@ function quoteTable(session: Session, name: string): Promise<string> {
 async function read(session: Session, options: ReadOptions): Promise<Schema> {
   const { historyTable, url = "" } = options;
   const history = await quoteTable(session, historyTable);
-  return withCatalog(session, parametersOf(url).get("search_path"), (catalog) =>
-    readCatalog({ ...catalog, counterpartVersion: options.counterpart?.serverVersion }, history, options),
-  );
+  const scope = {
+    searchPath: parametersOf(url).get("search_path"),
+    counterpartVersion: options.counterpart?.serverVersion,
+  };
+  return withCatalog(session, scope, async (catalog) => {
+    const cached = options.isRepeated ? await (await import("./cache.ts")).withCache(session, catalog) : catalog;
+    return readCatalog(cached, history, options);
+  });
 }
 
 /** The number of queries is the same for any schema. */
@@ -60,7 +65,7 @@ async function readCatalog(catalog: Catalog, historyTable: string, options: Read
   const isView = ({ kind }: { kind: string }): boolean => kind === "v" || kind === "m";
   // The server searches for unsupported objects while this process builds the table definitions.
   const [unsupported, tables] = await Promise.all([
-    readUnsupported(catalog),
+    readUnsupported(catalog.dependingOn("routines", "types")),
     setImmediate().then(() =>
       relations.filter((relation) => !isView(relation)).map((table) => tableDraft(catalog, table)),
     ),
@@ -70,25 +75,26 @@ async function readCatalog(catalog: Catalog, historyTable: string, options: Read
     .flatMap(({ indexes }) => indexes)
     .filter((index) => !index.constrained && index.root === null);
   const oids = relations.map(({ oid }) => oid);
-  const servers = await readForeignServers(catalog);
+  const seldom = catalog.dependingOn("seldom");
+  const servers = await readForeignServers(seldom);
 
   const { objects, creatorOf } = await resolveDependencies(catalog, [
     ...(await readSchemas(catalog)),
-    ...(await readExtensions(catalog)),
-    ...(await readCollations(catalog)),
-    ...(await readTypes(catalog)),
-    ...(await readRoutines(catalog)),
-    ...(await readOperators(catalog)),
-    ...(await readCasts(catalog)),
-    ...(await readTextSearch(catalog)),
+    ...(await readExtensions(seldom)),
+    ...(await readCollations(seldom)),
+    ...(await readTypes(catalog.dependingOn("types"))),
+    ...(await readRoutines(catalog.dependingOn("routines"))),
+    ...(await readOperators(seldom)),
+    ...(await readCasts(seldom)),
+    ...(await readTextSearch(seldom)),
     ...servers.drafts,
     ...sequences.filter(({ address }) => !inTables.has(address)).map((sequence) => sequenceDraft(catalog, sequence)),
     ...tables,
     ...(await readViews(catalog, relations.filter(isView))),
     ...indexes.filter(({ valid }) => valid).map((index) => indexDraft(catalog, index)),
-    ...(await readAttachments(catalog, oids)),
+    ...(await readAttachments(catalog.dependingOn("attachments"), oids)),
     ...(await readPublications(catalog, oids)),
-    ...(await readEventTriggers(catalog)),
+    ...(await readEventTriggers(seldom)),
   ]);
   const history = relations.find(({ isHistory }) => isHistory)?.name;
   const { counterpart } = options;

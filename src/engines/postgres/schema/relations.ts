@@ -91,30 +91,43 @@ export async function readRelations(
   catalog: Catalog,
   history: string,
 ): Promise<{ relations: Relation[]; sequences: Sequence[] }> {
-  const rows = (await readRelationRows(catalog, history)).filter(({ bareName }) => !isJournal(bareName));
-  const oids = rows.map(({ oid }) => oid);
-  const byTable = <Row extends { table: number | null }>(all: Row[]): Map<number | null, Row[]> =>
-    groupBy(all, ({ table }) => table);
+  const tables = await catalog.relations((only) => readTables(catalog, history, only));
+  const oids = tables.map(({ oid }) => oid);
+  const sequences = await readSequences(catalog, oids);
+  const owned = byTable(sequences);
+  return { relations: tables.map((table) => ({ ...table, sequences: owned.get(table.oid) ?? [] })), sequences };
+}
 
+function byTable<Row extends { table: number | null }>(rows: Row[]): Map<number | null, Row[]> {
+  return groupBy(rows, ({ table }) => table);
+}
+
+async function readTables(
+  catalog: Catalog,
+  history: string,
+  only: readonly number[] | undefined,
+): Promise<Omit<Relation, "sequences">[]> {
+  const rows = (await readRelationRows(catalog, history, only)).filter(({ bareName }) => !isJournal(bareName));
+  const oids = rows.map(({ oid }) => oid);
   // The queries are sent together and sorted here, so that the server keeps working while rows are parsed.
-  const [columns, constraints, indexes, sequences] = await Promise.all([
+  const [columns, constraints, indexes] = await Promise.all([
     readColumns(catalog, oids).then(byTable),
     readConstraints(catalog, oids).then(byTable),
     readIndexes(catalog, oids).then(byTable),
-    readSequences(catalog, oids),
   ]);
-  const owned = byTable(sequences);
-  const relations = rows.map((row) => ({
+  return rows.map((row) => ({
     ...row,
     columns: columns.get(row.oid)?.sort((a, b) => a.number - b.number) ?? [],
     constraints: constraints.get(row.oid)?.sort(compareConstraints) ?? [],
     indexes: indexes.get(row.oid)?.sort(compareIndexes) ?? [],
-    sequences: owned.get(row.oid) ?? [],
   }));
-  return { relations, sequences };
 }
 
-function readRelationRows(catalog: Catalog, history: string): Promise<RelationRow[]> {
+function readRelationRows(
+  catalog: Catalog,
+  history: string,
+  only: readonly number[] | undefined,
+): Promise<RelationRow[]> {
   const isHistory = `c.oid IS NOT DISTINCT FROM (SELECT to_regclass(${postgres.quoteString(history)}))`;
   return catalog.rows<RelationRow>(`
     SELECT ${addressOf("c")} AS address, c.oid, c.oid::regclass::text AS name, c.relname AS "bareName", c.relkind AS kind,
@@ -131,7 +144,7 @@ function readRelationRows(catalog: Catalog, history: string): Promise<RelationRo
       c.relrowsecurity AS "rowSecurity", c.relforcerowsecurity AS "forceRowSecurity"
     FROM pg_class c LEFT JOIN pg_class toast ON toast.oid = c.reltoastrelid
     WHERE c.relkind IN ('r', 'p', 'f', 'v', 'm') AND (${catalog.inScope("c.relnamespace")} OR ${isHistory})
-      AND ${standsAlone("c")}`);
+      AND ${standsAlone("c")} ${only ? `AND ${among("c.oid", only)}` : ""}`);
 }
 
 function readColumns(catalog: Catalog, tables: readonly number[]): Promise<ColumnRow[]> {

@@ -2,7 +2,8 @@ import type { Session } from "../../../database/engine.ts";
 import type { ScratchRequest } from "../../../database/scratch-tools.ts";
 import { withDatabase, withParameters } from "../../../database/url.ts";
 import { ConnectionError } from "../../../errors.ts";
-import { engine } from "../index.ts";
+import { engine, open } from "../index.ts";
+import { parsePostgresUrl } from "../url.ts";
 import { createWithLocale, type Model } from "./model.ts";
 import type { Roles } from "./roles.ts";
 
@@ -31,7 +32,11 @@ export async function connectToServer(request: ScratchRequest, model: Model, rol
       databases.add(name);
       return createWithLocale(model, admin, name, original);
     },
-    open: (name) => engine.open(withParameters(withDatabase(url, name), parameters), options),
+    open: (name) =>
+      open(parsePostgresUrl(withParameters(withDatabase(url, name), parameters), options), {
+        ...options,
+        onlyDriftQueries: true,
+      }),
     async drop(name) {
       databases.delete(name);
       // This uses a new session, because the server may have closed the idle one.
