@@ -1,4 +1,4 @@
-// citty accepts any flag anywhere, so this file validates the arguments before citty runs.
+// Reads the command line against the tables of commands and options.
 
 import { basename } from "node:path";
 import { isKeywordString, schemeOf } from "../database/url.ts";

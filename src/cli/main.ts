@@ -1,5 +1,4 @@
 #!/usr/bin/env bun
-import { type CommandDef, defineCommand, runCommand } from "citty";
 import { parseArguments } from "./arguments.ts";
 import { COMMANDS, type Invocation, TENANTS } from "./commands.ts";
 import { Output } from "./output/output.ts";
@@ -7,22 +6,12 @@ import { Output } from "./output/output.ts";
 const EXIT = { done: 0, no: 1, error: 2 };
 
 async function dispatch(invocation: Invocation): Promise<number> {
-  let code = EXIT.done;
-  const subCommands = [...COMMANDS].map(([name, { about, load }]): [string, CommandDef] => [
-    name,
-    defineCommand({
-      meta: { name, description: about },
-      async run() {
-        const isForTenants = name !== "help" && TENANTS.some((option) => invocation.flags[option] !== undefined);
-        const result = await (await (isForTenants ? import("./commands/tenants.ts") : load())).run(invocation);
-        if (result === false) code = EXIT.no;
-        if (result === "failed") code = EXIT.error;
-      },
-    }),
-  ]);
-  const drift = defineCommand({ meta: { name: "drift" }, subCommands: Object.fromEntries(subCommands) });
-  await runCommand(drift, { rawArgs: [invocation.command] });
-  return code;
+  const { command, flags } = invocation;
+  const isForTenants = command !== "help" && TENANTS.some((option) => flags[option] !== undefined);
+  const loaded = await (isForTenants ? import("./commands/tenants.ts") : COMMANDS.get(command)?.load());
+  const result = await loaded?.run(invocation);
+  if (result === "failed") return EXIT.error;
+  return result === false ? EXIT.no : EXIT.done;
 }
 
 async function main(argv: readonly string[]): Promise<number> {

@@ -54,6 +54,8 @@ export interface Tables {
    * @param wanted Rows that do not have these values may be left out.
    */
   read(name: string, wanted?: Readonly<Record<string, string>>): Promise<TextRow[]>;
+  /** A shortcut for several calls of `read` in one round trip. */
+  readAll?(queries: readonly TableQuery[]): Promise<TextRow[][]>;
   /** Applies the changes in order, inside the open transaction if there is one. The next read sees them. */
   write(changes: readonly RowChange[]): Promise<void>;
 
@@ -81,6 +83,12 @@ export interface Tables {
    * @param name Its parts, as SQL.
    */
   isShared?(name: readonly string[], usage: { history: string; other: string; creates: boolean }): Promise<boolean>;
+}
+
+/** The arguments of `read`. */
+export interface TableQuery {
+  readonly name: string;
+  readonly wanted?: Readonly<Record<string, string>> | undefined;
 }
 
 export const JOURNAL_TABLE: string = JOURNAL;

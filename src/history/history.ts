@@ -1,5 +1,11 @@
 import type { Session } from "../database/engine.ts";
-import { JOURNAL_SCHEMA, JOURNAL_TABLE, type JournalLocation, type TableSpec } from "../database/tables.ts";
+import {
+  JOURNAL_SCHEMA,
+  JOURNAL_TABLE,
+  type JournalLocation,
+  type TableSpec,
+  type TextRow,
+} from "../database/tables.ts";
 import { DatabaseError, HistoryError, hasCode, reasonOf, SettingsError } from "../errors.ts";
 import { historyTableOf } from "../flavors/conventions.ts";
 import type { Flavor, HistoryContent, HistoryFormat } from "../flavors/flavor.ts";
@@ -90,16 +96,18 @@ export class History {
     const columns = found.get(name);
     this.#exists = columns !== undefined;
     if (columns) this.#requireOwnShape(columns);
-    const rows = columns ? await tables.read(name) : [];
+    this.#location = await tables.locateJournal?.(name, () => this.#wantsSeparateJournal());
+    if (this.#location) this.#journal = new Journal(this.#location.table, this.#location.key, this.#location.sections);
+    this.#journalExists = this.#location?.exists ?? found.has(this.lockName);
+    this.#denial = undefined;
+    const [historyRows, journalRows] = (await this.#readBothTables()) ?? [];
+    const rows = historyRows ?? (columns ? await tables.read(name) : []);
 
     const hidden = await tables.whyHidden?.(name, columns && rows.length);
     if (hidden) throw new HistoryError(`The history in ${name} may be hidden: ${hidden.reason}.`, hidden);
     if (!columns && !force && !this.isNamed) await this.#refuseOtherFlavors();
 
-    this.#location = await tables.locateJournal?.(name, () => this.#wantsSeparateJournal());
-    if (this.#location) this.#journal = new Journal(this.#location.table, this.#location.key, this.#location.sections);
-    this.#journalExists = this.#location?.exists ?? found.has(this.lockName);
-    const journal = await this.#readJournalIfAllowed();
+    const journal = journalRows ? this.#journal.entriesIn(journalRows) : await this.#readJournalIfAllowed();
     const known = {
       files: this.#context.ids,
       journaled: [...journal.keys()],
@@ -203,9 +211,18 @@ export class History {
     return flavor.journal === "separate" && flavor.dropsJournal !== "always" && !migrations.some(usesJournalSchema);
   }
 
+  /** Saves a round trip in the usual case. Returns undefined if the tables have to be read one by one. */
+  async #readBothTables(): Promise<TextRow[][] | undefined> {
+    const { tables, inTransaction } = this.#session;
+    if (!this.#exists || !this.#journalExists || this.#isJournalTemporary || inTransaction) return undefined;
+    const { table, filter } = this.#journal;
+    return tables
+      .readAll?.([{ name: this.table.name }, { name: table.name, wanted: filter }])
+      .catch((error: unknown) => (this.#isDenial(error) ? undefined : Promise.reject(error)));
+  }
+
   async #readJournalIfAllowed(): Promise<Map<string, JournalEntry>> {
     const { name } = this.#journal.table;
-    this.#denial = undefined;
     try {
       if (this.#journalExists) return await this.readJournal();
       this.#denial = (await this.#session.tables.whyHidden?.(name, undefined))?.reason;

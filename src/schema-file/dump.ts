@@ -1,6 +1,7 @@
 import { existsSync, readFileSync, statSync } from "node:fs";
 import { checkScope, type SchemaTools, schemaToolsOf } from "../database/schema-tools.ts";
 import { SettingsError } from "../errors.ts";
+import type { HistorySnapshot } from "../history/snapshot.ts";
 import { groupBy } from "../lists.ts";
 import { cleanText, readTextFile } from "../migrations/decode.ts";
 import type { Workspace } from "../run/workspace.ts";
@@ -35,9 +36,9 @@ interface Source extends Snapshot {
 /** Writes the schema and the applied migrations to a file. Returns false if the file was up to date. */
 export async function dumpSchema(workspace: Workspace, path: string, options: DumpOptions = {}): Promise<boolean> {
   const existing = textOf(path);
-  if (options.automatic && existing !== undefined)
-    await (await import("./guard.ts")).requireOwnFile(workspace, existing);
-  const { text, warnings } = render(await readSource(workspace, existing ?? "", options));
+  const project = options.automatic && existing ? await workspace.readState(true) : undefined;
+  if (project && existing) await (await import("./guard.ts")).requireOwnFile(workspace, project, existing);
+  const { text, warnings } = render(await readSource(workspace, existing ?? "", options, project?.snapshot));
   for (const warning of warnings) workspace.warn(warning);
   return replaceFile(path, text);
 }
@@ -86,7 +87,13 @@ function textOf(path: string): string | undefined {
   return undefined;
 }
 
-export async function readSource(workspace: Workspace, existing: string, given: DumpOptions): Promise<Source> {
+/** @param known The history, if it has just been read. */
+export async function readSource(
+  workspace: Workspace,
+  existing: string,
+  given: DumpOptions,
+  known?: HistorySnapshot,
+): Promise<Source> {
   const { engine } = workspace.session;
   const remembered = rememberedScope(existing);
   const options = {
@@ -96,7 +103,7 @@ export async function readSource(workspace: Workspace, existing: string, given: 
   };
   const tools = await schemaToolsOf(engine);
   await checkScope(engine, options);
-  return { ...(await takeSnapshot(workspace, tools, options)), workspace, tools, options };
+  return { ...(await takeSnapshot(workspace, tools, options, known)), workspace, tools, options };
 }
 
 function render(source: Source, historyWriter = writeHistory): { text: string; warnings: string[] } {

@@ -9,10 +9,9 @@ import { list } from "../text.ts";
 import { type FileHistory, implies, nameAtStart, readHistory } from "./history-rows.ts";
 
 /** Throws if the file belongs to another history, or would gain the changes of a migration that has no file here. */
-export async function requireOwnFile(workspace: Workspace, text: string): Promise<void> {
+export async function requireOwnFile(workspace: Workspace, project: ProjectState, text: string): Promise<void> {
   const { session, history, context } = workspace;
   const { dialect } = session.engine;
-  const project = await workspace.readState(true);
   const recorded = readHistory(text, dialect);
   const seeds = history.format.portableRows([]).map((row) => String(Object.values(row)[0]));
   const ids = recorded?.ids.filter((id) => !seeds.includes(id)).map((id) => history.format.idOf?.(id) ?? id) ?? [];

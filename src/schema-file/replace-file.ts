@@ -1,4 +1,3 @@
-import { randomUUID } from "node:crypto";
 import {
   existsSync,
   mkdirSync,
@@ -34,7 +33,7 @@ export function replaceFile(path: string, text: string): boolean {
 }
 
 function swap(path: string, text: string, mode: number | undefined): void {
-  const temporary = `${path}.${randomUUID()}.tmp`;
+  const temporary = `${path}.${crypto.randomUUID()}.tmp`;
   try {
     writeFileSync(temporary, text, { mode, flag: "wx", flush: true });
     renameSync(temporary, path);

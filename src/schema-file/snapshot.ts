@@ -5,6 +5,7 @@ import { readSchema, type SchemaScope, type SchemaTools } from "../database/sche
 import { withParameters } from "../database/url.ts";
 import { DriftError, SettingsError } from "../errors.ts";
 import { compareNumbers } from "../flavors/conventions.ts";
+import type { HistorySnapshot } from "../history/snapshot.ts";
 import { withSquashedIds } from "../history/squashed.ts";
 import { throwIfInterrupted } from "../pause.ts";
 import type { Workspace } from "../run/workspace.ts";
@@ -40,6 +41,7 @@ export async function takeSnapshot(
   workspace: Workspace,
   tools: SchemaTools,
   options: SnapshotOptions,
+  known?: HistorySnapshot,
 ): Promise<Snapshot> {
   const { session, history, url } = workspace;
   const { ignore, privileges, signal } = options;
@@ -48,7 +50,7 @@ export async function takeSnapshot(
       ? readWithDumper(workspace, tools, options)
       : readSchema(session, { historyTable: history.table.name, url, ignore, privileges });
 
-  let recorded = await readRecorded(workspace);
+  let recorded = await readRecorded(workspace, known);
   for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
     const before = JSON.stringify(recorded);
     const reading = cancellable(session, signal, read);
@@ -72,8 +74,11 @@ export async function takeSnapshot(
 }
 
 /** Sorts by id, because the order of application differs from host to host. */
-async function readRecorded({ history, context }: Workspace): Promise<{ applied: string[]; partial: string[] }> {
-  const { applied, partial } = await history.read(true);
+async function readRecorded(
+  { history, context }: Workspace,
+  known?: HistorySnapshot,
+): Promise<{ applied: string[]; partial: string[] }> {
+  const { applied, partial } = known ?? (await history.read(true));
   const compare = context.flavor.compareIds ?? (context.flavor.order === "numeric" ? compareNumbers : compareText);
   return {
     applied: withSquashedIds([...applied.keys()], context).sort(compare),

@@ -1,6 +1,6 @@
 import { createReadStream } from "node:fs";
 import driver, { type Connection, type ConnectionOptions } from "mysql2";
-import type { OpenOptions, UrlConventions } from "../../database/engine.ts";
+import type { OpenOptions } from "../../database/engine.ts";
 import { codeOf, DatabaseError, DriftError, hasCode, InterruptedError, reasonOf, SettingsError } from "../../errors.ts";
 import { CODES, connectionError } from "./errors.ts";
 import { loginOptions } from "./login.ts";
@@ -9,7 +9,14 @@ import { destroy, RawConnection } from "./raw-connection.ts";
 import { sslOptions, verifyIdentity } from "./tls.ts";
 import type { MysqlUrl } from "./url.ts";
 
+export interface SetUp {
+  readonly statements: readonly string[];
+  /** For when the server refuses one of the statements: tries the alternatives, or says which one it was. */
+  runSingly(connection: RawConnection): Promise<void>;
+}
+
 const UTF8MB4_GENERAL_CI = 45;
+const REFUSE_WRITES = "SET SESSION TRANSACTION READ ONLY";
 
 /** The system's own default is two hours. */
 export const KEEPALIVE = { enableKeepAlive: true, keepAliveInitialDelay: 30_000 } as const;
@@ -53,31 +60,50 @@ export function handshake(driverConnection: Connection, signal?: AbortSignal): P
   });
 }
 
-/** Gives a new session the character set and the system variables that the URL asks for. */
-export async function applySettings(
-  connection: RawConnection,
-  target: MysqlUrl,
-  { mysqlCollation, sessionSettings }: UrlConventions,
-): Promise<void> {
+/** The statements that give a new session the character set and the system variables that the URL asks for. */
+export function setUpOf(target: MysqlUrl, options: OpenOptions): SetUp {
+  const { mysqlCollation, sessionSettings, readOnly } = options;
   const { charsets = [mysqlCollation?.split("_")[0] ?? "utf8mb4"], variables } = target;
   const collation = target.charsets ? target.collation : mysqlCollation;
-  for (const [index, charset] of charsets.entries()) {
+  const names = charsets.map((charset) => `SET NAMES ${charset}${collation ? ` COLLATE ${collation}` : ""}`);
+  const usual = new Map(Object.entries(sessionSettings?.mysql ?? {}));
+  if (usual.has("time_zone") && target.timezone) usual.set("time_zone", literal(target.timezone));
+  // A value is SQL, and may end in a comment.
+  const settings = [...new Map([...usual, ...variables])].map(([name, value]) => ({
+    name,
+    sql: `SET SESSION ${name} = ${value}\n`,
+  }));
+
+  return {
+    statements: [...names.slice(0, 1), ...settings.map(({ sql }) => sql), ...(readOnly ? [REFUSE_WRITES] : [])],
+    async runSingly(connection) {
+      await setFirstKnownCharset(connection, names);
+      for (const { name, sql } of settings) {
+        await connection.send(sql).catch((error: unknown) => Promise.reject(refused(name, error)));
+      }
+      if (readOnly) await refuseWrites(connection);
+    },
+  };
+}
+
+async function setFirstKnownCharset(connection: RawConnection, statements: readonly string[]): Promise<void> {
+  for (const [index, sql] of statements.entries()) {
     try {
-      await connection.send(`SET NAMES ${charset}${collation ? ` COLLATE ${collation}` : ""}`);
-      break;
+      await connection.send(sql);
+      return;
     } catch (error) {
-      if (index === charsets.length - 1 || !hasCode(error, CODES.unknownCharset)) {
+      if (index === statements.length - 1 || !hasCode(error, CODES.unknownCharset)) {
         throw refused("charset or collation", error);
       }
     }
   }
-  const usual = new Map(Object.entries(sessionSettings?.mysql ?? {}));
-  if (usual.has("time_zone") && target.timezone) usual.set("time_zone", literal(target.timezone));
-  for (const [name, value] of new Map([...usual, ...variables])) {
-    await connection.send(`SET SESSION ${name} = ${value}`).catch((error: unknown) => {
-      throw refused(name, error);
-    });
-  }
+}
+
+/** This is only a safeguard, since reading commands send no writes. TiDB does not support it. */
+async function refuseWrites(connection: RawConnection): Promise<void> {
+  await connection.send(REFUSE_WRITES).catch((error: unknown) => {
+    if (!hasCode(error, CODES.notSupported)) throw error;
+  });
 }
 
 function refused(parameter: string, error: unknown): unknown {

@@ -140,10 +140,9 @@ export class Executor {
     return this.#state.reset();
   }
 
-  /** To be called when someone else may have changed the schema or the session. */
-  forget(): void {
+  /** To be called when someone else may have changed the schema. */
+  forgetSchema(): void {
     this.#catalog.forget();
-    this.#dependencies.settings.invalidate();
   }
 
   async renewTransactionModes(): Promise<void> {

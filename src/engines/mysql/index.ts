@@ -1,11 +1,8 @@
 import type { Engine, OpenOptions, Session } from "../../database/engine.ts";
-import { hasCode } from "../../errors.ts";
 import { mysql } from "../../sql/mysql.ts";
 import { createDatabase, databaseName, dropDatabase } from "./admin.ts";
 import { borrowSource } from "./borrow.ts";
-import { applySettings, connect } from "./connect.ts";
-import { CODES } from "./errors.ts";
-import type { RawConnection } from "./raw-connection.ts";
+import { connect, setUpOf } from "./connect.ts";
 import { type SessionSource, startSession } from "./session.ts";
 import { DENIED } from "./tables.ts";
 import { parseMysqlUrl } from "./url.ts";
@@ -35,26 +32,16 @@ async function open(url: string, options: OpenOptions): Promise<Session> {
   const source: SessionSource = {
     connection,
     borrowed: false,
+    setUp: setUpOf(target, options),
     // A migration may have dropped the database.
     openAnother: () => connect({ ...target, database: undefined }, { password: options.password }),
     end: () => connection.close(),
   };
-  return start(source, async () => {
-    await applySettings(connection, target, options);
-    if (options.readOnly) await refuseWrites(connection);
-  });
+  return start(source);
 }
 
-/** This is only a safeguard, since reading commands send no writes. TiDB does not support it. */
-async function refuseWrites(connection: RawConnection): Promise<void> {
-  await connection.send("SET SESSION TRANSACTION READ ONLY").catch((error: unknown) => {
-    if (!hasCode(error, CODES.notSupported)) throw error;
-  });
-}
-
-async function start(source: SessionSource, prepare?: () => Promise<void>): Promise<Session> {
+async function start(source: SessionSource): Promise<Session> {
   try {
-    await prepare?.();
     return await startSession(engine, source);
   } catch (error) {
     await source.end(false);

@@ -1,6 +1,6 @@
-import { createHash } from "node:crypto";
 import type { LockAttempt } from "../../database/engine.ts";
 import { ConnectionLostError } from "../../errors.ts";
+import { sha256 } from "../../sha256.ts";
 import type { ControlConnection } from "./control-connection.ts";
 import { ignoreRefusal } from "./errors.ts";
 import type { IdleLimit } from "./idle-limit.ts";
@@ -107,7 +107,7 @@ const GATE_SECONDS = 10;
 
 /** Names are server-wide and at most 64 characters long. On some servers, letter case does not tell tables apart. */
 function nameOf(quotedTable: string): string {
-  return `drift:${createHash("sha256").update(quotedTable.toLowerCase()).digest("hex").slice(0, 40)}`;
+  return `drift:${sha256().update(quotedTable.toLowerCase()).digest("hex").slice(0, 40)}`;
 }
 
 function releasing(names: readonly string[]): string[] {

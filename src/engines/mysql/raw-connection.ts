@@ -145,13 +145,17 @@ export class RawConnection {
     return (await this.described(sql)).row;
   }
 
-  /** Returns each statement's first row, as text. They share a round trip where the connection allows it. */
-  async firstRows(statements: readonly string[]): Promise<(TextRow | undefined)[]> {
+  /** Returns the rows of each statement, as text. They share a round trip where the connection allows it. */
+  async allRows(statements: readonly string[]): Promise<TextRow[][]> {
     const answers: QueryResult[] = [];
     for (const sql of this.multipleStatements ? [statements.join(";")] : statements) {
       answers.push(...(await this.#request(sql, [], AS_TEXT)).answers);
     }
-    return answers.map((answer) => (Array.isArray(answer) ? (answer[0] as TextRow | undefined) : undefined));
+    return answers.map((answer) => (Array.isArray(answer) ? (answer as TextRow[]) : []));
+  }
+
+  async firstRows(statements: readonly string[]): Promise<(TextRow | undefined)[]> {
+    return (await this.allRows(statements)).map(([row]) => row);
   }
 
   /** Returns the first row, if any, and the types of its columns. */

@@ -1,3 +1,4 @@
+import type { TextRow } from "../../database/tables.ts";
 import { SettingsError } from "../../errors.ts";
 import type { RawConnection } from "./raw-connection.ts";
 
@@ -29,21 +30,24 @@ const FACTS = {
   inserted: "LAST_INSERT_ID()",
   charset: "@@character_set_client",
   packet: "@@max_allowed_packet",
-  completion: "@@completion_type",
   idle: "@@wait_timeout",
   // Only MySQL reads this comment. MariaDB may have been built without the variable.
   instrumented: "0 /*!80016 + @@performance_schema */",
 };
 
+export const DESCRIBE_SERVER: string = `SELECT ${Object.entries(FACTS)
+  .map(([name, sql]) => `CAST(CONVERT(${sql} USING utf8mb4) AS BINARY) \`${name}\``)
+  .join(", ")} LIMIT 1`;
+
 export async function describeServer(connection: RawConnection): Promise<Server> {
-  const columns = Object.entries(FACTS).map(
-    ([name, sql]) => `CAST(CONVERT(${sql} USING utf8mb4) AS BINARY) \`${name}\``,
-  );
-  const row = await connection.row(`SELECT ${columns.join(", ")}`);
+  return serverOf((await connection.rows(DESCRIBE_SERVER))[0] ?? {});
+}
+
+/** Takes the row of `DESCRIBE_SERVER`, and throws if the server is too old. */
+export function serverOf(row: TextRow): Server {
   const version = String(row.version);
   const mariadb = /mariadb/i.test(version);
   requireSupported(mariadb ? "MariaDB" : "MySQL", version);
-  connection.noteCompletionType(row.completion);
   return {
     mariadb,
     atomicLists: !mariadb && !/tidb|vitess/i.test(version) && !isOlder(version, "8.0"),

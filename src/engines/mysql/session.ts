@@ -11,10 +11,11 @@ import type {
   Value,
 } from "../../database/engine.ts";
 import { watchForSilence } from "../../database/silence.ts";
-import type { RowChange } from "../../database/tables.ts";
+import type { RowChange, TextRow } from "../../database/tables.ts";
 import { DatabaseError } from "../../errors.ts";
 import type { Statement } from "../../sql/dialect.ts";
 import { analyse } from "./analysis.ts";
+import type { SetUp } from "./connect.ts";
 import { ControlConnection } from "./control-connection.ts";
 import { CODES, ignoreRefusal } from "./errors.ts";
 import { Executor } from "./executor.ts";
@@ -22,7 +23,7 @@ import { IdleLimit } from "./idle-limit.ts";
 import { MigrationLock } from "./lock.ts";
 import { mysqlObjects } from "./objects.ts";
 import { COMMIT, type QueryResult, type RawConnection, ROLLBACK, resultOf, sendScript } from "./raw-connection.ts";
-import { describeServer, type Server } from "./server.ts";
+import { DESCRIBE_SERVER, type Server, serverOf } from "./server.ts";
 import { SystemVariables } from "./settings.ts";
 import { askAbout } from "./silence.ts";
 import { MysqlTables } from "./tables.ts";
@@ -31,6 +32,7 @@ import { MysqlTables } from "./tables.ts";
 export interface SessionSource {
   readonly connection: RawConnection;
   readonly borrowed: boolean;
+  readonly setUp?: SetUp;
   openAnother(): Promise<RawConnection>;
   /** @param restored The session is as it was found, so someone else may use it. */
   end(restored: boolean): Promise<void>;
@@ -40,10 +42,12 @@ const LOCK_WAITS = ["lock_wait_timeout", "innodb_lock_wait_timeout"];
 const LONGEST_LOCK_WAIT_SECONDS = 31_536_000;
 
 export async function startSession(engine: Engine, source: SessionSource): Promise<Session> {
-  const { connection, borrowed } = source;
-  const server = await describeServer(connection);
-  connection.maxPacketBytes = server.maxPacketBytes;
+  const { connection, borrowed, setUp } = source;
   const settings = new SystemVariables(connection);
+  const together = setUp && (await settings.learnAfter([...setUp.statements, DESCRIBE_SERVER]).catch(ignoreRefusal));
+  if (!together) await setUp?.runSingly(connection);
+  const server = serverOf(together ?? (await settings.learnAfter([DESCRIBE_SERVER])));
+  connection.maxPacketBytes = server.maxPacketBytes;
   // Otherwise merely reading the history would open a transaction, and pin an old snapshot.
   if (!connection.autocommit) await settings.override({ autocommit: "1" });
   if (borrowed && server.charset !== "utf8mb4") {
@@ -56,7 +60,7 @@ export async function startSession(engine: Engine, source: SessionSource): Promi
   return new MysqlSession(engine, source, server, settings);
 }
 
-class MysqlSession implements Session {
+export class MysqlSession implements Session {
   readonly engine: Engine;
   readonly tables: MysqlTables;
   readonly objects: ObjectCatalog;
@@ -117,6 +121,11 @@ class MysqlSession implements Session {
 
   async query(sql: string, values: readonly Value[] = []): Promise<Row[]> {
     return (await this.#sendForApplication(sql, values)).findLast((answer) => Array.isArray(answer)) ?? [];
+  }
+
+  /** Sends Drift's own statements in one round trip. Whatever they change in the session, the caller must undo. */
+  queryAll(statements: readonly string[]): Promise<TextRow[][]> {
+    return this.#settings.runInternal(() => this.#connection.allRows(statements));
   }
 
   async begin(upcoming: readonly Statement[] = [], opening?: Statement): Promise<void> {
@@ -182,8 +191,9 @@ class MysqlSession implements Session {
   }
 
   tryLock(journalTable: string, toolLock?: ToolLock): Promise<LockAttempt> {
-    // Whoever had the lock may have changed anything.
-    this.#executor.forget();
+    // Another runner may have changed the schema, and an application its own connection.
+    this.#executor.forgetSchema();
+    if (this.#source.borrowed) this.#settings.invalidate();
     return this.#lock.attempt(this.tables.quoted(journalTable), this.#namesOf(toolLock));
   }
 
@@ -231,7 +241,10 @@ class MysqlSession implements Session {
   }
 
   #sendForApplication(sql: string, values: readonly Value[]): Promise<QueryResult[]> {
-    if (!/^\s*(SELECT|SHOW)\b/i.test(sql)) this.#executor.forget();
+    if (!/^\s*(SELECT|SHOW)\b/i.test(sql)) {
+      this.#executor.forgetSchema();
+      this.#settings.invalidate();
+    }
     return values.length > 0 ? this.#connection.send(sql, values) : sendScript(this.#connection, sql);
   }
 }

@@ -1,3 +1,4 @@
+import type { TextRow } from "../../database/tables.ts";
 import { ConnectionLostError, DatabaseError } from "../../errors.ts";
 import { BETWEEN_TRANSACTIONS } from "./analysis.ts";
 import { ignoreRefusal } from "./errors.ts";
@@ -52,6 +53,16 @@ export class SystemVariables {
 
   constructor(connection: RawConnection) {
     this.#connection = connection;
+  }
+
+  /** Runs statements, and in the same round trip reads what `runInternal` needs to know. Returns the last one's row. */
+  async learnAfter(statements: readonly string[]): Promise<TextRow> {
+    const names = [...Object.keys(INTERNAL_SETTINGS), "completion_type"];
+    const rows = await this.#connection.firstRows([...statements, selectOf(names)]);
+    const { completion_type, ...internal } = valuesOf(names, rows.at(-1));
+    this.#connection.noteCompletionType(completion_type);
+    this.#internal = internal;
+    return rows.at(-2) ?? {};
   }
 
   /** Runs Drift's own statements under the settings that they were written for. */
@@ -146,12 +157,9 @@ export class SystemVariables {
   }
 
   async #current(wanted: Values): Promise<Values> {
-    const current = { ...this.#internal };
-    const unread = Object.keys(wanted).filter((name) => !(name in current));
-    Object.assign(current, await this.#read(this.#internal ? unread : [...unread, "completion_type"]));
-    if (!this.#internal) this.#connection.noteCompletionType(current.completion_type);
-    this.#internal = pick(current, Object.keys(INTERNAL_SETTINGS));
-    return current;
+    if (!this.#internal) await this.learnAfter([]);
+    const others = Object.keys(wanted).filter((name) => !(name in INTERNAL_SETTINGS));
+    return { ...this.#internal, ...(await this.#read(others)) };
   }
 
   /** Writes the variables that differ from `original`, and checks that all of them have that value again. */
@@ -189,15 +197,22 @@ export class SystemVariables {
     return names;
   }
 
-  /** No function may wrap a variable here: on MySQL 5.7, `CAST` and `CONCAT` turn the largest unsigned value into -1. */
   async #read(names: readonly string[], ...before: string[]): Promise<Values> {
     if (names.length === 0) return {};
-    const select = `SELECT ${names.map((name) => `@@SESSION.${name}`).join(", ")} LIMIT 1`;
-    const values = Object.values((await this.#connection.firstRows([...before, select])).at(-1) ?? {});
-    if (values.length !== names.length) throw new DatabaseError("The server did not report the session's settings.");
-    // If character_set_results is UTF-16 or UTF-32, each character comes with zero bytes.
-    return Object.fromEntries(names.map((name, index) => [name, values[index]?.replaceAll("\0", "") ?? null]));
+    return valuesOf(names, (await this.#connection.firstRows([...before, selectOf(names)])).at(-1));
   }
+}
+
+/** No function may wrap a variable here: on MySQL 5.7, `CAST` and `CONCAT` turn the largest unsigned value into -1. */
+function selectOf(names: readonly string[]): string {
+  return `SELECT ${names.map((name) => `@@SESSION.${name}`).join(", ")} LIMIT 1`;
+}
+
+function valuesOf(names: readonly string[], row: TextRow | undefined): Values {
+  const values = Object.values(row ?? {});
+  if (values.length !== names.length) throw new DatabaseError("The server did not report the session's settings.");
+  // If character_set_results is UTF-16 or UTF-32, each character comes with zero bytes.
+  return Object.fromEntries(names.map((name, index) => [name, values[index]?.replaceAll("\0", "") ?? null]));
 }
 
 /** Returns the parts of a `SET` statement. They are sorted, so that a collation comes after its character set. */

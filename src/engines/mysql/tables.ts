@@ -5,6 +5,7 @@ import {
   createTableSql,
   isExpression,
   type RowChange,
+  type TableQuery,
   type TableSpec,
   type TableSyntax,
   type Tables,
@@ -120,15 +121,14 @@ export class MysqlTables implements Tables {
     return undefined;
   }
 
-  read(name: string, wanted: Readonly<Record<string, string>> = {}): Promise<TextRow[]> {
-    const values = Object.values(wanted);
-    const where = whereSql(Object.keys(wanted), { ...SYNTAX, placeholder: (at) => literal(values[at - 1] ?? null) });
-    const inUtc = this.#zoned.get(name) === false ? undefined : { time_zone: "+00:00" };
-    // Of two columns with one name, a row keeps the later.
-    const blobs = (this.#blobColumns.get(name) ?? []).map((column) => identifier(column));
-    const columns = ["*", ...blobs.map((column) => `LOWER(HEX(${column})) AS ${column}`)].join(", ");
-    const sql = `SELECT ${columns} FROM ${this.quoted(name)}${where}`;
-    return this.#settings.runInternal(() => this.#connection.rows(sql), inUtc);
+  async read(name: string, wanted?: TableQuery["wanted"]): Promise<TextRow[]> {
+    return (await this.readAll([{ name, wanted }]))[0] ?? [];
+  }
+
+  readAll(queries: readonly TableQuery[]): Promise<TextRow[][]> {
+    const inUtc = queries.every(({ name }) => this.#zoned.get(name) === false) ? undefined : { time_zone: "+00:00" };
+    const statements = queries.map((query) => this.#selectFor(query));
+    return this.#settings.runInternal(() => this.#connection.allRows(statements), inUtc);
   }
 
   /** Outside a transaction the changes are committed, together, even if a migration has turned autocommit off. */
@@ -152,6 +152,15 @@ export class MysqlTables implements Tables {
   statementsFor(changes: readonly RowChange[]): string[] {
     const statements = changes.map((change) => this.#sqlFor(change));
     return statements.length > 1 ? [BEGIN, ...statements, COMMIT] : statements;
+  }
+
+  #selectFor({ name, wanted = {} }: TableQuery): string {
+    const values = Object.values(wanted);
+    const where = whereSql(Object.keys(wanted), { ...SYNTAX, placeholder: (at) => literal(values[at - 1] ?? null) });
+    // Of two columns with one name, a row keeps the later.
+    const blobs = (this.#blobColumns.get(name) ?? []).map((column) => identifier(column));
+    const columns = ["*", ...blobs.map((column) => `LOWER(HEX(${column})) AS ${column}`)].join(", ");
+    return `SELECT ${columns} FROM ${this.quoted(name)}${where}`;
   }
 
   /** Values are written out here, because the driver's escaping depends on the session's mode and character set. */

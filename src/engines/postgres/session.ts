@@ -99,6 +99,7 @@ export class PostgresSession implements Session {
         alignRights: () => this.#inTurn(() => location.alignRights()),
       };
     },
+    readAll: (queries) => this.#inTurn(() => this.#store.readAll(queries)),
     write: (changes) => this.#inTurn(() => this.#write(changes)),
   };
 

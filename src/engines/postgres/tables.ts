@@ -1,5 +1,5 @@
 import type { ToolLock } from "../../database/engine.ts";
-import type { RowChange, TableSpec, TextRow } from "../../database/tables.ts";
+import type { RowChange, TableQuery, TableSpec, TextRow } from "../../database/tables.ts";
 import {
   changeSql,
   createTableSql,
@@ -104,18 +104,28 @@ export class PostgresTables {
     await this.#state.rows(`DROP TABLE ${await this.fullName(name)}`);
   }
 
-  async read(name: string, wanted: Readonly<Record<string, string>> = {}): Promise<TextRow[]> {
-    const place = await this.#locator.place(name);
-    const sql = `SELECT * FROM ${qualified(place)}${whereSql(Object.keys(wanted), SYNTAX)}`;
-    const query = { sql, values: Object.values(wanted), collect: true, cancellable: true };
-    const [result] = await this.#state.runInternal([query], READABLE_VALUES);
-    const { fields = [], rows = [] } = result ?? {};
-    const decode = this.#escapes(place) ? unescapeText : (text: string | null) => text;
-    return rows.map((row) =>
-      Object.fromEntries(
-        fields.map(({ name, dataTypeID }, index) => [name, decode(asText(row[index] ?? null, dataTypeID))]),
-      ),
-    );
+  async readAll(tables: readonly TableQuery[]): Promise<TextRow[][]> {
+    const [places, queries]: [TableLocation[], Query[]] = [[], []];
+    for (const { name, wanted = {} } of tables) {
+      const place = await this.#locator.place(name);
+      const sql = `SELECT * FROM ${qualified(place)}${whereSql(Object.keys(wanted), SYNTAX)}`;
+      places.push(place);
+      queries.push({ sql, values: Object.values(wanted), collect: true, cancellable: true });
+    }
+    const results = await this.#state.runInternal(queries, READABLE_VALUES);
+    return places.map((place, at) => {
+      const { fields = [], rows = [] } = results[at] ?? {};
+      const decode = this.#escapes(place) ? unescapeText : (text: string | null) => text;
+      return rows.map((row) =>
+        Object.fromEntries(
+          fields.map(({ name, dataTypeID }, index) => [name, decode(asText(row[index] ?? null, dataTypeID))]),
+        ),
+      );
+    });
+  }
+
+  async read(name: string, wanted?: TableQuery["wanted"]): Promise<TextRow[]> {
+    return (await this.readAll([{ name, wanted }]))[0] ?? [];
   }
 
   async writeQueries(changes: readonly RowChange[]): Promise<Query[]> {

@@ -4,7 +4,7 @@ import { standardUrl } from "../../../src/engines/registry.ts";
 import { SettingsError } from "../../../src/errors.ts";
 import { connect } from "../../../src/index.ts";
 import { migration, project } from "../../support/project.ts";
-import { mysql57 } from "../../support/servers/mysql.ts";
+import { mysql84 } from "../../support/servers/mysql.ts";
 
 function read(text) {
   const url = standardUrl(text);
@@ -87,15 +87,15 @@ test.each([
   expect(() => read(url)).toThrow(message);
 });
 
-describe.if(mysql57.available)("on a server", () => {
+describe.if(mysql84.available)("on a server", () => {
   test("a JDBC URL encrypts, and sets its variables in a rehearsal too", async () => {
-    const { host, pathname } = new URL(await mysql57.freshUrl());
+    const { host, pathname } = new URL(await mysql84.freshUrl());
     const url = `jdbc:mysql://${host}${pathname}?user=root&useUnicode=true&sessionVariables=foreign_key_checks=0`;
     const app = project(
       { "1_a.sql": migration("CREATE TABLE a (n int, FOREIGN KEY (n) REFERENCES later (n));", "DROP TABLE a;") },
       { url },
     );
-    await app.ok("check", "--scratch", await mysql57.url("unused"));
+    await app.ok("check", "--scratch", await mysql84.url("unused"));
     await app.ok("migrate");
     await using db = await connect(url);
     expect((await db.queryOne("SHOW STATUS LIKE 'Ssl_cipher'")).Value).not.toBe("");
@@ -106,7 +106,7 @@ describe.if(mysql57.available)("on a server", () => {
     ["goose", "?collation=utf8mb4_bin", "utf8mb4_bin"],
     ["golang-migrate", "?charset=latin1", "latin1_swedish_ci"],
   ])("a project of %s with %j has the collation %s", async (flavor, parameters, expected) => {
-    await using db = await connect((await mysql57.freshUrl()) + parameters, { flavor });
+    await using db = await connect((await mysql84.freshUrl()) + parameters, { flavor });
     expect(await db.scalar("SELECT @@collation_connection")).toBe(expected);
   });
 });

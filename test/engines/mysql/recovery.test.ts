@@ -67,6 +67,19 @@ describe.each([mysql, mysql57, mysql84].filter(({ available }) => available).map
       expect(await existing(app.url, "a")).toEqual([]);
     });
 
+    test("the number of round trips for a dump does not grow with the schema", async () => {
+      const counts = [];
+      for (const tables of [1, 30]) {
+        const app = await projectWith(Array.from({ length: tables }, (_, n) => `CREATE TABLE a${n} (n int);`).join(""));
+        await app.ok("migrate");
+        const [requests, { port }] = [[], new URL(app.url)];
+        const proxy = await startProxy(Number(port), { onRequest: (bytes) => requests.push(bytes) });
+        await app.ok("dump", "--db", app.url.replace(port, proxy.port));
+        counts.push(requests.length);
+      }
+      expect(counts[1]).toBe(counts[0]);
+    });
+
     test("DDL takes one round trip with its progress and evidence, and a write that stands alone two", async () => {
       const sql =
         "CREATE TABLE a (n int); CREATE TABLE b (n int); INSERT INTO a VALUES (1); INSERT INTO a VALUES (2); INSERT INTO a VALUES (3);";

@@ -1,12 +1,14 @@
 import type { Session } from "../../../database/engine.ts";
 import type { ReadOptions } from "../../../database/schema-tools.ts";
-import { DatabaseError } from "../../../errors.ts";
+import type { TextRow } from "../../../database/tables.ts";
+import { DatabaseError, hasCode } from "../../../errors.ts";
 import { isJournal, type Schema, type SchemaObject } from "../../../schema/objects.ts";
 import { canonicalText } from "../../../schema/stored-sql.ts";
 import { mysql } from "../../../sql/mysql.ts";
 import { isName } from "../../../sql/tokens.ts";
 import { requireDatabase } from "../admin.ts";
 import { ALL_ROWS, identifier, literal } from "../quote.ts";
+import type { MysqlSession } from "../session.ts";
 import { withExactDefaults } from "./defaults.ts";
 import { isWritable, type ObjectRow, Objects, type Shown } from "./objects.ts";
 
@@ -30,21 +32,35 @@ const LISTINGS = [
     FROM information_schema.EVENTS WHERE EVENT_SCHEMA = DATABASE()`,
 ];
 
-/** MySQL has no snapshot of its catalogs, so this reads one object at a time. */
+const COLLATIONS =
+  "SELECT CHARACTER_SET_NAME AS name, DEFAULT_COLLATE_NAME AS usual FROM information_schema.CHARACTER_SETS";
+
+/** How many definitions one request asks for. */
+const SHOWN_AT_ONCE = 200;
+
+type Fields = Record<string, string>;
+
+/** MySQL has no snapshot of its catalogs, so this lists the objects and then asks for each one's definition. */
 export async function read(session: Session, { historyTable }: ReadOptions): Promise<Schema> {
   const names = Object.keys(PRINTING);
-  const [usual = {}] = await rowsOf(
-    session,
-    `SELECT ${names.map((name) => `@@SESSION.${name} AS ${name}`).join(", ")}`,
-  );
-  const assign = (values: Readonly<Record<string, string>>): Promise<unknown> =>
-    session.exec(`SET ${names.map((name) => `SESSION ${name} = ${values[name]}`).join(", ")}`);
+  const assign = (values: Readonly<Fields>): string =>
+    `SET ${names.map((name) => `SESSION ${name} = ${values[name]}`).join(", ")}`;
+  const settings = names.map((name) => `@@SESSION.${name} AS ${name}`).join(", ");
+  const [usual = {}] = await rowsOf(session, `SELECT DATABASE() AS db, ${settings} LIMIT 1`);
+  const database = requireDatabase(usual.db);
 
-  await assign(PRINTING);
   try {
-    return await readObjects(session, historyTable);
+    const listings = [COLLATIONS, ...LISTINGS].map((sql) => `${sql} ${ALL_ROWS}`);
+    const [, charsets = [], ...listed] = await rowsOfEach(session, [assign(PRINTING), ...listings]);
+    const entries = (listed.flat() as unknown as ObjectRow[]).filter(
+      ({ kind, name, table }) => !isJournal(kind === "table" ? name : (table ?? "")),
+    );
+    const collations = new Map(charsets.map(({ name = "", usual = "" }) => [name, usual]));
+    const schema = await readObjects(session, entries, new Objects(database, entries, collations), historyTable);
+    return { ...schema, canonical: (clause) => canonical(clause, database) };
   } finally {
-    await assign({ ...usual, sql_mode: literal(usual.sql_mode ?? ""), time_zone: literal(usual.time_zone ?? "") });
+    const quoted = { sql_mode: literal(usual.sql_mode ?? ""), time_zone: literal(usual.time_zone ?? "") };
+    await rowsOf(session, assign({ ...usual, ...quoted }));
   }
 }
 
@@ -54,17 +70,17 @@ export async function locate(session: Session, name: string): Promise<string[]> 
   return database === undefined || database === (await currentDatabase(session)) ? [table] : [database, table];
 }
 
-async function readObjects(session: Session, historyTable: string): Promise<Schema> {
-  const database = await currentDatabase(session);
-  const listed: ObjectRow[] = [];
-  for (const sql of LISTINGS) listed.push(...((await rowsOf(session, `${sql} ${ALL_ROWS}`)) as unknown as ObjectRow[]));
-  const entries = listed.filter(({ kind, name, table }) => !isJournal(kind === "table" ? name : (table ?? "")));
-
-  const maker = new Objects(database, entries, await readCollations(session));
+async function readObjects(
+  session: Session,
+  entries: readonly ObjectRow[],
+  maker: Objects,
+  historyTable: string,
+): Promise<Omit<Schema, "canonical">> {
+  const definitions = await showAll(session, entries.filter(isWritable));
   const objects: SchemaObject[] = [];
   const unsupported: ObjectRow[] = [];
   for (const entry of entries) {
-    const shown = isWritable(entry) ? await showCreate(session, entry.kind, [entry.name]) : undefined;
+    const shown = definitions.get(entry);
     if (shown && isWritable(entry)) {
       const sql = entry.kind === "table" ? await withExactDefaults(session, entry.name, shown.sql) : shown.sql;
       objects.push(maker.make(entry, { ...shown, sql }));
@@ -76,23 +92,50 @@ async function readObjects(session: Session, historyTable: string): Promise<Sche
     const shown = await showCreate(session, "table", history);
     if (shown) objects.push(maker.makeElsewhere(history, shown));
   }
-  return { objects, unsupported, history: history.join("."), canonical: (clause) => canonical(clause, database) };
+  return { objects, unsupported, history: history.join(".") };
+}
+
+async function showAll(session: Session, entries: readonly ObjectRow[]): Promise<Map<ObjectRow, Shown | undefined>> {
+  const definitions = new Map<ObjectRow, Shown | undefined>();
+  for (let start = 0; start < entries.length; start += SHOWN_AT_ONCE) {
+    const some = entries.slice(start, start + SHOWN_AT_ONCE);
+    const statements = some.map(({ kind, name }) => showStatement(kind, [name]));
+    // One refusal ends the request, and each object is then asked for by itself.
+    const rows = await rowsOfEach(session, statements).catch((error: unknown) => {
+      if (!isDenied(error) && !hasCode(error, READ_ONLY_REFUSAL)) throw error;
+    });
+    for (const [index, entry] of some.entries()) {
+      definitions.set(entry, rows ? shownIn(rows[index]) : await showCreate(session, entry.kind, [entry.name]));
+    }
+  }
+  return definitions;
+}
+
+function showStatement(kind: string, name: readonly string[]): string {
+  return `SHOW CREATE ${kind.toUpperCase()} ${identifier(...name)}`;
+}
+
+function shownIn([row = {}]: readonly Fields[] = []): Shown | undefined {
+  const sql = Object.entries(row).find(([column]) => /^(Create |SQL Original)/.test(column))?.[1];
+  return sql ? { ...row, sql } : undefined;
+}
+
+function isDenied(error: unknown): boolean {
+  return error instanceof DatabaseError && DENIED.test(error.message);
 }
 
 /** Returns undefined if this user may list the object but not see its definition. */
 async function showCreate(session: Session, kind: string, name: readonly string[]): Promise<Shown | undefined> {
   try {
-    const [row = {}] = await show(session, `SHOW CREATE ${kind.toUpperCase()} ${identifier(...name)}`);
-    const sql = Object.entries(row).find(([column]) => /^(Create |SQL Original)/.test(column))?.[1];
-    return sql ? { ...row, sql } : undefined;
+    return shownIn(await show(session, showStatement(kind, name)));
   } catch (error) {
-    if (error instanceof DatabaseError && DENIED.test(error.message)) return undefined;
+    if (isDenied(error)) return undefined;
     throw error;
   }
 }
 
 /** MariaDB will not even show a view that calls `NEXTVAL` to a session that is read-only. */
-async function show(session: Session, sql: string): Promise<Record<string, string>[]> {
+async function show(session: Session, sql: string): Promise<Fields[]> {
   try {
     return await rowsOf(session, sql);
   } catch (error) {
@@ -102,20 +145,19 @@ async function show(session: Session, sql: string): Promise<Record<string, strin
   }
 }
 
-async function readCollations(session: Session): Promise<Map<string, string>> {
-  const sql = "SELECT CHARACTER_SET_NAME AS name, DEFAULT_COLLATE_NAME AS usual FROM information_schema.CHARACTER_SETS";
-  return new Map((await rowsOf(session, `${sql} ${ALL_ROWS}`)).map(({ name = "", usual = "" }) => [name, usual]));
-}
-
 async function currentDatabase(session: Session): Promise<string> {
-  return requireDatabase((await rowsOf(session, "SELECT DATABASE() AS name"))[0]?.name);
+  return requireDatabase((await rowsOf(session, "SELECT DATABASE() AS name LIMIT 1"))[0]?.name);
 }
 
-/** Some servers send catalog text as bytes. */
-async function rowsOf(session: Session, sql: string): Promise<Record<string, string>[]> {
-  return (await session.query(sql)).map((row) =>
-    Object.fromEntries(Object.entries(row).flatMap(([name, value]) => (value === null ? [] : [[name, String(value)]]))),
-  );
+async function rowsOf(session: Session, sql: string): Promise<Fields[]> {
+  return (await rowsOfEach(session, [sql]))[0] ?? [];
+}
+
+/** Columns that are NULL are left out. */
+async function rowsOfEach(session: Session, statements: readonly string[]): Promise<Fields[][]> {
+  const withoutNulls = (row: TextRow): Fields =>
+    Object.fromEntries(Object.entries(row).filter((entry): entry is [string, string] => entry[1] !== null));
+  return (await (session as MysqlSession).queryAll(statements)).map((rows) => rows.map(withoutNulls));
 }
 
 /** Bodies are dumped unchanged, so this removes the database's name from them for comparing. */
