@@ -35,16 +35,16 @@ const EMBEDDED_SOURCES = [
   "src/engines/postgres/scratch/embedded/pglite.ts",
 ];
 
-let order: string | undefined;
+const orderFiles = new Map<readonly string[], string>();
 
 /** Writes the executable, by default for this machine. */
 export function compile(outfile: string, target?: Target, flags: readonly string[] = []): void {
   if (hostIsLinuxX64() && (target ?? COMPILED_AHEAD) === COMPILED_AHEAD) {
-    build(outfile, [...MACHINE_CODE, ...flags]);
+    build(outfile, [...MACHINE_CODE, `--aot-order=${orderFor(MACHINE_CODE, "--aot-record-order")}`, ...flags]);
     return;
   }
-  order ??= recordOrder();
-  build(outfile, [...BYTECODE, `--bytecode-order=${order}`, ...(target ? [`--target=bun-${target}`] : []), ...flags]);
+  const platform = target ? [`--target=bun-${target}`] : [];
+  build(outfile, [...BYTECODE, `--bytecode-order=${orderFor(BYTECODE)}`, ...platform, ...flags]);
 }
 
 function hostIsLinuxX64(): boolean {
@@ -54,11 +54,13 @@ function hostIsLinuxX64(): boolean {
 }
 
 /** Runs the example with a first build, so that the next can put the code that a run needs side by side. */
-function recordOrder(): string {
+function orderFor(kind: readonly string[], ...recording: string[]): string {
+  const known = orderFiles.get(kind);
+  if (known) return known;
   const folder = mkdtempSync(join(tmpdir(), "drift-order-"));
   process.once("exit", () => rmSync(folder, { recursive: true, force: true }));
   const [executable, file] = [join(folder, "drift.exe"), join(folder, "order")];
-  build(executable, BYTECODE);
+  build(executable, [...kind, ...recording]);
   const migrate = [
     executable,
     "migrate",
@@ -66,7 +68,11 @@ function recordOrder(): string {
     "--db=sqlite3:app.db",
     `--path=${join(CHECKOUT, "database/migrations")}`,
   ];
-  run([...migrate, "--no-dump-schema"], { cwd: folder, env: { BUN_BYTECODE_ORDER_OUT: file } });
+  run([...migrate, "--no-dump-schema"], {
+    cwd: folder,
+    env: { BUN_AOT_ORDER_OUT: file, BUN_BYTECODE_ORDER_OUT: file },
+  });
+  orderFiles.set(kind, file);
   return file;
 }
 

@@ -14,3 +14,8 @@ export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) =>
   }
   return groups;
 }
+
+/** Waits for lists that are made at the same time, and joins them in order. */
+export async function flatAll<T>(lists: readonly Promise<readonly T[]>[]): Promise<T[]> {
+  return (await Promise.all(lists)).flat();
+}

@@ -185,17 +185,17 @@ CREATE TRIGGER stamped BEFORE INSERT ON public.users FOR EACH ROW EXECUTE FUNCTI
     expect((await dump(url.replace("postgres@", "onlooker:look@"))).text).toBe((await dump(url)).text);
   });
 
-  test("the number of queries does not grow with the schema", async () => {
+  test("the number of round trips does not grow with the schema", async () => {
     const queriesFor = async (sql) => {
       await using db = await connect(await withSql(sql));
       const sent = [];
-      const send = db.session.query.bind(db.session);
-      db.session.query = (text, values) => sent.push(text) && send(text, values);
+      const send = db.session.queryAll.bind(db.session);
+      db.session.queryAll = (queries) => sent.push(queries) && send(queries);
       await readSchema(db.session, { historyTable: "drift_migrations" });
       return sent.length;
     };
     const few = await queriesFor("CREATE TABLE t (n int)");
-    expect(few).toBeWithin(1, 35);
+    expect(few).toBeWithin(1, 10);
     expect(await queriesFor(fixture("postgres"))).toBe(few);
   });
 

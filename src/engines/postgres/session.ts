@@ -159,6 +159,16 @@ export class PostgresSession implements Session {
     return rowsOf(await this.#sendForApplication({ sql, values, collect: true }));
   }
 
+  /** Sends Drift's own statements in one round trip. Whatever they change in the session, the caller must undo. */
+  queryAll(statements: readonly string[]): Promise<Row[][]> {
+    const send = async (): Promise<Row[][]> => {
+      if (this.#connection.status !== "E") await this.#resetIfDue();
+      const queries = statements.map((sql) => ({ sql, collect: true, cancellable: true }));
+      return (await this.#connection.send(queries, "unknown")).map(rowsOf);
+    };
+    return this.#inTurn(send, { forApplication: true });
+  }
+
   begin(upcoming?: readonly Statement[], opening?: Statement): Promise<void> {
     const begin = async (): Promise<void> => {
       await this.#resetIfDue();

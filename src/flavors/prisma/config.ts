@@ -1,8 +1,8 @@
 // Finds the migrations folder and the database in prisma.config.ts, package.json and the Prisma schema.
 
 import { existsSync, readdirSync, statSync } from "node:fs";
+import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
-import { parseEnv } from "node:util";
 import { SettingsError } from "../../errors.ts";
 import type { ToolConfig, Variables } from "../layout.ts";
 import { firstExisting, pathFrom, readConfigFile, sqliteUrl, urlSource } from "../orm/config.ts";
@@ -86,6 +86,8 @@ function directOrUsual(member: (key: string) => Value): Value {
 /** Prisma 6 also reads the `.env` beside the schema. */
 function withEnvFile(url: Value, path: string): Value {
   if (url.kind !== "text" || url.text !== undefined || !url.variable || !existsSync(path)) return url;
+  // Importing node:util would slow the start of every command.
+  const { parseEnv } = createRequire(import.meta.url)("node:util") as typeof import("node:util");
   const text = parseEnv(readConfigFile(path))[url.variable];
   return text && !text.includes("${") ? { kind: "text", text } : url;
 }

@@ -1,3 +1,4 @@
+import { flatAll } from "../../../lists.ts";
 import type { ObjectKind } from "../../../schema/objects.ts";
 import { addressOf, among, type Catalog, type CatalogRow, qualified, standsAlone } from "./catalog.ts";
 import type { Draft } from "./dependencies.ts";
@@ -13,12 +14,12 @@ interface Attachment extends CatalogRow {
 
 /** Reads the triggers, rules, policies and statistics of these tables and views. */
 export async function readAttachments(catalog: Catalog, tables: readonly number[]): Promise<Draft[]> {
-  return [
-    ...(await readTriggers(catalog, tables)),
-    ...(await readRules(catalog, tables)),
-    ...(await readPolicies(catalog, tables)),
-    ...(await readStatistics(catalog, tables)),
-  ];
+  return flatAll([
+    readTriggers(catalog, tables),
+    readRules(catalog, tables),
+    readPolicies(catalog, tables),
+    readStatistics(catalog, tables),
+  ]);
 }
 
 function draftOf(

@@ -1,16 +1,22 @@
+import { setImmediate } from "node:timers/promises";
 import type { Session } from "../../../database/engine.ts";
 import { JOURNAL_SCHEMA, JOURNAL_TABLE } from "../../../database/tables.ts";
 import { postgres } from "../../../sql/postgres.ts";
+import type { PostgresSession } from "../session.ts";
 
 /** Objects with lower OIDs were created by `initdb`. */
 export const FIRST_USER_OID = 16384;
 const PG_CLASS = 1259;
 
 /** Fixes every setting that changes how the server prints a name or a constant. */
-const PRINTING = `
-  SET LOCAL search_path = ''; SET LOCAL quote_all_identifiers = off; SET LOCAL standard_conforming_strings = on;
-  SET LOCAL datestyle = 'ISO, MDY'; SET LOCAL intervalstyle = postgres; SET LOCAL timezone = 'UTC';
-  SET LOCAL extra_float_digits = 3; SET LOCAL bytea_output = hex; SET LOCAL jit = off`;
+const PRINTING = [
+  ...["search_path = ''", "quote_all_identifiers = off", "standard_conforming_strings = on", "datestyle = 'ISO, MDY'"],
+  ...["intervalstyle = postgres", "timezone = 'UTC'", "extra_float_digits = 3", "bytea_output = hex", "jit = off"],
+].map((setting) => `SET LOCAL ${setting}`);
+
+const COMMENTS = `
+  SELECT concat_ws(':', classoid, objoid, objsubid) AS key, description FROM pg_description
+  WHERE objoid >= ${FIRST_USER_OID} OR classoid = 'pg_namespace'::regclass`;
 
 /** The system catalogs at one moment. An address names an entry in one of them, as `catalog:oid`. */
 export interface Catalog {
@@ -51,34 +57,48 @@ export async function withCatalog<Result>(
   scope: Scope,
   read: (catalog: Catalog) => Promise<Result>,
 ): Promise<Result> {
-  const [open, close] = session.inTransaction
-    ? ["SAVEPOINT drift_schema", "ROLLBACK TO drift_schema; RELEASE drift_schema"]
+  const server = session as PostgresSession;
+  const [open, ...close] = session.inTransaction
+    ? ["SAVEPOINT drift_schema", "ROLLBACK TO drift_schema", "RELEASE drift_schema"]
     : ["BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY", "ROLLBACK"];
-  await session.exec(open);
+  await server.queryAll([open]);
   try {
-    const result = await read(await openCatalog(session, scope));
-    await session.exec(close);
+    const result = await read(await openCatalog(server, scope));
+    await server.queryAll(close);
     return result;
   } catch (error) {
-    await session.exec(close).catch(() => undefined);
+    await server.queryAll(close).catch(() => undefined);
     throw error;
   }
 }
 
-async function openCatalog(session: Session, { searchPath, counterpartVersion }: Scope): Promise<Catalog> {
-  const rows = <Row>(sql: string): Promise<Row[]> => session.query(sql) as Promise<Row[]>;
+/** Queries that are asked for at the same time share a round trip. */
+function batching(session: PostgresSession): Catalog["rows"] {
+  let batch: { queries: string[]; results: Promise<unknown[][]> } | undefined;
+  const send = async (queries: readonly string[]): Promise<unknown[][]> => {
+    await setImmediate();
+    batch = undefined;
+    return session.queryAll(queries);
+  };
+  return async <Row>(sql: string) => {
+    const queries: string[] = [];
+    batch ??= { queries, results: send(queries) };
+    const index = batch.queries.push(sql) - 1;
+    return (await batch.results)[index] as Row[];
+  };
+}
 
-  if (searchPath) await session.query("SELECT pg_catalog.set_config('search_path', $1, true)", [searchPath]);
-  const [facts] = await rows<{ version: number; schemas: number[] }>(`
-    SELECT current_setting('server_version_num')::int AS version, ARRAY(
-      SELECT oid FROM pg_namespace n WHERE ${isUserSchema("n")}
-      ${searchPath ? "AND nspname = ANY (current_schemas(false))" : ""}) AS schemas`);
-  await session.exec(PRINTING);
-
-  const described = await rows<{ key: string; description: string }>(`
-    SELECT concat_ws(':', classoid, objoid, objsubid) AS key, description FROM pg_description
-    WHERE objoid >= ${FIRST_USER_OID} OR classoid = 'pg_namespace'::regclass`);
-  const comments = new Map(described.map(({ key, description }) => [key, description]));
+async function openCatalog(session: PostgresSession, { searchPath, counterpartVersion }: Scope): Promise<Catalog> {
+  const rows = batching(session);
+  const [, [facts], described] = await Promise.all([
+    searchPath && rows(`SELECT pg_catalog.set_config('search_path', ${postgres.quoteString(searchPath)}, true)`),
+    rows<{ version: number; schemas: number[] }>(`
+      SELECT current_setting('server_version_num')::int AS version, ARRAY(
+        SELECT oid FROM pg_namespace n WHERE ${isUserSchema("n")}
+        ${searchPath ? "AND nspname = ANY (current_schemas(false))" : ""}) AS schemas`),
+    Promise.all([...PRINTING, COMMENTS].map(rows<{ key: string; description: string }>)),
+  ]);
+  const comments = new Map(described.flat().map(({ key, description }) => [key, description]));
 
   const inScope = (namespace: string): string => among(namespace, facts?.schemas ?? []);
   const catalog: Catalog = {

@@ -2,6 +2,7 @@ import { setImmediate } from "node:timers/promises";
 import type { Session } from "../../../database/engine.ts";
 import type { ReadOptions, SchemaTools } from "../../../database/schema-tools.ts";
 import { parametersOf } from "../../../database/url.ts";
+import { flatAll } from "../../../lists.ts";
 import type { Schema } from "../../../schema/objects.ts";
 import type { Statement } from "../../../sql/dialect.ts";
 import type { PostgresSession } from "../session.ts";
@@ -59,13 +60,32 @@ async function read(session: Session, options: ReadOptions): Promise<Schema> {
   });
 }
 
-/** The number of queries is the same for any schema. */
+/** The number of round trips is the same for any schema. */
 async function readCatalog(catalog: Catalog, historyTable: string, options: ReadOptions): Promise<Schema> {
   const { relations, sequences } = await readRelations(catalog, historyTable);
   const isView = ({ kind }: { kind: string }): boolean => kind === "v" || kind === "m";
-  // The server searches for unsupported objects while this process builds the table definitions.
-  const [unsupported, tables] = await Promise.all([
+  const oids = relations.map(({ oid }) => oid);
+  const seldom = catalog.dependingOn("seldom");
+  const [unsupported, servers, first, views, last, tables] = await Promise.all([
     readUnsupported(catalog.dependingOn("routines", "types")),
+    readForeignServers(seldom),
+    flatAll([
+      readSchemas(catalog),
+      readExtensions(seldom),
+      readCollations(seldom),
+      readTypes(catalog.dependingOn("types")),
+      readRoutines(catalog.dependingOn("routines")),
+      readOperators(seldom),
+      readCasts(seldom),
+      readTextSearch(seldom),
+    ]),
+    readViews(catalog, relations.filter(isView)),
+    flatAll([
+      readAttachments(catalog.dependingOn("attachments"), oids),
+      readPublications(catalog, oids),
+      readEventTriggers(seldom),
+    ]),
+    // The server answers those queries while this process builds the table definitions.
     setImmediate().then(() =>
       relations.filter((relation) => !isView(relation)).map((table) => tableDraft(catalog, table)),
     ),
@@ -74,27 +94,15 @@ async function readCatalog(catalog: Catalog, historyTable: string, options: Read
   const indexes = relations
     .flatMap(({ indexes }) => indexes)
     .filter((index) => !index.constrained && index.root === null);
-  const oids = relations.map(({ oid }) => oid);
-  const seldom = catalog.dependingOn("seldom");
-  const servers = await readForeignServers(seldom);
 
   const { objects, creatorOf } = await resolveDependencies(catalog, [
-    ...(await readSchemas(catalog)),
-    ...(await readExtensions(seldom)),
-    ...(await readCollations(seldom)),
-    ...(await readTypes(catalog.dependingOn("types"))),
-    ...(await readRoutines(catalog.dependingOn("routines"))),
-    ...(await readOperators(seldom)),
-    ...(await readCasts(seldom)),
-    ...(await readTextSearch(seldom)),
+    ...first,
     ...servers.drafts,
     ...sequences.filter(({ address }) => !inTables.has(address)).map((sequence) => sequenceDraft(catalog, sequence)),
     ...tables,
-    ...(await readViews(catalog, relations.filter(isView))),
+    ...views,
     ...indexes.filter(({ valid }) => valid).map((index) => indexDraft(catalog, index)),
-    ...(await readAttachments(catalog.dependingOn("attachments"), oids)),
-    ...(await readPublications(catalog, oids)),
-    ...(await readEventTriggers(seldom)),
+    ...last,
   ]);
   const history = relations.find(({ isHistory }) => isHistory)?.name;
   const { counterpart } = options;

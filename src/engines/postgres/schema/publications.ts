@@ -19,10 +19,12 @@ interface MemberRow extends CatalogRow {
 
 /** Each published table or schema is an object of its own, because a project often adds to its platform's publication. */
 export async function readPublications(catalog: Catalog, tables: readonly number[]): Promise<Draft[]> {
-  const publications = await catalog.rows<PublicationRow>(`
+  const [publications, members] = await Promise.all([
+    catalog.rows<PublicationRow>(`
     SELECT ${addressOf("p")} AS address, quote_ident(pubname) AS name, to_json(p) AS row
-    FROM pg_publication p WHERE ${standsAlone("p")}`);
-  const members = await readMembers(catalog, tables);
+    FROM pg_publication p WHERE ${standsAlone("p")}`),
+    readMembers(catalog, tables),
+  ]);
   return [...publications.map((row) => publicationDraft(catalog, row)), ...members.map(memberDraft)];
 }
 

@@ -1,3 +1,4 @@
+import { flatAll } from "../../../lists.ts";
 import { addressOf, type Catalog, type CatalogRow, qualified, standsAlone } from "./catalog.ts";
 import type { Draft } from "./dependencies.ts";
 import { stable } from "./expression.ts";
@@ -8,7 +9,7 @@ const ENTRY = `${addressOf("p")} AS address, ${NAME} || '(' || oidvectortypes(pr
 
 export async function readRoutines(catalog: Catalog): Promise<Draft[]> {
   const wanted = `${catalog.inScope("pronamespace")} AND ${standsAlone("p")}`;
-  return [...(await readFunctions(catalog, wanted)), ...(await readAggregates(catalog, wanted))];
+  return flatAll([readFunctions(catalog, wanted), readAggregates(catalog, wanted)]);
 }
 
 async function readFunctions(catalog: Catalog, wanted: string): Promise<Draft[]> {

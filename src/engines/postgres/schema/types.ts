@@ -1,3 +1,4 @@
+import { flatAll } from "../../../lists.ts";
 import { addressOf, type Catalog, type CatalogRow, collationOf, qualified, standsAlone } from "./catalog.ts";
 import type { Draft } from "./dependencies.ts";
 import { stable } from "./expression.ts";
@@ -7,12 +8,12 @@ const ENTRY = `${addressOf("t")} AS address, ${qualified("t.typnamespace", "t.ty
 
 export async function readTypes(catalog: Catalog): Promise<Draft[]> {
   const wanted = `${catalog.inScope("t.typnamespace")} AND ${standsAlone("t")}`;
-  return [
-    ...(await readEnums(catalog, wanted)),
-    ...(await readComposites(catalog, wanted)),
-    ...(await readRanges(catalog, wanted)),
-    ...(await readDomains(catalog, wanted)),
-  ];
+  return flatAll([
+    readEnums(catalog, wanted),
+    readComposites(catalog, wanted),
+    readRanges(catalog, wanted),
+    readDomains(catalog, wanted),
+  ]);
 }
 
 function typeDraft(catalog: Catalog, { address, name }: CatalogRow, body: string, ...more: string[]): Draft {
