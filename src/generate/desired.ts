@@ -61,7 +61,8 @@ export function desiredStatements(
       // In one file, default privileges apply to what follows them. In a folder there is no such order.
       const isLate = GRANT.test(statement.sql) && (files.length > 1 || !/^ALTER/i.test(statement.sql));
       if (statement.role !== "session" && !SETTING.test(statement.sql)) return [{ file, statement, settings, isLate }];
-      settings = [...settings.filter(({ sql }) => sql !== statement.sql), statement];
+      // None is left out as a repetition, because a dump saves a value in one and restores it in the next.
+      settings = [...settings, statement];
       return [];
     });
   });

@@ -19,7 +19,7 @@ import type { GenerateOptions, GenerateResult } from "./options.ts";
 import { Prover } from "./prover.ts";
 import { compatible, Renames, splitRename } from "./renames.ts";
 import { fillRollback } from "./rollback.ts";
-import { lostPrivileges, madeByRepeatables, requireNoUseOf, withHistorySchema, withPrivilegesKept } from "./scope.ts";
+import { lostPrivileges, madeByRepeatables, requireNoUseOf, withOwnSchemas, withPrivilegesKept } from "./scope.ts";
 
 /** The database is only read: for the settings that the scratch database must share, or as the goal. */
 export async function generateForDatabase(workspace: Workspace, options: GenerateOptions): Promise<GenerateResult> {
@@ -114,7 +114,7 @@ function generate(plan: ReplayPlan, writer: DdlWriter, goal: Goal, options: Gene
     const repeated = new Set([...repeatedNow, ...loaded.repeated]);
     const prover = new Prover(rehearsal, writer, { repeatables: context.repeatables, repeated });
     const old = await prover.schema();
-    const desired = withHistorySchema(prover.inScope(loaded.schema), old);
+    const desired = withOwnSchemas(prover.inScope(loaded.schema), old);
     const goalFor = (start: Schema, current: Schema): Schema =>
       goal.hasPrivileges ? desired : withPrivilegesKept(desired, start, current);
 

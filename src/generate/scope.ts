@@ -1,5 +1,6 @@
 // Decides which objects `generate` is in charge of.
 
+import { JOURNAL_SCHEMA } from "../database/tables.ts";
 import { ConnectionError, DriftError } from "../errors.ts";
 import type { Context } from "../migrations/context.ts";
 import type { Migration } from "../migrations/migration.ts";
@@ -90,10 +91,18 @@ function losesColumn({ members }: ObjectChange): boolean {
   return members.some(({ member, action }) => member === "column" && action === "drop");
 }
 
-/** The schema that holds the history table stays, whether or not the desired schema creates it. */
-export function withHistorySchema(desired: Schema, old: Schema): Schema {
+/**
+ * The schema that holds the history table stays, whether or not the desired schema creates it. The journal's schema,
+ * which a dump without that table still creates, is Drift's own.
+ */
+export function withOwnSchemas(desired: Schema, old: Schema): Schema {
   const needed = old.objects.find(({ kind, name }) => kind === "table" && name === old.history)?.dependencies ?? [];
   const wanted = new Set(desired.objects.map(idOf));
   const missing = old.objects.filter((object) => needed.includes(idOf(object)) && !wanted.has(idOf(object)));
-  return { ...desired, objects: [...desired.objects, ...missing] };
+  const journal = idOf({ kind: "schema", name: JOURNAL_SCHEMA });
+  const isProjects =
+    old.objects.some((object) => idOf(object) === journal) ||
+    desired.objects.some((object) => !isPrivileges(object) && object.dependencies.includes(journal));
+  const whole = { ...desired, objects: [...desired.objects, ...missing] };
+  return isProjects ? whole : withoutObjects(whole, new Set([journal]));
 }

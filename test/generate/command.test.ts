@@ -1,8 +1,10 @@
 import { describe, expect, test } from "bun:test";
+import { execFileSync } from "node:child_process";
 import { join } from "node:path";
 import { exec, query } from "../check/support.ts";
 import { migration, project } from "../support/project.ts";
-import { postgres } from "../support/servers/postgres.ts";
+import { mysql } from "../support/servers/mysql.ts";
+import { postgres, postgresPrograms } from "../support/servers/postgres.ts";
 import { onTerminal } from "../support/terminal.ts";
 
 const PEOPLE = "CREATE TABLE people (id INTEGER PRIMARY KEY, name TEXT);";
@@ -172,4 +174,35 @@ describe.skipIf(!postgres.available)("on PostgreSQL", () => {
     await app.ok("dump", "--external-dump");
     await app.ok("generate", "--check", "--from", "database/schema.sql");
   });
+
+  test.each([[[]], [["--exclude-table=*.drift_*"]]])("so is the output of pg_dump %j", async (options) => {
+    const url = await postgres.freshUrl();
+    const app = project(
+      { "1_t.sql": `-- migrate:up\n${DESIRED}\n-- migrate:down\n` },
+      { url, env: { DRIFT_SCRATCH: "same" } },
+    );
+    await app.ok("migrate");
+    const dump = execFileSync(join(postgresPrograms, "pg_dump"), [...options, url], { encoding: "utf8" });
+    expect(dump).toContain("CREATE SCHEMA drift");
+    await app.write(desired(dump)).ok("generate", "--check");
+  });
+});
+
+test.skipIf(!mysql.available)("mariadb-dump's output is a desired schema", async () => {
+  const [source, url] = [await mysql.freshUrl(), await mysql.freshUrl()];
+  await mysql.query(
+    source,
+    `CREATE TABLE z (id int PRIMARY KEY); CREATE TABLE a (z int, FOREIGN KEY (z) REFERENCES z (id)); INSERT INTO z VALUES (1);
+    CREATE FUNCTION f() RETURNS int DETERMINISTIC RETURN 7; CREATE VIEW w AS SELECT f() + id AS n FROM z;
+    CREATE VIEW v AS SELECT n FROM w; CREATE TRIGGER t BEFORE INSERT ON z FOR EACH ROW SET NEW.id = NEW.id * 10`,
+  );
+  const { port, pathname } = new URL(source);
+  const address = ["--no-defaults", "--host=127.0.0.1", `--port=${port}`, "--user=root"];
+  const dump = execFileSync("mariadb-dump", [...address, "--routines", pathname.slice(1)], { encoding: "utf8" });
+  const app = project(desired(dump), { url, env: { DRIFT_SCRATCH: "same" } });
+  await app.ok("generate", "all");
+  await app.ok("migrate");
+  await app.ok("generate", "--check");
+  await exec(url, "INSERT INTO z VALUES (2)");
+  expect(await query(url, "SELECT CONCAT(n) AS n FROM v")).toEqual([{ n: "27" }]);
 });
