@@ -98,10 +98,10 @@ export function requireWritable({ flavor }: Context): void {
 function nextId(known: readonly Known[], now: Date): string {
   const timestamp = now.toISOString().replace(/\D/g, "").slice(0, 14);
   const numbers = known.flatMap(({ filename }) => /^\d+(?:-\d\d-\d\d)?/.exec(filename) ?? []);
-  const highest = numbers
-    .map((number) => number.replaceAll("-", ""))
-    .sort(compareNumbers)
-    .at(-1);
+  const digits = numbers.map((number) => number.replaceAll("-", ""));
+  // In a project that is ordered by name, 0091 may stand between 008 and 010, and the count goes on from the last.
+  const isCount = digits.every((number) => number.length < SHORTEST_TIME);
+  const highest = (isCount ? digits : digits.sort(compareNumbers)).at(-1);
   if (highest === undefined) return timestamp;
 
   const counts = highest.length < SHORTEST_TIME || highest.startsWith("0");
