@@ -25,6 +25,7 @@ export interface DesiredStatement {
 const ROWS = /^(INSERT|REPLACE|COPY|LOCK TABLES|UNLOCK TABLES)\b/i;
 const SETTING = /^SELECT (pg_catalog\.)?set_config\(/i;
 const GRANT = /^(GRANT|REVOKE|ALTER\s+DEFAULT\s+PRIVILEGES)\b/i;
+const DEFAULT_GRANT = /^ALTER DEFAULT PRIVILEGES .*?(IN SCHEMA \S+ )?GRANT .*?( ON \w+ TO [^\s,]+)/i;
 const DEFINER = /^(CREATE|\/\*!)[^(]*\bDEFINER\s*=/i;
 const OWNER = /^ALTER\s.*\sOWNER\s+TO\s/is;
 
@@ -76,6 +77,14 @@ export function desiredStatements(
 
 export function isGrant({ statement }: DesiredStatement): boolean {
   return GRANT.test(statement.sql);
+}
+
+/** Whether a statement gives a role the same kind of default privilege as one of `defaults` does. */
+export function repeatsDefaultGrant(statements: readonly Statement[], defaults: readonly string[]): boolean {
+  const keyOf = (sql: string): string | undefined =>
+    DEFAULT_GRANT.exec(sql.replace(/\s+/g, " "))?.slice(1).join("").replaceAll('"', "").toLowerCase();
+  const keys = defaults.flatMap((sql) => keyOf(sql) ?? []);
+  return statements.some(({ sql }) => keys.includes(keyOf(sql) ?? ""));
 }
 
 export function setsOwner({ statement }: DesiredStatement): boolean {

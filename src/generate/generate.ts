@@ -110,7 +110,7 @@ function generate(plan: ReplayPlan, writer: DdlWriter, goal: Goal, options: Gene
   const { context, engine } = plan;
   return rehearse({ ...plan, otherStatements: goal.known }, async (rehearsal) => {
     const repeatedNow = await madeByRepeatables(rehearsal.database, context);
-    const loaded = await loadGoal(goal, rehearsal, plan);
+    const loaded = await loadGoal(goal, rehearsal, writer, plan);
     const repeated = new Set([...repeatedNow, ...loaded.repeated]);
     const prover = new Prover(rehearsal, writer, { repeatables: context.repeatables, repeated });
     const old = await prover.schema();

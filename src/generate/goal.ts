@@ -1,14 +1,16 @@
 // The desired schema comes from files or from the database. Either way it is loaded into a scratch database and read
 // there, so that the same server spells both sides.
 
+import type { DdlWriter } from "../database/ddl-writer.ts";
 import { readSchema, schemaToolsOf } from "../database/schema-tools.ts";
 import { type DatabaseError, HistoryError, SettingsError } from "../errors.ts";
 import { pendingMigrations } from "../history/status.ts";
 import { SourceFile } from "../migrations/source-file.ts";
 import type { Workspace } from "../run/workspace.ts";
-import { migratedObjects, type Schema } from "../schema/objects.ts";
+import { idOf, migratedObjects, type Schema } from "../schema/objects.ts";
 import { orderObjects } from "../schema/order.ts";
 import { writeObjects } from "../schema-file/write.ts";
+import type { ScratchDatabase } from "../scratch/database.ts";
 import type { Rehearsal, ReplayPlan } from "../scratch/rehearsal.ts";
 import { requireNoPartial } from "../scratch/replay-plan.ts";
 import type { Statement } from "../sql/dialect.ts";
@@ -19,10 +21,11 @@ import {
   desiredFiles,
   desiredStatements,
   isGrant,
+  repeatsDefaultGrant,
   setsOwner,
 } from "./desired.ts";
 import type { GenerateOptions } from "./options.ts";
-import { isPrivileges, madeByRepeatables } from "./scope.ts";
+import { isPrivileges, madeByRepeatables, withoutObjects } from "./scope.ts";
 
 export interface Goal {
   /** Its statements, as far as they are known beforehand. The scratch database's guard must see them. */
@@ -31,6 +34,8 @@ export interface Goal {
   readonly hasPrivileges: boolean;
   /** Objects that it has and that no statement can create. */
   readonly unsupported: Schema["unsupported"];
+  /** Whether it lists each object's grants, as a dump does, and so does not count on these default privileges. */
+  listsEveryGrant(defaults: readonly string[]): boolean;
   statements(rehearsal: Rehearsal): Promise<readonly DesiredStatement[]>;
 }
 
@@ -39,7 +44,8 @@ export async function goalFromFiles(path: string, plan: ReplayPlan, { privileges
   const hasPrivileges = Boolean(privileges) || all.some(isGrant);
   const statements = hasPrivileges ? all : all.filter((each) => !setsOwner(each));
   const known = statements.map(({ statement }) => statement);
-  return { known, hasPrivileges, unsupported: [], statements: async () => statements };
+  const listsEveryGrant = (defaults: readonly string[]): boolean => repeatsDefaultGrant(known, defaults);
+  return { known, hasPrivileges, unsupported: [], listsEveryGrant, statements: async () => statements };
 }
 
 export async function goalFromDatabase(
@@ -64,6 +70,7 @@ export async function goalFromDatabase(
     known: [],
     hasPrivileges: Boolean(privileges),
     unsupported: live.unsupported,
+    listsEveryGrant: () => Boolean(privileges),
     async statements(rehearsal) {
       const own = rehearsal.withoutSetup(live, await rehearsal.database.schema());
       const { objects } = orderObjects(migratedObjects(own).filter((object) => privileges || !isPrivileges(object)));
@@ -77,19 +84,22 @@ export async function goalFromDatabase(
 export async function loadGoal(
   goal: Goal,
   rehearsal: Rehearsal,
+  writer: DdlWriter,
   { context, scratchSetup, onEvent }: ReplayPlan,
 ): Promise<{ schema: Schema; repeated: string[] }> {
   const [statements, tools] = [await goal.statements(rehearsal), await schemaToolsOf(rehearsal.engine)];
+  const hasPlatform = scratchSetup !== undefined || context.flavor.platform !== undefined;
   const missingOwners = new Set<string>();
   const mayFail = (statement: DesiredStatement, { message }: DatabaseError): boolean => {
     // A dump names the owner of every object, and repeats what the platform provides.
     if (!setsOwner(statement) || !/^role .* does not exist/.test(message)) {
-      return scratchSetup !== undefined && /already exists|^multiple primary keys/.test(message);
+      return hasPlatform && /already exists|^multiple primary keys/.test(message);
     }
     missingOwners.add(message);
     return true;
   };
   return rehearsal.onFreshDatabase(async (database) => {
+    if (hasPlatform && goal.hasPrivileges) await clearDefaultGrants(database, goal, writer);
     await new DesiredLoader(database, rehearsal.engine, tools).load(statements, mayFail);
     for (const reason of missingOwners) {
       onEvent?.({ type: "warning", message: `An owner in the desired schema is left out, because the ${reason}.` });
@@ -98,6 +108,18 @@ export async function loadGoal(
     const schema = await database.schema();
     return { schema: { ...schema, unsupported: [...schema.unsupported, ...goal.unsupported] }, repeated };
   });
+}
+
+/** A platform's default privileges would give an object of a dump the very grants that were revoked from it. */
+async function clearDefaultGrants(database: ScratchDatabase, goal: Goal, writer: DdlWriter): Promise<void> {
+  const from = await database.schema();
+  const defaults = from.objects.filter(({ kind }) => kind === "default privileges");
+  if (defaults.length === 0 || !goal.listsEveryGrant(defaults.flatMap(({ definition }) => definition))) return;
+  const to = withoutObjects(from, new Set(defaults.map(idOf)));
+  const steps = await database.inspect(async (session) => writer.write({ from, to, session, isRollback: false }));
+  for (const sql of steps.flatMap(({ statements }) => statements)) {
+    await database.run({ sql, role: "ordinary", line: 1, column: 1 });
+  }
 }
 
 async function statementsOf(

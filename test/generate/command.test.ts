@@ -164,6 +164,23 @@ describe.skipIf(!postgres.available)("on PostgreSQL", () => {
     expect([code, stderr]).toEqual([2, expect.stringContaining("The view public.latest comes from a repeatable file")]);
   });
 
+  test("in a Supabase project, a dump does not bring back a revoked grant, and a schema by hand keeps the usual ones", async () => {
+    const tables = "CREATE TABLE t (a int); CREATE TABLE secret (a int);";
+    const app = project(
+      {
+        "008_a.sql": tables,
+        "0091_b.sql": "REVOKE ALL ON secret FROM anon;",
+        "010_c.sql": "",
+        "./by-hand.sql": `${tables} REVOKE ALL ON secret FROM anon; CREATE TABLE u ();`,
+      },
+      { folder: "supabase/migrations", url: await postgres.freshUrl(), env: { DRIFT_SCRATCH: "same" } },
+    );
+    await app.ok("dump", "--split", "supabase/schema", "--from-migrations", "--privileges");
+    await app.ok("generate", "--check");
+    await app.ok("generate", "u", "--from", "by-hand.sql");
+    expect(app.read("011_u.sql")).not.toMatch(/REVOKE|secret/);
+  });
+
   test("pg_dump's output is a desired schema, on the embedded PostgreSQL", async () => {
     const url = await postgres.freshUrl();
     const app = project(
