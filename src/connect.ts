@@ -161,7 +161,7 @@ async function withRetries<T>(url: string, settings: ConnectOptions, attempt: ()
 }
 
 /** A session for a database that does not exist yet. It reports no tables, and every other use fails. */
-export function absentSession(engine: Engine, error: NoSuchDatabaseError): Session {
+function absentSession(engine: Engine, error: NoSuchDatabaseError): Session {
   const refuse = (): Promise<never> => Promise.reject(error);
   const nothing = async (): Promise<void> => {};
   return {

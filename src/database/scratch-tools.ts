@@ -148,7 +148,7 @@ export function uniqueKeysOf(rows: readonly Row[]): UniqueKey[] {
   }));
 }
 
-export const NO_DEFAULT = "it is NOT NULL and has no default";
+const NO_DEFAULT = "it is NOT NULL and has no default";
 
 /** Describes how a statement would block other users of a table. */
 export interface Hazard {

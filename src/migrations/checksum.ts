@@ -68,7 +68,7 @@ function hashInChunks(text: string): string {
 }
 
 /** Hashing a huge text at once would first copy all of it. */
-export const CHUNK: number = 64 * 1024;
+const CHUNK: number = 64 * 1024;
 
 /** A UTF-16 code unit is at most three bytes. */
 const BUFFER = Buffer.allocUnsafe(3 * CHUNK);

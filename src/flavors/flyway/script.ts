@@ -12,7 +12,7 @@ import { parseProperties } from "./properties.ts";
 import type { Placeholder, Settings } from "./settings.ts";
 
 /** The built-in placeholders whose values only the database can tell. */
-export const OF_SESSION: readonly string[] = ["flyway:defaultschema", "flyway:user", "flyway:database"];
+const OF_SESSION: readonly string[] = ["flyway:defaultschema", "flyway:user", "flyway:database"];
 
 /** A value that ends a statement or starts a comment changes how the file is cut, so it goes in beforehand. */
 const SHAPES_FILE = /^\s*(--|\/\*|\*\/|$)|;\s*$/;

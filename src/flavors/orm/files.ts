@@ -7,7 +7,7 @@ import type { FileIdentity, HistoryEntry, KnownMigration } from "../flavor.ts";
 import type { Folder, SkippedFile } from "../layout.ts";
 
 export const UP_FILE = "migration.sql";
-export const DOWN_FILE = "down.sql";
+const DOWN_FILE = "down.sql";
 
 export type Migrations = ReadonlyMap<string, KnownMigration>;
 
