@@ -21,6 +21,7 @@ export const CODES = {
   packetTooLarge: "1153",
   incompleteRollback: "1196",
   lockWaitTimeout: "1205",
+  noSuchTable: "1146",
   deadlock: "1213",
   notSupported: "1235",
   interrupted: "1317",

@@ -15,7 +15,7 @@ const TAKES_LIST = /^(DROP (TABLES?|VIEW|SEQUENCE)|(CREATE|ALTER|RENAME|DROP) (U
 const GRANTS_TO_LIST = /^\s*(GRANT\b.*\bTO|REVOKE\b.*\bFROM)\b.*,/is;
 
 /** The server raises these before it changes anything: bad syntax, table, column or number of values. */
-const EARLY_CODES = [CODES.syntax, CODES.packetTooLarge, "1146", "1100", "1054", "1136"];
+const EARLY_CODES = [CODES.syntax, CODES.packetTooLarge, CODES.noSuchTable, "1100", "1054", "1136"];
 
 /** Finds out whether a failed statement took partial effect. Each migration gets a new instance. */
 export class PartialEffects {

@@ -236,6 +236,9 @@ export class RawConnection {
       if (this.#lost) throw this.#lost;
       const error = statementError(cause, sql);
       this.deadlocked ||= (this.inTransaction || prefix !== "") && hasCode(error, CODES.deadlock);
+      // Finding that a table does not exist changes nothing in the session.
+      const isProbe = readOptions === AS_TEXT && /^SELECT [^;]*$/.test(sql) && this.autocommit;
+      if (isProbe && hasCode(error, CODES.noSuchTable)) throw error;
       // An error has no status flags, and the server may have closed the connection after it.
       await this.#exchange("DO 0", [], readOptions).catch(this.abandon);
       throw this.#lost && !hasCode(error, CODES.packetTooLarge) ? lostError(cause) : error;
