@@ -1,6 +1,7 @@
+import { existsSync } from "node:fs";
 import { cancellable } from "../database/connection.ts";
 import { type SchemaTools, schemaToolsOf } from "../database/schema-tools.ts";
-import { DatabaseError, HistoryError } from "../errors.ts";
+import { DatabaseError, HistoryError, MigrationError } from "../errors.ts";
 import { withoutOwnObjects } from "../history/own-objects.ts";
 import { forgetRepeatables } from "../history/repeatables.ts";
 import { forgetRollback } from "../history/rollbacks.ts";
@@ -20,6 +21,10 @@ export interface LoadOptions {
 export async function loadSchema(workspace: Workspace, path: string, { signal }: LoadOptions = {}): Promise<string[]> {
   const { session, history, options, warn } = workspace;
   const tools = await schemaToolsOf(session.engine);
+  if (!existsSync(path)) {
+    const hint = 'Write it with "drift dump", or name another with --schema-file.';
+    throw new MigrationError("The file does not exist.", { file: path }, { hint });
+  }
   const file = new SourceFile(path);
   const written = file.split<never>(session.engine.dialect);
   const leftOut = withoutOwnObjects(written, session.engine, { tables: [], schema: false });

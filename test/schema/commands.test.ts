@@ -172,7 +172,7 @@ test("the file is replaced whole, keeping its mode and a link to it", async () =
 test("dump does not create a database that is not there, nor load for want of a file", async () => {
   const app = await twoTables(sqlite, "sqlite3:absent.db");
   expect((await app.drift("dump")).stderr).toContain("absent.db does not exist");
-  expect((await app.drift("load")).stderr).toContain(`${SCHEMA}: The file does not exist.`);
+  expect((await app.drift("load")).stderr).toContain(`${SCHEMA}: The file does not exist.\nWrite it with "drift dump"`);
   expect(existsSync(app.path("absent.db")) || app.has(SCHEMA)).toBe(false);
 });
 
