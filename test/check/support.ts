@@ -3,7 +3,7 @@ import { Context, check, connect, Migrator } from "../../src/index.ts";
 import { temporaryFolder } from "../support/cleanup.ts";
 import { migration } from "../support/project.ts";
 import { clickhouse, currentClickhouse } from "../support/servers/clickhouse.ts";
-import { mysql, mysql57 } from "../support/servers/mysql.ts";
+import { mysql, mysql57, mysql84 } from "../support/servers/mysql.ts";
 import { currentPostgres, postgres } from "../support/servers/postgres.ts";
 
 const USERS = "CREATE TABLE users (id INTEGER PRIMARY KEY, name TEXT, email TEXT)";
@@ -39,6 +39,7 @@ export const engines = {
   currentPostgres: onPostgres(currentPostgres),
   embedded: { ...onPostgres(postgres), name: "embedded postgres", driver: "postgres", scratch: async () => undefined },
   mysql57: onServer(mysql57, "MySQL", "mysql", "SHOW DATABASES"),
+  mysql84: onServer(mysql84, "MySQL", "mysql", "SHOW DATABASES"),
   mysql: onServer(mysql, "MySQL", "mysql", "SHOW DATABASES"),
   clickhouse: onClickhouse(clickhouse),
   currentClickhouse: onClickhouse(currentClickhouse),

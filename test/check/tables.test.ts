@@ -159,8 +159,11 @@ cases(engines.mysql, TABLE, [
   ["ALTER TABLE t ADD c INTEGER; ALTER TABLE t MODIFY c INTEGER NOT NULL", "fails-on-rows"],
 ]);
 
-for (const engine of [engines.mysql, engines.mysql57]) {
+for (const engine of [engines.mysql, engines.mysql57, engines.mysql84]) {
   cases(engine, TABLE, [
+    // MariaDB's default mode accepts a date of zeros.
+    ["ALTER TABLE t ADD c DATE NOT NULL", engine === engines.mysql ? "" : "fails-on-rows"],
+    ["ALTER TABLE t ADD c DATETIME NOT NULL DEFAULT NOW(), ADD d TIME NOT NULL", ""],
     ["TRUNCATE TABLE t", "data-loss"],
     ["ALTER TABLE t MODIFY b BIGINT", "table-rewrite"],
     ["ALTER TABLE t MODIFY a VARCHAR(10) -- shorter", "table-rewrite"],
@@ -187,6 +190,14 @@ for (const engine of [engines.mysql, engines.mysql57]) {
     ["CREATE TABLE t_new (n INT); ALTER TABLE t_new MODIFY n BIGINT", ""],
   ]);
 }
+
+cases(engines.mysql84, TABLE, [
+  ["ALTER TABLE t ADD c POINT NOT NULL", "fails-on-rows"],
+  ["ALTER TABLE t ADD CHECK (b > 0)", "table-rewrite"],
+  ["ALTER TABLE t ADD CHECK (b > 0) NOT ENFORCED", ""],
+  ["CREATE INDEX t_b ON t ((b + 1))", "blocking-lock"],
+  ["ALTER TABLE t RENAME COLUMN a TO c, ALTER b SET INVISIBLE", ""],
+]);
 
 const MERGE_TREE = "CREATE TABLE t (id Int32, a String, b Int32) ENGINE = MergeTree() ORDER BY id";
 for (const engine of [engines.clickhouse, engines.currentClickhouse]) {

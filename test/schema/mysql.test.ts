@@ -2,7 +2,7 @@ import { describe, expect, test } from "bun:test";
 import { readSchema } from "../../src/database/schema-tools.ts";
 import { Context, connect, Migrator } from "../../src/index.ts";
 import { compareSchemas } from "../../src/schema/compare.ts";
-import { mysql } from "../support/servers/mysql.ts";
+import { mysql, mysql84 } from "../support/servers/mysql.ts";
 import { shared } from "../support/servers/server.ts";
 import { dump, fixture, load, mariadb, mariadbDump, runSql, schemaOf } from "./support.ts";
 
@@ -94,5 +94,24 @@ describe.if(mysql.available)("MariaDB", () => {
       expect.stringContaining("package tools. Use --external-dump"),
       expect.stringContaining("unreadable procedure secret"),
     ]);
+  });
+});
+
+describe.if(mysql84.available)("MySQL 8.4", () => {
+  const TABLE = `CREATE TABLE t (a varchar(9) CHECK (a <> 'x'), b varchar(9) AS (concat(a, 'y')), g point NOT NULL SRID 4326,
+    hidden int INVISIBLE, KEY k (a) INVISIBLE, KEY ((concat(a, 'z')))) CHARSET latin1`;
+
+  test("the character set that ALTER TABLE or a load gives a string in an expression is no difference", async () => {
+    const [url, copy] = [await mysql84.freshUrl(), await mysql84.freshUrl()];
+    await runSql(url, TABLE);
+    const before = await schemaOf(url);
+    await load(copy, (await dump(url)).file);
+    await runSql(url, "ALTER TABLE t ADD c int; ALTER TABLE t DROP c");
+    expect(compareSchemas(before, await schemaOf(url))).toEqual([]);
+    expect(compareSchemas(before, await schemaOf(copy))).toEqual([]);
+
+    await runSql(url, "ALTER TABLE t ALTER INDEX k VISIBLE");
+    const [{ diff }] = compareSchemas(before, await schemaOf(url));
+    expect(diff.match(/^[-+].*/gm)).toEqual(["-     KEY `k` (`a`) INVISIBLE", "+     KEY `k` (`a`)"]);
   });
 });

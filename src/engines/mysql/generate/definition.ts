@@ -3,6 +3,7 @@ import { canonicalText, firstList } from "../../../schema/stored-sql.ts";
 import type { Column, Constraint } from "../../../schema/table.ts";
 import { mysql } from "../../../sql/mysql.ts";
 import { endOf, isWord } from "../../../sql/tokens.ts";
+import { withoutIntroducers } from "../schema/spelling.ts";
 import { columnDefinition, spell, tidy } from "./spelling.ts";
 
 /** A table, in the pieces that `ALTER TABLE` changes. */
@@ -58,7 +59,8 @@ export function sameName(a: string | undefined, b: string | undefined): boolean 
 }
 
 export function sameText(a: string, b: string): boolean {
-  return a === b || canonicalText(mysql.tokens(a)) === canonicalText(mysql.tokens(b));
+  const plain = (sql: string): string => canonicalText(withoutIntroducers([...mysql.tokens(sql)]));
+  return a === b || plain(a) === plain(b);
 }
 
 /** Returns the constraints that have no equal among the others. */

@@ -12,6 +12,7 @@ import { mysql } from "../../../sql/mysql.ts";
 import { endOf, isName, isWord, withDepth } from "../../../sql/tokens.ts";
 import { identifier } from "../quote.ts";
 import { withStableCollations } from "./collations.ts";
+import { withoutVersionMarks } from "./spelling.ts";
 
 const WRITABLE = ["table", "sequence", "view", "function", "procedure", "trigger", "event"] as const;
 
@@ -95,15 +96,15 @@ export class Objects {
   }
 
   #table(name: string, sql: string): SchemaObject {
-    const tokens = [...mysql.tokens(sql)];
+    const plain = withoutVersionMarks(sql);
     return {
       kind: "table",
       name,
       definition: [sql],
       dependencies: [],
-      parts: this.#idsOf(relationsIn(tokens)).map((id) => ({ dependencies: [id], statements: [] })),
-      clauses: () => tableClauses(sql, tokens),
-      structure: () => parseTable(sql, TABLE_GRAMMAR),
+      parts: this.#idsOf(relationsIn(mysql.tokens(sql))).map((id) => ({ dependencies: [id], statements: [] })),
+      clauses: () => tableClauses(plain, mysql.tokens(plain)),
+      structure: () => parseTable(plain, TABLE_GRAMMAR),
     };
   }
 

@@ -11,6 +11,7 @@ import { ALL_ROWS, identifier, literal } from "../quote.ts";
 import type { MysqlSession } from "../session.ts";
 import { withExactDefaults } from "./defaults.ts";
 import { isWritable, type ObjectRow, Objects, type Shown } from "./objects.ts";
+import { withoutIntroducers } from "./spelling.ts";
 
 /** What `SHOW CREATE` prints depends on these. */
 const PRINTING = { sql_mode: "''", sql_quote_show_create: "1", time_zone: "'+00:00'" };
@@ -162,7 +163,7 @@ async function rowsOfEach(session: Session, statements: readonly string[]): Prom
 
 /** Bodies are dumped unchanged, so this removes the database's name from them for comparing. */
 function canonical(clause: string, database: string): string {
-  const tokens = [...mysql.tokens(clause)];
+  const tokens = withoutIntroducers([...mysql.tokens(clause)]);
   const qualifies = (index: number): boolean =>
     isName(tokens[index]) && tokens[index]?.value === database && tokens[index + 1]?.text === ".";
   return canonicalText(tokens.filter((_, index) => !qualifies(index) && !qualifies(index - 1)));

@@ -15,7 +15,10 @@ import { parseMysqlUrl } from "../url.ts";
 import { StatementGuard } from "./guard.ts";
 import { lockWaits, TableChanges } from "./hazards.ts";
 
-/** Existing rows get zero or an empty text in a new `NOT NULL` column, so adding one only fails if it has a key. */
+/**
+ * Existing rows get zero or an empty text in a new `NOT NULL` column, so adding one only fails if its key or its type
+ * refuses that. The tables are chosen with `NOT IN`, because with `IN` MySQL 5.7.20 returns no rows.
+ */
 const COLUMNS = `
   SELECT TABLE_NAME AS owner, COLUMN_NAME AS name, COLUMN_TYPE AS type, IS_NULLABLE = _utf8mb4'NO' AS notNull,
     IFNULL(COLUMN_DEFAULT, 'NULL') <> 'NULL' AS hasDefault, EXTRA LIKE '%auto_increment%' AS isNumbered,
@@ -23,10 +26,13 @@ const COLUMNS = `
     COLUMN_KEY IN ('UNI', 'PRI') OR (TABLE_NAME, COLUMN_NAME) IN (
       SELECT TABLE_NAME, COLUMN_NAME FROM information_schema.KEY_COLUMN_USAGE
       WHERE TABLE_SCHEMA = DATABASE() AND REFERENCED_TABLE_NAME IS NOT NULL AND @@foreign_key_checks) AS keyed,
-    COLUMN_KEY = 'PRI' AS isPrimary
-  FROM information_schema.COLUMNS WHERE TABLE_SCHEMA = DATABASE() AND TABLE_NAME IN (
+    COLUMN_KEY = 'PRI' AS isPrimary,
+    IF(DATA_TYPE IN ('date', 'datetime'),
+      @@SESSION.sql_mode LIKE '%NO_ZERO_DATE%' AND (@@SESSION.sql_mode LIKE '%STRICT%' OR VERSION() LIKE '%MariaDB%'),
+      DATA_TYPE REGEXP '^(geom|multi|point|linestring|polygon)' AND VERSION() NOT REGEXP '^5|MariaDB') AS refusesZero
+  FROM information_schema.COLUMNS WHERE TABLE_SCHEMA = DATABASE() AND TABLE_NAME NOT IN (
     SELECT TABLE_NAME FROM information_schema.TABLES
-    WHERE TABLE_SCHEMA = DATABASE() AND TABLE_TYPE IN ('BASE TABLE', 'SYSTEM VERSIONED'))
+    WHERE TABLE_SCHEMA = DATABASE() AND TABLE_TYPE NOT IN ('BASE TABLE', 'SYSTEM VERSIONED'))
   ORDER BY ORDINAL_POSITION ${ALL_ROWS}`;
 
 const UNIQUE_KEYS = `
@@ -111,9 +117,13 @@ function columnOf(row: Row, all: readonly Row[]): ColumnState {
     identity: is("isNumbered"),
     generated: is("isGenerated"),
   };
-  const { obstacle, ...state } = columnState(column, column.notNull && (!is("keyed") || sharesKey));
+  const { obstacle, ...state } = columnState(
+    column,
+    column.notNull && !is("refusesZero") && (!is("keyed") || sharesKey),
+  );
+  const refuser = is("refusesZero") ? "its type" : "its key";
   return {
     ...state,
-    obstacle: obstacle && `${obstacle}, and its key refuses the zero or empty text that each would get`,
+    obstacle: obstacle && `${obstacle}, and ${refuser} refuses the zero or empty text that each would get`,
   };
 }
