@@ -176,6 +176,8 @@ export interface Platform {
   readonly sources: readonly SqlSource[];
   /** The extensions that the sources stand in for. A rehearsal does not create them. */
   readonly extensions: readonly string[];
+  /** Patterns, as for `--ignore`, for what the real platform has beyond the stand-ins. */
+  readonly others: readonly string[];
 }
 
 /** The lines that the command line prints. They match the tool's own, because scripts read them. */

@@ -5,7 +5,7 @@ import { LEFT_OUT, Refusal, RefusedError } from "../database/refusal.ts";
 import { type ReadOptions, readSchema } from "../database/schema-tools.ts";
 import { SCRATCH_PREFIX, type Scratch, type TableState } from "../database/scratch-tools.ts";
 import { DatabaseError, DriftError, MigrationError, messageOf, SettingsError } from "../errors.ts";
-import type { Direction } from "../flavors/flavor.ts";
+import type { Direction, Platform } from "../flavors/flavor.ts";
 import type { Context } from "../migrations/context.ts";
 import type { Migration } from "../migrations/migration.ts";
 import { throwIfInterrupted } from "../pause.ts";
@@ -18,14 +18,14 @@ import type { MigratorOptions } from "../run/workspace.ts";
 import { Workspace } from "../run/workspace.ts";
 import { isJournal, type Schema } from "../schema/objects.ts";
 import { SqlSyntaxError, type Statement } from "../sql/dialect.ts";
+import { compareText } from "../text.ts";
 import { GuardedRunner, type RunnerOptions } from "./guarded-runner.ts";
 import { guardedSession } from "./guarded-session.ts";
 import type { Setup } from "./setup.ts";
 
 export interface ScratchSettings extends Pick<MigratorOptions, "env" | "transaction"> {
   readonly scratch: Scratch;
-  /** The extensions that the set-up stands in for. */
-  readonly standIns?: readonly string[] | undefined;
+  readonly platform?: Platform | undefined;
   readonly context: Context;
   readonly reading: ReadOptions;
   readonly openOptions: OpenOptions;
@@ -140,8 +140,10 @@ export class ScratchDatabase {
     return new Workspace(db, context, { table: this.#historyTable, onEvent: emit });
   }
 
+  /** Sorted, so that a message lists them in the same order on every server. */
   async tables(): Promise<TableState[]> {
-    return (await this.#settings.scratch.tables(await this.#connect())).filter(({ name }) => !isJournal(name));
+    const tables = await this.#settings.scratch.tables(await this.#connect());
+    return tables.filter(({ name }) => !isJournal(name)).sort((a, b) => compareText(a.label, b.label));
   }
 
   /** Closes the session. The next call opens a new one. */
@@ -209,7 +211,8 @@ export class ScratchDatabase {
     const onRedirect = (): void => {
       this.redirected = true;
     };
-    const { scratch, standIns } = this.#settings;
+    const { scratch, platform } = this.#settings;
+    const standIns = platform?.extensions;
     return new GuardedRunner({ ...options, scratch, standIns, session, name: this.#name, onRedirect });
   }
 

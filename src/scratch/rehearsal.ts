@@ -95,7 +95,7 @@ export async function rehearse<T>(plan: ReplayPlan, work: (rehearsal: Rehearsal)
 
   const asked = plan.transaction ?? context.flavor.transaction;
   const transaction = asked === "batch" ? "each" : plan.transaction;
-  const settings = { ...plan, scratch, openOptions, transaction, emit, setups, standIns: platform?.extensions };
+  const settings = { ...plan, scratch, openOptions, transaction, emit, setups, platform };
   const rehearsal = new Rehearsal(settings, substitution);
   try {
     await rehearsal.start();
@@ -166,7 +166,7 @@ export class Rehearsal {
    * @param migrated The scratch database's own schema, if `schema` is another.
    */
   withoutSetup(schema: Schema, migrated = schema): Schema {
-    return this.#provided ? withoutPlatform(schema, this.#provided, migrated) : schema;
+    return this.#provided ? withoutPlatform(schema, this.#provided, migrated, this.#settings.platform?.others) : schema;
   }
 
   /** Calls `work` with another scratch database, which has neither the set-up file nor any migration. */

@@ -83,3 +83,39 @@ test("check runs an ordinary project with no server, and finds a real fault", as
   expect(rehearsed).toEqual(["1", "2"]);
   expect(findings).toMatchObject([{ rule: "migrate-fails", message: expect.stringContaining("nickname") }]);
 });
+
+test("the stand-ins outlast the copy that follows a broken rollback", async () => {
+  const site = app({
+    "1_a.sql": "CREATE TABLE a (n int);",
+    "supabase/migrations/down/1_a.sql": "ALTER TABLE a RENAME n TO m;",
+    "2_b.sql": "CREATE TABLE b (id uuid DEFAULT uuid_generate_v4()); GRANT SELECT (n) ON a TO anon;",
+  });
+  const { findings, rehearsed } = JSON.parse((await site.drift("check", "--json")).stdout);
+  expect(rehearsed).toEqual(["1", "2"]);
+  expect(findings.filter(({ file }) => file.includes("2_b"))).toEqual([]);
+});
+
+test.skipIf(!postgres.available)("diff leaves out what the real platform has beyond the stand-ins", async () => {
+  const url = await postgres.freshUrl();
+  const routine = (name, type) => `CREATE FUNCTION ${name}() RETURNS ${type} LANGUAGE plpgsql AS 'BEGIN END'`;
+  const trigger = (name, calls) => `CREATE TRIGGER ${name} AFTER INSERT ON storage.objects EXECUTE FUNCTION ${calls}()`;
+  const platform = [
+    "CREATE SCHEMA extensions; CREATE SCHEMA pgbouncer; CREATE SCHEMA storage; CREATE TABLE storage.objects ()",
+    "CREATE EXTENSION pg_stat_statements SCHEMA extensions",
+    routine("pgbouncer.get_auth", "void"),
+    routine("extensions.pgrst_ddl_watch", "event_trigger"),
+    "CREATE EVENT TRIGGER pgrst_ddl_watch ON ddl_command_end EXECUTE FUNCTION extensions.pgrst_ddl_watch()",
+    routine("storage.touch", "trigger"),
+    trigger("touch", "storage.touch"),
+  ];
+  await exec(url, platform.join(";"));
+  const site = app({ "1_a.sql": `${routine("noted", "trigger")};` }, url);
+  await site.ok("migrate");
+  await exec(url, "CREATE TABLE supabase_migrations.seed_files (path text)");
+  await exec(url, `CREATE EXTENSION citext SCHEMA extensions; ${trigger("by_hand", "noted")}`);
+  const { differences } = JSON.parse((await site.drift("diff", "--json", "--scratch", "same")).stdout);
+  expect(differences.map(({ kind, name }) => `${kind} ${name}`)).toEqual([
+    "extension citext",
+    "trigger by_hand on storage.objects",
+  ]);
+});

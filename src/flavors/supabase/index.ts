@@ -52,10 +52,10 @@ function find(folders: readonly Folder[], settings: ToolSettings): FoundFiles {
 
 /** @param roleFiles Where the project may create its own roles, which the CLI does before the first migration. */
 async function platformWith(roleFiles: readonly string[]): Promise<Platform> {
-  const { roles, objects, extensions } = await import("./platform.ts");
+  const { roles, objects, extensions, others } = await import("./platform.ts");
   const standIns = [roles, objects].map((text) => ({ path: "Drift's stand-in for Supabase", text }));
   const own = roleFiles.filter(existsSync).map((path) => ({ path, text: readFileSync(path, "utf8") }));
-  return { sources: [...standIns, ...own], extensions };
+  return { sources: [...standIns, ...own], extensions, others };
 }
 
 export const supabase: Flavor = {

@@ -184,3 +184,22 @@ export const extensions: readonly string[] = [
   "pgsodium",
   "supabase_vault",
 ];
+
+const OTHER_SCHEMAS = [
+  "_analytics",
+  "_realtime",
+  "_supavisor",
+  "graphql",
+  "graphql_public",
+  "pgbouncer",
+  "pgsodium",
+  "pgsodium_masks",
+];
+
+/** Any other extension in the schema `extensions` is the project's, and so it is compared. */
+export const others: readonly string[] = [
+  ...[...OTHER_SCHEMAS, "net", "supabase_functions", "supabase_migrations"].map((name) => `schema:${name}`),
+  ...[...extensions, "pg_stat_statements"].map((name) => `extension:${name}`),
+  "function:extensions.*",
+  "publication:supabase_realtime_messages_publication*",
+];
