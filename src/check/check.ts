@@ -73,7 +73,7 @@ async function check(plan: ReplayPlan, { onProgress, base = "", force }: CheckOp
   if (pending.length === 0) return { findings, warnings: [], rehearsed: [], rulesOff: [] };
 
   const hasDeployed = deployed.length > 0;
-  return rehearse({ ...plan, reading: { ...plan.reading, privileges: true, isRepeated: true } }, async (rehearsal) => {
+  return rehearse({ ...plan, reading: { ...plan.reading, privileges: true, roundTrip: true } }, async (rehearsal) => {
     const { scratch, info } = rehearsal;
     const hasTimeout =
       plan.lockTimeout !== undefined ||

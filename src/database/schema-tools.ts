@@ -18,8 +18,11 @@ export interface ReadOptions {
    * then do not differ merely because another role ran the migrations, or another version of the server.
    */
   readonly counterpart?: Partial<Origin> | undefined;
-  /** The session reads the schema many times with these same options, so the engine may keep what has not changed. */
-  readonly isRepeated?: boolean | undefined;
+  /**
+   * The schema is compared only with other reads of this session, which have the same options. The engine may keep
+   * what has not changed, and leave out names that the server made up.
+   */
+  readonly roundTrip?: boolean | undefined;
 }
 
 /** Which objects `dump` and `diff` cover. */

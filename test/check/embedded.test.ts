@@ -58,6 +58,13 @@ test("a broken rollback or COPY is a finding, and the check goes on with a clean
   expect(process.exitCode ?? 0).toBe(0);
 });
 
+test("the name that a newer PostgreSQL gives a NOT NULL need not come back with a rollback", async () => {
+  const base = "CREATE TABLE old (n int NOT NULL); ALTER TABLE old RENAME TO new";
+  const loosen = (down) => migration("ALTER TABLE new ALTER n DROP NOT NULL", down);
+  expect((await checkAfter(embedded, loosen("ALTER TABLE new ALTER n SET NOT NULL"), { base })).rules).toEqual([]);
+  expect((await checkAfter(embedded, loosen("SELECT 1"), { base })).rules).toEqual(["rollback-incomplete"]);
+});
+
 describe.skipIf(!postgres.available)("with a target", () => {
   test("it has the target's user, roles and search path", async () => {
     const url = await postgres.freshUrl();

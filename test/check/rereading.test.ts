@@ -2,7 +2,7 @@ import { describe, expect, test } from "bun:test";
 import { readSchema } from "../../src/database/schema-tools.ts";
 import { tables } from "../../src/engines/postgres/scratch/tables.ts";
 import { connect } from "../../src/index.ts";
-import { currentPostgres, oldestPostgres } from "../support/servers/postgres.ts";
+import { currentPostgres, oldestPostgres, postgres } from "../support/servers/postgres.ts";
 
 const START = `
   CREATE SCHEMA other;
@@ -12,15 +12,15 @@ const START = `
   CREATE SEQUENCE numbers;
   CREATE FUNCTION twice(int) RETURNS int IMMUTABLE LANGUAGE sql AS 'SELECT 2 * $1';
   CREATE FUNCTION nothing() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NEW; END';
-  CREATE TABLE parents (id int PRIMARY KEY, note text, rank int);
+  CREATE TABLE parents (id int UNIQUE, note text, rank int);
   CREATE TABLE heirs () INHERITS (parents);
-  CREATE TABLE children (id int DEFAULT nextval('numbers') PRIMARY KEY, parent int REFERENCES parents,
+  CREATE TABLE children (id int DEFAULT nextval('numbers') PRIMARY KEY, parent int REFERENCES parents (id),
     feels mood DEFAULT 'sad', owes amount, place pair CHECK ((place).x > 0), size int CHECK (twice(size) > 0));
   CREATE INDEX by_size ON children (twice(size));
   CREATE STATISTICS together ON note, rank FROM parents;
   CREATE POLICY known ON children USING (parent IN (SELECT rank FROM parents));
   CREATE TRIGGER idle BEFORE UPDATE OF size ON children FOR EACH ROW EXECUTE FUNCTION nothing();
-  CREATE TABLE a (b_c int NOT NULL)`;
+  CREATE TABLE a (b int)`;
 
 /** Most of these change how something is written without changing that thing's own rows in the catalogs. */
 const CHANGES = [
@@ -53,8 +53,6 @@ const CHANGES = [
   "DROP INDEX by_height",
   "DROP POLICY known ON children",
   "DROP FUNCTION double CASCADE",
-  "CREATE TABLE a_b (c int CONSTRAINT a_b_c_not_null NOT NULL)",
-  "DROP TABLE a_b",
   "CREATE EXTENSION citext",
   "ALTER EXTENSION citext ADD TABLE a",
   "CREATE COLLATION plain (locale = 'C')",
@@ -68,12 +66,12 @@ const CHANGES = [
   "COMMIT",
 ];
 
-describe.each([oldestPostgres, currentPostgres])("reading again only what has changed on $name", (server) => {
+describe.each([oldestPostgres, postgres, currentPostgres])("reading again only what has changed on $name", (server) => {
   test.skipIf(!server.available)("gives what a first read does, after any change", async () => {
     await using db = await connect(await server.freshUrl());
     const { session } = db;
-    const schema = async (isRepeated) => {
-      const { objects, unsupported } = await readSchema(session, { historyTable: "history", isRepeated });
+    const schema = async (roundTrip) => {
+      const { objects, unsupported } = await readSchema(session, { historyTable: "history", roundTrip });
       const written = objects.map(({ kind, name, definition, dependencies }) => [kind, name, definition, dependencies]);
       return [...written, ...unsupported].map((each) => JSON.stringify(each)).sort();
     };

@@ -20,12 +20,6 @@ const SELDOM = [
   `pg_description WHERE classoid IN ('pg_namespace'::regclass, 'pg_extension'::regclass)`,
 ];
 
-/** User mappings, and the names that a `NOT NULL` constraint shares with another, since it is then written with its name. */
-const SELDOM_FACTS = `
-  SELECT umid || usename FROM pg_user_mappings
-  UNION ALL SELECT conname FROM ${usersOf("pg_constraint")} AND conislocal
-    GROUP BY conname, connamespace HAVING count(*) > 1 AND bool_or(contype = 'n')`;
-
 const STANDALONE_TYPES = `${usersOf("pg_type")} AND typrelid = 0 AND (typtype <> 'b' OR typelem = 0)`;
 
 /** The name of everything that the definition of another object may show. */
@@ -47,7 +41,7 @@ const PARTS = `
   UNION ALL SELECT inhrelid, inhparent FROM pg_inherits`;
 
 const STAMPS = `
-  SELECT concat(${stampOf(SELDOM)}, (SELECT string_agg(fact, ' ') FROM (${SELDOM_FACTS}) facts (fact))) AS seldom,
+  SELECT concat(${stampOf(SELDOM)}, (SELECT string_agg(umid || usename, ' ') FROM pg_user_mappings)) AS seldom,
     ${stampOf([usersOf("pg_proc"), usersOf("pg_publication_rel")])} AS routines,
     ${stampOf([STANDALONE_TYPES, "pg_enum", `pg_constraint WHERE contypid >= ${FIRST_USER_OID}`])} AS types,
     ${stampOf([usersOf("pg_trigger"), usersOf("pg_rewrite"), "pg_policy", "pg_statistic_ext"])} AS attachments,

@@ -24,6 +24,8 @@ export interface Catalog {
   readonly version: number;
   /** The version of the database that this one is compared with, if that is known. */
   readonly counterpartVersion?: number | undefined;
+  /** As in `ReadOptions`. */
+  readonly roundTrip?: boolean | undefined;
   rows<Row>(sql: string): Promise<Row[]>;
   /** Returns an SQL condition that holds if the schema with this OID is to be read. */
   inScope(namespace: string): string;
@@ -47,7 +49,7 @@ export interface CatalogRow {
   readonly name: string;
 }
 
-interface Scope extends Pick<Catalog, "counterpartVersion"> {
+interface Scope extends Pick<Catalog, "counterpartVersion" | "roundTrip"> {
   readonly searchPath: string | undefined;
 }
 
@@ -88,7 +90,7 @@ function batching(session: PostgresSession): Catalog["rows"] {
   };
 }
 
-async function openCatalog(session: PostgresSession, { searchPath, counterpartVersion }: Scope): Promise<Catalog> {
+async function openCatalog(session: PostgresSession, { searchPath, ...purpose }: Scope): Promise<Catalog> {
   const rows = batching(session);
   const [, [facts], described] = await Promise.all([
     searchPath && rows(`SELECT pg_catalog.set_config('search_path', ${postgres.quoteString(searchPath)}, true)`),
@@ -103,7 +105,7 @@ async function openCatalog(session: PostgresSession, { searchPath, counterpartVe
   const inScope = (namespace: string): string => among(namespace, facts?.schemas ?? []);
   const catalog: Catalog = {
     version: facts?.version ?? 0,
-    counterpartVersion,
+    ...purpose,
     rows,
     dependingOn: () => catalog,
     relations: (read) => read(),

@@ -120,8 +120,10 @@ function notNullClause(catalog: Catalog, table: Relation, column: ColumnRow): st
   }
   const constraint = table.constraints.find(({ type, firstColumn }) => type === "n" && firstColumn === column.number);
   if (!constraint || !isDeclared(table, constraint) || !carriesNotNull(table, column, constraint)) return undefined;
-  const usual =
-    !constraint.nameShared && isDefaultName(constraint.bareName, table.bareName, unquoted(column.name), "not_null");
+  // The server's name outlasts a rename of the table or the column, and no rollback can be expected to restore it.
+  const usual = catalog.roundTrip
+    ? /_not_null\d*$/.test(constraint.bareName)
+    : !constraint.nameShared && isDefaultName(constraint.bareName, table.bareName, unquoted(column.name), "not_null");
   const noInherit = constraint.definition.endsWith(" NO INHERIT");
   // An older server keeps no name to compare it with.
   const named = !usual && (catalog.counterpartVersion ?? catalog.version) >= 180000;

@@ -53,9 +53,10 @@ async function read(session: Session, options: ReadOptions): Promise<Schema> {
   const scope = {
     searchPath: parametersOf(url).get("search_path"),
     counterpartVersion: options.counterpart?.serverVersion,
+    roundTrip: options.roundTrip,
   };
   return withCatalog(session, scope, async (catalog) => {
-    const cached = options.isRepeated ? await (await import("./cache.ts")).withCache(session, catalog) : catalog;
+    const cached = options.roundTrip ? await (await import("./cache.ts")).withCache(session, catalog) : catalog;
     return readCatalog(cached, history, options);
   });
 }
