@@ -16,7 +16,8 @@ const CHANGES_TABLE = /^(ALTER (IGNORE )?TABLE|CREATE (OR REPLACE )?(\w+ )?INDEX
 const CATALOG_ONLY =
   /^ALTER TABLE (IF EXISTS )?(\S+ \. )?\S+ (RENAME (TO |AS )?(\S+ \. )?\S+$|(DROP|TRUNCATE|EXCHANGE) PARTITION |ADD PARTITION (IF NOT EXISTS )?\(|(DISABLE|ENABLE) KEYS$)/;
 const TAKES_LOCK = /^(ALTER|RENAME|TRUNCATE|OPTIMIZE|LOCK|DROP (TABLES?|INDEX))\b|^CREATE .*\b(INDEX|TRIGGER) /;
-const NOT_THAT_WAY = /not supported|Try (LOCK|ALGORITHM)/;
+/** The codes for a lock or an algorithm that the change does not allow. The messages depend on the server's language. */
+const NOT_THAT_WAY = ["1845", "1846"];
 /** MariaDB's default is a day, and MySQL's a year. */
 const DEFAULT_WAIT_S = 86_400;
 
@@ -77,7 +78,7 @@ export class TableChanges {
         );
       } catch (error) {
         if (!(error instanceof DatabaseError)) throw error;
-        wasRefused ||= NOT_THAT_WAY.test(error.message);
+        wasRefused ||= NOT_THAT_WAY.includes(error.code ?? "");
         // MariaDB ignores ALGORITHM once it has chosen to copy.
         if (error.message.includes("COPY algorithm")) break;
       }
