@@ -210,10 +210,11 @@ function ranked<T>(gone: readonly T[], added: readonly T[], likeness: (a: T, b: 
     .map(({ a, b }) => [a, b]);
 }
 
-/** Tables are alike if their names are, if half of their columns have the same names, or if all have the same types. */
+/** Tables are alike if their names are, if they share half of the smaller one's columns, or if all types are the same. */
 function tableLikeness(a: Holder, b: Holder): number {
   const [was, is] = [a.members(), b.members()];
-  const shared = was.filter(({ name }) => is.some((each) => each.name === name)).length / Math.max(was.length, 1);
+  const common = was.filter(({ name }) => is.some((each) => each.name === name));
+  const shared = common.length / Math.max(Math.min(was.length, is.length), 1);
   const sameTypes = String(was.map(familyOf)) === String(is.map(familyOf));
   return (shared >= 0.5 ? shared : 0) + Number(sameTypes) / 2 + Number(namesAlike(a.spellings[0], b.spellings[0]));
 }

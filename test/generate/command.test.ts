@@ -59,6 +59,14 @@ test("a rename is never guessed", async () => {
   expect(await query(app.env.DB_URL, "SELECT name FROM people")).toEqual([{ name: "Ann" }]);
 });
 
+test("a table that also loses a column may still be a rename", async () => {
+  const app = onSqlite({
+    "1_t.sql": migration("CREATE TABLE people (id INTEGER, name TEXT, nick TEXT);"),
+    ...desired("CREATE TABLE users (id INTEGER, full_name TEXT);"),
+  });
+  expect((await app.drift("generate", "x")).stderr).toContain("--rename people=users");
+});
+
 test("the renames that a refusal suggests can be given together", async () => {
   const app = onSqlite({
     "1_t.sql": migration("CREATE TABLE t (name TEXT, nick TEXT);"),
