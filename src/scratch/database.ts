@@ -64,7 +64,7 @@ export class ScratchDatabase {
   }
 
   /** Runs the set-up file. It describes the platform and is not checked, so a refused statement is left out. */
-  async setUp({ file, statements }: Setup): Promise<void> {
+  async setUp({ file, statements }: Setup, ranBefore = false): Promise<void> {
     const session = await this.#connect();
     const runner = this.#runnerOn(session, { isOld: true });
     for (const statement of statements) {
@@ -75,6 +75,8 @@ export class ScratchDatabase {
       await runner.run(statement).catch((cause: unknown) => {
         throwIfInterrupted(this.#settings.signal);
         if (!(cause instanceof DatabaseError || cause instanceof Refusal)) throw cause;
+        // Roles belong to the server, so those from the set-up of an earlier scratch database are still there.
+        if (ranBefore && /^role .* already exists/.test(cause.message)) return;
         const location = file.locateIn(statement, cause instanceof DatabaseError ? cause.offset : undefined);
         throw new MigrationError(`The set-up file fails: ${cause.message}`, location, { cause, hint: cause.hint });
       });

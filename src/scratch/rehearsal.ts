@@ -181,7 +181,7 @@ export class Rehearsal {
   /** Like `onEmptyDatabase`, after the set-up file has run. */
   onFreshDatabase<T>(work: (database: ScratchDatabase) => Promise<T>): Promise<T> {
     return this.onEmptyDatabase(async (database) => {
-      for (const setup of this.#settings.setups) await database.setUp(setup);
+      for (const setup of this.#settings.setups) await database.setUp(setup, this.#provided !== undefined);
       return work(database);
     });
   }
@@ -225,7 +225,7 @@ export class Rehearsal {
 
   async #create(database: ScratchDatabase): Promise<void> {
     await database.create();
-    for (const setup of this.#settings.setups) await database.setUp(setup);
+    for (const setup of this.#settings.setups) await database.setUp(setup, this.#provided !== undefined);
   }
 
   #discard(database: ScratchDatabase): Promise<void> {

@@ -189,6 +189,18 @@ describe.skipIf(!postgres.available)("on PostgreSQL", () => {
     expect(app.read("011_u.sql")).not.toMatch(/REVOKE|secret/);
   });
 
+  test("the set-up file may create a role that the desired schema grants to", async () => {
+    const app = project(
+      {
+        "1_t.sql": migration(TABLE),
+        "database/scratch-setup.sql": "CREATE ROLE analyst_of_t;",
+        ...desired(`${TABLE} GRANT SELECT ON t TO analyst_of_t;`),
+      },
+      { url: await postgres.freshUrl(), env: { DRIFT_SCRATCH: "same" } },
+    );
+    expect((await app.ok("generate", "x", "--dry-run")).stdout).toContain("GRANT SELECT ON TABLE t TO analyst_of_t;");
+  });
+
   test("pg_dump's output is a desired schema, on the embedded PostgreSQL", async () => {
     const url = await postgres.freshUrl();
     const app = project(
