@@ -71,7 +71,8 @@ export const mysql = testServer("mysql", installed("MariaDB", mariadbd), () =>
 function oracleServer(version, ...quickOptions) {
   const programs = otherVersion(`mysql-${version}`);
   const startOne = (...options) => {
-    const daemon = [join(programs, "mysqld"), `--basedir=${join(programs, "..")}`];
+    const base = join(programs, "..");
+    const daemon = [join(programs, "mysqld"), `--basedir=${base}`, `--lc-messages-dir=${base}/share/mysql`];
     // The X protocol would listen on a fixed port of every address.
     const fixed = ["--secure-file-priv=NULL", "--loose-mysqlx=OFF"];
     return start([...daemon, "--initialize-insecure"], [...daemon, ...fixed, ...options]);
