@@ -52,7 +52,7 @@ describe.each(servers)("the lock on %s", (_name, server) => {
   test.concurrent("stops a runner that has lost it", async () => {
     const url = changed(await server.freshUrl(), { lock_lease: 2 });
     const [loser, winner] = [await open(url), await open(url)];
-    const journal = new Journal("history");
+    const journal = Journal.beside("history");
     const lost = await tryLock(loser);
     await loser.tables.create(journal.table);
     await winner.exec("TRUNCATE TABLE drift_journal_lock");

@@ -8,7 +8,7 @@ import { uniqueName } from "../../support/servers/server.ts";
 import { changed, open, run, servers } from "./support.ts";
 
 const historyOf = (flavor) => ({ name: "history", ...flavorNamed(flavor).history(engine).shape });
-const journal = new Journal("history");
+const journal = Journal.beside("history");
 
 describe.each(servers)("Drift's tables on %s", (_name, server) => {
   async function withTable(table, parameters = {}) {

@@ -26,10 +26,14 @@ describe.each(routes)("concurrent index builds through $name", (route) => {
 
   test("fail as long as the cause is there, and then work", async () => {
     const app = await withJobs(route, outside("CREATE UNIQUE INDEX CONCURRENTLY IF NOT EXISTS job_a ON job (a)"));
-    expect((await app.drift("migrate")).stderr).toContain("is duplicated");
-    expect((await app.drift("migrate")).stderr).toContain("is duplicated");
+    for (let attempt = 0; attempt < 2; attempt++) {
+      const { stderr } = await app.drift("migrate");
+      expect(stderr).toContain("is duplicated");
+      expect(stderr).toContain("dropped the invalid index job_a");
+      expect(await app.indexes()).toEqual([]);
+    }
     await app.query(MEND);
-    expect((await app.ok("migrate")).stderr).toContain("dropped the invalid index job_a");
+    await app.ok("migrate");
     expect(await app.indexes()).toEqual(["job_a true"]);
   });
 });
@@ -40,9 +44,9 @@ describe.if(postgres.available)("an invalid index", () => {
     ["CREATE UNIQUE INDEX CONCURRENTLY ON job (a)", "job_a_idx1 true"],
   ])("is cleared away when %s is tried again", async (sql, index) => {
     const app = await withJobs(postgres, outside(sql));
-    expect((await app.drift("migrate")).code).toBe(2);
+    await failure(app.query(sql));
     await app.query(MEND);
-    await app.ok("migrate");
+    expect((await app.ok("migrate")).stderr).toContain("dropped the invalid index");
     expect(await app.indexes()).toEqual([index]);
   });
 
