@@ -228,12 +228,12 @@ describe.if(postgres.available)("postgres", () => {
     const app = await twoTables(postgres);
     await app.ok("migrate", "--steps", "1");
     await withDatabase(app.url, async (db) => {
-      const send = db.session.query.bind(db.session);
+      const send = db.session.queryAll.bind(db.session);
       let overtaken;
-      db.session.query = async (sql, values) => {
-        if (sql.includes("pg_attribute")) overtaken ??= app.ok("migrate");
+      db.session.queryAll = async (queries, ...rest) => {
+        if (queries.some((sql) => sql.includes("pg_attribute"))) overtaken ??= app.ok("migrate");
         await overtaken;
-        return send(sql, values);
+        return send(queries, ...rest);
       };
       await Migrator.fromPath(db, app.folder).dump(app.path(SCHEMA));
     });
