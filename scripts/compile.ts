@@ -18,7 +18,7 @@ const FLAGS = [
   "--no-compile-autoload-bunfig",
 ];
 
-const MACHINE_CODE = ["--aot", "--disallow-code-generation-from-strings"];
+const MACHINE_CODE = ["--aot", "--disallow-code-generation-from-strings", "--define=IS_MACHINE_CODE=true"];
 
 // The JIT starts late, because most runs end before compiling would pay off.
 const BYTECODE = ["--bytecode", "--format=esm", "--splitting", "--compile-jit-policy=16"];
@@ -31,8 +31,8 @@ const EMBEDDED = join(CHECKOUT, "dist/embedded");
 const EMBEDDED_SOURCES = [
   "bun.lock",
   "scripts/embedded-postgres.ts",
-  "src/engines/postgres/scratch/embedded/files.ts",
-  "src/engines/postgres/scratch/embedded/pglite.ts",
+  "src/errors.ts",
+  ...["files", "instances", "node-child", "pglite"].map((name) => `src/engines/postgres/scratch/embedded/${name}.ts`),
 ];
 
 const orderFiles = new Map<readonly string[], string>();

@@ -4,7 +4,7 @@ import crypto from "node:crypto";
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
-import { findFiles, PREPARED_CLUSTER, read } from "../src/engines/postgres/scratch/embedded/files.ts";
+import { findFiles, NODE_PROGRAM, PREPARED_CLUSTER, read } from "../src/engines/postgres/scratch/embedded/files.ts";
 import { createCluster } from "../src/engines/postgres/scratch/embedded/pglite.ts";
 
 /**
@@ -35,6 +35,28 @@ async function bundleLibrary(): Promise<string> {
   return code;
 }
 
+/** In this program, `#pglite` is the installed library, and its files are in the working directory. */
+async function bundleNodeProgram(names: readonly string[]): Promise<Uint8Array> {
+  const library = Bun.resolveSync("@electric-sql/pglite", import.meta.dirname);
+  const contents = `export { PGlite } from ${JSON.stringify(library)};
+    export const bundledFiles = new Map(${JSON.stringify(names.map((name) => [name, `${name}.gz`]))});`;
+  const { outputs } = await Bun.build({
+    entrypoints: [join(import.meta.dirname, "../src/engines/postgres/scratch/embedded/node-child.ts")],
+    target: "node",
+    minify: true,
+    plugins: [
+      {
+        name: "files",
+        setup(build) {
+          build.onResolve({ filter: /^#pglite$/ }, () => ({ path: "pglite", namespace: "files" }));
+          build.onLoad({ filter: /./, namespace: "files" }, () => ({ contents, loader: "js" }));
+        },
+      },
+    ],
+  });
+  return new Uint8Array((await outputs[0]?.arrayBuffer()) ?? []);
+}
+
 /** Writes each file compressed, and returns the names. */
 async function collectFiles(folder: string): Promise<string[]> {
   const files = findFiles();
@@ -52,7 +74,9 @@ async function collectFiles(folder: string): Promise<string[]> {
   performance.now = () => 0;
   crypto.randomFillSync = (view) => view;
   write(PREPARED_CLUSTER, await (await createCluster()).bytes());
-  return [...files.keys(), PREPARED_CLUSTER].sort();
+  const names = [...files.keys(), PREPARED_CLUSTER].sort();
+  write(NODE_PROGRAM, await bundleNodeProgram(names));
+  return [...names, NODE_PROGRAM];
 }
 
 const folder = process.argv[2] as string;

@@ -1,38 +1,64 @@
 import { describe, expect, test } from "bun:test";
-import { readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { temporaryFolder } from "../support/cleanup.ts";
 import { checkout, migration, project } from "../support/project.ts";
 import { oldestPostgres, postgres } from "../support/servers/postgres.ts";
-import { eventually } from "../support/servers/server.ts";
+import { eventually, installed } from "../support/servers/server.ts";
 import { checkAfter, contextOf, engines, exec, on, upOnly } from "./support.ts";
 
 const { embedded } = engines;
 
-test("the executable rehearses on it with no server, and with extensions", async () => {
-  const extensions = ["pgcrypto", "citext", "pg_trgm", '"uuid-ossp"', "vector"].map(
-    (name) => `CREATE EXTENSION ${name};`,
-  );
-  const app = project({
-    "1_a.sql":
-      migration(`${extensions.join("")} CREATE TABLE a (id uuid DEFAULT uuid_generate_v4(), name citext, v vector(2));
-      COPY a (name, v) FROM stdin;\nx\t[1,2]\n\\.\nSELECT digest('a', 'sha256')`),
-    "2_b.sql": migration("CREATE INDEX i ON a USING hnsw (v vector_l2_ops)", "DROP INDEX i"),
-  });
-  const { code, stdout, stderr } = await app.drift("check", "--driver", "postgres", "--since", "1");
-  expect([code, stderr]).toEqual([1, ""]);
-  expect(stdout).toMatch(
-    /^database\/migrations\/2_b\.sql:2: blocking-lock: .*^Rehearsed on the embedded PostgreSQL \d+\.\d+\.$/ms,
-  );
-  expect(app.list()).toEqual(["database"]);
-});
+/** A `PATH` whose `node` writes its process id to the file `started`, and then runs this command. */
+function pathWithNode(command) {
+  const PATH = temporaryFolder("bin");
+  writeFileSync(join(PATH, "node"), `#!/bin/sh\necho $$ >"${PATH}/started"\n${command}\n`, { mode: 0o755 });
+  return { PATH, pid: () => existsSync(join(PATH, "started")) && Number(readFileSync(join(PATH, "started"), "utf8")) };
+}
+const NODE = `exec "${Bun.which("node")}" "$@"`;
+const usesNode = installed("Node", Bun.which("node")) && process.platform === "linux" && process.arch === "x64";
 
-test.skipIf(!postgres.available)("Ctrl-C ends a statement that would never finish", async () => {
-  const endless = "DROP ROLE IF EXISTS pg_monitor; DO $$ BEGIN LOOP END LOOP; END $$";
-  const running = project({ "1_a.sql": migration(endless) }, { url: await postgres.freshUrl() }).start("check");
-  await eventually(() => running.output.stderr.includes("not rehearsed"));
-  running.kill("SIGINT");
-  expect((await running.done).signal).toBe("SIGINT");
-});
+test.each([["a Node that fails", "exit 1"], ...(usesNode ? [["Node", NODE]] : [])])(
+  "with %s, the executable rehearses on it with no server, and with extensions",
+  async (_, command) => {
+    const { PATH, pid } = pathWithNode(command);
+    const TMPDIR = temporaryFolder("tmp");
+    const extensions = ["pgcrypto", "citext", "pg_trgm", '"uuid-ossp"', "vector"].map(
+      (name) => `CREATE EXTENSION ${name};`,
+    );
+    const app = project(
+      {
+        "1_a.sql":
+          migration(`${extensions.join("")} CREATE TABLE a (id uuid DEFAULT uuid_generate_v4(), name citext, v vector(2));
+      COPY a (name, v) FROM stdin;\nx\t[1,2]\n\\.\nSELECT digest('a', 'sha256')`),
+        "2_b.sql": migration("CREATE INDEX i ON a USING hnsw (v vector_l2_ops)", "DROP INDEX i"),
+      },
+      { env: { PATH, TMPDIR } },
+    );
+    const { code, stdout, stderr } = await app.drift("check", "--driver", "postgres", "--since", "1");
+    expect([code, stderr]).toEqual([1, ""]);
+    expect(stdout).toMatch(
+      /^database\/migrations\/2_b\.sql:2: blocking-lock: .*^Rehearsed on the embedded PostgreSQL \d+\.\d+\.$/ms,
+    );
+    expect([app.list(), readdirSync(TMPDIR), pid() > 0]).toEqual([["database"], [], usesNode]);
+  },
+);
+
+test.skipIf(!postgres.available).each([false, ...(usesNode ? [true] : [])])(
+  "Ctrl-C ends a statement that would never finish (in Node: %p)",
+  async (inNode) => {
+    const { PATH, pid } = inNode ? pathWithNode(NODE) : { PATH: "" };
+    const endless = "DROP ROLE IF EXISTS pg_monitor; DO $$ BEGIN LOOP END LOOP; END $$";
+    const app = project({ "1_a.sql": migration(endless) }, { url: await postgres.freshUrl(), env: { PATH } });
+    const running = app.start("check");
+    await eventually(() => running.output.stderr.includes("not rehearsed"));
+    const isRunning = () => existsSync(`/proc/${pid()}/fd/0`);
+    if (inNode) expect(isRunning()).toBe(true);
+    running.kill("SIGINT");
+    expect((await running.done).signal).toBe("SIGINT");
+    if (inNode) await eventually(() => !isRunning());
+  },
+);
 
 test.each([
   "CREATE EXTENSION postgis",

@@ -21,7 +21,7 @@ export const rehearsal: RehearsalTools = {
     const roles = new Roles(request.commands);
     const server = request.url
       ? await connectToServer(request, model, roles)
-      : new (await import("./embedded/server.ts")).EmbeddedServer(model, request.options);
+      : await (await import("./embedded/server.ts")).startEmbeddedServer(model, request.options);
     return new PostgresScratch(request, model, server, roles);
   },
 };

@@ -1,7 +1,6 @@
 // Connects the ordinary PostgreSQL session to PGlite, through a stream that takes the place of a socket.
 
 import { Duplex } from "node:stream";
-import type { PGlite } from "@electric-sql/pglite";
 import pg from "pg";
 import type { OpenOptions, Session } from "../../../../database/engine.ts";
 import { ConnectionError } from "../../../../errors.ts";
@@ -9,22 +8,24 @@ import { streamsRows } from "../../executor.ts";
 import { engine } from "../../index.ts";
 import { RawConnection } from "../../raw-connection.ts";
 import { startSession } from "../../session.ts";
-import { exchange } from "./pglite.ts";
+import type { Instances } from "./instances.ts";
 
 /** The message that asks a client for the rows of `COPY … FROM stdin`. */
 const COPY_IN_RESPONSE = Buffer.from("G\0\0\0\x07\0\0\0");
 
-export async function connectTo(instance: PGlite, options: OpenOptions): Promise<Session> {
+export async function connectTo(instances: Instances, id: number, options: OpenOptions): Promise<Session> {
   // In single-user mode this setting starts out empty, and the session could not return to it.
-  await instance.exec("SELECT pg_catalog.set_config('session_authorization', session_user, false)");
+  await instances.query(id, "SELECT pg_catalog.set_config('session_authorization', session_user, false)");
+  const exchange = async (request: Buffer): Promise<Buffer> =>
+    Buffer.from(await instances.exchange(id, request.toString("base64")), "base64");
   const client = new pg.Client({
-    stream: () => new InstanceSocket(instance),
+    stream: () => new InstanceSocket(exchange),
     user: "postgres",
     database: "postgres",
     ssl: false,
     sslnegotiation: "postgres",
   });
-  const connection = new InProcessConnection(client);
+  const connection = new EmbeddedConnection(client);
   await client.connect();
   return startSession(engine, {
     connection,
@@ -38,24 +39,30 @@ export async function connectTo(instance: PGlite, options: OpenOptions): Promise
   });
 }
 
-class InProcessConnection extends RawConnection {
+class EmbeddedConnection extends RawConnection {
   constructor(client: pg.Client) {
-    // Only `cancel` would use the address.
+    // Only the methods below would use the address.
     super(client, { address: { host: "", port: 0, tls: { mode: "disable" }, timeoutMs: 0 }, encryption: "none" });
   }
 
-  /** A statement runs on this thread, so it has finished before anything can ask to cancel it. */
+  /** PGlite listens to nothing while a statement runs. */
   override async cancel(): Promise<void> {}
+
+  override async isReachable(): Promise<boolean> {
+    return true;
+  }
 }
 
+type Exchange = (request: Buffer) => Promise<Buffer>;
+
 class InstanceSocket extends Duplex {
-  readonly #instance: PGlite;
+  readonly #exchange: Exchange;
   /** PGlite cannot wait for input, so a `COPY` is held back until the client has sent all of its rows. */
   #copy: Buffer[] | undefined;
 
-  constructor(instance: PGlite) {
+  constructor(exchange: Exchange) {
     super();
-    this.#instance = instance;
+    this.#exchange = exchange;
   }
 
   connect(): void {
@@ -73,28 +80,21 @@ class InstanceSocket extends Duplex {
 
   /** Each write holds whole messages. Answering on a later turn lets timers and signal handlers run. */
   override _write(request: Buffer, _encoding: string, done: (error?: Error) => void): void {
-    setImmediate(() => {
-      try {
-        this.#answer(request);
-        done();
-      } catch (error) {
-        done(error as Error);
-      }
-    });
+    setImmediate(() => this.#answer(request).then(() => done(), done));
   }
 
-  #answer(request: Buffer): void {
+  async #answer(request: Buffer): Promise<void> {
     const type = typeOf(request);
     if (this.#copy) {
       this.#copy.push(request);
       if (type === "d") return;
-      const reply = exchange(this.#instance, Buffer.concat(this.#copy));
+      const reply = await this.#exchange(Buffer.concat(this.#copy));
       this.#copy = undefined;
       this.push(Buffer.concat(messagesIn(reply).filter((message) => typeOf(message) !== "G")));
     } else if (type === "Q" && readsRows(request.toString("utf8", 5, request.readInt32BE(1)))) {
       this.#copy = [request];
       this.push(COPY_IN_RESPONSE);
-    } else this.push(exchange(this.#instance, request));
+    } else this.push(await this.#exchange(request));
   }
 }
 

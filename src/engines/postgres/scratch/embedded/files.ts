@@ -8,6 +8,9 @@ import { gunzipSync } from "node:zlib";
 /** A data directory that the build has prepared, so that the executable need not run initdb. */
 export const PREPARED_CLUSTER = "cluster.tar";
 
+/** The bundle of node-child.ts, which only the executable has. */
+export const NODE_PROGRAM = "node-child.mjs";
+
 const PACKAGES = ["@electric-sql/pglite", "@electric-sql/pglite-pgvector"];
 const BLOCK = 512;
 

@@ -13,7 +13,7 @@ interface Library {
 /** What every instance shares. */
 interface Runtime {
   readonly library: typeof PGlite;
-  readonly files: ReadonlyMap<string, string>;
+  readonly preparedCluster: Blob | undefined;
   readonly options: PGliteOptions;
   readonly extensionFiles: readonly [string, Uint8Array][];
 }
@@ -51,10 +51,8 @@ let runtime: Promise<Runtime> | undefined;
 let emptyCluster: Promise<Blob> | undefined;
 
 export async function startInstance({ from, database, settings }: Start): Promise<PGlite> {
-  runtime ??= loadRuntime();
-  const { library, files, options, extensionFiles } = await runtime;
-  const prepared = files.get(PREPARED_CLUSTER);
-  emptyCluster ??= prepared ? Promise.resolve(new Blob([read(prepared)])) : createCluster();
+  const { library, preparedCluster, options, extensionFiles } = await loadRuntime();
+  emptyCluster ??= preparedCluster ? Promise.resolve(preparedCluster) : createCluster();
 
   await from?.exec("CHECKPOINT");
   const instance = await library.create({
@@ -99,8 +97,7 @@ export function exchange(instance: PGlite, request: Uint8Array): Buffer {
 
 /** Runs initdb, and returns the data directory as a tar archive, without the template databases. */
 export async function createCluster(): Promise<Blob> {
-  runtime ??= loadRuntime();
-  const { library, options } = await runtime;
+  const { library, options } = await loadRuntime();
   const instance = await library.create({ ...options, initDbStartParams: ["--wal-segsize=1"] });
   try {
     await instance.exec("UPDATE pg_database SET datistemplate = false");
@@ -111,9 +108,18 @@ export async function createCluster(): Promise<Blob> {
   }
 }
 
-async function loadRuntime(): Promise<Runtime> {
+export async function loadLibrary(): Promise<Library> {
   const module: Library | undefined = await import("#pglite").catch(() => undefined);
   if (!module) throw notInstalled();
+  return module;
+}
+
+export function loadRuntime(): Promise<Runtime> {
+  runtime ??= loadLibrary().then(compileRuntime);
+  return runtime;
+}
+
+async function compileRuntime(module: Library): Promise<Runtime> {
   const files = module.bundledFiles ?? findFiles();
   const pathOf = (name: string): string => {
     const path = files.get(name);
@@ -124,7 +130,7 @@ async function loadRuntime(): Promise<Runtime> {
   const [pgliteWasmModule, initdbWasmModule] = await Promise.all([compile("pglite.wasm"), compile("initdb.wasm")]);
   return {
     library: module.PGlite,
-    files,
+    preparedCluster: files.has(PREPARED_CLUSTER) ? new Blob([read(pathOf(PREPARED_CLUSTER))]) : undefined,
     options: { pgliteWasmModule, initdbWasmModule, fsBundle: new Blob([read(pathOf("pglite.data"))]) },
     extensionFiles: [...files].flatMap(([name, path]) =>
       name.endsWith(".tar") && name !== PREPARED_CLUSTER ? unpack(path) : [],

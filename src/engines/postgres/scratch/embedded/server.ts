@@ -1,13 +1,16 @@
-import type { PGlite } from "@electric-sql/pglite";
 import type { OpenOptions, Session } from "../../../../database/engine.ts";
 import { postgres } from "../../../../sql/postgres.ts";
 import type { Model } from "../model.ts";
 import type { ScratchServer } from "../server.ts";
 import { connectTo } from "./connect.ts";
-import { FIRST_DATABASE, startInstance } from "./pglite.ts";
+import { type Instances, inThisProcess } from "./instances.ts";
+import { FIRST_DATABASE, loadLibrary } from "./pglite.ts";
+
+/** The build defines this in an executable that has no JIT. */
+declare const IS_MACHINE_CODE: true | undefined;
 
 interface Database {
-  readonly instance: PGlite;
+  readonly instance: number;
   /** The settings that the instance was started with. */
   readonly settings: readonly string[];
 }
@@ -21,59 +24,73 @@ const DEFAULTS = `
     AND setting !~ '^(role|session_authorization|transaction_timeout|idle_\\w+|\\w+_preload_libraries)='
   ORDER BY setrole, setdatabase`;
 
-/** Gives each scratch database a PGlite instance of its own. Nothing is written to disk. */
-export class EmbeddedServer implements ScratchServer {
+let chosen: Promise<Instances> | undefined;
+
+export async function startEmbeddedServer(model: Model, options: OpenOptions): Promise<ScratchServer> {
+  chosen ??= chooseProcess();
+  return new EmbeddedServer(await chosen, model, options);
+}
+
+async function chooseProcess(): Promise<Instances> {
+  const files = typeof IS_MACHINE_CODE === "undefined" ? undefined : (await loadLibrary()).bundledFiles;
+  return (files && (await (await import("./node-parent.ts")).inNode(files))) ?? inThisProcess;
+}
+
+/** Gives each scratch database a PGlite instance of its own, whose data stays in memory. */
+class EmbeddedServer implements ScratchServer {
+  readonly #instances: Instances;
   readonly #model: Model;
   readonly #options: OpenOptions;
   readonly #databases = new Map<string, Database>();
 
-  constructor(model: Model, options: OpenOptions) {
+  constructor(instances: Instances, model: Model, options: OpenOptions) {
+    this.#instances = instances;
     this.#model = model;
     this.#options = options;
   }
 
   async create(name: string, original?: string): Promise<void> {
+    const { start, query } = this.#instances;
     const roles = new Set([...this.#model.roles, ...(await this.#rolesInUse())]);
-    const instance = await startInstance(
-      original
-        ? { from: (await this.#reset(original)).instance, database: original, settings: [] }
-        : { database: FIRST_DATABASE, settings: [] },
-    );
+    const instance = await (original
+      ? start(original, [], (await this.#reset(original)).instance)
+      : start(FIRST_DATABASE, []));
     this.#databases.set(name, { instance, settings: [] });
     // ALTER refuses to rename the database or the user of the session.
-    await instance.query("UPDATE pg_database SET datname = $1", [name]);
+    await query(instance, "UPDATE pg_database SET datname = $1", name);
     if (original) return;
     const { user = "postgres" } = this.#model;
-    await instance.query(`UPDATE pg_authid SET rolname = $1 WHERE oid = ${SUPERUSER_OID}`, [user]);
+    await query(instance, `UPDATE pg_authid SET rolname = $1 WHERE oid = ${SUPERUSER_OID}`, user);
     roles.delete(user);
-    for (const role of roles) await instance.exec(`CREATE ROLE ${postgres.quoteIdentifier(role)}`);
+    for (const role of roles) await query(instance, `CREATE ROLE ${postgres.quoteIdentifier(role)}`);
   }
 
   /** PGlite reads a session's defaults only from its arguments, so it is started again when they change. */
   async open(name: string): Promise<Session> {
+    const instances = this.#instances;
     const old = await this.#reset(name);
     const { searchPath } = this.#model;
-    const settings = (await old.instance.query<{ setting: string }>(DEFAULTS)).rows.map(({ setting }) => setting);
+    const settings = (await instances.query(old.instance, DEFAULTS)).map(({ setting }) => String(setting));
     if (searchPath !== undefined) settings.push(`search_path=${searchPath}`);
-    if (settings.join("\0") === old.settings.join("\0")) return connectTo(old.instance, this.#options);
+    if (settings.join("\0") === old.settings.join("\0")) return connectTo(instances, old.instance, this.#options);
 
-    const instance = await startInstance({ from: old.instance, database: name, settings });
+    const instance = await instances.start(name, settings, old.instance);
     this.#databases.set(name, { instance, settings });
-    await old.instance.close();
-    return connectTo(instance, this.#options);
+    await instances.stop(old.instance);
+    return connectTo(instances, instance, this.#options);
   }
 
   async drop(name: string): Promise<void> {
     const database = this.#databases.get(name);
     this.#databases.delete(name);
     // An instance that has crashed may not close, but it holds nothing except memory.
-    await database?.instance.close().catch(() => {});
+    if (database) await this.#instances.stop(database.instance).catch(() => {});
   }
 
   /** Undoes what the last session left behind. */
   async #reset(name: string): Promise<Database> {
     const database = this.#databases.get(name) as Database;
-    for (const sql of ["ROLLBACK", "DISCARD ALL"]) await database.instance.exec(sql);
+    for (const sql of ["ROLLBACK", "DISCARD ALL"]) await this.#instances.query(database.instance, sql);
     return database;
   }
 
@@ -82,7 +99,7 @@ export class EmbeddedServer implements ScratchServer {
     const sql = "SELECT rolname FROM pg_catalog.pg_roles WHERE rolname !~ '^pg_'";
     const roles: string[] = [];
     for (const { instance } of this.#databases.values()) {
-      roles.push(...(await instance.query<{ rolname: string }>(sql)).rows.map(({ rolname }) => rolname));
+      roles.push(...(await this.#instances.query(instance, sql)).map(({ rolname }) => String(rolname)));
     }
     return roles;
   }
