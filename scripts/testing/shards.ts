@@ -4,8 +4,8 @@
 import { spawn } from "node:child_process";
 import { stripVTControlCharacters } from "node:util";
 
-/** A timeout set in the preload reaches only the first file. */
-const BUN_TEST = ["test", "--timeout=120000", "--only-failures"];
+/** A timeout set in the preload reaches only the first file. The timings give each shard the same amount of work. */
+const BUN_TEST = ["test", "--timeout=120000", "--only-failures", "--timings=test/timings.json"];
 
 export interface Outcome {
   readonly passed: number;

@@ -36,7 +36,8 @@ test.each([["a Node that fails", "exit 1"], ...(usesNode ? [["Node", NODE]] : []
       { env: { PATH, TMPDIR } },
     );
     const { code, stdout, stderr } = await app.drift("check", "--driver", "postgres", "--since", "1");
-    expect([code, stderr]).toEqual([1, ""]);
+    const isSlow = usesNode && command !== NODE;
+    expect([code, stderr]).toEqual([1, isSlow ? expect.stringContaining("slower without Node") : ""]);
     expect(stdout).toMatch(
       /^database\/migrations\/2_b\.sql:2: blocking-lock: .*^Rehearsed on the embedded PostgreSQL \d+\.\d+\.$/ms,
     );

@@ -21,7 +21,7 @@ export const rehearsal: RehearsalTools = {
     const roles = new Roles(request.commands);
     const server = request.url
       ? await connectToServer(request, model, roles)
-      : await (await import("./embedded/server.ts")).startEmbeddedServer(model, request.options);
+      : await (await import("./embedded/server.ts")).startEmbeddedServer(model, request);
     return new PostgresScratch(request, model, server, roles);
   },
 };

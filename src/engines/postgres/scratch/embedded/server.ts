@@ -1,4 +1,5 @@
 import type { OpenOptions, Session } from "../../../../database/engine.ts";
+import type { ScratchRequest } from "../../../../database/scratch-tools.ts";
 import { postgres } from "../../../../sql/postgres.ts";
 import type { Model } from "../model.ts";
 import type { ScratchServer } from "../server.ts";
@@ -24,16 +25,23 @@ const DEFAULTS = `
     AND setting !~ '^(role|session_authorization|transaction_timeout|idle_\\w+|\\w+_preload_libraries)='
   ORDER BY setrole, setdatabase`;
 
+const SLOW_WITHOUT_NODE =
+  "this executable runs the embedded PostgreSQL about ten times slower without Node. " +
+  "For a long history, put Node 20 or later on the PATH, or name a server with --scratch.";
+
 let chosen: Promise<Instances> | undefined;
 
-export async function startEmbeddedServer(model: Model, options: OpenOptions): Promise<ScratchServer> {
-  chosen ??= chooseProcess();
+export async function startEmbeddedServer(model: Model, { options, warn }: ScratchRequest): Promise<ScratchServer> {
+  chosen ??= chooseProcess(warn);
   return new EmbeddedServer(await chosen, model, options);
 }
 
-async function chooseProcess(): Promise<Instances> {
+async function chooseProcess(warn: ScratchRequest["warn"]): Promise<Instances> {
   const files = typeof IS_MACHINE_CODE === "undefined" ? undefined : (await loadLibrary()).bundledFiles;
-  return (files && (await (await import("./node-parent.ts")).inNode(files))) ?? inThisProcess;
+  if (!files) return inThisProcess;
+  const instances = await (await import("./node-parent.ts")).inNode(files);
+  if (!instances) warn(SLOW_WITHOUT_NODE);
+  return instances ?? inThisProcess;
 }
 
 /** Gives each scratch database a PGlite instance of its own, whose data stays in memory. */
