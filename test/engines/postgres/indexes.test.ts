@@ -71,6 +71,15 @@ describe.if(postgres.available)("an invalid index", () => {
     expect(await app.indexes()).toEqual(["job_a true"]);
   });
 
+  test("is named when REINDEX leaves it", async () => {
+    const app = await withJobs(postgres, outside("REINDEX INDEX CONCURRENTLY job_a"));
+    await app.query("CREATE INDEX job_a ON job (a)");
+    const writer = await app.otherSession("BEGIN; INSERT INTO job VALUES (3, 3)");
+    const { stderr } = await app.drift("migrate", "--lock-timeout", "100ms");
+    await writer.end();
+    expect(stderr).toContain("The invalid index job_a_ccnew remains. Remove it with DROP INDEX CONCURRENTLY.");
+  });
+
   test("is left alone while another session builds it, and so is a valid one", async () => {
     const app = await withJobs(postgres, outside("CREATE INDEX CONCURRENTLY IF NOT EXISTS job_a ON job (a)"));
     const writer = await app.otherSession("BEGIN; INSERT INTO job VALUES (3, 3)");
