@@ -8,6 +8,9 @@ import { installTools } from "./tools.ts";
 /** Much of a test's time is spent waiting for a server, so there is one process more than there are cores. */
 const SHARDS = Number(process.env.DRIFT_TEST_SHARDS) || Math.min(availableParallelism() + 1, 6);
 
+/** These build every platform's release and install the package, which takes minutes. */
+const PACKAGING_TESTS = ["test/release/release.test.ts", "test/package/install.test.ts"];
+
 const start = performance.now();
 installTools();
 const folder = mkdtempSync(join(tmpdir(), "drift-binary-"));
@@ -26,14 +29,17 @@ try {
 
 async function runEverything(): Promise<Outcome[]> {
   console.log(`Running the tests in ${SHARDS} processes. This takes several minutes.`);
+  const leftOut = process.env.CI ? [] : PACKAGING_TESTS;
+  const ignored = leftOut.map((file) => `--path-ignore-patterns=${file}`);
   const shards = Array.from({ length: SHARDS }, async (_, index) => {
-    const outcome = await runShard([`--shard=${index + 1}/${SHARDS}`], false);
+    const outcome = await runShard([`--shard=${index + 1}/${SHARDS}`, ...ignored], false);
     if (outcome.failed > 0) console.log(outcome.output);
     return outcome;
   });
   const outcomes = await Promise.all(shards);
   const notes = outcomes.flatMap(({ output }) => output.match(/^\(fail\) .*$|^.* is not installed, so .*$/gm) ?? []);
   for (const note of new Set(notes)) console.log(note);
+  if (leftOut.length > 0) console.log(`Packaging is left to CI. To test it here: ./scripts/test ${leftOut.join(" ")}`);
   return outcomes;
 }
 
