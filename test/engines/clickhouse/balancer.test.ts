@@ -1,4 +1,4 @@
-import { describe, expect, test } from "bun:test";
+import { afterAll, describe, expect, test } from "bun:test";
 import { createServer, request } from "node:http";
 import { connect, createServer as createTcpServer } from "node:net";
 import { ConnectionLostError } from "../../../src/errors.ts";
@@ -7,7 +7,9 @@ import { migration, project } from "../../support/project.ts";
 import { clickhouse } from "../../support/servers/clickhouse.ts";
 import { clickhouseCluster } from "../../support/servers/clickhouse-cluster.ts";
 import { eventually, uniqueName } from "../../support/servers/server.ts";
-import { changed, column, failure, listen, open, run } from "./support.ts";
+import { changed, closeSessions, column, failure, listen, open, run } from "./support.ts";
+
+afterAll(closeSessions);
 
 /** Forwards each request to the URL that `route` leaves in its first argument. */
 function httpBalancer(route) {

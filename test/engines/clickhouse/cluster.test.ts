@@ -1,10 +1,12 @@
-import { describe, expect, test } from "bun:test";
+import { afterAll, describe, expect, test } from "bun:test";
 import { project } from "../../support/project.ts";
 import { clickhouse } from "../../support/servers/clickhouse.ts";
 import { clickhouseCluster } from "../../support/servers/clickhouse-cluster.ts";
 import { startProxy } from "../../support/servers/proxy.ts";
 import { eventually, uniqueName } from "../../support/servers/server.ts";
-import { changed, FLAVORS, failure, flavoredProject, mostHolders, open, run } from "./support.ts";
+import { changed, closeSessions, FLAVORS, failure, flavoredProject, mostHolders, open, run } from "./support.ts";
+
+afterAll(closeSessions);
 
 const replicated = (database) =>
   `CREATE TABLE ${database}.ev ON CLUSTER duo (n UInt8) ENGINE = ReplicatedMergeTree('/${database}/ev', '{replica}') ORDER BY n`;

@@ -1,4 +1,4 @@
-import { describe, expect, test } from "bun:test";
+import { afterAll, describe, expect, test } from "bun:test";
 import { readFileSync, writeFileSync } from "node:fs";
 import { createServer, request } from "node:http";
 import { connect } from "node:net";
@@ -10,7 +10,9 @@ import { ConnectionError, ConnectionLostError, SettingsError } from "../../../sr
 import { makeCertificates } from "../../support/servers/certificates.ts";
 import { clickhouse, nativeClickhouse, PASSWORD, sqlAt, startClickhouse } from "../../support/servers/clickhouse.ts";
 import { eventually, freePort, shared } from "../../support/servers/server.ts";
-import { changed, column, failure, listen, open, run } from "./support.ts";
+import { changed, closeSessions, column, failure, listen, open, run } from "./support.ts";
+
+afterAll(closeSessions);
 
 /** A reverse proxy. `route` may change a request's URL, or answer it and return true. */
 function reverseProxy(port, route) {

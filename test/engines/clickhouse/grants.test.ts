@@ -1,4 +1,4 @@
-import { describe, expect, test } from "bun:test";
+import { afterAll, describe, expect, test } from "bun:test";
 import { writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
@@ -7,7 +7,9 @@ import { temporaryFolder } from "../../support/cleanup.ts";
 import { clickhouse, currentClickhouse, startCurrentClickhouse } from "../../support/servers/clickhouse.ts";
 import { startProxy } from "../../support/servers/proxy.ts";
 import { eventually } from "../../support/servers/server.ts";
-import { changed, failure, flavoredProject, listen, open, run } from "./support.ts";
+import { changed, closeSessions, failure, flavoredProject, listen, open, run } from "./support.ts";
+
+afterAll(closeSessions);
 
 /** What a current server's default configuration refuses without a grant. Neither engine here can be made to. */
 const NEEDS_GRANT = /^KILL QUERY|\bsystem\.(?!(databases|tables|columns|settings|numbers)\b)/;

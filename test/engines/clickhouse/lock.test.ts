@@ -1,4 +1,4 @@
-import { describe, expect, test } from "bun:test";
+import { afterAll, describe, expect, test } from "bun:test";
 import { createServer } from "node:http";
 import { text } from "node:stream/consumers";
 import { ConnectionLostError } from "../../../src/errors.ts";
@@ -7,7 +7,9 @@ import { migration, project } from "../../support/project.ts";
 import { clickhouse, sqlAt, startClickhouse } from "../../support/servers/clickhouse.ts";
 import { startProxy } from "../../support/servers/proxy.ts";
 import { eventually } from "../../support/servers/server.ts";
-import { changed, column, failure, listen, mostHolders, open, run, servers } from "./support.ts";
+import { changed, closeSessions, column, failure, listen, mostHolders, open, run, servers } from "./support.ts";
+
+afterAll(closeSessions);
 
 const tryLock = (session) => session.tryLock("drift_journal");
 

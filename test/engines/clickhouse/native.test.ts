@@ -1,4 +1,4 @@
-import { describe, expect, test } from "bun:test";
+import { afterAll, describe, expect, test } from "bun:test";
 import { readBlock } from "../../../src/engines/clickhouse/native/blocks.ts";
 import { parseInlineInsert, withoutInput } from "../../../src/engines/clickhouse/native/inserts.ts";
 import { Reader } from "../../../src/engines/clickhouse/native/reader.ts";
@@ -6,7 +6,9 @@ import { DatabaseError } from "../../../src/errors.ts";
 import { clickhouse, currentClickhouse, nativeClickhouse } from "../../support/servers/clickhouse.ts";
 import { startProxy } from "../../support/servers/proxy.ts";
 import { shared, uniqueName } from "../../support/servers/server.ts";
-import { changed, column, failure, open, run } from "./support.ts";
+import { changed, closeSessions, column, failure, open, run } from "./support.ts";
+
+afterAll(closeSessions);
 
 /** Expressions over `number` that every server knows. */
 const OLD_VALUES = [

@@ -1,11 +1,13 @@
-import { describe, expect, test } from "bun:test";
+import { afterAll, describe, expect, test } from "bun:test";
 import * as fc from "fast-check";
 import { engine } from "../../../src/engines/clickhouse/index.ts";
 import { ConnectionLostError, DatabaseError, NoSuchDatabaseError, SettingsError } from "../../../src/errors.ts";
 import { clickhouse, currentClickhouse } from "../../support/servers/clickhouse.ts";
 import { startProxy } from "../../support/servers/proxy.ts";
 import { eventually, uniqueName } from "../../support/servers/server.ts";
-import { changed, column, failure, OPTIONS, open, run, servers } from "./support.ts";
+import { changed, closeSessions, column, failure, OPTIONS, open, run, servers } from "./support.ts";
+
+afterAll(closeSessions);
 
 const setting = (session, name) => column(session, "SELECT value FROM system.settings WHERE name = ?", [name]);
 const PAIRS = "CREATE TABLE t (n Int32, m Int32) ENGINE = MergeTree() ORDER BY n; INSERT INTO t VALUES (1, 0), (2, 0)";

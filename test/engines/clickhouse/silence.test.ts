@@ -1,8 +1,10 @@
-import { describe, expect, test } from "bun:test";
+import { afterAll, describe, expect, test } from "bun:test";
 import { connect, createServer } from "node:net";
 import { ConnectionLostError } from "../../../src/errors.ts";
 import { clickhouse, nativeClickhouse } from "../../support/servers/clickhouse.ts";
-import { changed, column, failure, listen, open, run } from "./support.ts";
+import { changed, closeSessions, column, failure, listen, open, run } from "./support.ts";
+
+afterAll(closeSessions);
 
 /** A proxy that stops forwarding when a client sends the word `freeze`: on that connection, or on all. */
 function freezingProxy(port, scope) {

@@ -11,10 +11,18 @@ export const servers = [clickhouse, nativeClickhouse, currentClickhouse]
   .filter(({ available }) => available)
   .map((server) => [server.name, server]);
 
+const opened = [];
+
+/** A file that calls this needs `afterAll(closeSessions)`. */
 export async function open(url, options = {}) {
   const session = await engine.open(url, { ...OPTIONS, ...options });
-  afterAllFiles(() => session.close());
+  opened.push(session);
   return session;
+}
+
+/** A session that holds the lock renews it until it is closed, which would slow down all later files. */
+export async function closeSessions() {
+  for (const session of opened.splice(0)) await session.close();
 }
 
 export function run(session, sql, more = {}) {

@@ -1,11 +1,13 @@
-import { describe, expect, test } from "bun:test";
+import { afterAll, describe, expect, test } from "bun:test";
 import { engine } from "../../../src/engines/clickhouse/index.ts";
 import { replicatedTable, withOwnPath } from "../../../src/engines/clickhouse/replication.ts";
 import { flavorNamed } from "../../../src/flavors/registry.ts";
 import { Journal } from "../../../src/history/journal.ts";
 import { currentClickhouse } from "../../support/servers/clickhouse.ts";
 import { uniqueName } from "../../support/servers/server.ts";
-import { changed, open, run, servers } from "./support.ts";
+import { changed, closeSessions, open, run, servers } from "./support.ts";
+
+afterAll(closeSessions);
 
 const historyOf = (flavor) => ({ name: "history", ...flavorNamed(flavor).history(engine).shape });
 const journal = Journal.beside("history");
