@@ -18,7 +18,7 @@ const FLAGS = [
   "--no-compile-autoload-bunfig",
 ];
 
-const MACHINE_CODE = ["--aot", "--disallow-code-generation-from-strings", "--define=IS_MACHINE_CODE=true"];
+const MACHINE_CODE = ["--aot", "--disallow-code-generation-from-strings", "--define=IS_COMPILED_AHEAD_OF_TIME=true"];
 
 // The JIT starts late, because most runs end before compiling would pay off.
 const BYTECODE = ["--bytecode", "--format=esm", "--splitting", "--compile-jit-policy=16"];

@@ -37,13 +37,22 @@ test.each([["a Node that fails", "exit 1"], ...(usesNode ? [["Node", NODE]] : []
     );
     const { code, stdout, stderr } = await app.drift("check", "--driver", "postgres", "--since", "1");
     const isSlow = usesNode && command !== NODE;
-    expect([code, stderr]).toEqual([1, isSlow ? expect.stringContaining("slower without Node") : ""]);
+    expect([code, stderr]).toEqual([
+      1,
+      isSlow ? expect.stringContaining("slower without Node (the Node process has ended)") : "",
+    ]);
     expect(stdout).toMatch(
       /^database\/migrations\/2_b\.sql:2: blocking-lock: .*^Rehearsed on the embedded PostgreSQL \d+\.\d+\.$/ms,
     );
     expect([app.list(), readdirSync(TMPDIR), pid() > 0]).toEqual([["database"], [], usesNode]);
   },
 );
+
+test.skipIf(!usesNode)("the warning says when there is no Node", async () => {
+  const app = project({ "1_a.sql": migration("SELECT 1", "SELECT 1") }, { env: { PATH: temporaryFolder("bin") } });
+  const { stderr } = await app.ok("check", "--driver", "postgres");
+  expect(stderr).toContain("slower without Node (there is no node on the PATH)");
+});
 
 test.skipIf(!postgres.available).each([false, ...(usesNode ? [true] : [])])(
   "Ctrl-C ends a statement that would never finish (in Node: %p)",

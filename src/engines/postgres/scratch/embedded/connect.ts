@@ -41,11 +41,11 @@ export async function connectTo(instances: Instances, id: number, options: OpenO
 
 class EmbeddedConnection extends RawConnection {
   constructor(client: pg.Client) {
-    // Only the methods below would use the address.
+    // The address is a placeholder. Only `cancel` and `isReachable` use one, and both are overridden.
     super(client, { address: { host: "", port: 0, tls: { mode: "disable" }, timeoutMs: 0 }, encryption: "none" });
   }
 
-  /** PGlite listens to nothing while a statement runs. */
+  /** PGlite cannot receive a request to cancel while it runs a statement. */
   override async cancel(): Promise<void> {}
 
   override async isReachable(): Promise<boolean> {

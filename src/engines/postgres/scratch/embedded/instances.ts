@@ -1,4 +1,4 @@
-// What Drift does with PGlite. Arguments and results are plain JSON, so that this can also run in another process.
+// Starts, queries and stops PGlite instances. Arguments and results are JSON, so that a child process can do the work.
 
 import type { PGlite } from "@electric-sql/pglite";
 import type { Row } from "../../../../database/engine.ts";
@@ -7,13 +7,22 @@ import { exchange, loadRuntime, startInstance } from "./pglite.ts";
 export interface Instances {
   /** Reads and compiles PGlite, which needs none of its files afterwards. */
   load(): Promise<void>;
-  /** Returns the new instance's number. It is a copy of the instance `from`, or else empty. */
+  /** Starts a copy of the instance `from`, or else an empty instance, and returns its id. */
   start(database: string, settings: readonly string[], from?: number): Promise<number>;
   query(id: number, sql: string, ...values: string[]): Promise<Row[]>;
   /** Sends protocol messages and returns the reply, both in Base64. */
   exchange(id: number, request: string): Promise<string>;
   stop(id: number): Promise<void>;
 }
+
+/** What the child process replies to one call. */
+export interface Answer {
+  readonly result?: unknown;
+  readonly error?: string;
+}
+
+/** Starts each answer, to tell it from the lines that PGlite itself prints. */
+export const ANSWER_PREFIX = "answer ";
 
 const running = new Map<number, PGlite>();
 let lastId = 0;

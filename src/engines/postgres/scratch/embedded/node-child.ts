@@ -1,12 +1,11 @@
-// The program that node-parent.ts starts. It answers one line of JSON with another.
+// Runs PGlite in the Node process that node-parent.ts starts. Each call and each answer is one line of JSON.
 
 import { createInterface } from "node:readline";
 import { Worker } from "node:worker_threads";
 import { messageOf } from "../../../../errors.ts";
-import { type Instances, inThisProcess } from "./instances.ts";
-import type { Answer } from "./node-parent.ts";
+import { ANSWER_PREFIX, type Answer, type Instances, inThisProcess } from "./instances.ts";
 
-// An endless statement blocks this thread, so another one ends the process once Drift has gone.
+// A long statement blocks the main thread, so a worker thread ends this process when Drift has exited.
 const WATCH_PARENT = `setInterval(() => {
   try { process.kill(${process.ppid}, 0); } catch { process.kill(${process.pid}, "SIGKILL"); }
 }, 200);`;
@@ -18,6 +17,6 @@ for await (const line of createInterface({ input: process.stdin })) {
     (result): Answer => ({ result }),
     (error: unknown): Answer => ({ error: messageOf(error) }),
   );
-  process.stdout.write(`\nanswer ${JSON.stringify(answer)}\n`);
+  process.stdout.write(`\n${ANSWER_PREFIX}${JSON.stringify(answer)}\n`);
 }
 process.exit();

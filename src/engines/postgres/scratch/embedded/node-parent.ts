@@ -1,6 +1,8 @@
-// An executable of machine code has no JIT, and interprets PGlite many times slower. So it borrows Node's, if it can.
+// Runs PGlite in a Node child process. An executable that was compiled ahead of time has no JIT compiler, so it would
+// run PGlite's WebAssembly many times slower.
 
 import { type ChildProcessByStdio, spawn } from "node:child_process";
+import { once } from "node:events";
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -8,30 +10,26 @@ import { createInterface } from "node:readline";
 import type { Readable, Writable } from "node:stream";
 import { Queue } from "../../../../queue.ts";
 import { NODE_PROGRAM, read } from "./files.ts";
-import type { Instances } from "./instances.ts";
+import { ANSWER_PREFIX, type Answer, type Instances } from "./instances.ts";
 
-export interface Answer {
-  readonly result?: unknown;
-  readonly error?: string;
-}
+const NO_NODE = "there is no node on the PATH";
 
-/** PGlite may print lines of its own. */
-const ANSWER = "answer ";
-
-/** Returns undefined if there is no Node on the `PATH`, or it cannot run PGlite. */
-export async function inNode(files: ReadonlyMap<string, string>): Promise<Instances | undefined> {
+/** Throws if there is no Node on the `PATH`, or it cannot run PGlite. */
+export async function inNode(files: ReadonlyMap<string, string>): Promise<Instances> {
   const { PATH, HOME } = process.env;
-  if (!PATH) return undefined;
-  let folder: string | undefined;
+  if (!PATH) throw new Error(NO_NODE);
+  const folder = mkdtempSync(join(tmpdir(), "drift-postgres-"));
   try {
-    folder = mkdtempSync(join(tmpdir(), "drift-postgres-"));
     for (const [name, path] of files) writeFileSync(join(folder, `${name}.gz`), readFileSync(path));
     writeFileSync(join(folder, NODE_PROGRAM), read(files.get(NODE_PROGRAM) ?? ""));
-    // It gets no other variables, since they may hold passwords or options that are meant for the project.
+    // The child gets no other variables, since they may hold passwords or options that are meant for the project.
     const child = spawn("node", [NODE_PROGRAM], {
       cwd: folder,
       env: { PATH, HOME },
       stdio: ["pipe", "pipe", "ignore"],
+    });
+    await once(child, "spawn").catch((error: unknown) => {
+      throw (error as NodeJS.ErrnoException).code === "ENOENT" ? new Error(NO_NODE) : error;
     });
     const instances = callsTo(child);
     await instances.load().catch((error: unknown) => {
@@ -39,10 +37,8 @@ export async function inNode(files: ReadonlyMap<string, string>): Promise<Instan
       throw error;
     });
     return instances;
-  } catch {
-    return undefined;
   } finally {
-    if (folder) rmSync(folder, { recursive: true, force: true });
+    rmSync(folder, { recursive: true, force: true });
   }
 }
 
@@ -55,12 +51,12 @@ function callsTo(child: ChildProcessByStdio<Writable, Readable, null>): Instance
     queue.run(async () => {
       child.stdin.write(`${JSON.stringify([method, ...args])}\n`);
       for (let line = await lines.next(); !line.done; line = await lines.next()) {
-        if (!line.value.startsWith(ANSWER)) continue;
-        const { result, error } = JSON.parse(line.value.slice(ANSWER.length)) as Answer;
+        if (!line.value.startsWith(ANSWER_PREFIX)) continue;
+        const { result, error } = JSON.parse(line.value.slice(ANSWER_PREFIX.length)) as Answer;
         if (error !== undefined) throw new Error(error);
         return result as T;
       }
-      throw new Error("the Node process that ran it has ended");
+      throw new Error("the Node process has ended");
     });
   return {
     load: () => call("load"),

@@ -1,5 +1,6 @@
 import type { OpenOptions, Session } from "../../../../database/engine.ts";
 import type { ScratchRequest } from "../../../../database/scratch-tools.ts";
+import { messageOf } from "../../../../errors.ts";
 import { postgres } from "../../../../sql/postgres.ts";
 import type { Model } from "../model.ts";
 import type { ScratchServer } from "../server.ts";
@@ -7,8 +8,8 @@ import { connectTo } from "./connect.ts";
 import { type Instances, inThisProcess } from "./instances.ts";
 import { FIRST_DATABASE, loadLibrary } from "./pglite.ts";
 
-/** The build defines this in an executable that has no JIT. */
-declare const IS_MACHINE_CODE: true | undefined;
+/** The build defines this in an executable that has no JIT compiler. */
+declare const IS_COMPILED_AHEAD_OF_TIME: true | undefined;
 
 interface Database {
   readonly instance: number;
@@ -25,23 +26,27 @@ const DEFAULTS = `
     AND setting !~ '^(role|session_authorization|transaction_timeout|idle_\\w+|\\w+_preload_libraries)='
   ORDER BY setrole, setdatabase`;
 
-const SLOW_WITHOUT_NODE =
-  "this executable runs the embedded PostgreSQL about ten times slower without Node. " +
-  "For a long history, put Node 20 or later on the PATH, or name a server with --scratch.";
-
-let chosen: Promise<Instances> | undefined;
+/** All scratch databases of a run share one process, since it takes a while to start. */
+let sharedInstances: Promise<Instances> | undefined;
 
 export async function startEmbeddedServer(model: Model, { options, warn }: ScratchRequest): Promise<ScratchServer> {
-  chosen ??= chooseProcess(warn);
-  return new EmbeddedServer(await chosen, model, options);
+  sharedInstances ??= chooseProcess(warn);
+  return new EmbeddedServer(await sharedInstances, model, options);
 }
 
 async function chooseProcess(warn: ScratchRequest["warn"]): Promise<Instances> {
-  const files = typeof IS_MACHINE_CODE === "undefined" ? undefined : (await loadLibrary()).bundledFiles;
+  const files = typeof IS_COMPILED_AHEAD_OF_TIME === "undefined" ? undefined : (await loadLibrary()).bundledFiles;
   if (!files) return inThisProcess;
-  const instances = await (await import("./node-parent.ts")).inNode(files);
-  if (!instances) warn(SLOW_WITHOUT_NODE);
-  return instances ?? inThisProcess;
+  const { inNode } = await import("./node-parent.ts");
+  try {
+    return await inNode(files);
+  } catch (error) {
+    warn(
+      `this executable runs the embedded PostgreSQL about ten times slower without Node (${messageOf(error)}). ` +
+        "For a long history, use Node 20 or later, or name a server with --scratch.",
+    );
+    return inThisProcess;
+  }
 }
 
 /** Gives each scratch database a PGlite instance of its own, whose data stays in memory. */
