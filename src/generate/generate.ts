@@ -160,7 +160,7 @@ async function settle(renames: Renames, { isRename }: GenerateOptions): Promise<
     if (!question) return;
     if (!isRename) {
       const likeliest = compatible(open);
-      const lines = likeliest.map(({ kind, from, to }) => `The ${kind} ${from} goes, and ${to} comes.`);
+      const lines = likeliest.map(({ kind, from, to }) => `The ${kind} ${from} would be dropped, and ${to} added.`);
       const flags = likeliest.map(({ from, to }) => `--rename ${shellWord(`${from}=${to}`)}`);
       throw new GenerateError(
         ["Drift does not guess whether something was renamed, so nothing was written.", ...lines].join("\n"),

@@ -5,7 +5,7 @@ import { SettingsError } from "../errors.ts";
 import { migratedObjects, type Schema, type SchemaObject } from "../schema/objects.ts";
 import { closest } from "../text.ts";
 
-/** Something goes, and something like it comes. */
+/** An object would be dropped, and a similar one added. */
 export interface RenameQuestion {
   readonly kind: "table" | "column" | "value";
   /** Such as `people` or `users.name`. */

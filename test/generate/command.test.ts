@@ -49,6 +49,7 @@ test("a rename is never guessed", async () => {
   ]);
   const forced = await app.ok("generate", "x", "--force", "--dry-run");
   expect(forced.stdout).toMatch(/-- data-loss: .*\nDROP TABLE people/);
+  expect(forced.stderr).toMatch(/^database\/migrations\/2_x\.sql:\d+: data-loss: /m);
 
   await app.ok("migrate");
   await exec(app.env.DB_URL, "INSERT INTO people VALUES (1, 'Ann')");

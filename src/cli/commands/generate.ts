@@ -92,7 +92,7 @@ function report({ output, project }: Job, { files, findings }: GenerateResult, o
   }
   if (output.mode.json) return;
   for (const finding of findings) {
-    if (options.dryRun) output.warn(describeFinding(finding, output.stderr));
+    if (options.dryRun) output.notice(describeFinding(finding, output.stderr));
     else output.print(`\n${describeFinding(finding, output.stdout)}`);
   }
   const last = files.at(-1);
