@@ -2,7 +2,8 @@ import { isAbsolute } from "node:path";
 import type { QueueOptions } from "../connect.ts";
 import { type ConnectOptions, connect, describeUrl, waitForDatabase } from "../connect.ts";
 import type { Engine } from "../database/engine.ts";
-import { standardUrl } from "../engines/registry.ts";
+import { schemeOf } from "../database/url.ts";
+import { namesOtherEngine, standardUrl } from "../engines/registry.ts";
 import { SettingsError } from "../errors.ts";
 import type { Wording } from "../flavors/flavor.ts";
 import type { Context } from "../migrations/context.ts";
@@ -78,6 +79,12 @@ export class Job {
     const driver = settings.get("driver");
     const standard = standardUrl(url.value, driver);
     output.setting("db", { ...url, value: standard });
+    if (driver && namesOtherEngine(standard, driver)) {
+      output.warnOnce(
+        `The driver is ${driver}, but the database URL is for ${schemeOf(standard)}. ` +
+          `Drift reads it as a ${driver} URL. If that is wrong, change the URL or the driver.`,
+      );
+    }
 
     const password = await this.passwordFor(standard);
     const sqliteExtensions = settings.get("sqlite-extension");

@@ -95,6 +95,12 @@ export async function engineFor(url: string, driver?: string): Promise<Engine> {
   });
 }
 
+/** Whether the URL's scheme belongs to one engine and the driver to another. */
+export function namesOtherEngine(url: string, driver: string): boolean {
+  const [own, chosen] = [registrationFor(schemeOf(url)), registrationFor(driver.toLowerCase())];
+  return own !== undefined && chosen !== undefined && own !== chosen;
+}
+
 export async function engineOwning(client: object): Promise<Engine | undefined> {
   return (await registrations.find(({ owns }) => owns(client))?.load())?.engine;
 }

@@ -170,3 +170,10 @@ describe("passwords", () => {
     expect([code, stdout + stderr]).toEqual([2, expect.not.stringContaining("secret")]);
   });
 });
+
+test("a driver that contradicts the URL's scheme wins, with a warning", async () => {
+  const warnings = async (url) =>
+    (await project(tableFiles("drift", ["1_a"]), { url }).ok("up", "--driver", "sqlite")).stderr;
+  expect(await warnings("mysql:app.db")).toContain("The driver is sqlite, but the database URL is for mysql.");
+  expect([await warnings("sqlite3:app.db"), await warnings("other:app.db")]).toEqual(["", ""]);
+});
